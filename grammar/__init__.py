@@ -1,0 +1,1 @@
+"""The lark grammars of the tree language and of Newick."""

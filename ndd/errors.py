@@ -1,0 +1,96 @@
+"""What the package raises and warns, and the wording that its messages share."""
+
+import difflib
+import logging
+import re
+import sys
+import warnings
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+LOG = logging.getLogger("ndd")
+"""Notes on what was decided for the user, at level INFO. The command line prints them."""
+
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+class NddError(Exception):
+    """The root of every error that input can cause."""
+
+
+class FileError(NddError):
+    """A file cannot be opened or written."""
+
+
+class TreeError(NddError, ValueError):
+    """A tree is malformed, or does not match the data."""
+
+
+class DataError(NddError, ValueError):
+    """A table, a saved fit or a value in one cannot be used."""
+
+
+class OptionError(NddError, ValueError):
+    """An argument, a formula or a study design is not valid."""
+
+
+class PluginError(NddError, ValueError):
+    """A method is unknown, is provided twice, or breaks its contract."""
+
+
+class NotApplicableError(NddError, ValueError):
+    """A method was asked for something outside its range."""
+
+
+class FitError(NddError, ValueError):
+    """The likelihood has no maximum, or the maximum was not reached."""
+
+
+class NddWarning(UserWarning):
+    """A result was returned, but should be read with care."""
+
+
+def warn(message: str) -> None:
+    """Issue an `NddWarning` that points at the caller's own line."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("ndd.", "ndd_plugins.")):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, NddWarning, stacklevel=level)
+
+
+def printable(text: str) -> str:
+    """Text in which nothing can steer a terminal: control characters are spelled out."""
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def listing(items: Iterable[object], most: int = 8, separator: str = ", ") -> str:
+    """`A, B, C and 5 more`."""
+    names = [str(item) for item in items]
+    shown = separator.join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def counted(number: int, noun: str) -> str:
+    """`1 row`, `1,200 rows`."""
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence, after a space, that offers the nearest known name; empty if none is near."""
+    folded = {option.casefold(): option for option in known}
+    nearest = difflib.get_close_matches(name.casefold(), folded, n=1)
+    return f" Did you mean {folded[nearest[0]]}?" if nearest else ""
+
+
+def whole_number(name: str, value: object, least: int = 1) -> int:
+    """Check an option that counts something."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise OptionError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def number_between(name: str, value: object, low: float, high: float) -> float:
+    """Check an option that lies strictly between two bounds."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
+        raise OptionError(f"{name} must be a number between {low:g} and {high:g}, not {value!r}.")
+    return float(value)

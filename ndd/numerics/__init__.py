@@ -1,0 +1,1 @@
+"""Special functions and Dirichlet likelihoods on plain arrays."""

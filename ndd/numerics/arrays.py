@@ -1,0 +1,59 @@
+"""Array types, and the few array idioms that the kernels share."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
+Numbers: TypeAlias = NDArray[Any]
+"""Real or complex."""
+
+CACHE_CELLS = 32_768
+"""Cells in one pass of a kernel: few enough for its temporaries to stay in the CPU's cache."""
+
+
+def chunks(length: int, width: int = 1, cells: int = CACHE_CELLS) -> Iterator[slice]:
+    """Slices over `length` rows of `width` cells, each slice holding about `cells` cells."""
+    step = max(1, cells // max(1, width))
+    return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
+def keep_rows(batch: Floats, keep: Flags) -> Floats:
+    """`batch[keep]` in column-major order, where sums along short rows are many times faster."""
+    return np.compress(keep, batch.T, axis=1).T
+
+
+def sum_of_others(values: Floats) -> Floats:
+    """Each entry's total less itself, along the last axis, exact even where it holds nearly all."""
+    total = values.sum(axis=-1, keepdims=True)
+    if values.shape[-1] == 2:
+        return values[..., ::-1]
+    dominant = values > 0.75 * total
+    others: Floats = total - values
+    if dominant.any():
+        np.copyto(others, (values * ~dominant).sum(axis=-1, keepdims=True), where=dominant)
+    return others
+
+
+def log_shares(values: Floats) -> Floats:
+    """log(value / total) along the last axis, to full relative precision near 0 too."""
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        result: Floats = sum_of_others(values) / values
+        np.negative(np.log1p(result, out=result), out=result)
+        if result.size and not result.min() > -np.inf:  # the ratio overflowed
+            plain = np.log(values) - np.log(values.sum(axis=-1, keepdims=True))
+            return np.where(np.isfinite(result), result, plain)
+    return result
+
+
+def log_softmax(logs: Floats) -> Floats:
+    """`log_shares(exp(logs))`, where the exponentials may underflow."""
+    shifted = logs - logs.max(axis=-1, keepdims=True)
+    top = shifted == 0
+    others = (np.exp(shifted) * ~top).sum(axis=-1, keepdims=True)
+    result: Floats = shifted - np.log1p(others + (top.sum(axis=-1, keepdims=True) - 1))
+    return result

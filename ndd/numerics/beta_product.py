@@ -1,0 +1,93 @@
+"""A product of independent betas, and the cumulant function of its logarithm."""
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ndd.errors import FitError, OptionError
+from ndd.numerics.arrays import Floats, Numbers
+from ndd.numerics.special import digamma_remainders, stirling_remainder
+
+
+def _parameters(values: ArrayLike) -> Floats:
+    array = np.array(values, dtype=float, ndmin=1)
+    array.flags.writeable = False
+    return array
+
+
+@attrs.frozen(eq=False)
+class BetaProduct:
+    """X = Π Beta(a, b), the marginal of a part: one factor for each edge on its path."""
+
+    a: Floats = attrs.field(converter=_parameters)
+    b: Floats = attrs.field(converter=_parameters)
+
+    def __attrs_post_init__(self) -> None:
+        if self.a.ndim != 1 or self.a.shape != self.b.shape or not self.a.size:
+            raise OptionError("A product of betas needs one a and one b for each factor.")
+        if not all(((x > 0) & np.isfinite(x)).all() for x in (self.a, self.b)):
+            raise OptionError("The parameters of a beta must be positive and finite.")
+
+    def cumulant(self, s: Numbers) -> Numbers:
+        """K(s) = log E[X^s], for real s > −min a, or complex s off the real axis.
+
+        Stirling's terms of the four log-gammas are regrouped so that each is of the size of the
+        smaller of b and |s|. Subtracting log-gammas would lose all digits near x = 1.
+        """
+        a, b = (x.reshape(-1, *[1] * s.ndim) for x in (self.a, self.b))
+        low = a + s
+        high = low + b
+        leading = (
+            (a - 0.5) * _log(low * (a + b) / (a * high), s * b / (a * high))
+            - s * special.log1p(b / low)
+            - b * _log(high / (a + b), s / (a + b))
+        )
+        remainder = stirling_remainder(low) - stirling_remainder(high)
+        constant = stirling_remainder(a + b) - stirling_remainder(a)
+        return np.asarray((leading + remainder + constant).sum(axis=0))
+
+    def derivatives(self, s: Floats) -> tuple[Floats, Floats]:
+        """K′(s) and K″(s). At 0 they are the mean and the variance of log X."""
+        return self._derivatives(self.a[:, None] + s)
+
+    def saddlepoint(self, log_x: Floats) -> Floats:
+        """The s at which K′(s) = log x, for all points at once.
+
+        log(−K′) is nearly linear in log(s + min a). A table of it gives each point a bracket and
+        a start, and Newton's method, which bisects where it would leave the bracket, the rest.
+        """
+        pole = self.a.min()
+        offsets = (self.a - pole)[:, None]
+        grid = np.linspace(np.log(min(pole, 1e-4)), np.log(1e18 * self.b.sum() + pole), 256)
+        table = -np.log(-self._derivatives(offsets + np.exp(grid))[0])
+        target = -np.log(-log_x)
+        cell = np.searchsorted(table, target).clip(1, len(grid) - 1)
+        low, high, u = grid[cell - 1], grid[cell], np.interp(target, table, grid)
+        for _ in range(80):
+            z = np.exp(u)
+            slope, curvature = self._derivatives(offsets + z)
+            miss = np.log(slope / log_x)
+            step = -miss * slope / (z * curvature)
+            settled = (np.abs(step) < 1e-9) | (np.abs(miss) < 4e-15) | (high - low < 1e-13)
+            if settled.all():
+                return np.asarray(z * (1 + step.clip(-1e-6, 1e-6)) - pole)
+            low, high = np.where(miss > 0, u, low), np.where(miss > 0, high, u)
+            inside = (low < u + step) & (u + step < high)
+            u = np.where(settled, u, np.where(inside, u + step, (low + high) / 2))
+        raise FitError(f"The saddlepoint equation was not solved for {self}.")
+
+    def _derivatives(self, shifted: Floats) -> tuple[Floats, Floats]:
+        b = self.b[:, None]
+        first, second = digamma_remainders(np.stack([shifted, shifted + b]))
+        slope = first[0] - first[1] - np.log1p(b / shifted)
+        curvature = second[0] - second[1] + b / shifted / (shifted + b)
+        return slope.sum(axis=0), curvature.sum(axis=0)
+
+
+def _log(ratio: Numbers, excess: Numbers) -> Numbers:
+    """log(ratio), where `excess` is ratio − 1 worked out without cancellation."""
+    near_one = np.abs(excess) < 0.5
+    result = np.log(ratio)
+    result[near_one] = special.log1p(excess[near_one])
+    return np.asarray(result)

@@ -1,0 +1,111 @@
+"""The likelihood of one node, for batches of nodes.
+
+Children lie on the last axis. `mean_log` is the mean over rows of the log branch proportions,
+which is all that the likelihood needs of the data.
+"""
+
+import attrs
+import numpy as np
+from scipy import special
+
+from ndd.numerics.arrays import Flags, Floats, log_shares
+from ndd.numerics.special import HALF_LOG_2PI, digamma_remainders, stirling_remainder
+
+
+def node_loglik(alpha: Floats, mean_log: Floats) -> Floats:
+    """One row's share, lnΓ(φ) − Σ lnΓ(α) + Σ α s, with Stirling's terms cancelled by hand."""
+    precision = alpha.sum(axis=-1)
+    log_mean = log_shares(alpha)
+    terms = alpha * (mean_log - log_mean) + 0.5 * log_mean - stirling_remainder(alpha)
+    spread = (alpha.shape[-1] - 1) * (0.5 * np.log(precision) - HALF_LOG_2PI)
+    return np.asarray(terms.sum(axis=-1) + spread + stirling_remainder(np.asarray(precision)))
+
+
+def geometric_gap(mean_log: Floats) -> Floats:
+    """1 − Σ exp(s): about (k − 1) / 2φ, and 0 exactly when the branch proportions never vary."""
+    largest = mean_log.max(axis=-1, keepdims=True)
+    top = mean_log == largest
+    ties = (top.sum(axis=-1) - 1) * np.exp(largest[..., 0])
+    return np.asarray(-np.expm1(largest[..., 0]) - (np.exp(mean_log) * ~top).sum(axis=-1) - ties)
+
+
+def has_maximum(mean_log: Floats, noise: float = 1e-14) -> Flags:
+    """Whether the gap stands clear of rounding, which would pass for an alpha of 1e16."""
+    with np.errstate(invalid="ignore"):
+        floor = noise - 1e-10 * np.expm1(mean_log.max(axis=-1))
+        return np.asarray((geometric_gap(mean_log) > floor) & np.isfinite(mean_log.min(axis=-1)))
+
+
+def starting_alpha(mean_log: Floats) -> Floats:
+    """½ + G (k − 1) / (2 (1 − ΣG)) with G = exp(s), which is near the maximum for large alphas."""
+    precision = (mean_log.shape[-1] - 1) / (2 * geometric_gap(mean_log))
+    return np.asarray(0.5 + np.exp(mean_log) * precision[..., None])
+
+
+@attrs.frozen(eq=False)
+class Curvature:
+    """The derivatives of a batch of node likelihoods at `alpha`.
+
+    One row's information is diag ψ′(α) − ψ′(φ), and its inverse is diag(w) + w wᵀ / d.
+    """
+
+    expected_log: Floats
+    """ψ(α) − ψ(φ). The gradient is `mean_log - expected_log`."""
+    weights: Floats
+    """w = 1 / ψ′(α)."""
+    denominator: Floats
+    """d = 1 / ψ′(φ) − Σ w, on an axis of length one."""
+
+    @classmethod
+    def at(cls, alpha: Floats) -> "Curvature":
+        both = np.concatenate([alpha, alpha.sum(axis=-1, keepdims=True)], axis=-1)
+        digamma, excess = digamma_remainders(both)
+        excess *= both
+        weights = both / (1 + excess)
+        excess *= weights  # α − w, so that d is a difference of terms near ½ and not near φ
+        return cls(
+            log_shares(alpha) + (digamma[..., :-1] - digamma[..., -1:]),
+            weights[..., :-1],
+            excess[..., :-1].sum(axis=-1, keepdims=True) - excess[..., -1:],
+        )
+
+    def solve(self, vector: Floats) -> Floats:
+        """The inverse information times a vector: for the gradient, the Newton step."""
+        shift = (vector * self.weights).sum(axis=-1, keepdims=True) / self.denominator
+        return np.asarray(self.weights * (vector + shift))
+
+    def variances(self) -> Floats:
+        """The diagonal of the inverse information."""
+        return self.weights + self.weights**2 / self.denominator
+
+
+def divergence(alpha: Floats, others: Floats) -> Floats:
+    """Kullback-Leibler divergence from one Dirichlet to each of a batch of others."""
+    step = others - alpha
+    terms = _log_gamma_excess(alpha, step).sum(axis=-1)
+    total = _log_gamma_excess(alpha.sum(keepdims=True), step.sum(axis=-1, keepdims=True))
+    return np.asarray(terms - total[:, 0])
+
+
+def _log_gamma_excess(x: Floats, step: Floats) -> Floats:
+    """lnΓ(x + h) − lnΓ(x) − h ψ(x): by its series, Σ ζ(j, x) (−h)^j / j, where h is small."""
+    orders = np.arange(12, 1, -1)[:, None]
+    ratio = -step / x
+    result = np.zeros_like(step)
+    for coefficient in special.zeta(orders, x) * x**orders / orders:
+        result += coefficient
+        result *= ratio
+    result *= ratio
+    rows, columns = np.nonzero(np.abs(ratio) > 0.05)
+    at, by = x[columns], step[rows, columns]
+    remainders = stirling_remainder(at + by) - stirling_remainder(at)
+    result[rows, columns] = (
+        (at + by - 0.5) * np.log1p(by / at) - by + remainders - by * digamma_remainders(at)[0]
+    )
+    return result
+
+
+def log_gamma_draws(alpha: Floats, rng: np.random.Generator) -> Floats:
+    """Logs of gamma draws, as Gamma(α + 1) U^(1/α), which cannot underflow at a tiny α."""
+    boosted = np.log(rng.standard_gamma(alpha + 1))
+    return np.asarray(boosted - rng.standard_exponential(alpha.shape) / alpha)

@@ -1,0 +1,1 @@
+"""Immutable trees: the nodes, their text forms, and their layout in arrays."""

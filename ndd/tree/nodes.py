@@ -1,0 +1,163 @@
+"""The immutable tree. No walk here recurses, so depth is not limited by Python's stack."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
+from numbers import Real
+from typing import TypeAlias, TypeVar
+
+import attrs
+
+from ndd.errors import TreeError, listing
+
+Value = TypeVar("Value")
+_Record: TypeAlias = tuple[str | None, int, float | None]
+
+
+def _as_tuple(children: Iterable["Tree"]) -> tuple["Tree", ...]:
+    return tuple(children)
+
+
+@attrs.frozen(eq=False, repr=False, getstate_setstate=False)
+class Tree:
+    """A part (`Tree(name="A")`), or a node over two or more children.
+
+    `name` is a part's name or a node's optional label, and `alpha` belongs to the edge above.
+    Equality and hashing ignore labels and the order of children.
+    """
+
+    children: tuple["Tree", ...] = attrs.field(default=(), converter=_as_tuple)
+    name: str | None = None
+    alpha: float | None = None
+    leaves: tuple[str, ...] = attrs.field(init=False)
+    """The names of the parts, as the text orders them."""
+
+    def __attrs_post_init__(self) -> None:
+        if (self.name is not None or not self.children) and not (
+            isinstance(self.name, str) and self.name
+        ):
+            raise TreeError(f"A name must be text, and not empty: {self.name!r}.")
+        if len(self.children) == 1 or not all(isinstance(c, Tree) for c in self.children):
+            raise TreeError("A node needs two or more children, each a Tree.")
+        if self.alpha is not None and not (
+            isinstance(self.alpha, Real) and 0 < self.alpha < math.inf
+        ):
+            raise TreeError(f"An alpha must be a positive number, not {self.alpha!r}.")
+        leaves = tuple(chain.from_iterable(c.leaves for c in self.children)) or (self.name,)
+        if len(set(leaves)) < len(leaves):
+            repeated = (name for name, count in Counter(leaves).items() if count > 1)
+            raise TreeError(f"The tree repeats {listing(repeated)}.")
+        object.__setattr__(self, "leaves", leaves)
+
+    @property
+    def clades(self) -> frozenset[frozenset[str]]:
+        """The set of parts below each interior node and the root."""
+        return frozenset(frozenset(node.leaves) for node in self.walk() if node.children)
+
+    def walk(self) -> Iterator["Tree"]:
+        """This node and all below it, parents first, in the order of the text."""
+        pending = [self]
+        while pending:
+            node = pending.pop()
+            yield node
+            pending.extend(reversed(node.children))
+
+    def __str__(self) -> str:
+        text = write(self, _suffix)
+        if not self.children or self.name is not None or self.alpha is not None:
+            return text
+        if all(child.children and not _suffix(child) for child in self.children):
+            return "".join(write(child, _suffix) for child in self.children)
+        return text[1:-1]
+
+    def __repr__(self) -> str:
+        return f"<Tree {self}>"
+
+    def __eq__(self, other: object) -> bool:
+        return _canonical(self) == _canonical(other) if isinstance(other, Tree) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(_canonical(self))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _rebuild, ([(node.name, len(node.children), node.alpha) for node in self.walk()],)
+
+
+def fold(tree: Tree, combine: Callable[[Tree, list[Value]], Value]) -> Value:
+    """Combine values from the parts upwards: `combine(node, its children's values)`."""
+    values: list[Value] = []
+    for node in reversed(list(tree.walk())):
+        values.append(combine(node, [values.pop() for _ in node.children]))
+    return values[0]
+
+
+def without_alphas(tree: Tree) -> Tree:
+    if all(node.alpha is None for node in tree.walk()):
+        return tree
+    return fold(tree, lambda node, children: Tree(children, node.name))
+
+
+def flat_tree(parts: Iterable[str]) -> Tree:
+    """The tree of the ordinary Dirichlet."""
+    return Tree(Tree(name=part) for part in parts)
+
+
+def clade_name(node: Tree) -> str:
+    """What tables call a node: its own name or label, or else its parts."""
+    if node.name is not None:
+        return node.name
+    leaves = node.leaves
+    return "+".join(leaves) if len(leaves) <= 4 else f"{leaves[0]}+…+{leaves[-1]} ({len(leaves)})"
+
+
+def write(tree: Tree, suffix: Callable[[Tree], str]) -> str:
+    """Nested parentheses, with `suffix(node)` for each part and after each closing one."""
+    pieces: list[str] = []
+    pending: list[Tree | str] = [tree]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, str):
+            pieces.append(item)
+        elif not item.children:
+            pieces.append(suffix(item))
+        else:
+            pending.append(")" + suffix(item))
+            for child in reversed(item.children):
+                pending += [child, ","]
+            pending[-1] = "("
+    return "".join(pieces)
+
+
+def quoted(name: str | None) -> str:
+    if name is None or re.fullmatch(r"[\w.]+", name):
+        return name or ""
+    return "'" + name.replace("'", "''") + "'"
+
+
+def _suffix(node: Tree) -> str:
+    alpha = "" if node.alpha is None else ":" + repr(float(node.alpha)).removesuffix(".0")
+    return quoted(node.name) + alpha
+
+
+def _canonical(tree: Tree) -> tuple[_Record, ...]:
+    """The tree as a flat sequence, with children ordered by their alphabetically first part."""
+
+    def combine(node: Tree, children: list[tuple[str, list[_Record]]]) -> tuple[str, list[_Record]]:
+        if not children:
+            return node.leaves[0], [(node.name, 0, node.alpha)]
+        (first, records), *rest = sorted(children, key=lambda child: child[0])
+        for _, more in rest:
+            records += more
+        records.append((None, len(children), node.alpha))
+        return first, records
+
+    return tuple(fold(tree, combine)[1])
+
+
+def _rebuild(records: Sequence[_Record]) -> Tree:
+    built: list[Tree] = []
+    for name, n_children, alpha in reversed(records):
+        built.append(Tree([built.pop() for _ in range(n_children)], name, alpha))
+    return built[0]

@@ -1,0 +1,186 @@
+"""From text to trees: the tree language, and Newick."""
+
+import math
+import re
+from functools import cache
+from importlib.resources import files
+from itertools import accumulate
+from typing import NamedTuple
+
+import attrs
+import lark
+
+from ndd.errors import TreeError
+from ndd.tree.nodes import Tree, quoted, write
+
+MAX_TEXT_LENGTH = 1_000_000
+MAX_DEPTH = 5_000
+MAX_PARTS = 20_000
+
+_EXPECTED = {
+    "NAME": "a name",
+    "NUMBER": "a number",
+    "_NUMBER": "a number",
+    "OPEN": "'('",
+    "RPAR": "')'",
+    "COMMA": "','",
+}
+_QUOTED_OR_COMMENT = re.compile(r"""'[^']*'|"[^"]*"|\[[^\[\]]*\]""")
+
+
+def parse_tree(text: str) -> Tree:
+    """Read the tree language: `(TQ,AQ2)(AQ1,OQ)`, or with alphas `(A:0.5,B:1.5):8,C:2`."""
+    return _parse(text, "tree")
+
+
+def from_newick(text: str) -> Tree:
+    """Read Newick. Branch lengths, comments and support values are left out: they are no alphas."""
+    return _parse(text, "newick")
+
+
+def to_newick(tree: Tree | str) -> str:
+    """Write Newick, with labels and without alphas."""
+    return write(as_tree(tree), lambda node: quoted(node.name)) + ";"
+
+
+def as_tree(tree: Tree | str) -> Tree:
+    if isinstance(tree, Tree) and not tree.children:
+        raise TreeError("A tree needs at least two parts.")
+    return tree if isinstance(tree, Tree) else parse_tree(tree)
+
+
+class _FaultError(Exception):
+    """A message and its place in the text."""
+
+
+class _Placed(NamedTuple):
+    tree: Tree
+    position: int
+
+
+class _Builder(lark.Transformer[lark.Token, Tree]):
+    """Builds nodes as the LALR parser reduces, so no parse tree is ever walked."""
+
+    def alpha(self, items: list[lark.Token]) -> float:
+        if not 0 < (alpha := float(items[0])) < math.inf:
+            raise _FaultError("An alpha must be positive and finite", items[0].start_pos)
+        return alpha
+
+    def part(self, items: tuple[lark.Token, float | None]) -> _Placed:
+        name, *alpha = items  # Newick has no alpha
+        return _Placed(Tree((), _unquoted(name), *alpha), name.start_pos or 0)
+
+    def siblings(self, items: list[_Placed]) -> list[_Placed]:
+        return items
+
+    def group(
+        self, items: tuple[lark.Token, list[_Placed], lark.Token | None, float | None]
+    ) -> _Placed:
+        opening, members, label, alpha = items
+        name = None if label is None else _unquoted(label)
+        if len(members) > 1:
+            return _Placed(_node(members, name, alpha), opening.start_pos or 0)
+        only = members[0].tree
+        if label is not None and not only.children:
+            raise _FaultError("A single part takes no label. Is a comma missing?", label.start_pos)
+        if alpha is not None and only.alpha is not None:
+            raise _FaultError("This edge has two alphas", opening.start_pos)
+        merged = attrs.evolve(only, name=name or only.name, alpha=alpha or only.alpha)
+        return _Placed(merged, opening.start_pos or 0)
+
+    def newick_group(self, items: tuple[lark.Token, list[_Placed], lark.Token | None]) -> _Placed:
+        opening, members, label = items
+        if label is not None and (len(members) == 1 or re.fullmatch(r"[\d./]+(e-?\d+)?", label)):
+            label = None
+        return self.group((opening, members, label, None))
+
+    def start(self, items: list[list[_Placed]]) -> Tree:
+        members = items[0]
+        root = members[0].tree if len(members) == 1 else _node(members, None, None)
+        if not root.children:
+            raise _FaultError("A tree needs at least two parts", members[0].position)
+        if root.alpha is not None:
+            raise _FaultError("The root has no edge above it, so it takes no alpha", 0)
+        return root
+
+
+def _node(members: list[_Placed], name: str | None, alpha: float | None) -> Tree:
+    for member in members:
+        below = member.tree.children[0] if member.tree.children else member.tree
+        if len({tree.alpha is None for tree in (members[0].tree, member.tree, below)}) > 1:
+            bare = members[0] if member.tree.alpha and not members[0].tree.alpha else member
+            raise _FaultError("Give an alpha on every edge, or on none", bare.position)
+    return Tree((member.tree for member in members), name, alpha)
+
+
+def _unquoted(token: str) -> str:
+    quote = token[0]
+    if quote in "'\"" and len(token) > 2 and token[-1] == quote:
+        return token[1:-1].replace(2 * quote, quote)
+    return str(token)
+
+
+@cache
+def _parser(language: str) -> lark.Lark:
+    grammar = files("ndd_grammar").joinpath(f"{language}.lark").read_text(encoding="utf-8")
+    return lark.Lark(grammar, parser="lalr", transformer=_Builder())
+
+
+def _parse(text: str, language: str) -> Tree:
+    _check_size(text)
+    try:
+        session = _parser(language).parse_interactive(text)
+        seen: set[str] = set()
+        previous = None
+        for token in session.iter_parse():
+            if token.type == "NAME" and previous != "RPAR":
+                if (name := _unquoted(token)) in seen:
+                    raise _FaultError(f"{name} is repeated", token.start_pos)
+                seen.add(name)
+                if len(seen) > MAX_PARTS:
+                    raise TreeError(f"The tree has more than the limit of {MAX_PARTS:,} parts.")
+            previous = token.type
+        tree: Tree = session.feed_eof()  # type: ignore[assignment]
+    except _FaultError as fault:
+        raise _pointed(text, *fault.args) from None
+    except lark.UnexpectedInput as error:
+        raise _syntax_error(text, error) from None
+    return tree
+
+
+def _check_size(text: object) -> None:
+    if not isinstance(text, str):
+        raise TreeError(f"A tree is text such as '(A,B),C', or a Tree, not {type(text).__name__}.")
+    if len(text) > MAX_TEXT_LENGTH:
+        raise TreeError(f"The tree's text is over the limit of {MAX_TEXT_LENGTH:,} characters.")
+    brackets = re.findall(r"[()]", _QUOTED_OR_COMMENT.sub("", text))
+    if max(accumulate(1 if mark == "(" else -1 for mark in brackets), default=0) > MAX_DEPTH:
+        raise TreeError(f"The tree is nested deeper than the limit of {MAX_DEPTH:,}.")
+
+
+def _syntax_error(text: str, error: lark.UnexpectedInput) -> TreeError:
+    token = getattr(error, "token", None)
+    ended = token is not None and token.type == "$END"
+    position = len(text.rstrip()) if ended else error.pos_in_stream or 0
+    allowed = getattr(error, "expected", None) or getattr(error, "allowed", None) or ()
+    wanted = " or ".join(word for name, word in _EXPECTED.items() if name in allowed) or "the end"
+    if ended:
+        return _pointed(text, f"The tree ends too soon: expected {wanted}", position)
+    if text[position] in "'\"":
+        return _pointed(text, "This quote is empty, out of place or never closed", position)
+    hint = "" if text[position] in "(),:;" else ". Put a name with spaces or signs in quotes"
+    return _pointed(text, f"Expected {wanted} here{hint}", position)
+
+
+def _pointed(text: str, message: str, position: int) -> TreeError:
+    """The message, then the text around the fault, with a caret under the place."""
+    from rich.cells import cell_len
+
+    start = max(0, position - 60)
+    before, after = (
+        "".join(c if c.isprintable() else " " for c in piece)
+        for piece in (text[start:position], text[position : position + 30])
+    )
+    before = "…" * (start > 0) + before
+    stop = "" if message.endswith("?") else "."
+    return TreeError(f"{message}{stop}\n  {before}{after}\n  {' ' * cell_len(before)}^")
