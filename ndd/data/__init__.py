@@ -1,0 +1,1 @@
+"""From files and frames to compositions: reading, choosing the parts, treating zeros."""

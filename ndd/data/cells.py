@@ -1,0 +1,216 @@
+"""What one cell holds, and what a column of them does."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from numbers import Number
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ndd.errors import DataError
+from ndd.numerics.arrays import Flags, Floats
+
+Cell: TypeAlias = str | float
+
+_MISSING = re.compile(
+    r"(?i)|na|n/a|nan|null|<na>|[-–—.?]|--|#(n/a|nv|null!|div/0!|value!|ref!|num!|name\?)"
+)
+_UNDETECTED = re.compile(r"(?i)b\.?d\.?(l\.?)?|n\.d\.?|nd|<\s*(lod|loq|dl|mdl)|lod|tr\.?|trace")
+_PLAIN = re.compile(r"[-+]?[0-9]+(\.[0-9]{1,2}|\.[0-9]{4,})?")
+_DURATION = re.compile(r"([0-9]{1,9})(:[0-5][0-9])?(:[0-5][0-9](?:[.,][0-9]+)?)")
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?(([1-9][0-9]{{0,2}}([{groups} '’][0-9]{{3}})+|[0-9]+)([{mark}][0-9]*)?"
+        rf"|[{mark}][0-9]+)([eE][-+]?[0-9]+)?"
+    )
+    for mark, groups in (".,", ",.")
+}
+
+
+class Reading(NamedTuple):
+    """A cell as a number under each decimal mark; NaN where it is none."""
+
+    point: float
+    comma: float
+    form: int = 0
+    """0 for a number, or the number of fields in a duration."""
+
+    @property
+    def is_number(self) -> bool:
+        return not (math.isnan(self.point) and math.isnan(self.comma))
+
+
+_TEXT = Reading(math.nan, math.nan)
+
+
+def tidy(text: str) -> str:
+    """Text without outer space, with accents composed, and without a spreadsheet's guard quote."""
+    text = text.strip()
+    if text[:1] == "'" and text[1:2] in ("=", "+", "-", "@"):
+        text = text[1:]
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def is_missing(cell: object) -> bool:
+    return bool(_MISSING.fullmatch(cell)) if isinstance(cell, str) else cell != cell
+
+
+def is_undetected(cell: object) -> bool:
+    """Whether a cell says that the part was below a limit of detection."""
+    if not isinstance(cell, str):
+        return False
+    return bool(_UNDETECTED.fullmatch(cell)) or _stated_limit(cell).is_number
+
+
+def read_cell(cell: Cell) -> Reading:
+    if not isinstance(cell, str):
+        return Reading(cell, cell)
+    if plain := _PLAIN.fullmatch(cell):
+        return Reading(float(cell), math.nan if plain[1] else float(cell))
+    text = unicodedata.normalize("NFKC", cell).replace("−", "-").removesuffix("%").strip()
+    if duration := _DURATION.fullmatch(text):
+        fields = [float(f.lstrip(":").replace(",", ".")) for f in duration.groups() if f]
+        value = sum(field * 60**power for power, field in enumerate(reversed(fields)))
+        return Reading(value, value, len(fields))
+    point, comma = (
+        float(re.sub(rf"[^-+0-9eE{mark}]", "", text).replace(",", "."))
+        if pattern.fullmatch(text)
+        else math.nan
+        for mark, pattern in _NUMBER.items()
+    )
+    return Reading(point, comma)
+
+
+def _stated_limit(cell: str) -> Reading:
+    return read_cell(cell.lstrip("<≤= ")) if cell[:1] in ("<", "≤") else _TEXT
+
+
+def decimal_marks(readings: Iterable[Reading]) -> set[str]:
+    """The decimal marks that some cell can only be read with."""
+    kinds = {(math.isnan(r.point), math.isnan(r.comma)) for r in readings}
+    return {mark for mark, kind in ((".", (False, True)), (",", (True, False))) if kind in kinds}
+
+
+class AmbiguousNumberError(DataError):
+    """A cell such as 1,234, with nothing in the table to show which mark is the decimal one."""
+
+    def __init__(self, column: int, row: int, cell: Cell) -> None:
+        super().__init__(column, row, cell)
+        self.column, self.row, self.cell = column, row, cell
+
+    def at(self, place: str) -> DataError:
+        point, comma, _ = read_cell(self.cell)
+        return DataError(
+            f"{place} is {self.cell}, which may mean {point:g} or {comma:g}. "
+            "Say which mark is the decimal one: --decimal . or --decimal ,"
+        )
+
+
+def convert_columns(
+    columns: Sequence[Sequence[Cell]], decimal: str | None = None, separator: str = ","
+) -> list[list[Any]]:
+    """Each column as numbers if most of it is, with the cells that are none left as text."""
+    readings = [{cell: read_cell(cell) for cell in set(column)} for column in columns]
+    numeric = [_mostly_numbers(c, r) for c, r in zip(columns, readings, strict=True)]
+    every = [r for found, yes in zip(readings, numeric, strict=True) if yes for r in found.values()]
+    marks = {decimal} if decimal else decimal_marks(every)
+    forms = Counter(r.form for r in every if r.form)
+    duration_form = forms.most_common(1)[0][0] if forms else 0
+    converted = []
+    for j, (column, found) in enumerate(zip(columns, readings, strict=True)):
+        values: dict[Cell, Any] = {cell: math.nan for cell in found if is_missing(cell)}
+        if numeric[j]:
+            mark = decimal or _column_mark(j, column, found, marks, separator)
+            form = duration_form if any(r.form for r in found.values()) else 0
+            values |= _numbers(found, mark, form, strict=decimal is not None)
+        converted.append([values.get(cell, cell) for cell in column])
+    return converted
+
+
+def _mostly_numbers(column: Sequence[Cell], readings: dict[Cell, Reading]) -> bool:
+    numbers = {cell for cell, reading in readings.items() if reading.is_number}
+    texts = {c for c in readings.keys() - numbers if not (is_missing(c) or is_undetected(c))}
+    return not texts or sum((cell in numbers) - (cell in texts) for cell in column) >= 0
+
+
+def _column_mark(
+    j: int, column: Sequence[Cell], readings: dict[Cell, Reading], marks: set[str], separator: str
+) -> str:
+    """The column's own evidence decides, then the table's, then the custom of the separator."""
+    for evidence in (decimal_marks(readings.values()), marks):
+        if len(evidence) == 1:
+            return next(iter(evidence))
+    doubtful = {cell for cell, r in readings.items() if abs(r.point - r.comma) > 0}
+    hundreds = any(100 <= r.point == r.comma < 1000 for r in readings.values())
+    if separator == "," or (separator != ";" and not hundreds):
+        doubtful = {cell for cell in doubtful if "," in str(cell)}
+    for row, cell in enumerate(column if doubtful else ()):
+        if cell in doubtful:
+            raise AmbiguousNumberError(j, row, cell)
+    return "."
+
+
+def _numbers(readings: dict[Cell, Reading], mark: str, form: int, strict: bool) -> dict[Cell, Any]:
+    """The value of each cell that has one. A bare 45 among durations has none: its unit is open."""
+
+    def value(reading: Reading) -> float:
+        first, second = reading[:2] if mark == "." else reading[1::-1]
+        return second if math.isnan(first) and not strict else first
+
+    values: dict[Cell, Any] = {}
+    for cell, reading in readings.items():
+        number = value(reading)
+        if not math.isnan(number) and (reading.form == form or number == 0):
+            values[cell] = int(number) if number.is_integer() and abs(number) < 2**53 else number
+        elif isinstance(cell, str) and (limit := value(_stated_limit(cell))) > 0:
+            values[cell] = f"<{limit:.10e}" if "," in cell else cell
+    return values
+
+
+class Amounts(NamedTuple):
+    """A column as amounts of a part."""
+
+    values: Floats
+    """0 where below detection, and NaN where missing or unreadable."""
+    limits: Floats | None = None
+    """The limit of detection, where a cell states one."""
+    unreadable: Flags | None = None
+
+
+def amounts(column: "pd.Series[Any]") -> Amounts | None:
+    """A column of any type as amounts, or None if it does not hold numbers."""
+    if column.dtype.kind in "iuf":
+        values = (
+            column.to_numpy() if column.dtype == float else column.to_numpy(float, na_value=np.nan)
+        )
+        return Amounts(values)
+    if column.dtype.kind == "m":
+        return Amounts(column.dt.total_seconds().to_numpy(float))
+    if column.dtype.kind in "bMc" or isinstance(column.dtype, pd.CategoricalDtype):
+        return None
+    if len(column) > 2000 and amounts(column.iloc[:: len(column) // 1000]) is None:
+        return None
+    original = [_as_cell(item) for item in column.where(column.notna(), "").tolist()]
+    try:
+        [cells] = convert_columns([original])
+    except AmbiguousNumberError as error:
+        raise error.at(f"Row {column.index[error.row]}, {column.name}") from None
+    undetected = np.array([is_undetected(cell) for cell in cells], dtype=bool)
+    values = np.array([math.nan if isinstance(c, str) else c for c in cells], dtype=float)
+    values[undetected] = 0
+    unreadable = np.array([isinstance(cell, str) for cell in cells], dtype=bool) & ~undetected
+    if np.isnan(values).all() or unreadable.sum() > (~np.isnan(values)).sum():
+        return None
+    limits = np.full(len(cells), np.nan)
+    limits[undetected] = [_stated_limit(cells[i]).point for i in np.flatnonzero(undetected)]
+    return Amounts(values, limits, unreadable)
+
+
+def _as_cell(item: Any) -> Cell:
+    if isinstance(item, Number) and not isinstance(item, bool | complex):
+        return float(item)  # type: ignore[arg-type]
+    return tidy(str(item))

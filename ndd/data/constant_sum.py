@@ -1,0 +1,170 @@
+"""Finding the columns that add up to a constant.
+
+A set of columns passes if, in three rows of four, its sum strays from its median by under 2%, and
+by far less than the columns themselves vary. The tightest such set is then settled column by
+column. Two different sets that both pass leave the choice to the user.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ndd.numerics.arrays import Flags, Floats, chunks
+
+_SAMPLE_ROWS = 300
+_MOST_STRAY = 0.02
+_DECISIVE = 3.0
+"""The log-likelihood ratio from which a column clearly does, or does not, belong to the sum."""
+
+
+class ConstantSum(NamedTuple):
+    columns: list[int]
+    total: float
+
+
+def constant_sums(columns: Sequence[Floats], names: Sequence[str]) -> list[ConstantSum]:
+    """Every plausible set of parts. Exactly one means that the choice is clear."""
+    n = len(columns[0])
+    rows = np.linspace(0, n - 1, min(n, _SAMPLE_ROWS)).astype(int)
+    if n > _SAMPLE_ROWS:  # a rare part must show in the sample
+        rare = [np.nan_to_num(c).argmax() for c in columns if not (c[rows] > 0).any()]
+        rows = np.union1d(rows, np.array(rare, dtype=int))
+    sample = _Sample(np.array([column[rows] for column in columns]))
+    found = sample.search(sample.varying, names)
+    if len(found) == 1:
+        found += sample.search(sample.varying & ~found[0], names)
+    return [ConstantSum(np.flatnonzero(s).tolist(), float(np.median(s @ sample.x))) for s in found]
+
+
+def rounding_unit(values: Floats) -> float:
+    """The last decimal place that the values use; 0 if they are not rounded."""
+    for decimals in range(7):
+        scaled = values * 10.0**decimals
+        if (np.abs(scaled - np.round(scaled)) <= 1e-7 * np.abs(scaled)).all():
+            return float(10.0**-decimals)
+    return 0.0
+
+
+class _Sample:
+    """Some rows of the numeric columns. `x` has a row per column, and a set is a mask over them."""
+
+    def __init__(self, x: Floats) -> None:
+        self.gaps = ~(np.abs(x) < 1e100)
+        self.x = np.where(self.gaps, 0, x)
+        self.squares = (self.x - np.median(self.x, axis=1, keepdims=True)) ** 2
+        self.units = np.array([rounding_unit(values) for values in self.x])
+        self.varying = np.ptp(self.x, axis=1) > 0
+        self.codes = np.isin(self.x, (0, 1)).all(axis=1)
+
+    def strays(self, sets: Flags) -> tuple[Floats, Floats]:
+        """Each set's median sum, and each row's distance from it. A gap excuses a short row."""
+        sums = sets @ self.x
+        totals = np.quantile(sums, 0.5, axis=1, method="higher")
+        strays = sums - totals[:, None]
+        if self.gaps.any():
+            excused = (sets @ self.gaps.astype(float) > 0) & (strays < 0)
+            strays[excused & (excused.mean(axis=1, keepdims=True) <= 0.5)] = 0
+        return totals, np.abs(strays)
+
+    def looseness(self, sets: Flags) -> tuple[Floats, Floats, Floats]:
+        """Each set's total, its typical stray, and that as a share of how its columns vary."""
+        results = []
+        for some in chunks(len(sets), sum(self.x.shape), 2_000_000):
+            totals, strays = self.strays(sets[some])
+            stray = np.maximum(_typical(strays), 1e-9 * np.abs(totals))
+            scale = np.sqrt(_typical(sets[some] @ self.squares))
+            results.append((totals, stray, stray / (scale + 1e-9 * np.abs(totals) + 1e-300)))
+        totals, stray, ratio = map(np.concatenate, zip(*results, strict=True))
+        return totals, stray, ratio
+
+    def search(self, allowed: Flags, names: Sequence[str]) -> list[Flags]:
+        if (allowed & ~self.codes).sum() < 2:
+            return []
+        pool = _candidates(allowed & ~self.codes, names)
+        pool = np.vstack([pool, self.pruned(allowed & ~self.codes)])
+        totals, stray, ratio = self.looseness(pool)
+        # With few rows and many sets, a loose sum could be chance.
+        chance = (1e-3 / len(pool)) ** (1 / max(1, 0.75 * self.x.shape[1] - 1))
+        passes = (ratio <= min(0.2, chance)) & (stray <= _MOST_STRAY * totals) & (totals > 0)
+        rounding = pool @ self.units / 2 + 1e-6 * totals
+        whole = np.isclose(totals[:, None], [1, 100], rtol=0.005, atol=0).any(axis=1)
+        passes |= whole & (stray <= np.minimum(rounding, 0.01 * totals)) & (ratio < 0.5)
+        if not passes.any():
+            return []
+        best = int(np.where(passes, ratio, np.inf).argmin())
+        tight = passes & (stray <= np.maximum(rounding, 3 * totals * stray[best] / totals[best]))
+        weighty = np.sqrt(_typical(self.squares)) > 5 * (stray[best] + rounding[best])
+        distinct: list[int] = []
+        for i in sorted(np.flatnonzero(tight), key=lambda i: ((pool[i] & weighty).sum(), ratio[i])):
+            if all((pool[j] & weighty & ~pool[i]).any() for j in distinct):
+                distinct.append(i)
+        if len(distinct) > 1:
+            return [pool[i] for i in distinct[:4]]
+        return self.settled(pool[best], allowed, stray[best] * 5 + rounding[best])
+
+    def pruned(self, columns: Flags) -> Flags:
+        """All the columns, less those whose removal steadies the sum the most, one at a time."""
+        columns = columns.copy()
+        for _ in range(min(40, int(columns.sum()) - 2)):
+            sums = columns @ self.x
+            without = sums - self.x[columns]
+            spread = _typical(np.abs(without - np.median(without, axis=1, keepdims=True)))
+            if spread.min() >= _typical(np.abs(sums - np.median(sums))):
+                break
+            columns[np.flatnonzero(columns)[spread.argmin()]] = False
+        return columns
+
+    def settled(self, chosen: Flags, allowed: Flags, cap: float) -> list[Flags]:
+        """Add and remove single columns while that clearly helps; then place the faint ones."""
+        chosen = chosen.copy()
+        total = np.median(chosen @ self.x)
+        for _ in range(len(chosen) + 1):
+            sums = chosen @ self.x
+            toggled = np.vstack([sums + np.where(chosen, -1, 1)[:, None] * self.x, sums])
+            strays = np.abs(toggled - np.median(toggled, axis=1, keepdims=True))
+            noise = np.log((np.clip(strays, 1e-7 * total, cap) ** 2).mean(axis=1))
+            gain = np.where(allowed, len(sums) / 2 * (noise[-1] - noise[:-1]), -np.inf)
+            if gain.max() < _DECISIVE:
+                break
+            chosen[gain.argmax()] ^= True
+        small = np.abs(np.median(self.x, axis=1)) < _MOST_STRAY * total
+        faint = (gain > -_DECISIVE) & small & ~self.codes
+        clear = np.flatnonzero(chosen & ~faint)
+        if len(clear) < 2:
+            return [chosen] if chosen.sum() > 1 else []
+        position = np.arange(len(chosen))
+        among = (clear[0] < position) & (position < clear[-1])
+        alike = np.isin(self.units, self.units[clear]) & (self.units < 1)
+        doubtful = faint & ~among & ~alike
+        chosen = (chosen | faint) & ~doubtful
+        return [chosen, chosen | doubtful] if doubtful.any() else [chosen]
+
+
+def _typical(values: Floats) -> Floats:
+    """What three rows of four stay within."""
+    return np.asarray(np.quantile(values, 0.75, axis=-1, method="inverted_cdf"))
+
+
+def _candidates(allowed: Flags, names: Sequence[str]) -> Flags:
+    """Every subset of a few columns; of many, runs of neighbours and families of names."""
+    columns = np.flatnonzero(allowed)
+    p = len(columns)
+    position = np.arange(p)
+    if p <= 12:
+        sets = (np.arange(2**p)[:, None] >> position & 1).astype(bool)
+    else:
+        ends = [i for i in range(p + 1) if p <= 80 or min(i, p - i) <= 12]
+        runs = [(a <= position) & (position < b) for a in ends for b in ends if b > a]
+        families = defaultdict(list)
+        for i, column in enumerate(columns):
+            words = re.findall(r"[^\W\d_]+|%", names[column]) or [""]
+            families["first", words[0]].append(i)
+            families["last", words[-1]].append(i)
+        sets = np.array(runs + [np.isin(position, f) for f in families.values() if len(f) > 1])
+    sets = sets[sets.sum(axis=1) > 1]
+    pool = np.zeros((len(sets), len(allowed)), dtype=bool)
+    pool[:, columns] = sets
+    return pool
