@@ -1,0 +1,1 @@
+"""Distributions, likelihoods and results. Nothing here looks a plugin up."""

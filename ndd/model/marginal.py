@@ -1,0 +1,143 @@
+"""The distribution of one part. An approximator supplies the interior; the edges are here."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ndd.errors import DataError, NddWarning, NotApplicableError
+from ndd.numerics.arrays import Floats, chunks
+from ndd.numerics.beta_product import BetaProduct
+
+_SMALLEST, _LARGEST = 5e-324, 1 - 2**-53
+
+
+class Marginal(ABC):
+    """A product of betas, with the methods of a frozen SciPy distribution.
+
+    A subclass gives `log_tails` and `log_density`, and sees only 1-D arrays of points in (0, 1).
+    """
+
+    def __init__(self, product: BetaProduct) -> None:
+        self.product = product
+
+    @abstractmethod
+    def log_tails(self, x: Floats) -> tuple[Floats, Floats]:
+        """log P(X ≤ x) and log P(X > x). The smaller must never come from 1 minus the other."""
+
+    @abstractmethod
+    def log_density(self, x: Floats) -> Floats:
+        """The log of the density of X."""
+
+    def logcdf(self, x: ArrayLike) -> Any:
+        return _extended(x, lambda inside: self.log_tails(inside)[0], -np.inf, -np.inf, 0, 0)
+
+    def logsf(self, x: ArrayLike) -> Any:
+        return _extended(x, lambda inside: self.log_tails(inside)[1], 0, 0, -np.inf, -np.inf)
+
+    def logpdf(self, x: ArrayLike) -> Any:
+        return _extended(x, self.log_density, -np.inf, *self._log_density_at_ends(), -np.inf)
+
+    def cdf(self, x: ArrayLike) -> Any:
+        return np.exp(self.logcdf(x))
+
+    def sf(self, x: ArrayLike) -> Any:
+        return np.exp(self.logsf(x))
+
+    def pdf(self, x: ArrayLike) -> Any:
+        with np.errstate(over="ignore"):
+            return np.exp(self.logpdf(x))
+
+    def ppf(self, q: ArrayLike) -> Any:
+        return _extended(q, lambda p: self._quantile(special.ndtri(p)), np.nan, 0, 1, np.nan)
+
+    def isf(self, q: ArrayLike) -> Any:
+        return _extended(q, lambda p: self._quantile(-special.ndtri(p)), np.nan, 1, 0, np.nan)
+
+    def residual(self, x: ArrayLike) -> Any:
+        """The pseudo-residual Φ⁻¹(F(x)), from the log of the smaller tail."""
+        return _extended(
+            x,
+            lambda inside: normal_score(*self.log_tails(inside)),
+            -np.inf,
+            -np.inf,
+            np.inf,
+            np.inf,
+        )
+
+    def __repr__(self) -> str:
+        factors = zip(self.product.a, self.product.b, strict=True)
+        return f"<{type(self).__name__} {' × '.join(f'Beta({a:g}, {b:g})' for a, b in factors)}>"
+
+    def _quantile(self, score: Floats) -> Floats:
+        """Solve residual(x) = score in t = log(−log x), which resolves both ends."""
+        from scipy.optimize import elementwise
+
+        def miss(t: Floats, score: Floats) -> Floats:
+            x = np.exp(-np.exp(t)).clip(_SMALLEST, _LARGEST)
+            return np.asarray(score - self.residual(x).clip(-1e6, 1e6))
+
+        mean, variance = self.product.derivatives(np.zeros(1))
+        low, high = np.log(-np.log([_LARGEST, _SMALLEST]))
+        width = min(1.0, float(np.sqrt(variance[0]) / -mean[0]))
+        guess = np.clip(np.log(-mean[0]) - width * score, low + 2 * width, high - 2 * width)
+        with warnings.catch_warnings(action="ignore", category=NddWarning):  # about trial points
+            around = elementwise.bracket_root(
+                miss, guess - width, guess + width, xmin=low, xmax=high, args=(score,), maxiter=60
+            )
+            bracket = (
+                np.where(around.success, t, end)
+                for t, end in zip(around.bracket, (low, high), strict=True)
+            )
+            root = elementwise.find_root(
+                miss, tuple(bracket), args=(score,), tolerances={"xatol": 2e-16, "fatol": 2e-15}
+            )
+        # Without a change of sign, the quantile lies beyond the doubles, at one end or the other.
+        beyond = root.status == -1
+        if not (root.success | beyond).all():
+            raise NotApplicableError(f"The quantiles of {self!r} could not be found.")
+        x = np.where(beyond, root.f_bracket[0] > 0, np.exp(-np.exp(root.x)))
+        self.residual(x)  # so that the method can warn about the points that count
+        return np.asarray(x)
+
+    def _log_density_at_ends(self) -> tuple[float, float]:
+        """The density goes as x^(min a − 1) at 0, and as (1 − x)^(Σb − 1) at 1."""
+        a, b = self.product.a, self.product.b
+        at_zero = np.inf if a.min() <= 1 else -np.inf
+        if a.min() == 1 and (a == 1).sum() == 1:
+            at_zero = np.log(b[a == 1]).sum() + np.log1p(b[a > 1] / (a[a > 1] - 1)).sum()
+        at_one = np.inf if b.sum() < 1 else -np.inf
+        if b.sum() == 1:
+            at_one = (special.gammaln(a + b) - special.gammaln(a)).sum()
+        return float(at_zero), float(at_one)
+
+
+def normal_score(log_lower: Floats, log_upper: Floats) -> Floats:
+    """Φ⁻¹ of a probability, from the logs of both its tails."""
+    score = special.ndtri_exp(np.minimum(log_lower, log_upper))
+    return np.asarray(np.where(log_lower <= log_upper, score, -score))
+
+
+def _extended(
+    points: ArrayLike,
+    interior: Callable[[Floats], Floats],
+    below: float,
+    at_zero: float,
+    at_one: float,
+    above: float,
+) -> Any:
+    """A function on (0, 1), extended to any scalar or array. Long arrays go in chunks."""
+    try:
+        array = np.asarray(points, dtype=float)
+    except (TypeError, ValueError):
+        raise DataError("The points must all be numbers.") from None
+    x = array.ravel()
+    result = np.select([x < 0, x == 0, x == 1, x > 1], [below, at_zero, at_one, above], np.nan)
+    inside = np.flatnonzero((x > 0) & (x < 1))
+    for some in chunks(len(inside), cells=8192):
+        result[inside[some]] = interior(x[inside[some]])
+    return result.reshape(array.shape)[()]
