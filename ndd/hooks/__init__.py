@@ -1,0 +1,1 @@
+"""A protocol and a hook for each kind of plugin, and the registry that collects them."""

@@ -1,0 +1,55 @@
+"""What each kind of plugin must do.
+
+A plugin is a class with a `name` and one method. Its keyword arguments are its options, and the
+first line of its docstring describes it in `ndd plugins`.
+"""
+
+from typing import Protocol
+
+from ndd.data.zeros import RawAmounts
+from ndd.hooks.context import Context
+from ndd.model.diagnosis import Diagnosis
+from ndd.model.hypothesis import Hypothesis, PValue
+from ndd.model.marginal import Marginal
+from ndd.model.ranking import Ranking
+from ndd.model.scorer import NodeScorer
+from ndd.numerics.arrays import Floats
+from ndd.numerics.beta_product import BetaProduct
+
+
+class Optimizer(Protocol):
+    def maximize(self, mean_log: Floats, start: Floats) -> Floats:
+        """Dirichlet MLEs, a row for each row of mean log proportions; NaN where not converged.
+
+        Every row has a finite maximum, and `start` is a positive guess at it.
+        """
+
+
+class Criterion(Protocol):
+    def score(self, loglik: float, n_params: int, n: int) -> float:
+        """Lower is better, on the scale of −2 loglik. It must not rise as `loglik` does."""
+
+
+class Search(Protocol):
+    def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
+        """At most `top` trees, best first. Past its limit, it raises `NotApplicableError`."""
+
+
+class Approximator(Protocol):
+    def marginal(self, product: BetaProduct) -> Marginal:
+        """The product's distribution. Where it does not apply, it raises `NotApplicableError`."""
+
+
+class Diagnostic(Protocol):
+    def diagnose(self, context: Context) -> Diagnosis:
+        """Check a fit. With an attribute `max_cells`, `analyze` gives it no more cells than that."""
+
+
+class ZeroPolicy(Protocol):
+    def treat(self, amounts: RawAmounts) -> Floats:
+        """Positive rows in place of the given ones, on any scale; a row of NaN drops that row."""
+
+
+class GroupTest(Protocol):
+    def pvalue(self, hypothesis: Hypothesis) -> PValue:
+        """How unusual the likelihood-ratio statistic is under the null."""

@@ -1,0 +1,206 @@
+"""The plugins that a workflow can name. A registry is a value: adding to one makes another."""
+
+import inspect
+import os
+import re
+import sys
+import types
+from collections.abc import Iterable, Mapping
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any, NamedTuple
+
+import attrs
+import pandas as pd
+import pluggy
+
+from ndd.errors import PluginError, listing, suggestion, warn
+from ndd.files import read_bytes
+from ndd.hooks import specs
+from ndd.hooks.specs import KINDS, Kind
+
+_OWN = "nested-dirichlet"
+
+
+class Entry(NamedTuple):
+    kind: Kind
+    name: str
+    factory: Any
+    provider: str
+
+
+@attrs.frozen
+class Registry:
+    entries: tuple[Entry, ...] = ()
+    failures: tuple[str, ...] = ()
+    """A sentence for each installed plugin that could not be loaded."""
+
+    def extended(self, plugins: Iterable[object]) -> "Registry":
+        """With more plugins: paths of Python files, or modules and other objects with hooks."""
+        entries = list(self.entries)
+        for plugin in plugins:
+            is_path = isinstance(plugin, str | os.PathLike)
+            provider = str(
+                plugin if is_path else getattr(plugin, "__name__", type(plugin).__name__)
+            )
+            source = read_bytes(provider) if is_path else b""
+            try:
+                entries += _collect(_run_file(provider, source) if is_path else plugin, provider)
+            except Exception as error:
+                raise PluginError(_failure(provider, error)) from error
+        return Registry(tuple(entries), self.failures)
+
+    def names(self, kind: Kind) -> list[str]:
+        return list(dict.fromkeys(entry.name for entry in self.entries if entry.kind == kind))
+
+    def resolve(self, kind: Kind, choice: object, defaults: Mapping[str, object] = {}) -> Any:
+        """An instance, from itself or from `name:option=value,option=value`.
+
+        `defaults` go to a plugin that has such an option and was not given it.
+        """
+        if not isinstance(choice, str):
+            if isinstance(choice, type) or not callable(getattr(choice, kind.method, None)):
+                raise PluginError(
+                    f"The {kind.noun} must be a name, or an instance with a method {kind.method}; "
+                    f"{choice!r} is neither."
+                )
+            return choice
+        name, _, text = (piece.strip() for piece in choice.partition(":"))
+        factory = self._factory(kind, name)
+        accepted = _options(factory)
+        options = {key: value for key, value in defaults.items() if key in accepted}
+        for item in filter(None, text.split(",")):
+            key, equals, value = (piece.strip() for piece in item.partition("="))
+            if not equals or key not in accepted:
+                known = f"Its options are {listing(accepted)}" if accepted else "It has none"
+                raise PluginError(f"{item} is no option=value of the {kind.noun} {name}. {known}.")
+            options[key] = _typed(value)
+        try:
+            return factory(**options)
+        except (TypeError, ValueError) as error:
+            reason = str(error.args[0] if error.args else error).rstrip(".")
+            raise PluginError(f"The {kind.noun} {choice} cannot be set up: {reason}.") from error
+
+    def table(self) -> pd.DataFrame:
+        rows = [
+            {
+                "kind": entry.kind.noun,
+                "name": entry.name,
+                "default": entry.name == entry.kind.default,
+                "options": ", ".join(f"{k}={v}" for k, v in _options(entry.factory).items()),
+                "provider": entry.provider,
+                "description": (entry.factory.__doc__ or "").strip().partition("\n")[0],
+            }
+            for entry in sorted(self.entries, key=lambda entry: KINDS.index(entry.kind))
+        ]
+        return pd.DataFrame(rows)
+
+    def _factory(self, kind: Kind, name: str) -> Any:
+        found = [entry for entry in self.entries if (entry.kind, entry.name) == (kind, name)]
+        if len(found) > 1:
+            providers = " and ".join(entry.provider for entry in found)
+            raise PluginError(
+                f"The {kind.noun} {name} is provided by both {providers}. Rename one."
+            )
+        if not found:
+            known = self.names(kind)
+            message = f"There is no {kind.noun} called {name}.{suggestion(name, known)}"
+            raise PluginError(
+                " ".join([message, f"Choose from {listing(known, 30)}.", *self.failures])
+            )
+        return found[0].factory
+
+
+@cache
+def installed() -> Registry:
+    """Everything in the entry-point group `ndd`, the built-in methods first."""
+    entries: list[Entry] = []
+    failures = []
+    points = [
+        (point.dist.name if point.dist else point.module, point)
+        for point in entry_points(group="ndd")
+    ]
+    for provider, point in sorted(
+        points, key=lambda pair: (pair[0] != _OWN, pair[0], pair[1].name)
+    ):
+        try:
+            entries += _collect(point.load(), provider)
+        except Exception as error:
+            failures.append(_failure(f"{point.value} of {provider}", error))
+    for failure in failures:
+        warn(failure)
+    return Registry(tuple(entries), tuple(failures))
+
+
+def describe(plugin: Any) -> str:
+    """A plugin's name, with any options that differ from their defaults: what would recreate it."""
+    name = str(getattr(plugin, "name", type(plugin).__name__))
+    changed = [
+        f"{key}={value}"
+        for key, default in _options(type(plugin)).items()
+        if isinstance(value := getattr(plugin, key, default), str | int | float)
+        and value != default
+    ]
+    return f"{name}:{','.join(changed)}" if changed else name
+
+
+def _collect(plugin: object, provider: str) -> list[Entry]:
+    """What one plugin provides. It has a manager to itself, so its faults stay its own."""
+    manager = pluggy.PluginManager("ndd")
+    manager.add_hookspecs(specs)
+    manager.register(plugin, provider)
+    manager.check_pending()
+    entries = []
+    for kind in KINDS:
+        for factories in getattr(manager.hook, kind.hook)():
+            for factory in factories:
+                name = getattr(factory, "name", None)
+                if not isinstance(factory, type) or not callable(
+                    getattr(factory, kind.method, None)
+                ):
+                    raise TypeError(
+                        f"{kind.hook} must list classes with a method {kind.method}, not {factory!r}"
+                    )
+                if not isinstance(name, str) or not re.fullmatch(r"[\w.-]+", name):
+                    raise TypeError(
+                        f'{factory.__name__} needs a class attribute such as name = "my-method"'
+                    )
+                entries.append(Entry(kind, name, factory, provider))
+    if not entries:
+        hooks = listing(kind.hook for kind in KINDS)
+        raise TypeError(f"it provides nothing. Mark one of {hooks} with @ndd.plugin.hookimpl")
+    return entries
+
+
+def _run_file(path: str, source: bytes) -> types.ModuleType:
+    """The module is importable only while it runs, so its classes reach workers by value."""
+    module = types.ModuleType("_ndd_plugin_file")
+    module.__file__ = path
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(source, path, "exec"), module.__dict__)
+    finally:
+        del sys.modules[module.__name__]
+    return module
+
+
+def _failure(provider: str, error: Exception) -> str:
+    return f"The plugin {provider} could not be loaded: {type(error).__name__}: {str(error).rstrip('.')}."
+
+
+def _options(factory: Any) -> dict[str, object]:
+    parameters = inspect.signature(factory).parameters.values()
+    return {
+        p.name: "(required)" if p.default is p.empty else p.default
+        for p in parameters
+        if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
+    }
+
+
+def _typed(text: str) -> object:
+    for convert in (int, float):
+        try:
+            return convert(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False, "none": None}.get(text.lower(), text)

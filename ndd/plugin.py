@@ -1,0 +1,56 @@
+"""The kit for plugin authors. With `ndd` itself, it is all that the built-in methods use."""
+
+from ndd.data.zeros import RawAmounts
+from ndd.errors import listing, warn
+from ndd.hooks.context import Context
+from ndd.hooks.protocols import (
+    Approximator,
+    Criterion,
+    Diagnostic,
+    GroupTest,
+    Optimizer,
+    Search,
+    ZeroPolicy,
+)
+from ndd.hooks.specs import hookimpl
+from ndd.model.diagnosis import Diagnosis
+from ndd.model.hypothesis import Hypothesis, PValue
+from ndd.model.marginal import Marginal, normal_score
+from ndd.model.ranking import Ranking
+from ndd.model.scorer import NodeScorer, build_tree
+from ndd.numerics.arrays import Floats, Ints, chunks, keep_rows
+from ndd.numerics.beta_product import BetaProduct
+from ndd.numerics.dirichlet import Curvature, divergence, geometric_gap
+from ndd.numerics.special import digamma_remainders
+
+__all__ = [
+    "Approximator",
+    "BetaProduct",
+    "Context",
+    "Criterion",
+    "Curvature",
+    "Diagnosis",
+    "Diagnostic",
+    "Floats",
+    "GroupTest",
+    "Hypothesis",
+    "Ints",
+    "Marginal",
+    "NodeScorer",
+    "Optimizer",
+    "PValue",
+    "Ranking",
+    "RawAmounts",
+    "Search",
+    "ZeroPolicy",
+    "build_tree",
+    "chunks",
+    "digamma_remainders",
+    "divergence",
+    "geometric_gap",
+    "hookimpl",
+    "keep_rows",
+    "listing",
+    "normal_score",
+    "warn",
+]

@@ -1,0 +1,77 @@
+"""Figures of a comparison of groups, and of a validation."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ndd.errors import NotApplicableError
+from ndd.model.comparison import Comparison
+from ndd.model.validation import Validation
+from ndd.report import style
+from ndd.report.style import AS_TYPED, MAX_PANELS
+
+_MAX_PARTS = 30
+
+
+def draw_groups(comparison: Comparison, ax: Axes | None) -> Axes:
+    """Of many parts, those whose groups are furthest apart in standard errors."""
+    means, pairs = comparison.means, comparison.intervals
+    parts = list(dict.fromkeys(means["part"]))
+    note = ""
+    if len(parts) > _MAX_PARTS:
+        apart = (pairs["difference"] / pairs["se"]).abs().groupby(pairs["part"]).max()
+        note = f"\nThe {_MAX_PARTS} of {len(parts)} parts that differ most"
+        parts = list(apart.nlargest(_MAX_PARTS).index)
+    groups = list(comparison.fits)
+    ax = style.axes_for(
+        ax, height=1.3 + len(parts) * (0.08 + 0.11 * min(len(groups), 6)) + 0.2 * (len(groups) // 3)
+    )
+    handles, rows = [], np.arange(len(parts))
+    for i, (_, table) in enumerate(means.groupby("group", sort=False)):
+        table = table.set_index("part").loc[parts]
+        y = rows + 0.7 * ((i + 0.5) / len(groups) - 0.5)
+        ax.hlines(y, table["lower"], table["upper"], style.series(i)["color"], lw=1.5)
+        handles += ax.plot(table["mean"], y, ls="", ms=5, **style.series(i))
+    if len(groups) == 1:
+        stated = means.set_index("part")["mean"] - pairs.set_index("part")["difference"]
+        handles += ax.plot(stated[parts], rows, "|", color=style.INK, ms=12)
+        groups = ["fitted", "stated"]
+    shown = means[means["part"].isin(parts)]["mean"]
+    if shown.max() > 50 * shown.min():
+        ax.set_xscale("log")
+    else:
+        ax.set_xlim(left=0)
+    ax.set_yticks(rows, [style.label(part) for part in parts], **AS_TYPED)
+    ax.set_ylim(len(parts) - 0.5, -0.5)
+    ax.set_xlabel(
+        f"Mean share, with a {comparison.level * 100:g}% interval for each{note}", fontsize=9.5
+    )
+    style.legend(ax, handles, groups)
+    return ax
+
+
+def draw_errors(validation: Validation, fig: Figure | None) -> Figure:
+    """The relative error in the smaller tail at each point. Of many parts, the worst."""
+    points = validation.points
+    if points.empty:
+        raise NotApplicableError("No approximator applied, so there is nothing to draw.")
+    error = points["lower_tail_error"].where(points["score"] < 0, points["upper_tail_error"])
+    points = points.assign(error=error.clip(1e-16, 10))
+    worst = points.groupby("part", sort=False)["error"].max()
+    parts = list(worst.index if len(worst) <= MAX_PANELS else worst.nlargest(MAX_PANELS).index)
+    names = list(dict.fromkeys(points["approximator"]))
+    figure, axes = style.panels(fig, parts)
+    handles = {}
+    for ax, part in zip(axes, parts, strict=True):
+        for i, name in enumerate(names):
+            curve = points[(points["part"] == part) & (points["approximator"] == name)]
+            [handles[name]] = ax.plot(
+                curve["score"], curve["error"], ms=2.5, lw=1, **style.series(i)
+            )
+        ax.set(yscale="log", ylim=(3e-17, 30), yticks=[1e-15, 1e-10, 1e-5, 1])
+    style.legend(figure, list(handles.values()), names, ncols=min(4, len(names)))
+    note = f" (the {len(parts)} worst of {len(worst)} parts)" if len(worst) > len(parts) else ""
+    reference = style.label(validation.reference)
+    figure.supxlabel(f"Position, as a normal score by {reference}{note}", fontsize=9.5, **AS_TYPED)
+    figure.supylabel("Relative error in the tail", fontsize=9.5)
+    return figure

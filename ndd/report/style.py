@@ -1,0 +1,106 @@
+"""The one style of every figure. It changes none of matplotlib's global settings."""
+
+import io
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ndd.errors import printable
+from ndd.model.display import shortened
+
+# Okabe and Ito's palette, which holds up under the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+INK, GREY, PALE = "#222222", "#767676", "#DDDDDD"
+SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
+MARKERS = "osD^vP"
+WIDTH, HEIGHT = 6.4, 3.6
+MAX_PANELS = 12
+
+AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
+"""For all text that holds a user's names, so that a `$` starts no formula."""
+
+
+def label(name: object, width: int = 32) -> str:
+    return shortened(printable(str(name)).replace("\n", " "), width)
+
+
+def series(i: int) -> dict[str, Any]:
+    return {"color": SERIES[i % len(SERIES)], "marker": MARKERS[i % len(MARKERS)]}
+
+
+def blank_figure() -> Figure:
+    """A figure that pyplot does not track. Whatever draws on it may choose its size."""
+    figure = Figure((WIDTH, HEIGHT), layout="constrained")
+    figure.set_gid("ndd")
+    return figure
+
+
+def figure_for(fig: Figure | None, width: float, height: float) -> Figure:
+    """The caller's figure, whose size is kept, or a new one of this size."""
+    if fig is None:
+        import matplotlib.pyplot as plt
+
+        return plt.figure(figsize=(width, height), layout="constrained")
+    if fig.get_gid() == "ndd":
+        fig.set_size_inches(width, height)
+    return fig
+
+
+def axes_for(ax: Axes | None, width: float = WIDTH, height: float = HEIGHT) -> Axes:
+    figure = figure_for(ax and ax.get_figure(root=True), width, height)
+    return tidy(ax or figure.add_subplot())
+
+
+def panels(fig: Figure | None, titles: Sequence[object]) -> tuple[Figure, list[Axes]]:
+    columns = 2 if len(titles) == 4 else min(3, len(titles))
+    rows = math.ceil(len(titles) / columns)
+    figure = figure_for(fig, WIDTH if columns > 1 else 4, 1.9 * rows + 0.9)
+    axes = [tidy(figure.add_subplot(rows, columns, i + 1)) for i in range(len(titles))]
+    for ax, title in zip(axes, titles, strict=True):
+        ax.set_title(label(title, 24), fontsize=9.5, **AS_TYPED)
+    return figure, axes
+
+
+def tidy(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(labelsize=8.5, color=GREY)
+    return ax
+
+
+def legend(
+    owner: Axes | Figure, handles: Sequence[Any], names: Sequence[object], **where: Any
+) -> None:
+    """By default, a row above the plot. Names are set afterwards: matplotlib hides `_name`."""
+    above: dict[str, Any] = (
+        {"loc": "lower left", "bbox_to_anchor": (0, 1)}
+        if isinstance(owner, Axes)
+        else {"loc": "outside upper center"}
+    )
+    options = {**above, "ncols": min(len(handles), 3), "frameon": False, "fontsize": 8.5} | where
+    box = owner.legend(handles, ["name"] * len(handles), **options)
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set(text=label(name, 40), **AS_TYPED)
+
+
+def render(figure: Figure, kind: str) -> bytes:
+    """The figure as a file. SVG keeps text as text, so that the viewer's fonts show any script."""
+    buffer = io.BytesIO()
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ndd"}), warnings.catch_warnings():
+        if kind == "svg":
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+        metadata = {"Date": None, "Creator": None} if kind == "svg" else None
+        figure.savefig(buffer, format=kind, dpi=200, metadata=metadata)
+    return buffer.getvalue()

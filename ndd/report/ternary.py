@@ -1,0 +1,101 @@
+"""Ternary plots of three parts or clades."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ndd.errors import NotApplicableError, OptionError, listing
+from ndd.model.fit import Fit, composition_of
+from ndd.numerics.arrays import Floats
+from ndd.report import style
+from ndd.report.style import AS_TYPED, GREY, PALE
+from ndd.tree.nodes import Tree, clade_name
+
+Corner = str | Sequence[str]
+
+_VERTICES = np.array([[0, 0], [1, 0], [0.5, np.sqrt(0.75)]])
+_MAX_POINTS = 3_000
+
+
+def draw_ternary(
+    fits: Mapping[Hashable, Fit], corners: Sequence[Corner] | None, ax: Axes | None
+) -> Axes:
+    """Each group's rows, and the centre of its fitted means, closed over the three corners."""
+    first = next(iter(fits.values()))
+    chosen = (
+        _default_corners(first.tree)
+        if corners is None
+        else [_corner(first.tree, c) for c in corners]
+    )
+    members = np.array(
+        [[part in leaves for _, leaves in chosen] for part in first.parts], dtype=float
+    )
+    if len(chosen) != 3 or members.sum(axis=1).max() > 1:
+        raise OptionError("A ternary plot needs three corners that share no part.")
+    ax = style.axes_for(ax, 5.2, 4.6)
+    for share in (0.2, 0.4, 0.6, 0.8):
+        for turn in range(3):
+            ends = np.roll([[share, 1 - share, 0], [share, 0, 1 - share]], turn, axis=1) @ _VERTICES
+            ax.plot(*ends.T, color=PALE, lw=0.6, zorder=0)
+    ax.fill(*_VERTICES.T, fill=False, ec=GREY)
+    handles, thinned = [], False
+    for i, fit in enumerate(fits.values()):
+        x = composition_of(fit).values
+        step = -(-len(x) * len(fits) // _MAX_POINTS)
+        thinned |= step > 1
+        look = (
+            {"ms": 4.5, "alpha": 0.75}
+            if len(x) < 200
+            else {"ms": 2.2, "alpha": 0.4, "rasterized": True}
+        )
+        ax.plot(*_position(x[::step] @ members).T, ls="", mew=0, **look | style.series(i))
+        centre = _position(fit.distribution.mean() @ members)
+        handles += ax.plot(*centre, ls="", ms=9, mec="black", zorder=3, **style.series(i))
+    for (name, _), vertex, side in zip(chosen, _VERTICES, ("left", "right", "center"), strict=True):
+        offset, va = ((0, 4), "bottom") if vertex[1] else ((0, -5), "top")
+        ax.annotate(
+            style.label(name, 30),
+            vertex,
+            offset,
+            textcoords="offset points",
+            ha=side,
+            va=va,
+            fontsize=9.5,
+            **AS_TYPED,
+        )
+    names = list(fits) if len(fits) > 1 else ["fitted mean"]
+    style.legend(ax, handles, names, loc="upper left", bbox_to_anchor=(-0.04, 1), ncols=1)
+    notes = (
+        ["Grid lines every 20%."]
+        + ["Large marks: fitted means."] * (len(fits) > 1)
+        + ["A sample of the rows."] * thinned
+    )
+    ax.text(1.02, 0.88, "\n".join(notes), ha="right", va="top", fontsize=7.5, color=GREY)
+    ax.set(aspect="equal", xlim=(-0.02, 1.02), ylim=(-0.07, 0.93))
+    ax.set_axis_off()
+    return ax
+
+
+def _position(shares: Floats) -> Floats:
+    return np.asarray(shares / shares.sum(axis=-1, keepdims=True) @ _VERTICES)
+
+
+def _corner(tree: Tree, corner: Corner) -> tuple[str, tuple[str, ...]]:
+    """A part, a clade as tables name it, or any list of parts."""
+    named = {clade_name(node): node.leaves for node in tree.walk()}
+    names = [corner] if isinstance(corner, str) else list(corner)
+    if not names or (set(names) - set(named)):
+        raise OptionError(f"{listing(set(names) - set(named))} is no part or clade of the tree.")
+    return "+".join(names), tuple(part for name in names for part in named[name])
+
+
+def _default_corners(tree: Tree) -> list[tuple[str, tuple[str, ...]]]:
+    """The top of the tree: its two largest branches, and all the rest."""
+    if len(tree.leaves) < 3:
+        raise NotApplicableError("A ternary plot needs three or more parts.")
+    tops = sorted(tree.children, key=lambda node: -len(node.leaves))
+    if len(tops) == 2:
+        tops = sorted([*tops[0].children, tops[1]], key=lambda node: -len(node.leaves))
+    rest = tops[2] if len(tops) == 3 else Tree(tops[2:])
+    return [(clade_name(node), node.leaves) for node in (tops[0], tops[1], rest)]

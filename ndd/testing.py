@@ -1,0 +1,196 @@
+"""Contract checks for plugins, to call from a test: `ndd.testing.check_criterion(MyCriterion())`.
+
+Each takes an instance or an installed plugin's name, and raises `AssertionError` at the first
+broken promise. Each also checks that the plugin can be sent to a worker.
+"""
+
+import math
+import pickle
+import re
+import warnings
+from typing import Any
+
+import joblib
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ndd.errors import DataError, NddWarning, NotApplicableError
+from ndd.hooks import protocols, specs
+from ndd.hooks.registry import installed
+from ndd.model.distribution import NestedDirichlet
+from ndd.model.marginal import Marginal
+from ndd.numerics.beta_product import BetaProduct
+from ndd.workflow.examples import SYNTHETIC
+from ndd.workflow.orchestrator import Workflow
+
+__all__ = [
+    "check_approximator",
+    "check_criterion",
+    "check_diagnostic",
+    "check_group_test",
+    "check_optimizer",
+    "check_search",
+    "check_zero_policy",
+]
+
+
+def check_optimizer(optimizer: str | protocols.Optimizer, *, tolerance: float = 1e-6) -> None:
+    """It recovers alphas from 0.02 to 1e6 from their expected logs, and leaves its input alone."""
+    plugin = _instance(specs.OPTIMIZER, optimizer)
+    estimator = Workflow(optimizer=plugin)._methods.estimator
+    for rows in (
+        [[2, 3], [0.02, 0.05], [1e6, 3e5], [0.5, 200]],
+        [[1, 2, 3, 4], [0.03, 1, 30, 900]],
+    ):
+        alpha = np.array(rows, dtype=float)
+        mean_log = special.digamma(alpha) - special.digamma(alpha.sum(axis=1, keepdims=True))
+        found = estimator.nodes(mean_log)
+        _require(np.allclose(found, alpha, tolerance, 0), f"It gave {found} in place of {alpha}.")
+    given = [mean_log.copy(), alpha * 1.1]
+    plugin.maximize(*given)
+    _require(np.array_equal(given, [mean_log, alpha * 1.1]), "It changed its arguments.")
+
+
+def check_criterion(criterion: str | protocols.Criterion) -> None:
+    """It is never NaN, is finite on ample data, and never rises as the likelihood does."""
+    plugin = _instance(specs.CRITERION, criterion)
+    for n, n_params in ((1000, 4), (1000, 30), (14, 6), (5, 4), (3, 8)):
+        scores = [float(plugin.score(loglik, n_params, n)) for loglik in (-500.0, 0.0, 12.5, 4e6)]
+        case = f"for {n_params} parameters and {n} rows"
+        _require(
+            not any(map(math.isnan, scores)), f"It gave NaN {case}; infinity rules a tree out."
+        )
+        _require(
+            scores == sorted(scores, reverse=True),
+            f"Lower must be better, but it rose with loglik {case}.",
+        )
+        _require(n < 1000 or math.isfinite(scores[0]), f"It is not finite {case}.")
+
+
+def check_search(search: str | protocols.Search) -> None:
+    """It returns distinct trees on all the parts, repeatably, and `proven` only if it is so."""
+    plugin = _instance(specs.SEARCH, search)
+    data = _sample(200)
+    for criterion in ("bic", "loglik"):
+        workflow = Workflow(search=plugin, criterion=criterion)
+        first, again = (workflow.search(data, top=3) for _ in range(2))
+        _require(first.trees == again.trees, "It gave different trees for the same data.")
+        _require(workflow.search(data, top=1).tree == first.tree, "Its best tree depends on top.")
+        best = (
+            Workflow(search="exhaustive", criterion=criterion)
+            .search(data)
+            .table["criterion"]
+            .iloc[0]
+        )
+        reached = first.table["criterion"].iloc[0] <= best + 1e-6
+        _require(reached or not first.proven, "It called a tree proven that is not the best.")
+    pair = Workflow(search=plugin).search(data, parts=["X1", "X2"])
+    _require(len(pair.trees) == 1, "Two parts have exactly one tree.")
+
+
+def check_approximator(
+    approximator: str | protocols.Approximator, *, tolerance: float = 0.02
+) -> None:
+    """Its tails add to 1 and are monotone, `ppf` inverts it, and it is near products known exactly.
+
+    `tolerance` bounds the absolute error in the CDF, and the relative one in the density, times 5.
+    """
+    plugin = _instance(specs.APPROXIMATOR, approximator)
+    applied = False
+    # Beta(a, b) × Beta(a + b, c) is Beta(a, b + c).
+    for a, b in (([3.0], [5.0]), ([2.0, 5.0], [3.0, 4.0]), ([2.5, 4.0, 6.5], [1.5, 2.5, 3.0])):
+        try:
+            marginal = plugin.marginal(BetaProduct(a, b))
+        except NotApplicableError:
+            continue
+        applied = True
+        _require(isinstance(marginal, Marginal), "It must return an ndd.plugin.Marginal.")
+        q = np.array([0.02, 0.25, 0.5, 0.75, 0.98])
+        x = special.betaincinv(a[0], sum(b), q)
+        density = x ** (a[0] - 1) * (1 - x) ** (sum(b) - 1) / special.beta(a[0], sum(b))
+        cdf = marginal.cdf(x)
+        _require(np.allclose(cdf, q, 0, tolerance), f"The CDF of {marginal} is {cdf}, not {q}.")
+        _require(np.allclose(cdf + marginal.sf(x), 1, 0, 1e-9), "Its two tails do not add to 1.")
+        _require((np.diff(cdf) > 0).all(), "Its CDF does not rise.")
+        _require(
+            np.allclose(marginal.pdf(x), density, 5 * tolerance, 0),
+            f"The density of {marginal} is off.",
+        )
+        _require(
+            np.allclose(marginal.cdf(x[2]), cdf[2], 1e-9, 0),
+            "A point's CDF depends on the other points.",
+        )
+        _require(np.allclose(marginal.ppf(cdf[1]), x[1], 1e-6, 0), "ppf does not invert its CDF.")
+    _require(applied, "It applies to none of the test products.")
+
+
+def check_diagnostic(diagnostic: str | protocols.Diagnostic) -> None:
+    """It gives a table and a finding, repeatably; flags only real rows; and reaches the report."""
+    plugin = _instance(specs.DIAGNOSTIC, diagnostic)
+    data = _sample(60).rename(index="r{}".format, columns={"X1": "$\\frac$ <b>"})
+    workflow = Workflow(random_state=0)
+    fit = workflow.fit(data)
+    first, again = (workflow.diagnose(fit, plugin) for _ in range(2))
+    _require(
+        first.finding.strip() and "\n" not in first.finding, "The finding must be one line of text."
+    )
+    _require(first.table.equals(again.table), "With one seed it gave two tables; use context.seed.")
+    _require(
+        set(first.flagged) <= set(data.index), "flagged must hold row labels; use context.labels."
+    )
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        workflow.analyze(data, fit.tree, diagnostics=[plugin]).to_html()
+    failures = [str(w.message) for w in caught if re.search("be drawn|is left out", str(w.message))]
+    _require(not failures, " ".join(failures))
+
+
+def check_zero_policy(policy: str | protocols.ZeroPolicy) -> None:
+    """It makes every row that it keeps positive, or refuses with a `DataError` that says where."""
+    plugin = _instance(specs.ZERO_POLICY, policy)
+    data = (_sample(30) * 1000).round() + 1
+    data.loc[4, "X3"] = 0
+    try:
+        with warnings.catch_warnings(action="ignore", category=NddWarning):
+            fit = Workflow(zeros=plugin).fit(data, parts="*")
+    except DataError as error:
+        _require("row 4" in str(error), f"Its refusal should use amounts.describe: {error}")
+        return
+    _require(
+        fit.zeros.dropped or [cell[:2] for cell in fit.zeros.replaced] == [(4, "X3")],
+        "It left the zero.",
+    )
+    _require(fit.n >= 15, "It dropped most rows for one zero.")
+
+
+def check_group_test(test: str | protocols.GroupTest) -> None:
+    """It repeats with one seed, rejects for groups far apart, and does not for identical ones."""
+    workflow = Workflow(test=_instance(specs.GROUP_TEST, test), random_state=0)
+    data, tree = _sample(15), NestedDirichlet(SYNTHETIC).tree
+    pvalues = []
+    for other in (data, data.assign(X4=data["X4"] * 20), _sample(15, 1), _sample(15, 1)):
+        both = pd.concat([data.assign(group="a"), other.assign(group="b")])
+        pvalues.append(workflow.compare_groups(both, "group", tree).pvalue)
+    _require(pvalues[0] > 0.5, f"Identical groups gave p = {pvalues[0]}.")
+    _require(pvalues[1] <= 0.05, f"Groups far apart gave p = {pvalues[1]}.")
+    _require(pvalues[2] == pvalues[3], "With one seed it gave two p-values.")
+
+
+def _instance(kind: specs.Kind, choice: object) -> Any:
+    plugin = installed().resolve(kind, choice)
+    _require(isinstance(getattr(plugin, "name", None), str), "It needs a class attribute `name`.")
+    try:
+        pickle.loads(pickle.dumps(joblib.wrap_non_picklable_objects(plugin, keep_wrapper=False)))
+    except Exception as error:
+        raise AssertionError(f"It cannot be sent to a worker: {error}") from error
+    return plugin
+
+
+def _sample(n: int, seed: int = 0) -> pd.DataFrame:
+    model = NestedDirichlet(SYNTHETIC)
+    return pd.DataFrame(model.rvs(n, seed), columns=list(model.parts))
+
+
+def _require(condition: object, message: str) -> None:
+    if not condition:
+        raise AssertionError(message)

@@ -1,0 +1,93 @@
+"""One resolved choice of each kind, and the first step of every job: data to compositions."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+
+from ndd.data.composition import Composition, compose
+from ndd.data.names import find_column
+from ndd.data.parts import match_tree
+from ndd.data.reading import Data, as_table
+from ndd.errors import PluginError
+from ndd.hooks import protocols
+from ndd.hooks.registry import Registry, describe
+from ndd.model.estimation import Estimator
+from ndd.model.groups import Groups
+from ndd.parallel import RandomState, Runner
+from ndd.tree.nodes import Tree, without_alphas
+from ndd.tree.parser import as_tree
+
+Parts = str | Sequence[str] | None
+
+
+@attrs.frozen
+class Methods:
+    registry: Registry
+    optimizer: protocols.Optimizer
+    criterion: protocols.Criterion
+    search: protocols.Search
+    approximator: protocols.Approximator
+    zeros: protocols.ZeroPolicy
+    test: protocols.GroupTest
+    drop_incomplete: bool
+    random_state: RandomState
+    runner: Runner
+
+    @property
+    def estimator(self) -> Estimator:
+        return Estimator(describe(self.optimizer), self.optimizer.maximize)
+
+    @property
+    def checked_criterion(self) -> protocols.Criterion:
+        return _CheckedCriterion(self.criterion)
+
+    def prepare(
+        self, data: Data, tree: Tree | str | None, parts: Parts, covariates: Sequence[str] = ()
+    ) -> tuple[Composition, Tree | None]:
+        """The compositions, and the tree, if there is one, with the data's spelling of the parts."""
+        given = None if tree is None else without_alphas(as_tree(tree))
+        table = as_table(data)
+        columns = table.frame.columns
+        names = [find_column(name, columns, "--group names") for name in covariates]
+        if given is not None:
+            given = match_tree(given, columns)
+        composition = compose(
+            table,
+            parts=parts,
+            tree=given,
+            covariates=names,
+            drop_incomplete=self.drop_incomplete,
+            policy=describe(self.zeros),
+            treat_zeros=self.zeros.treat,
+        )
+        return composition, given
+
+    def grouped(
+        self, data: Data, tree: Tree | str | None, parts: Parts, group: str | None
+    ) -> tuple[Composition, Tree | None, Groups]:
+        """The same, with the rows sorted into groups: one, if no column is named."""
+        composition, given = self.prepare(data, tree, parts, [] if group is None else [str(group)])
+        return composition, given, Groups.of(composition, next(iter(composition.covariates), None))
+
+    def names(self) -> dict[str, str]:
+        kinds = ("search", "criterion", "optimizer", "approximator", "zeros", "test")
+        return {kind: describe(getattr(self, kind)) for kind in kinds}
+
+
+@attrs.frozen
+class _CheckedCriterion:
+    """A NaN compares as false with everything, and would steer a search in silence."""
+
+    inner: protocols.Criterion
+
+    def score(self, loglik: float, n_params: int, n: int) -> float:
+        if loglik == -math.inf:
+            return math.inf
+        value = float(self.inner.score(float(loglik), int(n_params), int(n)))
+        if math.isnan(value):
+            raise PluginError(
+                f"The criterion {describe(self.inner)} gave NaN for {n_params} parameters and {n} "
+                "rows. Where it is undefined, it should give infinity."
+            )
+        return value

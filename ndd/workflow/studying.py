@@ -1,0 +1,157 @@
+"""Running a simulation study, on local workers or on a Dask cluster."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ndd.errors import LOG, NddError, OptionError, warn
+from ndd.files import PathLike
+from ndd.hooks import specs
+from ndd.hooks.registry import describe
+from ndd.model.display import Block, Heading, Result
+from ndd.parallel import Runner, seed_from
+from ndd.workflow.checkpoint import Batch, Checkpoint
+from ndd.workflow.methods import Methods
+from ndd.workflow.study_design import GRID, Scenario, StudyDesign
+from ndd.workflow.study_trial import Outcome, run_trial
+
+_BATCH = 10
+_KINDS = {
+    "search": specs.SEARCH,
+    "criterion": specs.CRITERION,
+    "test": specs.GROUP_TEST,
+    "optimizer": specs.OPTIMIZER,
+}
+
+_Task = tuple[Batch, Scenario, Methods]
+_Done = tuple[Batch, list[Outcome]]
+
+
+@attrs.frozen(eq=False, repr=False)
+class Study(Result):
+    table: pd.DataFrame
+    """A row per scenario and measure: the estimate and its Monte Carlo standard error."""
+    seed: int
+
+    def __repr__(self) -> str:
+        return f"<Study with {len(self.table)} estimates, seed {self.seed}>"
+
+    def _blocks(self) -> Iterator[Block]:
+        yield Heading("Simulation study")
+        yield f"Shares of simulated data sets, with Monte Carlo standard errors. Seed {self.seed}."
+        table = self.table.dropna(axis=1, how="all")
+        same = [key for key in GRID if key in table and table[key].nunique(dropna=False) == 1]
+        if same:
+            yield f"Throughout: {', '.join(f'{key} {table[key].iloc[0]}' for key in same)}."
+        for start in range(0, len(table), 60):
+            yield table.drop(columns=same).iloc[start : start + 60].round(4)
+
+
+def study(
+    methods: Methods,
+    source: PathLike | Mapping[str, Any],
+    checkpoint: PathLike | None,
+    scheduler: str | None,
+) -> Study:
+    defaults = {key: describe(getattr(methods, key)) for key in _KINDS}
+    seed = None if methods.random_state is None else seed_from(methods.random_state)
+    design = StudyDesign.read(source, defaults, seed)
+    chosen = [_methods_for(methods, scenario, defaults) for scenario in design.scenarios]
+    store = None if checkpoint is None else Checkpoint(Path(checkpoint), design.fingerprint())
+    done = store.resume() if store else {}
+    starts = range(0, design.replicates, _BATCH)
+    tasks = [
+        ((i, start), scenario, chosen[i])
+        for start in starts
+        for i, scenario in enumerate(design.scenarios)
+        if (i, start) not in done
+    ]
+    if done:
+        LOG.info(
+            f"Resuming from {checkpoint}: {len(done)} of {len(done) + len(tasks)} batches are done."
+        )
+    work = partial(_run_batch, design.replicates, design.level, design.seed)
+    if scheduler is None:
+        results = methods.runner.map(work, tasks, "Simulating")
+    else:
+        results = _on_cluster(scheduler, work, tasks, methods.runner)
+    for batch, outcomes in results:
+        done[batch] = outcomes
+        if store:
+            store.add(batch, outcomes)
+    rows = [
+        row
+        for i, scenario in enumerate(design.scenarios)
+        for row in _estimates(scenario, [outcome for start in starts for outcome in done[i, start]])
+    ]
+    table = pd.DataFrame(rows)
+    if table["failed"].any():
+        warn("Some simulated data sets could not be fitted. The column failed counts them.")
+    return Study(table, design.seed)
+
+
+def _methods_for(methods: Methods, scenario: Scenario, defaults: Mapping[str, str]) -> Methods:
+    changes = {
+        key: methods.registry.resolve(kind, name)
+        for key, kind in _KINDS.items()
+        if (name := scenario.choices[key]) not in (None, defaults[key])
+    }
+    return attrs.evolve(methods, **changes, runner=Runner(), random_state=None)
+
+
+def _run_batch(replicates: int, level: float, seed: int, task: _Task) -> _Done:
+    batch, scenario, methods = task
+    numbers = range(batch[1], min(batch[1] + _BATCH, replicates))
+    return batch, [run_trial(methods, scenario, level, seed, number) for number in numbers]
+
+
+def _on_cluster(
+    address: str, work: Callable[[_Task], _Done], tasks: Sequence[_Task], runner: Runner
+) -> Iterator[_Done]:
+    """The scheduler gives a lost worker's batches to another, with the same seeds."""
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError:
+        raise OptionError(
+            "--scheduler needs Dask: install this package's extra [cluster]."
+        ) from None
+    try:
+        client = Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OptionError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+    with client, runner.meter("Simulating", len(tasks)) as advance:
+        if not client.nthreads():
+            LOG.info(f"The scheduler at {address} has no workers yet; waiting for one.")
+        futures = [client.submit(partial(work, task), pure=False) for task in tasks]
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                yield future.result()
+            except (KilledWorker, OSError, CancelledError) as error:
+                raise NddError(
+                    f"The cluster lost the study's work: {error}. Run it again to resume."
+                ) from None
+            advance(1)
+
+
+def _estimates(scenario: Scenario, outcomes: list[Outcome]) -> Iterator[dict[str, Any]]:
+    fitted = [outcome for outcome in outcomes if outcome]
+    for key in fitted[0] if fitted else ["none:no data set could be fitted"]:
+        values = np.array([outcome[key] for outcome in fitted] or [np.nan])
+        measure, _, term = key.partition(":")
+        yield {
+            "model": scenario.model.name,
+            "n": scenario.n,
+            **scenario.choices,
+            "measure": measure,
+            "term": term,
+            "estimate": values.mean(),
+            "mc_error": values.std() / np.sqrt(len(values)),
+            "replicates": len(fitted),
+            "failed": len(outcomes) - len(fitted),
+        }

@@ -1,0 +1,106 @@
+"""Holding approximators against a reference, part by part."""
+
+import time
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ndd.errors import NddWarning, NotApplicableError, OptionError, number_between, whole_number
+from ndd.hooks.protocols import Approximator
+from ndd.hooks.registry import describe
+from ndd.model.distribution import NestedDirichlet
+from ndd.model.marginal import Marginal, normal_score
+from ndd.model.validation import ERRORS, Validation
+from ndd.numerics.arrays import Floats
+from ndd.numerics.beta_product import BetaProduct
+from ndd.parallel import Runner
+
+
+def validate(
+    distribution: NestedDirichlet,
+    approximators: Sequence[Approximator],
+    reference: Approximator,
+    parts: Sequence[str],
+    points: int,
+    tail: float,
+    runner: Runner,
+) -> Validation:
+    if not approximators or not parts:
+        raise OptionError("Name at least one approximator and one part.")
+    reach = -special.ndtri(number_between("tail", tail, 1e-300, 0.5))
+    scores = np.linspace(-reach, reach, whole_number("points", points, least=3))
+    products = [distribution.factors(part) for part in parts]
+    rows, curves = [], []
+    with runner.meter("Validating", len(parts)) as advance:
+        for part, product in zip(parts, products, strict=True):
+            x = _points(product, scores)
+            try:
+                truth = _evaluate(reference.marginal(product), x)
+            except NotApplicableError as error:
+                raise NotApplicableError(
+                    f"The reference does not apply to {part}: {error}"
+                ) from None
+            for approximator in approximators:
+                key = {"part": part, "approximator": describe(approximator)}
+                errors, seconds, note = _compare(approximator, product, x, truth)
+                largest = {name: values.max() for name, values in errors.items()}
+                rows.append({**key, **largest, "seconds": seconds, "note": note})
+                if errors:
+                    curves.append(
+                        pd.DataFrame({**key, "x": x, "score": normal_score(*truth[:2]), **errors})
+                    )
+            advance(1)
+    table = pd.DataFrame(rows, columns=["part", "approximator", *ERRORS, "seconds", "note"])
+    empty = pd.DataFrame(columns=["part", "approximator", "x", "score", *ERRORS])
+    every = pd.concat(curves, ignore_index=True) if curves else empty
+    return Validation(table, every, describe(reference), tail)
+
+
+def _points(product: BetaProduct, scores: Floats) -> Floats:
+    """Points at about these normal scores, placed without trusting any approximator.
+
+    The score is taken as r* = w + log(u / w) / w, in the saddlepoint's terms.
+    """
+    mean, variance = product.derivatives(np.zeros(1))
+    spread = np.sinh(np.linspace(-4.5, 4.5, 400)) * min(1.0, float(np.sqrt(variance[0]) / -mean[0]))
+    t = np.unique(
+        np.concatenate([np.log(-mean[0]) + spread, np.linspace(-36, 6.5, 200)]).clip(-36, 6.5)
+    )
+    y = -np.exp(t)
+    s = product.saddlepoint(y)
+    with np.errstate(all="ignore"):
+        w = np.sign(s) * np.sqrt(2 * (s * y - product.cumulant(s)))
+        adjusted = w + np.log(s * np.sqrt(product.derivatives(s)[1]) / w) / w
+    usable = np.abs(w) > 1e-2
+    falling = np.maximum.accumulate(-adjusted[usable])
+    return np.unique(np.exp(-np.exp(np.interp(-scores, falling, t[usable]))))
+
+
+def _evaluate(marginal: Marginal, x: Floats) -> tuple[Floats, Floats, Floats]:
+    return (*marginal.log_tails(x), marginal.log_density(x))
+
+
+def _compare(
+    approximator: Approximator,
+    product: BetaProduct,
+    x: Floats,
+    truth: tuple[Floats, Floats, Floats],
+) -> tuple[dict[str, Floats], float, str]:
+    """The errors at each point, the time taken, and why it refused or what it warned of."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", NddWarning)
+        start = time.perf_counter()
+        try:
+            found = _evaluate(approximator.marginal(product), x)
+        except NotApplicableError as error:
+            return {}, np.nan, str(error)
+        seconds = time.perf_counter() - start
+    with np.errstate(all="ignore"):
+        lower, upper, density = (np.abs(np.expm1(a - b)) for a, b in zip(found, truth, strict=True))
+        residual = np.abs(normal_score(*found[:2]) - normal_score(*truth[:2]))
+        absolute = np.abs(np.exp(found[0]) - np.exp(truth[0]))
+    errors = dict(zip(ERRORS, (absolute, lower, upper, density, residual), strict=True))
+    return errors, seconds, " ".join(dict.fromkeys(str(warning.message) for warning in caught))
