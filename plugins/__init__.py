@@ -1,0 +1,1 @@
+"""The built-in methods: ordinary plugins, found through the entry-point group `ndd`."""

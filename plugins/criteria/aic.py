@@ -1,0 +1,16 @@
+"""Akaike's criterion: −2 loglik + 2k.
+
+It aims at prediction, and keeps a needless node about one time in six.
+"""
+
+import attrs
+
+
+@attrs.frozen
+class Aic:
+    """Akaike information criterion; aims at prediction."""
+
+    name = "aic"
+
+    def score(self, loglik: float, n_params: int, n: int) -> float:
+        return 2 * n_params - 2 * loglik

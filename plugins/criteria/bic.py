@@ -1,0 +1,18 @@
+"""Schwarz's criterion: −2 loglik + k log n.
+
+It finds the true tree as the rows grow, and so is the default.
+"""
+
+import math
+
+import attrs
+
+
+@attrs.frozen
+class Bic:
+    """Bayesian information criterion; finds the true tree as rows grow."""
+
+    name = "bic"
+
+    def score(self, loglik: float, n_params: int, n: int) -> float:
+        return n_params * math.log(n) - 2 * loglik

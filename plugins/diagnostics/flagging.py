@@ -1,0 +1,44 @@
+"""The rows that stand out, in one order and one wording for every diagnostic."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+import pandas as pd
+
+import ndd
+from ndd.plugin import Context, Diagnosis, Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LEVEL = 0.05
+"""About how often a diagnostic flags any row at all, in data that the model describes."""
+
+
+def rows_beyond(
+    context: Context,
+    table: pd.DataFrame,
+    values: Floats,
+    threshold: float,
+    meaning: str,
+    measure: str,
+) -> Diagnosis:
+    """Flag the rows whose value passes the threshold. `meaning` completes "No row …"."""
+    beyond = np.flatnonzero(values > threshold)
+    rows = beyond[np.argsort(-values[beyond], kind="stable")].tolist()
+    lead = "No row" if not rows else "1 row" if len(rows) == 1 else f"Each of {len(rows):,} rows"
+    named = f": {context.describe_rows(rows)}" if rows else ""
+    finding = (
+        f"{lead} {meaning}{named}. The largest {measure} is {values.max():.5g}, against a "
+        f"threshold of {threshold:.3g}."
+    )
+    result = Diagnosis(
+        table, finding, concern=bool(rows), flagged=context.labels(rows), row_names=context.row_name
+    )
+    return attrs.evolve(result, draw=partial(_draw, result, threshold))
+
+
+def _draw(diagnosis: Diagnosis, threshold: float, figure: "Figure") -> None:
+    ndd.plot.outliers(diagnosis, threshold=threshold, ax=figure.add_subplot())

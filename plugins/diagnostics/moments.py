@@ -1,0 +1,79 @@
+"""Sample against fitted means, standard deviations and correlations.
+
+A correlation is a concern if it misses by more than 0.1 and by more than chance allows, given how
+many there are. Its standard error is the larger of the normal-theory and distribution-free ones.
+"""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+import pandas as pd
+from scipy import special
+
+import ndd
+from ndd.plugin import Context, Diagnosis, Floats
+
+from .flagging import LEVEL
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@attrs.frozen
+class Moments:
+    """Sample against fitted means, SDs and correlations."""
+
+    name = "moments"
+
+    def diagnose(self, context: Context) -> Diagnosis:
+        x, parts, model = context.data.to_numpy(), context.fit.parts, context.fit.distribution
+        if len(x) < 2:
+            raise ndd.NotApplicableError("Sample moments need two or more rows.")
+        i, j = np.triu_indices(len(parts), 1)
+        sample, se = (matrix[i, j] for matrix in _correlations(x))
+        fitted = model.corr()[i, j]
+        pairs = [f"{parts[a]}, {parts[b]}" for a, b in zip(i, j, strict=True)]
+        index = pd.MultiIndex.from_arrays(
+            [
+                ["mean"] * len(parts) + ["sd"] * len(parts) + ["correlation"] * len(pairs),
+                [*parts, *parts, *pairs],
+            ],
+            names=["statistic", "parts"],
+        )
+        columns = {
+            "sample": np.concatenate([x.mean(axis=0), x.std(axis=0, ddof=1), sample]),
+            "fitted": np.concatenate([model.mean(), model.std(), fitted]),
+        }
+        gap = np.nan_to_num(np.abs(sample - fitted))
+        allowed = -special.stdtrit(len(x) - 1, LEVEL / (2 * len(pairs)))
+        missed = (gap > 0.1) & (gap > allowed * np.maximum(se, (1 - fitted**2) / np.sqrt(len(x))))
+        worst = int(np.where(missed | ~missed.any(), gap, -1).argmax())
+        verdict = (
+            f"The fit misses {missed.sum():,} of the {len(pairs):,} correlations."
+            if missed.any()
+            else "The fitted correlations are in line with the sample's."
+        )
+        finding = (
+            f"{verdict} The largest gap is for {parts[i[worst]]} and {parts[j[worst]]}: "
+            f"{sample[worst]:.2f} in the sample, {fitted[worst]:.2f} fitted."
+        )
+        table = pd.DataFrame(columns, index)
+        return Diagnosis(table, finding, concern=missed.any(), draw=partial(_draw, context.fit))
+
+
+def _correlations(x: Floats) -> tuple[Floats, Floats]:
+    """The correlations, and standard errors from their influence, z_i z_j − r (z_i² + z_j²) / 2."""
+    n = len(x)
+    with np.errstate(invalid="ignore", divide="ignore"):  # a part may be constant
+        z = (x - x.mean(axis=0)) / x.std(axis=0)
+    r, squares = z.T @ z / n, z * z
+    both, cubed = squares.T @ squares / n, (squares * z).T @ z / n
+    fourth = both.diagonal()
+    variance = both - r * (cubed + cubed.T) + r**2 / 4 * (fourth + fourth[:, None] + 2 * both)
+    return r, np.sqrt(np.maximum(variance, 0) / n)
+
+
+def _draw(fit: ndd.Fit, figure: "Figure") -> None:
+    ndd.plot.correlations(fit, ax=figure.add_subplot())

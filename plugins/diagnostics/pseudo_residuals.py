@@ -1,0 +1,47 @@
+"""Pseudo-residuals, Φ⁻¹(F_j(x_ij)): standard normal in each part, if the model holds.
+
+A row is flagged if one of its residuals is beyond the Bonferroni bound for all the cells.
+"""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+import pandas as pd
+from scipy import special
+
+import ndd
+from ndd.plugin import Context, Diagnosis
+
+from .flagging import LEVEL, rows_beyond
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@attrs.frozen
+class PseudoResiduals:
+    """Each cell as a normal score under its part's fitted marginal."""
+
+    name = "pseudo-residuals"
+    max_cells = 1_000_000
+
+    def diagnose(self, context: Context) -> Diagnosis:
+        table = context.residuals
+        largest = np.abs(table.to_numpy()).max(axis=1)
+        bound = -special.ndtri(LEVEL / (2 * table.size))
+        part = table.abs().max().idxmax()
+        result = rows_beyond(
+            context,
+            table,
+            largest,
+            bound,
+            "has an extreme share of some part",
+            f"residual, in {part},",
+        )
+        return attrs.evolve(result, draw=partial(_draw, table))
+
+
+def _draw(table: pd.DataFrame, figure: "Figure") -> None:
+    ndd.plot.qq(table, fig=figure)

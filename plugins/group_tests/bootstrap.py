@@ -1,0 +1,18 @@
+"""The parametric bootstrap: draws from the fit under the null, each analysed like the data."""
+
+import attrs
+
+from ndd.plugin import Hypothesis, PValue
+
+from ..options import whole
+
+
+@attrs.frozen
+class Bootstrap:
+    """Parametric bootstrap from the null fit; holds its size in small groups."""
+
+    name = "bootstrap"
+    replicates: int = whole(999)
+
+    def pvalue(self, hypothesis: Hypothesis) -> PValue:
+        return PValue.from_replicates(hypothesis.statistic, hypothesis.bootstrap(self.replicates))

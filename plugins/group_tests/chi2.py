@@ -1,0 +1,23 @@
+"""Wilks' large-sample reference. In small groups it rejects too often: 9% at 7 + 7 rows."""
+
+import attrs
+from scipy import special
+
+from ndd.plugin import Hypothesis, PValue
+
+
+@attrs.frozen
+class Chi2:
+    """The χ² reference; instant, but liberal in small groups."""
+
+    name = "chi2"
+
+    def pvalue(self, hypothesis: Hypothesis) -> PValue:
+        small = hypothesis.smallest_group < rows_needed(hypothesis)
+        note = "With groups this small, χ² p-values are too low: --test bootstrap is safer." * small
+        return PValue(special.chdtrc(hypothesis.df, hypothesis.statistic), note=note)
+
+
+def rows_needed(hypothesis: Hypothesis) -> float:
+    """The statistic is too large by about df / n, against a spread of √(2 df)."""
+    return float(max(50, 20 * hypothesis.df**0.5))

@@ -1,0 +1,23 @@
+"""The best generalized Dirichlet: the best order in which to split off one part at a time.
+
+Dynamic programming over subsets takes p 2^(p−1) beta fits in place of p! / 2 orders.
+"""
+
+import attrs
+
+from ndd.plugin import Criterion, NodeScorer, Ranking
+
+from .limits import require_at_most
+from .subsets import SubsetSearch, one_off
+
+
+@attrs.frozen
+class Cascade:
+    """The best generalized Dirichlet order, to 20 parts."""
+
+    name = "cascade"
+
+    def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
+        require_at_most(20, scorer, self.name, "Use --search local, which is not held to cascades.")
+        trees = SubsetSearch(scorer, one_off).top_trees(criterion, top)
+        return Ranking(trees, proven=len(scorer.parts) == 2)

@@ -1,0 +1,35 @@
+"""The best of all trees, with proof, by dynamic programming over subsets.
+
+It takes Bell(p + 1) node fits: 678,570 for the 282,137,824 trees on 10 parts. Where the criterion
+does not charge for parameters, the best tree is binary and 3^p / 2 beta fits are enough; that is
+used from 12 parts, where the runners-up are then binary too.
+"""
+
+import attrs
+
+from ndd.plugin import Criterion, NodeScorer, Ranking
+
+from .limits import require_at_most
+from .subsets import SubsetSearch, all_partitions, two_blocks
+
+
+@attrs.frozen
+class Exact:
+    """The provably best tree, to 11 parts (16 with the criterion loglik)."""
+
+    name = "exact"
+
+    def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
+        binary = len(scorer.parts) > 11 and _ignores_size(scorer, criterion)
+        require_at_most(16 if binary else 11, scorer, self.name, "Use --search local.")
+        table = SubsetSearch(scorer, two_blocks if binary else all_partitions)
+        trees = table.top_trees(criterion, top)
+        # A wider node may stand where a binary one was passed over.
+        return Ranking(trees, proven=not (binary and table.passed_over))
+
+
+def _ignores_size(scorer: NodeScorer, criterion: Criterion) -> bool:
+    p = len(scorer.parts)
+    sizes = [scorer.per_edge * edges for edges in range(p, 2 * p - 1)]
+    scores = ({criterion.score(loglik, k, scorer.n) for k in sizes} for loglik in (-1e3, 1e3))
+    return all(len(values) == 1 and max(values) < float("inf") for values in scores)

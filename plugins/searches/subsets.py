@@ -1,0 +1,176 @@
+"""Dynamic programming over subsets, for `exact` and `cascade`.
+
+best(S) is the maximum, over the allowed partitions of S, of the node's score plus best(A) for each
+child A. Keeping one best for each number of parameters makes that exact for any criterion. The
+number is held as *slack*: how many nodes short of binary a subtree is.
+
+All subsets of one size share their partitions, written on positions 0, 1, 2, … within the subset,
+so a whole size is scored in a few array passes.
+"""
+
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from itertools import count, product
+
+import numpy as np
+
+import ndd
+from ndd.plugin import Criterion, Floats, Ints, NodeScorer, build_tree, chunks
+
+Family = Callable[[int], Sequence[Ints]]
+"""From a size, its partitions: a matrix of blocks for each shape, with the largest block first."""
+
+_BATCH_NODES = 50_000
+
+
+@cache
+def all_partitions(size: int) -> list[Ints]:
+    blocks = np.zeros((1, size), dtype=np.int16)
+    for position in range(size):
+        used = (blocks > 0).sum(axis=1)
+        grown = [blocks[used >= j] for j in range(position + 1)]
+        for j, option in enumerate(grown):
+            option[:, j] |= 1 << position
+        blocks = np.concatenate(grown)
+    blocks = blocks[blocks[:, 1] > 0]
+    keyed = np.sort(np.bitwise_count(blocks).astype(np.int32) << size | blocks, axis=1)[:, ::-1]
+    shapes = (keyed >> size) @ (size + 1) ** np.arange(size)
+    order = np.argsort(shapes, kind="stable")
+    matrices = np.split(keyed[order], np.flatnonzero(np.diff(shapes[order])) + 1)
+    return [matrix[:, matrix[0] > 0] & (1 << size) - 1 for matrix in matrices]
+
+
+def two_blocks(size: int) -> list[Ints]:
+    left = np.arange(1, 2 ** (size - 1))
+    return [np.column_stack([left, left ^ (1 << size) - 1])]
+
+
+def one_off(size: int) -> list[Ints]:
+    part = 1 << np.arange(size if size > 2 else 1)
+    return [np.column_stack([part ^ (1 << size) - 1, part])]
+
+
+class SubsetSearch:
+    def __init__(self, scorer: NodeScorer, family: Family) -> None:
+        self.scorer, self.family = scorer, family
+        self.p = len(scorer.parts)
+        self.binary = family is not all_partitions
+        self.passed_over = False
+        self.best = np.full((1 if self.binary else self.p - 1, 2**self.p), -np.inf)
+        """By slack and subset."""
+        sizes = np.bitwise_count(np.arange(2**self.p))
+        self.best[0, sizes == 1] = 0
+        for size in range(2, self.p):
+            for subsets, _, totals in self._totals(np.flatnonzero(sizes == size), size):
+                slacks = slice(len(totals))
+                self.best[slacks, subsets] = np.maximum(
+                    self.best[slacks, subsets], totals.max(axis=2)
+                )
+
+    def top_trees(self, criterion: Criterion, top: int) -> list[ndd.Tree]:
+        """Best first, by A*: the table bounds each unfinished tree exactly."""
+        scorer, everything = self.scorer, 2**self.p - 1
+        constant = scorer.constant(everything)
+        options = cache(lambda clade: self._options(clade, top))
+        queue: list[
+            tuple[float, int, int, float, tuple[int, ...], tuple[tuple[int, int], ...]]
+        ] = []
+        ticket = count(0, -1)  # among equals, go on with the latest
+
+        def offer(
+            n_params: int,
+            bound: float,
+            clades: tuple[int, ...],
+            pending: tuple[tuple[int, int], ...],
+        ) -> None:
+            value = criterion.score(bound + constant, n_params, scorer.n)
+            if value < np.inf:
+                heapq.heappush(queue, (value, next(ticket), n_params, bound, clades, pending))
+
+        for slack, choices in enumerate(options(everything)):
+            if choices:
+                offer(
+                    scorer.per_edge * (2 * self.p - 2 - slack),
+                    choices[0][0],
+                    (),
+                    ((everything, slack),),
+                )
+        trees: list[ndd.Tree] = []
+        while queue and len(trees) < top:
+            _, _, n_params, bound, clades, pending = heapq.heappop(queue)
+            if not pending:
+                trees.append(build_tree(scorer.parts, clades))
+                continue
+            clade, slack = pending[0]
+            choices = options(clade)[slack]
+            for total, node in choices:
+                for loss, below in self._shares(node, slack):
+                    offer(
+                        n_params,
+                        bound - (choices[0][0] - total) - loss,
+                        (*clades, clade),
+                        pending[1:] + below,
+                    )
+        return trees
+
+    def _totals(self, subsets: Ints, size: int) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Subsets, their nodes, and each node's best total by (slack, subset, node)."""
+        for partitions in self.family(size):
+            k = partitions.shape[1]
+            for some in chunks(len(partitions), cells=_BATCH_NODES):
+                # A block is a sum of its subset's bits, so one matrix product places them all.
+                members = (partitions[some].T[:, None, :] >> np.arange(size)[:, None] & 1).astype(
+                    float
+                )
+                for rows in chunks(len(subsets), members.shape[2], _BATCH_NODES):
+                    bits = subsets[rows, None] & 1 << np.arange(self.p)
+                    children = (bits[bits > 0].reshape(-1, size) @ members).astype(np.int64)
+                    scores = self.scorer.score(children.reshape(k, -1).T)
+                    self.passed_over |= bool(scores.min() == -np.inf)
+                    totals = np.full((k - 1, *children.shape[1:]), -np.inf)
+                    totals[-1] = scores.reshape(children.shape[1:])
+                    for child in children:
+                        if (parts := int(child[0, 0]).bit_count()) > 1 or self.binary:
+                            totals = _max_plus(
+                                totals, self.best[: max(1, parts - 1)].take(child, axis=1)
+                            )
+                    yield subsets[rows], children, totals
+
+    def _options(self, clade: int, top: int) -> list[list[tuple[float, list[int]]]]:
+        """For each slack, the `top` best nodes on a clade, with their best totals."""
+        found: list[list[tuple[float, list[int]]]] = [[] for _ in self.best]
+        for _, children, totals in self._totals(np.array([clade]), clade.bit_count()):
+            for slack, row in enumerate(totals[:, 0]):
+                best = np.argpartition(-row, top)[:top] if len(row) > top else range(len(row))
+                found[slack] += [
+                    (row[i], children[:, 0, i].tolist()) for i in best if row[i] > -np.inf
+                ]
+        return [sorted(choices, reverse=True)[:top] for choices in found]
+
+    def _shares(
+        self, node: list[int], slack: int
+    ) -> list[tuple[float, tuple[tuple[int, int], ...]]]:
+        """Each way to share slack among a node's children, and how far it is behind the best way."""
+        clades = [child for child in node if child.bit_count() > 1]
+        ways = [
+            (sum(self.best[d, child] for child, d in way), way)
+            for slacks in product(
+                *(range(min(len(self.best), child.bit_count() - 1)) for child in clades)
+            )
+            if sum(slacks) == slack - (len(node) - 2)
+            for way in [tuple(zip(clades, slacks, strict=True))]
+        ]
+        best = max(total for total, _ in ways)
+        return [(best - total, way) for total, way in ways]
+
+
+def _max_plus(first: Floats, second: Floats) -> Floats:
+    """The best sum for each total of two slacks, which are on the first axis."""
+    if len(second) == 1:
+        return first + second
+    result = np.full((len(first) + len(second) - 1, *first.shape[1:]), -np.inf)
+    for slack, scores in enumerate(second):
+        window = result[slack : slack + len(first)]
+        np.maximum(window, first + scores, out=window)
+    return result
