@@ -1,0 +1,96 @@
+"""What `--json` prints. These keys are part of the public interface."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ndd.model import saved
+from ndd.model.comparison import Comparison
+from ndd.model.diagnosis import Diagnosis
+from ndd.model.ranking import SearchResult
+from ndd.model.saved import records, zeros_record
+from ndd.model.validation import Validation
+from ndd.report.analysis import Analysis
+from ndd.workflow.regressing import Regression
+from ndd.workflow.studying import Study
+
+Document = dict[str, Any]
+
+fit = saved.encode
+
+
+def search(result: SearchResult) -> Document:
+    return {
+        "tree": str(result.tree),
+        **_fields(result, "search criterion proven n replicates failed seed"),
+        "trees": records(result.table.reset_index()),
+        "support": None if result.support is None else records(result.support.reset_index()),
+        "zeros": zeros_record(result.zeros),
+    }
+
+
+def diagnoses(results: Mapping[str, Diagnosis], skipped: Mapping[str, str]) -> Document:
+    described = {
+        name: {
+            **_fields(result, "finding concern"),
+            "flagged": [saved.plain(label) for label in result.flagged],
+            "table": records(result._labelled_table()),
+        }
+        for name, result in results.items()
+    }
+    return {"diagnostics": described, "skipped": dict(skipped)}
+
+
+def validation(result: Validation) -> Document:
+    return {
+        **_fields(result, "reference tail"),
+        "table": records(result.table),
+        "points": records(result.points),
+    }
+
+
+def comparison(result: Comparison) -> Document:
+    return {
+        "tree": str(result.tree),
+        **_fields(result, "finding statistic df pvalue test replicates failed seed note"),
+        **_fields(result, "level adjust search criterion proven"),
+        "nodes": records(result.nodes.reset_index()),
+        "means": records(result.means),
+        "intervals": records(result.intervals),
+        "zeros": zeros_record(result.zeros),
+    }
+
+
+def regression(
+    result: Regression, anova: pd.DataFrame, predictions: pd.DataFrame | None, seed: int | None
+) -> Document:
+    return {
+        "tree": str(result.tree),
+        **_fields(result, "parts n n_params loglik aic bic note"),
+        "seed": seed,
+        "params": records(result.params),
+        "anova": records(anova),
+        "predictions": None if predictions is None else records(predictions),
+        "zeros": zeros_record(result.zeros),
+    }
+
+
+def analysis(result: Analysis) -> Document:
+    return {
+        "findings": [finding._asdict() for finding in result._findings()],
+        "fit": fit(result.fit),
+        "search": result.search and search(result.search),
+        "comparison": result.comparison and comparison(result.comparison),
+        **diagnoses(result.diagnoses, result.skipped),
+        "warnings": result.warnings,
+        "settings": dict(result.settings),
+    }
+
+
+def study(result: Study) -> Document:
+    return {"seed": result.seed, "table": records(result.table)}
+
+
+def _fields(result: object, names: str) -> Document:
+    return {name: getattr(result, name) for name in names.split()}
