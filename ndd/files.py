@@ -15,17 +15,17 @@ PathLike: TypeAlias = str | os.PathLike[str]
 MAX_FILE_BYTES = 2 * 1024**3
 
 
-def read_bytes(path: PathLike) -> bytes:
-    """The content of a file, or of standard input for `-`."""
+def read_bytes(path: PathLike, most: int = MAX_FILE_BYTES + 1) -> bytes:
+    """The content of a file, or of standard input for `-`; or only its first `most` bytes."""
     too_large = FileError(f"{path} is larger than the limit of {MAX_FILE_BYTES / 1024**3:g} GiB.")
     try:
         if path == "-":
-            content = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
+            content = sys.stdin.buffer.read(most)
         elif (size := Path(path).stat().st_size) > MAX_FILE_BYTES:
             raise too_large
         else:
             with Path(path).open("rb") as stream:  # a pipe has size 0
-                content = stream.read((size or MAX_FILE_BYTES) + 1)
+                content = stream.read(min(size or most, most))
     except (OSError, ValueError) as error:
         raise FileError(f"Cannot read {path}: {_reason(error)}.") from error
     if len(content) > MAX_FILE_BYTES:

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from numbers import Number
 from typing import Any, NamedTuple, TypeAlias
 
@@ -66,6 +67,7 @@ def is_undetected(cell: object) -> bool:
     return bool(_UNDETECTED.fullmatch(cell)) or _stated_limit(cell).is_number
 
 
+@lru_cache(4096)  # finding the layout reads the first rows several times
 def read_cell(cell: Cell) -> Reading:
     if not isinstance(cell, str):
         return Reading(cell, cell)

@@ -26,7 +26,7 @@ class Frame(NamedTuple):
     """Lines that are neither the header nor data."""
 
 
-def find_frame(rows: list[Row], name: str, header: int | None) -> Frame:
+def find_frame(rows: list[Row], name: str, header: int | None, separator: str) -> Frame:
     """Split rows into names and data. `header` is the names' line, 0 for none, or None to look."""
     if not rows:
         raise DataError(f"{name} is empty.")
@@ -56,10 +56,11 @@ def find_frame(rows: list[Row], name: str, header: int | None) -> Frame:
     if not body:
         raise DataError(f"{name} has no rows of data.")
     kept = {row.line for row in body} | {heading.line if heading else 0}
-    return Frame(names, body, [row.line for row in rows if row.line not in kept])
+    frame = Frame(names, body, [row.line for row in rows if row.line not in kept])
+    return _of_one_width(frame, name, exact=separator == " ")
 
 
-def check_widths(frame: Frame, name: str, exact: bool) -> Frame:
+def _of_one_width(frame: Frame, name: str, exact: bool) -> Frame:
     """Refuse rows whose cells cannot be matched to columns, and pad the others to one width."""
     names, rows = frame.names, frame.rows
     usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]

@@ -6,7 +6,7 @@ import re
 import sys
 import types
 from collections.abc import Iterable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from importlib.metadata import entry_points
 from typing import Any, NamedTuple
 
@@ -188,6 +188,7 @@ def _failure(provider: str, error: Exception) -> str:
     return f"The plugin {provider} could not be loaded: {type(error).__name__}: {str(error).rstrip('.')}."
 
 
+@lru_cache(256)
 def _options(factory: Any) -> dict[str, object]:
     parameters = inspect.signature(factory).parameters.values()
     return {

@@ -135,7 +135,7 @@ class MeanHypothesis:
         self, work: Callable[[int, np.random.Generator], Floats], replicates: int, search: bool
     ) -> Floats:
         cells = sum(map(len, self.groups)) * len(self.layout.heads)
-        most = 1000 if not search else 250 if self.searched_parts <= MAX_TABULATED_PARTS else 4
+        most = 1000 if not search else 500 if self.searched_parts <= MAX_TABULATED_PARTS else 4
         batch = int(np.clip(1_000_000 // cells, 1, most))
         return run_replicates(work, replicates, batch, self.seed, self.runner)
 

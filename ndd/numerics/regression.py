@@ -8,7 +8,7 @@ branch proportions. A common mean across groups, and a stated mean, are special 
 import attrs
 import numpy as np
 
-from ndd.numerics.arrays import Floats, chunks, log_softmax
+from ndd.numerics.arrays import Floats, Ints, chunks, log_softmax
 from ndd.numerics.dirichlet import geometric_gap, node_loglik
 from ndd.numerics.special import digamma_remainders
 
@@ -30,7 +30,7 @@ class Cells:
         batch, q = len(coefficients), self.mean.shape[1]
         slopes = coefficients[:, : (k - 1) * q].reshape(batch, k - 1, q)
         logits = np.zeros((k, len(self.sizes), batch)).T  # children slowest, for fast sums
-        logits[..., 1:] = np.einsum("cq,bkq->bck", self.mean, slopes, optimize=True)
+        logits[..., 1:] = (self.mean @ slopes.transpose(1, 2, 0)).T
         return logits, coefficients[:, (k - 1) * q :] @ self.precision.T
 
     def alpha(self, coefficients: Floats, offset: Floats) -> Floats:
@@ -62,27 +62,36 @@ def fit_node(
     size = (k - 1) * cells.mean.shape[1] + cells.precision.shape[1]
     levels, level = np.unique(cells.precision, axis=0, return_inverse=True)
     several = cells.mean.size and 1 < len(levels) <= _MAX_EXTRA_STARTS
-    emphases = [1 + 1e4 * (level == i) for i in range(len(levels))] if several else []
+    emphases = [1 + 1e8 * (level == i) for i in range(len(levels))] if several else []
     coefficients, loglik = np.full((batch, size), np.nan), np.full(batch, -np.inf)
-    todo = np.flatnonzero(np.isfinite(mean_log).all(axis=(1, 2)))
+
+    def attempt(todo: Ints, starts: list[Floats]) -> None:
+        for some in chunks(len(todo), len(starts) * size * (size + n_cells), 1_000_000):
+            rows = todo[some]
+            start = np.vstack(
+                [_start(cells, mean_log[rows], offset[rows], e, level) for e in starts]
+            )
+            each = np.tile(rows, len(starts))
+            found, value = _climb(cells, mean_log[each], offset[each], start)
+            for theta, reached in zip(
+                np.split(found, len(starts)), np.split(value, len(starts)), strict=True
+            ):
+                better = reached > loglik[rows]
+                coefficients[rows[better]], loglik[rows[better]] = theta[better], reached[better]
+
+    usable = np.isfinite(mean_log).all(axis=(1, 2))
     with np.errstate(all="ignore"):
-        for emphasis in [np.ones(n_cells), *emphases]:
-            for some in chunks(len(todo), size * (size + n_cells), 1_000_000):
-                rows = todo[some]
-                start = _start(cells, mean_log[rows], offset[rows], emphasis, level)
-                found, value = _climb(cells, mean_log[rows], offset[rows], start)
-                better = value > loglik[rows]
-                coefficients[rows[better]], loglik[rows[better]] = found[better], value[better]
-            if ceiling is not None:
-                todo = todo[~(ceiling[todo] - loglik[todo] < 0.15 * cells.sizes.min())]
+        attempt(np.flatnonzero(usable), [np.ones(n_cells)])
+        if ceiling is not None:
+            usable &= ceiling - loglik > 0.25 * cells.sizes.min()
+        if emphases:
+            attempt(np.flatnonzero(usable), emphases)
         alpha = cells.alpha(coefficients, offset)
     return NodeFit(coefficients, alpha, np.where(np.isfinite(loglik), loglik, np.nan))
 
 
-def derivatives(
-    cells: Cells, alpha: Floats, mean_log: Floats, observed: bool = True
-) -> tuple[Floats, Floats]:
-    """The gradient in the coefficients, and the observed or expected information."""
+def derivatives(cells: Cells, alpha: Floats, mean_log: Floats) -> tuple[Floats, Floats]:
+    """The gradient in the coefficients, and the observed information."""
     batch, n_cells, k = alpha.shape
     x, z, sizes = cells.mean, cells.precision, cells.sizes
     q = x.shape[1]
@@ -94,10 +103,10 @@ def derivatives(
     by_logit = residual - mean * by_precision
 
     # A cell's information in its logits is diag(α + ε) − e μᵀ − μ eᵀ, with ε = α² ψ′(α) − α.
-    excess = alpha**2 * trigamma - observed * by_logit
+    excess = alpha**2 * trigamma - by_logit
     total = excess.sum(axis=-1, keepdims=True)
     outer = excess - 0.5 * (total - precision) * mean
-    in_precision = total - precision**2 * trigamma_sum - observed * by_precision
+    in_precision = total - precision**2 * trigamma_sum - by_precision
 
     def spread(by_child: Floats) -> Floats:
         return (by_child[..., 1:, None] * x[:, None, :]).reshape(batch, n_cells, (k - 1) * q)
@@ -116,9 +125,7 @@ def derivatives(
     return np.hstack([sizes @ spread(by_logit), by_precision[..., 0] @ weighted]), information
 
 
-def _start(
-    cells: Cells, mean_log: Floats, offset: Floats, emphasis: Floats, level: np.ndarray
-) -> Floats:
+def _start(cells: Cells, mean_log: Floats, offset: Floats, emphasis: Floats, level: Ints) -> Floats:
     """Least squares on the logits of shrunken geometric means, then precisions from the misfit."""
     batch, n_cells, k = mean_log.shape
     weights = cells.sizes * emphasis
@@ -141,7 +148,7 @@ def _start(
 
 
 def _climb(cells: Cells, mean_log: Floats, offset: Floats, start: Floats) -> tuple[Floats, Floats]:
-    """Newton's method with step halving, and Fisher scoring where Newton would go downhill."""
+    """Damped Newton. Where it would go downhill, curvatures lose their sign."""
     k = mean_log.shape[-1]
     coefficients, result = start.copy(), np.full(len(start), np.nan)
     rows = np.arange(len(start))
@@ -150,9 +157,11 @@ def _climb(cells: Cells, mean_log: Floats, offset: Floats, start: Floats) -> tup
     for _ in range(_MAX_STEPS):
         gradient, information = derivatives(cells, alpha, mean_log)
         step = _solve(information, gradient)
-        if (downhill := ~((gradient * step).sum(axis=1) > 0)).any():
-            expected = derivatives(cells, alpha[downhill], mean_log[downhill], observed=False)[1]
-            step[downhill] = _solve(expected, gradient[downhill])
+        downhill = ~((gradient * step).sum(axis=1) > 0) & np.isfinite(information).all(axis=(1, 2))
+        if downhill.any():
+            values, vectors = np.linalg.eigh(information[downhill])
+            along = (gradient[downhill, None] @ vectors).mT / np.abs(values[..., None]).clip(1e-12)
+            step[downhill] = (vectors @ along)[..., 0]
         promise = (gradient * step).sum(axis=1)
         logits, log_precision = cells.predictors(step, k)
         reach = np.maximum(np.abs(logits).max(axis=(1, 2)), np.abs(log_precision).max(axis=1))

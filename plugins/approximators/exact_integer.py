@@ -18,7 +18,8 @@ import ndd
 from ndd.plugin import BetaProduct, Floats, Marginal
 
 _MAX_RATES = 1_000
-_MAX_DIGITS = 40_000
+_MAX_WORK = 1_500_000
+"""Digits times terms. Next to x = 1, each term cancels up to 16 digits."""
 
 
 @attrs.frozen
@@ -58,7 +59,7 @@ class ExactIntegerMarginal(Marginal):
 
     def _logs(self, x: float) -> tuple[float, float, float]:
         digits = 50
-        while digits <= _MAX_DIGITS:
+        while digits * self._rates.total() <= _MAX_WORK:
             mp, terms = self._expansion(digits)
             t = -mp.log(x)
             lower, density, largest = mp.zero, mp.zero, mp.zero

@@ -33,10 +33,11 @@ class Saddlepoint:
     name = "saddlepoint"
 
     def marginal(self, product: BetaProduct) -> Marginal:
-        if min(product.a.min(), product.b.min()) < 0.45:
+        if product.b.min() < 0.6 or product.a.min() < 0.2:
             warn(
-                "The saddlepoint is not to be trusted with alphas below 0.45: its error in the CDF "
-                "can pass 0.01, and 0.1 near 0.05. Use the approximator contour."
+                "The saddlepoint is not to be trusted where an edge's siblings have alphas that sum "
+                "to under 0.6, or its own is under 0.2: the error in the CDF can pass 0.01, and "
+                "0.1 near 0.05. Use the approximator contour."
             )
         return SaddlepointMarginal(product)
 

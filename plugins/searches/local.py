@@ -1,7 +1,7 @@
 """Hill climbing, for many parts.
 
 It starts from the tree of `agglomeration`, dissolves the nodes that do not pay their way, and then
-climbs by the criterion with the changes in `moves`. All moves are scored in a batch, and the
+climbs by the criterion with the changes in `moves`, regrafts last. All moves are scored in a batch, and the
 improving ones that share no node are applied together. A place whose nodes have not changed is
 never scored again.
 """
@@ -9,6 +9,7 @@ never scored again.
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -25,8 +26,18 @@ from .moves import Node
 _START_ROWS = 2_000
 _WIDE = 12
 """In a node with more children, each is paired only with its neighbours in the starting tree."""
+_REACH = 5
+"""The most nodes on the path of a regraft."""
 _NO_MAXIMUM = -1e12
 """Stands in for −inf, so that a tree with fewer such nodes is the better one."""
+
+
+class Stage(IntEnum):
+    """Each stage adds costlier moves to those before it."""
+
+    DISSOLVE = 0
+    REARRANGE = 1
+    REGRAFT = 2
 
 
 class Move(NamedTuple):
@@ -47,8 +58,8 @@ class Local:
     def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
         require_at_most(1000, scorer, self.name, "Merge rare parts, or give a --tree.")
         climb = _Climb(scorer, criterion, agglomerate(scorer.sample(_START_ROWS)), top)
-        climb.run(dissolve_only=True)
-        neighbours = climb.run(dissolve_only=False)
+        for stage in Stage:
+            neighbours = climb.run(stage)
         trees = [set(climb.nodes)] + [
             climb.nodes.keys() - move.old | set(move.new) for move in neighbours
         ]
@@ -75,12 +86,12 @@ class _Climb:
             pending += start.get(clade, ())
         self.in_order = lru_cache(64)(lambda node: sorted(node, key=lambda c: self.place[c & -c]))
 
-    def run(self, dissolve_only: bool) -> list[Move]:
+    def run(self, stage: Stage) -> list[Move]:
         """Climb to a tree that no move improves, and return its moves, the least harmful first."""
         known: dict[tuple[Node, ...], list[Move]] = {}
         seen = set()
         while True:
-            known = self._moves(known, dissolve_only)
+            known = self._moves(known, stage)
             loglik, edges = (
                 self.constant + math.fsum(self.nodes.values()),
                 sum(map(len, self.nodes)),
@@ -113,17 +124,19 @@ class _Climb:
         return changed
 
     def _moves(
-        self, known: dict[tuple[Node, ...], list[Move]], dissolve_only: bool
+        self, known: dict[tuple[Node, ...], list[Move]], stage: Stage
     ) -> dict[tuple[Node, ...], list[Move]]:
-        """The best few moves at each place: a node, or a node with one below it."""
+        """The best few moves at each place: a node, a node with one below it, or a longer path."""
         by_clade = {sum(node): node for node in self.nodes}
-        places: list[tuple[Node, ...]] = [] if dissolve_only else [(node,) for node in self.nodes]
+        places: list[tuple[Node, ...]] = (
+            [] if stage == Stage.DISSOLVE else [(node,) for node in self.nodes]
+        )
         places += [
             (node, by_clade[child]) for node in self.nodes for child in node if child in by_clade
         ]
-        options = {
-            old: list(self._options(old, dissolve_only)) for old in places if old not in known
-        }
+        if stage == Stage.REGRAFT:
+            places += _paths([place for place in places if len(place) == 2])
+        options = {old: list(self._options(old, stage)) for old in places if old not in known}
         scores = self._score([node for found in options.values() for new in found for node in new])
         for old, found in options.items():
             before, edges = sum(self.nodes[node] for node in old), sum(map(len, old))
@@ -139,10 +152,12 @@ class _Climb:
             ]
         return {old: known[old] for old in places}
 
-    def _options(self, old: tuple[Node, ...], dissolve_only: bool) -> Iterator[tuple[Node, ...]]:
+    def _options(self, old: tuple[Node, ...], stage: Stage) -> Iterator[tuple[Node, ...]]:
         if len(old) == 1:
             return moves.within(old[0], self._near)
-        return moves.between(old[0], old[1], self._near, dissolve_only)
+        if len(old) == 2:
+            return moves.between(old[0], old[1], self._near, stage == Stage.DISSOLVE)
+        return moves.regrafts(old)
 
     def _near(self, node: Node, child: int) -> Node:
         if len(node) > _WIDE:
@@ -161,3 +176,17 @@ class _Climb:
                 zip(batch, np.maximum(self.scorer.score(batch), _NO_MAXIMUM).tolist(), strict=True)
             )
         return scores
+
+
+def _paths(links: list[tuple[Node, ...]]) -> list[tuple[Node, ...]]:
+    """Every path of three or more linked nodes, in both directions, that meets no wide node."""
+    neighbours = defaultdict(list)
+    for first, second in links:
+        if max(len(first), len(second)) <= _WIDE:
+            neighbours[first].append(second)
+            neighbours[second].append(first)
+    paths: list[tuple[Node, ...]] = [(node,) for node in neighbours]
+    for path in paths:
+        if len(path) < _REACH:
+            paths += [(*path, node) for node in neighbours[path[-1]] if node not in path[-2:]]
+    return [path for path in paths if len(path) > 2]

@@ -1,4 +1,4 @@
-"""The small changes that `local` tries. Each replaces one or two nodes by one or two others."""
+"""The small changes that `local` tries. Each replaces a few neighbouring nodes by others."""
 
 from collections.abc import Callable, Iterator
 from itertools import combinations
@@ -40,6 +40,27 @@ def between(
         for lifted in near(_changed(child, (), sunk), sunk):
             swapped = _changed(parent, (clade, sunk), clade ^ lifted | sunk, lifted)
             yield swapped, _changed(child, (lifted,), sunk)
+
+
+def regrafts(path: tuple[Node, ...]) -> Iterator[tuple[Node, ...]]:
+    """Replacements for a path of nodes, when a child of the first moves to the last.
+
+    It joins that node, or pairs with one of its children.
+    """
+    source, target = path[0], path[-1]
+    clades = [sum(node) for node in path]
+    for moved in (child for child in source if child not in clades):
+        # Below the top of the path, each clade loses the moved one or gains it.
+        renamed = {clade: clade ^ moved for clade in clades if clade != max(clades)}
+        nodes = [tuple(sorted(renamed.get(c, c) for c in node if c != moved)) for node in path]
+        rest = tuple(node for node in nodes[:-1] if len(node) > 1)
+        yield *rest, _changed(nodes[-1], (), moved)
+        for partner in (child for child in target if child not in clades):
+            yield (
+                *rest,
+                _changed(nodes[-1], (partner,), partner | moved),
+                _changed((), (), partner, moved),
+            )
 
 
 def _pairs(node: Node, near: Near) -> list[tuple[int, int]]:

@@ -1,0 +1,23 @@
+"""Run benchmarks, and print their tables as Markdown."""
+
+import argparse
+import importlib
+import os
+import platform
+from importlib.metadata import version
+
+SUITES = ("speed", "scale", "recovery", "accuracy", "calibration")
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
+    parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)}; by default, all")
+    chosen = parser.parse_args().suites or SUITES
+    if unknown := set(chosen) - set(SUITES):
+        parser.error(f"there is no suite {unknown.pop()}")
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))
+    print(
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {libraries}"
+    )
+    for suite in chosen:
+        print(f"\n## {suite}\n", flush=True)
+        importlib.import_module(f"tests.benchmarks.{suite}").main()
