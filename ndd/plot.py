@@ -48,7 +48,7 @@ def marginals(
     approximator: str | Approximator = "contour",
     fig: Figure | None = None,
 ) -> Figure:
-    """Histograms, with the fitted marginal and a plain Dirichlet's. By default, the 12 largest parts."""
+    """Histograms, with the fitted marginal and a plain Dirichlet's; by default, 12 at most."""
     workflow, data = Workflow(approximator=approximator), fit.data
     shown = _chosen(parts, data.mean())
     dirichlet = workflow.fit(data, flat_tree(fit.parts)).distribution.alpha
@@ -92,7 +92,7 @@ def correlations(fit: Fit, *, ax: Axes | None = None) -> Axes:
 def ternary(
     source: Fit | Comparison, corners: Sequence[Corner] | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """The rows on three corners, each a part, a clade or a list of parts; by default, the tree's top."""
+    """The rows on three corners: parts, clades or lists of parts. By default, the tree's top."""
     return draw_ternary(
         source.fits if isinstance(source, Comparison) else {"all": source}, corners, ax
     )

@@ -15,7 +15,7 @@ from ndd.hooks.protocols import (
 from ndd.hooks.specs import hookimpl
 from ndd.model.diagnosis import Diagnosis
 from ndd.model.hypothesis import Hypothesis, PValue
-from ndd.model.marginal import Marginal, normal_score
+from ndd.model.marginal import Marginal
 from ndd.model.ranking import Ranking
 from ndd.model.scorer import NodeScorer, build_tree
 from ndd.numerics.arrays import Floats, Ints, chunks, keep_rows
@@ -51,6 +51,5 @@ __all__ = [
     "hookimpl",
     "keep_rows",
     "listing",
-    "normal_score",
     "warn",
 ]

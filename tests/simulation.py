@@ -19,14 +19,13 @@ def random_model(p, rng):
             if len(block) == 1:
                 children.append(ndd.Tree(name=str(block[0]), alpha=alpha))
                 continue
-            # Small alphas go up and large ones down, so that deep trees stay in a usual range.
-            up = alpha < 6 or (alpha < 60 and rng.random() < 0.5)
+            up = rng.random() < 0.5 or alpha < 4  # else a deep tree's shares would underflow
             below = alpha * rng.uniform(2, 4) ** (1 if up else -1)
             children.append(ndd.Tree(grow(block, below), alpha=alpha))
         return children
 
     parts = [f"X{j + 1}" for j in range(p)]
-    return ndd.NestedDirichlet(ndd.Tree(grow(rng.permutation(parts), rng.uniform(10, 40))), parts)
+    return ndd.NestedDirichlet(ndd.Tree(grow(rng.permutation(parts), p * rng.uniform(3, 8))), parts)
 
 
 def draw(model, n, seed=0):

@@ -89,9 +89,11 @@ def regress(
             .frame.reset_index(drop=True)
         )
         intervals = result.predict_intervals(rows, level=job["level"])
-        predictions = rows[list(result._mean.formula.columns)].join(
-            intervals, how="right", lsuffix=" given"
-        )
+        covariates = rows.loc[intervals.index, list(result._mean.formula.columns)]
+        covariates.columns = [
+            name + " (given)" * (name in intervals) for name in covariates.columns
+        ]
+        predictions = pd.concat([covariates, intervals], axis=1)
     seed = seed_from(job["random_state"])
     anova = result.anova(test, random_state=seed, n_jobs=job["n_jobs"], progress=True)
     resampled = bool(anova["replicates"].any())
@@ -160,11 +162,7 @@ def plugins(job: Job) -> None:
         names = rows["name"] + rows["default"].map({True: " *", False: ""})
         blocks.append(pd.DataFrame({str(kind).upper(): names, "": list(notes)}))
     blocks.append("* is the default. Set an [option] as in --test bootstrap:replicates=9999.")
-    clashes = table[table.duplicated(["kind", "name"], keep=False)].groupby(["kind", "name"])[
-        "provider"
-    ]
-    for key, providers in clashes:
-        warn(
-            f"The {' '.join(key)} is provided by both {' and '.join(providers)}, so it cannot be used."
-        )  # type: ignore[arg-type]
+    for _, rows in table[table.duplicated(["kind", "name"], keep=False)].groupby(["kind", "name"]):
+        kind, name = rows[["kind", "name"]].iloc[0]
+        warn(f"The {kind} {name} is provided by both {' and '.join(rows['provider'])}. Rename one.")
     job.finish(lambda: as_text(blocks), lambda: {"plugins": records(table)}, None)

@@ -180,7 +180,7 @@ def study(
         str | None,
         Option(
             metavar="FILE",
-            help="Keep finished replicates here. By default, DESIGN.checkpoint in this folder, until the study ends.",
+            help="Keep finished replicates here, not in a passing ./DESIGN.checkpoint.",
         ),
     ] = None,
     scheduler: Annotated[

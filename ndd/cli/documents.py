@@ -23,7 +23,7 @@ fit = saved.encode
 def search(result: SearchResult) -> Document:
     return {
         "tree": str(result.tree),
-        **_fields(result, "search criterion proven n replicates failed seed"),
+        **_fields(result, "search criterion proven n n_groups replicates failed seed"),
         "trees": records(result.table.reset_index()),
         "support": None if result.support is None else records(result.support.reset_index()),
         "zeros": zeros_record(result.zeros),

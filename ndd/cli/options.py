@@ -123,7 +123,7 @@ OUTPUT = "plugins output json"
 def command(
     app: typer.Typer, shared: str, **reworded: str
 ) -> Callable[[Callable[..., None]], None]:
-    """Register a command with its own options and the named shared ones, which arrive as a `Job`."""
+    """Register a command. The shared options that it names reach it as a `Job`."""
     names = [name for name in SHARED if name in shared.split()]
 
     def register(function: Callable[..., None]) -> None:

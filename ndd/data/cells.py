@@ -127,7 +127,8 @@ def convert_columns(
         values: dict[Cell, Any] = {cell: math.nan for cell in found if is_missing(cell)}
         if numeric[j]:
             mark = decimal or _column_mark(j, column, found, marks, separator)
-            form = duration_form if any(r.form for r in found.values()) else 0
+            timed = sum(1 if r.form else -1 for r in found.values() if r.point > 0 or r.comma > 0)
+            form = duration_form if timed > 0 else 0
             values |= _numbers(found, mark, form, strict=decimal is not None)
         converted.append([values.get(cell, cell) for cell in column])
     return converted
@@ -168,6 +169,8 @@ def _numbers(readings: dict[Cell, Reading], mark: str, form: int, strict: bool) 
         number = value(reading)
         if not math.isnan(number) and (reading.form == form or number == 0):
             values[cell] = int(number) if number.is_integer() and abs(number) < 2**53 else number
+        elif reading.is_number:  # marked, so that no later reading takes it for a number
+            values[cell] = f"{cell} (unlike the rest of its column)"
         elif isinstance(cell, str) and (limit := value(_stated_limit(cell))) > 0:
             values[cell] = f"<{limit:.10e}" if "," in cell else cell
     return values

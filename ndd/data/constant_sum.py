@@ -100,7 +100,7 @@ class _Sample:
         distinct: list[int] = []
         for i in sorted(np.flatnonzero(tight), key=lambda i: ((pool[i] & weighty).sum(), ratio[i])):
             if all((pool[j] & weighty & ~pool[i]).any() for j in distinct):
-                distinct.append(i)
+                distinct.append(int(i))
         if len(distinct) > 1:
             return [pool[i] for i in distinct[:4]]
         return self.settled(pool[best], allowed, stray[best] * 5 + rounding[best])
@@ -110,7 +110,7 @@ class _Sample:
         columns = columns.copy()
         for _ in range(min(40, int(columns.sum()) - 2)):
             sums = columns @ self.x
-            without = sums - self.x[columns]
+            without: Floats = sums - self.x[columns]
             spread = _typical(np.abs(without - np.median(without, axis=1, keepdims=True)))
             if spread.min() >= _typical(np.abs(sums - np.median(sums))):
                 break
@@ -159,7 +159,7 @@ def _candidates(allowed: Flags, names: Sequence[str]) -> Flags:
         ends = [i for i in range(p + 1) if p <= 80 or min(i, p - i) <= 12]
         runs = [(a <= position) & (position < b) for a in ends for b in ends if b > a]
         families = defaultdict(list)
-        for i, column in enumerate(columns):
+        for i, column in enumerate(columns.tolist()):
             words = re.findall(r"[^\W\d_]+|%", names[column]) or [""]
             families["first", words[0]].append(i)
             families["last", words[-1]].append(i)

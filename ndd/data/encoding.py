@@ -12,7 +12,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = ["cp1251", "cp1253", "cp1250", "cp932", "gb18030", "cp949", "big5", "mac_roman"]
+# The Chinese and Korean ones are the strict forms: their supersets accept almost any bytes.
+_CODE_PAGES = ["cp1251", "cp1253", "cp1250", "cp932", "gb2312", "euc_kr", "big5", "mac_roman"]
 
 
 def to_utf8(content: bytes, name: str, encoding: str | None, notes: list[str]) -> bytes:

@@ -107,8 +107,7 @@ class _Shape:
         return [cell for j, cell in enumerate(row.cells) if j in self.numeric and cell != ""]
 
     def has_amounts(self, row: Row) -> bool:
-        cells = self.amounts(row)
-        return len(cells) > 1 and any(read_cell(cell).is_number for cell in cells)
+        return sum(read_cell(cell).is_number for cell in self.amounts(row)) > 1
 
     def is_data(self, row: Row) -> bool:
         numbers = self.count_numbers(row)

@@ -7,11 +7,14 @@ import re
 import zipfile
 from collections.abc import Iterable
 from itertools import islice
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ndd.data.cells import Cell, read_cell, tidy
 from ndd.errors import DataError, listing, suggestion
 from ndd.files import MAX_FILE_BYTES
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 MAX_COLUMNS = 20_000
 MAX_CELLS = 300_000_000
@@ -51,10 +54,9 @@ def find_separator(content: bytes) -> str:
 
     merits = {separator: merit(separator) for separator in "\t;,|"}
     best = max(merits, key=lambda separator: merits[separator])
-    spaced = merit(" ")
     if best in "\t;" and merits[best][0] >= len(lines):  # spaces there are within the cells
         return best
-    return " " if spaced > merits[best] else best
+    return " " if merit(" ")[0] > merits[best][0] else best
 
 
 def text_rows(content: bytes, separator: str, name: str, most: int | None = None) -> list[Row]:
@@ -75,7 +77,7 @@ def text_rows(content: bytes, separator: str, name: str, most: int | None = None
     return rows
 
 
-def _split(lines: Iterable[str], separator: str) -> "csv.Reader":
+def _split(lines: Iterable[str], separator: str) -> "Reader":
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 import pandas as pd
@@ -72,7 +72,7 @@ class Reader:
             raise OptionError("Give --transpose or --long, not both.")
 
     def read(self, path: PathLike | Sequence[PathLike]) -> Table:
-        paths = path if isinstance(path, list | tuple) else [path]
+        paths: Sequence[Any] = path if isinstance(path, list | tuple) else [path]
         if not paths or not all(isinstance(item, str | os.PathLike) for item in paths):
             raise OptionError(f"A table is read from a path or a list of paths, not {path!r}.")
         table = stack([self._read_one(os.fspath(item)) for item in paths])

@@ -61,7 +61,7 @@ def without_summaries(table: Table) -> Table:
     else:
         summary[-1] = _ends_in_summary(table, columns)
     if 0 < len(doubts) <= 5:
-        note = f"Kept {table.places.names(doubts)}: named like a summary, but not one of the rows above."
+        note = f"Kept {table.places.names(doubts)}: named like a summary, but not one."
         table = Table(frame, table.places, table.name, (*table.notes, note), table.paths)
     if not summary.any():
         return table
@@ -71,7 +71,7 @@ def without_summaries(table: Table) -> Table:
 
 def _labelled_rows(frame: pd.DataFrame) -> dict[int, str]:
     """The rows with a statistic's name in some cell, and that name."""
-    found = {}
+    found: dict[int, str] = {}
     for column in [frame.index.to_series(), *(c for _, c in frame.items())]:
         if column.dtype.kind != "O":
             continue

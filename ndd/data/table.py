@@ -35,7 +35,12 @@ class Places:
         return place if self.labels is None else f"{self.labels[row]} ({place})"
 
     def names(self, rows: Iterable[int], most: int = 5) -> str:
-        return listing((self.name(r) if i < most else "" for i, r in enumerate(rows)), most)
+        """The first few. Where all are in one file, only the first says which."""
+        rows = list(rows)
+        one_file = self.files is None or self.files[rows[:most]].nunique() == 1
+        later = attrs.evolve(self, files=None) if one_file else self
+        names = [(later if i else self).name(row) for i, row in enumerate(rows[:most])]
+        return listing([*names, *rows[most:]], most)
 
     def take(self, rows: Ints | Flags) -> "Places":
         files, labels = (None if item is None else item[rows] for item in (self.files, self.labels))
@@ -44,7 +49,9 @@ class Places:
     @classmethod
     def in_file(cls, name: str, word: str, marks: "pd.Index[Any]") -> "Places":
         codes = np.zeros(len(marks), dtype=np.int8)
-        return cls(marks, word, pd.CategoricalIndex(pd.Categorical.from_codes(codes, [name])))
+        return cls(
+            marks, word, pd.CategoricalIndex(pd.Categorical.from_codes(codes, pd.Index([name])))
+        )
 
 
 @attrs.frozen(eq=False)

@@ -42,7 +42,7 @@ class Approximator(Protocol):
 
 class Diagnostic(Protocol):
     def diagnose(self, context: Context) -> Diagnosis:
-        """Check a fit. With an attribute `max_cells`, `analyze` gives it no more cells than that."""
+        """Check a fit. An attribute `max_cells` lets `analyze` thin large data for it."""
 
 
 class ZeroPolicy(Protocol):

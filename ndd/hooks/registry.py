@@ -137,7 +137,7 @@ def describe(plugin: Any) -> str:
     name = str(getattr(plugin, "name", type(plugin).__name__))
     changed = [
         f"{key}={value}"
-        for key, default in _options(type(plugin)).items()
+        for key, default in _options(plugin.__class__).items()
         if isinstance(value := getattr(plugin, key, default), str | int | float)
         and value != default
     ]
@@ -159,7 +159,7 @@ def _collect(plugin: object, provider: str) -> list[Entry]:
                     getattr(factory, kind.method, None)
                 ):
                     raise TypeError(
-                        f"{kind.hook} must list classes with a method {kind.method}, not {factory!r}"
+                        f"{kind.hook} lists {factory!r}, not a class with a method {kind.method}"
                     )
                 if not isinstance(name, str) or not re.fullmatch(r"[\w.-]+", name):
                     raise TypeError(
@@ -185,7 +185,8 @@ def _run_file(path: str, source: bytes) -> types.ModuleType:
 
 
 def _failure(provider: str, error: Exception) -> str:
-    return f"The plugin {provider} could not be loaded: {type(error).__name__}: {str(error).rstrip('.')}."
+    reason = f"{type(error).__name__}: {error}".rstrip(".")
+    return f"The plugin {provider} could not be loaded: {reason}."
 
 
 @lru_cache(256)

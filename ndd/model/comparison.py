@@ -74,7 +74,8 @@ class Comparison(Result):
             verdict = "differs" if differs else "does not clearly differ"
             return f"The mean composition {verdict} from the stated one ({evidence})."
         verdict = "differ" if differs else "do not clearly differ"
-        text = f"The mean compositions of {listing(self.fits)} {verdict} ({evidence})."
+        groups = listing(self.fits, separator=" and " if len(self.fits) == 2 else ", ")
+        text = f"The mean compositions of {groups} {verdict} ({evidence})."
         apart = self.intervals[(self.intervals["lower"] > 0) | (self.intervals["upper"] < 0)]
         if apart.empty:
             return text + " No single part stands out." * differs
@@ -87,7 +88,7 @@ class Comparison(Result):
         return f"{text} {lead} {listing(cases, 4, '; ')}."
 
     def __repr__(self) -> str:
-        return f"<Comparison {self.statistic:.6g} on {self.df} df, {format_p(self.pvalue)} ({self.test})>"
+        return f"<Comparison {self.statistic:.6g} on {self.df} df, {format_p(self.pvalue)}>"
 
     def _blocks(self) -> Iterator[Block]:
         yield Heading("Comparison of means")
@@ -102,10 +103,9 @@ class Comparison(Result):
         if self.search and self.criterion:
             text += " " + describe_search(self.search, self.criterion, self.proven)
         yield text
-        if self.replicates:
-            yield f"{self.note} {self.replicates} replicates, of which {self.failed} failed; seed {self.seed}.".strip()
-        elif self.note:
-            yield self.note
+        drawn = f" {self.replicates} replicates, of which {self.failed} failed; seed {self.seed}."
+        if note := (self.note + drawn * bool(self.replicates)).strip():
+            yield note
         if self.zeros.replaced or self.zeros.dropped:
             yield str(self.zeros)
         yield "Each node's part of the statistic, with an unadjusted χ² p-value:"

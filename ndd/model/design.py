@@ -108,7 +108,7 @@ class Design:
                     " and ".join(f"{n} = {v}" for n, v in zip(names, c, strict=True)) for c in empty
                 )
                 raise DataError(
-                    f"The term {term} needs rows in every cell, and none has {listing(cells, 3, '; ')}."
+                    f"The term {term} needs every cell, and no row has {listing(cells, 3, '; ')}."
                 )
 
     def _check_rank(self) -> None:
@@ -117,7 +117,8 @@ class Design:
                 f"The formula {self.formula.text!r} has {self.matrix.shape[1]} coefficients, too "
                 f"many for {len(self.matrix)} rows or for the limit of {_MAX_COLUMNS}."
             )
-        triangle = np.linalg.qr(self.matrix / np.linalg.norm(self.matrix, axis=0).clip(1e-300), "r")
+        scaled = self.matrix / np.linalg.norm(self.matrix, axis=0).clip(1e-300)
+        triangle = np.asarray(np.linalg.qr(scaled, "r"))
         if (lost := np.abs(triangle.diagonal()) < 1e-9).any():
             j = int(lost.argmax())
             weights = np.linalg.solve(triangle[:j, :j], triangle[:j, j])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import attrs
 import pandas as pd
 
-from ndd.model.display import Block, Heading, Result, shortened
+from ndd.model.display import HTML_ROWS, Block, Heading, Result, shortened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,10 +38,10 @@ class Diagnosis(Result):
     def _blocks(self) -> Iterator[Block]:
         yield Heading(self.name or "Diagnosis")
         yield self.finding
-        yield self._labelled_table(61)
+        yield self._labelled_table(HTML_ROWS)
 
     def _brief_blocks(self) -> Iterator[Block]:
-        """The table, unless it has a row for each row of data: the finding names those that count."""
+        """The table, unless it goes row by row: then the finding names the rows that count."""
         if self.row_names is None and not self.table.empty:
             yield self._labelled_table()
 

@@ -1,6 +1,7 @@
 """One description of a result, shown as text in a terminal and as HTML in notebooks and reports."""
 
 import html
+import math
 import re
 import textwrap
 from collections.abc import Iterable, Iterator
@@ -11,7 +12,7 @@ import pandas as pd
 
 from ndd.errors import printable
 
-_MAX_ROWS = 60
+TEXT_ROWS, HTML_ROWS, _UNFOLDED_ROWS = 60, 600, 30
 
 
 @attrs.frozen
@@ -89,28 +90,36 @@ def _tag(name: str, text: str, attributes: str = "") -> str:
     return f"<{name}{attributes}>{html.escape(printable(text))}</{name}>"
 
 
-def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if value != value else f"{value:.4g}" if abs(value) < 1e3 else f"{value:.7g}"
-    return "" if value is None else printable(str(value)).replace("\n", "\\n")
+def _column(column: "pd.Series[Any]") -> list[str]:
+    """Numbers get one number of decimals, enough for four digits of a typical one."""
+    if column.dtype.kind != "f":
+        texts = ("" if cell is None or cell != cell else str(cell) for cell in column.tolist())
+        return [printable(text).replace("\n", "\\n") for text in texts]
+    sizes = column.abs()[(column != 0) & (column.abs() < math.inf)]
+    decimals = min(max(3 - math.floor(math.log10(sizes.median())), 2), 6) if len(sizes) else 0
+    if len(sizes) and (sizes == sizes.round(2)).all():
+        decimals = min(decimals, 2)
+
+    def text(value: float) -> str:
+        fixed = value == 0 or 10 ** (1 - decimals) <= abs(value) < 1e9 or value == round(value, 2)
+        return "" if value != value else f"{value:.{decimals}f}" if fixed else f"{value:.2g}"
+
+    return [text(value) for value in column.tolist()]
 
 
-def _cells(table: pd.DataFrame) -> tuple[list[list[str]], list[bool], str]:
+def _cells(table: pd.DataFrame, most: int) -> tuple[list[list[str]], list[bool], str]:
     """The header and the first rows as text, which columns are numbers, and what was cut."""
-    rows = [table.columns, *table.head(_MAX_ROWS).astype(object).to_numpy().tolist()]
-    cells = [[_cell(value) for value in row] for row in rows]
-    numeric = [
-        dtype.kind in "iuf" or all(re.fullmatch(r"[-+.\de%]*", row[j]) for row in cells[1:])
-        for j, dtype in enumerate(table.dtypes)
-    ]
-    hidden = len(table) - _MAX_ROWS
-    return cells, numeric, f"… and {hidden:,} more rows." if hidden > 0 else ""
+    columns = [_column(column) for _, column in table.head(most).items()]
+    numeric = [all(re.fullmatch(r"[-+.\de%]*|-?inf", cell) for cell in cells) for cells in columns]
+    rows = [_column(pd.Series(table.columns, dtype=object)), *map(list, zip(*columns, strict=True))]
+    hidden = len(table) - most
+    return rows, numeric, f"… and {hidden:,} more rows." if hidden > 0 else ""
 
 
 def _text_table(table: pd.DataFrame) -> str:
     from rich.cells import cell_len
 
-    rows, numeric, cut = _cells(table)
+    rows, numeric, cut = _cells(table, TEXT_ROWS)
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join(
@@ -125,11 +134,14 @@ def _text_table(table: pd.DataFrame) -> str:
 
 
 def _html_table(table: pd.DataFrame) -> str:
-    rows, numeric, cut = _cells(table)
+    rows, numeric, cut = _cells(table, HTML_ROWS)
     classes = [' class="number"' if right else "" for right in numeric]
     lines = [
         "".join(_tag("td" if i else "th", *cell) for cell in zip(row, classes, strict=True))
         for i, row in enumerate(rows)
     ]
     body = "".join(f"<tr>{line}</tr>\n" for line in lines)
-    return f'<div class="scroll"><table>\n{body}</table></div>' + (cut and _tag("p", cut))
+    shown = f'<div class="scroll"><table>\n{body}</table></div>' + (cut and _tag("p", cut))
+    if len(table) <= _UNFOLDED_ROWS:
+        return shown
+    return f"<details><summary>A table of {len(table):,} rows</summary>{shown}</details>"

@@ -204,7 +204,9 @@ class NestedDirichlet:
                 start, stop = order[child.leaves[0]], order[child.leaves[-1]] + 1
                 upper[start:stop, stop:end] = value
         positions = [order[part] for part in self.parts]
-        return (upper + upper.T)[np.ix_(positions, positions)] + np.diag(np.expm1(ratios[:p]))
+        between: Floats = (upper + upper.T)[np.ix_(positions, positions)]
+        np.fill_diagonal(between, np.expm1(ratios[:p]))
+        return between
 
     def _on_simplex(self, x: ArrayLike | pd.DataFrame) -> tuple[Floats, tuple[int, ...]]:
         if isinstance(x, pd.DataFrame | pd.Series):

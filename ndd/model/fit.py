@@ -68,7 +68,7 @@ class Fit(Result):
 
     @property
     def params(self) -> pd.DataFrame:
-        """A row per edge. The 95% interval is formed on the log scale, and takes the tree as known."""
+        """A row per edge. The 95% interval is on the log scale, and takes the tree as known."""
         layout, alpha = self.distribution._layout, self.distribution._alpha
         se = np.empty_like(alpha)
         for edges in layout.batches:
@@ -112,22 +112,20 @@ class Fit(Result):
         yield Verbatim(draw(self.distribution._layout.with_alphas(self.distribution._alpha)))
         yield (
             "Each branch takes a share of its node in proportion to its α, and larger α vary less. "
-            "Δ is a node's α less its children's: below 0 its parts tend to rise and fall together, "
+            "Δ is a node's α less its children's: below 0 its parts rise and fall more together, "
             "above 0 they trade off, and at 0 the node changes nothing."
         )
 
-    def _estimate_blocks(self) -> Iterator[Block]:
-        yield Heading("Estimates")
+    def _estimate_blocks(self, pooled: bool = False) -> Iterator[Block]:
+        yield Heading("Estimates" + ", for all groups together" * pooled)
         yield (
             f"{counted(self.n, 'row')}, {len(self.parts)} parts, {self.n_params} parameters. "
             f"Log-likelihood {self.loglik:.6f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}."
         )
         if self.zeros.replaced or self.zeros.dropped:
             yield str(self.zeros)
-        table = self.params.reset_index()
-        table["alpha"] = table["alpha"].map(
-            lambda alpha: f"{alpha:.4{'f' if alpha > 0.1 else 'g'}}"
-        )
+        table = self.params.reset_index().dropna(axis=1, how="all")
+        table["alpha"] = [f"{alpha:.4{'f' if alpha > 0.1 else 'g'}}" for alpha in table["alpha"]]
         names = {
             "lower": "95% from",
             "upper": "to",

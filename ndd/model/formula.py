@@ -81,10 +81,11 @@ def factor_columns(factor: Any) -> list[str]:
             raise ValueError("nested quotes")
         return [quoted.get(name, name) for name in _names(ast.parse(code, mode="eval").body)]
     except (ValueError, SyntaxError, RecursionError) as error:
+        functions = ", ".join(sorted(name for name in _FUNCTIONS if not name.startswith("np.")))
         hint = " Write a power as **." if "^" in code else ""
         raise OptionError(
-            f"The term {factor.expr} is not allowed in a formula ({error}). A term may use columns, "
-            f"numbers, arithmetic and {', '.join(sorted(f for f in _FUNCTIONS if 'np' not in f))}.{hint}"
+            f"The term {factor.expr} is not allowed ({error}). A formula may use columns, "
+            f"numbers, arithmetic and {functions}.{hint}"
         ) from None
 
 

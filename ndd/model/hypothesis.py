@@ -74,7 +74,7 @@ def run_replicates(
 ) -> Floats:
     """`work(count, rng)` in batches whose seeds do not depend on the number of workers."""
     tasks = [(some.stop - some.start, some.start) for some in chunks(replicates, cells=batch)]
-    return np.concatenate(list(runner.map(partial(_seeded, work, seed), tasks, "Replicates")))
+    return np.concatenate(list(runner.map(partial(_seeded, work, seed), tasks, "Resampling")))
 
 
 def _seeded(

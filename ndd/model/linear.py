@@ -49,7 +49,7 @@ class Sample:
 
     def logliks(self, cells: Cells, mean_log: Floats) -> Floats:
         """The maximum, without the constant, for each of (data sets, cells, edges)."""
-        return np.sum([fit_node(cells, mean_log[..., s]).loglik for s in self.layout.spans], axis=0)
+        return np.asarray(sum(fit_node(cells, mean_log[..., s]).loglik for s in self.layout.spans))
 
 
 @attrs.frozen(eq=False)
@@ -74,11 +74,7 @@ class LinearFit:
             fit = fit_node(cells, mean_log)
             information = derivatives(cells, fit.alpha, mean_log)[1][0]
             if np.isnan(fit.loglik[0]) or np.linalg.eigvalsh(information)[0] <= 0:
-                raise FitError(
-                    f"The regression has no finite maximum at the node {name}. Some cell has too "
-                    "few rows, or rows that do not vary, for its own mean and precision: simplify "
-                    "the formulas."
-                )
+                raise FitError(f"The regression has no finite maximum at the node {name}.")
             blocks = [sample.basis(mean)] * (span.stop - span.start - 1) * bool(mean.size)
             back = block_diag(*blocks, sample.basis(precision))
             coefficients.append(back @ fit.coefficients[0])

@@ -89,12 +89,10 @@ class Marginal(ABC):
             around = elementwise.bracket_root(
                 miss, guess - width, guess + width, xmin=low, xmax=high, args=(score,), maxiter=60
             )
-            bracket = (
-                np.where(around.success, t, end)
-                for t, end in zip(around.bracket, (low, high), strict=True)
-            )
+            left, right = around.bracket
+            bracket = np.where(around.success, left, low), np.where(around.success, right, high)
             root = elementwise.find_root(
-                miss, tuple(bracket), args=(score,), tolerances={"xatol": 2e-16, "fatol": 2e-15}
+                miss, bracket, args=(score,), tolerances={"xatol": 2e-16, "fatol": 2e-15}
             )
         # Without a change of sign, the quantile lies beyond the doubles, at one end or the other.
         beyond = root.status == -1

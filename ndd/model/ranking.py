@@ -6,9 +6,9 @@ import attrs
 import pandas as pd
 
 from ndd.data.zeros import ZeroTreatment
-from ndd.errors import counted
-from ndd.model.display import Block, Heading, Result, shortened
-from ndd.tree.nodes import Tree
+from ndd.errors import counted, listing
+from ndd.model.display import Block, Heading, Result, Verbatim, shortened
+from ndd.tree.nodes import Tree, joined
 
 CLOSE_GAP = 2.0
 """A difference in criterion below which the data hardly prefer one tree to another."""
@@ -43,6 +43,7 @@ class SearchResult(Result):
     criterion: str
     proven: bool
     n: int
+    n_groups: int
     zeros: ZeroTreatment
     support: pd.DataFrame | None = None
     """For each clade, the share of bootstrap resamples whose best tree has it."""
@@ -67,13 +68,37 @@ class SearchResult(Result):
             )
         return f"The next best tree found is {gaps.iloc[0]:.1f} worse by {self.criterion}."
 
+    @property
+    def _has_alternatives(self) -> bool:
+        return len(self.trees) > 1 or self.support is not None
+
+    def _tree_column(self) -> list[str]:
+        """Long trees look alike when cut short, so each shows how it differs from the best."""
+        if all(len(str(tree)) <= 60 for tree in self.trees):
+            return [str(tree) for tree in self.trees]
+
+        def only_in(tree: Tree, other: Tree) -> str:
+            known = other.clades
+            own = (n for n in tree.walk() if n.children and frozenset(n.leaves) not in known)
+            return listing((joined(node.leaves) for node in own), 1)
+
+        def changes(tree: Tree) -> str:
+            sides = {"with": only_in(tree, self.tree), "without": only_in(self.tree, tree)}
+            return ", ".join(f"{word} {clades}" for word, clades in sides.items() if clades)
+
+        return ["the best", *map(changes, self.trees[1:])]
+
     def __repr__(self) -> str:
         return f"<SearchResult {shortened(self.tree)}, by {self.search} and {self.criterion}>"
 
     def _blocks(self) -> Iterator[Block]:
         yield Heading("Best trees")
         yield f"{describe_search(self.search, self.criterion, self.proven)} {self.finding}"
-        table = self.table.reset_index().assign(tree=[shortened(tree, 60) for tree in self.trees])
+        if self.n_groups > 1:
+            yield f"In this table, each of the {self.n_groups} groups has alphas of its own."
+        if len(str(self.tree)) > 60:
+            yield Verbatim(str(self.tree))
+        table = self.table.reset_index().assign(tree=self._tree_column())
         for column in ("loglik", "criterion", "gap", "weight"):
             table[column] = table[column].map("{:.3f}".format)
         yield table.rename(columns={"criterion": self.criterion, "n_params": "parameters"})
@@ -86,4 +111,5 @@ class SearchResult(Result):
                 f"The share of {self.replicates - self.failed} resamples of the rows{failures} "
                 f"whose best tree has the clade. Seed {self.seed}."
             )
-            yield self.support.reset_index()[["clade", "support", "in_best_tree"]]
+            table = self.support.reset_index().assign(clade=self.support["parts"].map(joined).array)
+            yield table.drop(columns="parts")

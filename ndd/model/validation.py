@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import attrs
 import pandas as pd
 
+from ndd.errors import listing
 from ndd.model.display import Block, Heading, Result
 
 ERRORS = {
@@ -26,12 +27,12 @@ class Validation(Result):
     tail: float
 
     def __repr__(self) -> str:
-        return f"<Validation of {self.table['approximator'].nunique()} approximators against {self.reference}>"
+        return f"<Validation of {listing(self.table['approximator'].unique())} by {self.reference}>"
 
     def _blocks(self) -> Iterator[Block]:
         yield Heading(f"Largest errors against {self.reference}")
         yield (
-            f"Over points out to a probability of {self.tail:g} in each tail. Errors in the CDF and "
+            f"At points out to a probability of {self.tail:g} in each tail. Errors in the CDF and "
             "the pseudo-residual are absolute; those in the tails and the density are relative."
         )
         table = self.table.dropna(subset="seconds").drop(columns="note")

@@ -68,7 +68,8 @@ class Analysis(Result):
         if concerns and self.comparison:
             yield Finding(
                 "Checks",
-                "The checks are of one fit to all rows, so groups that differ can themselves look like a poor fit.",
+                "The checks are of one fit to all rows, so groups that differ can themselves "
+                "look like a poor fit.",
             )
         if passed := len(self.diagnoses) - len(concerns):
             yield Finding(
@@ -97,7 +98,7 @@ class Analysis(Result):
         )
         together = [str(name) for name in deltas[deltas < 0].sort_values().index]
         pattern = (
-            f" These parts move together more than a Dirichlet allows: {listing(together, 4, '; ')}."
+            f" Parts that move together more than in a Dirichlet: {listing(together, 4, '; ')}."
             if together
             else ""
         )
@@ -107,8 +108,9 @@ class Analysis(Result):
         yield Heading("Findings")
         for finding in self._findings():
             yield f"{'!' if finding.concern else '-'} {finding.topic}: {finding.text}"
-        yield from self.fit._blocks()
-        if self.search and (len(self.search.trees) > 1 or self.search.support is not None):
+        yield from self.fit._tree_blocks()
+        yield from self.fit._estimate_blocks(pooled=self.comparison is not None)
+        if self.search and self.search._has_alternatives:
             yield from self.search._blocks()
         if self.comparison:
             yield from self.comparison._blocks()

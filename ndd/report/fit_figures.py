@@ -132,7 +132,7 @@ def draw_correlations(x: Floats, fitted: Floats, parts: Sequence[str], ax: Axes 
     """A few pairs are listed by name; many are scattered about the line of agreement."""
     i, j = np.triu_indices(len(parts), 1)
     with np.errstate(invalid="ignore", divide="ignore"):
-        sample, model = np.corrcoef(x.T)[i, j], fitted[i, j]
+        sample, model = np.asarray(np.corrcoef(x.T))[i, j], fitted[i, j]
     if len(i) <= 21:
         ax = style.axes_for(ax, height=1.2 + 0.26 * len(i))
         order, rows = np.argsort(sample), np.arange(len(i))

@@ -2,7 +2,7 @@
 
 import base64
 import platform
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from importlib.metadata import version
 from importlib.resources import files
 from typing import TYPE_CHECKING, NamedTuple
@@ -15,7 +15,7 @@ from matplotlib.text import Text
 
 from ndd.errors import printable, warn
 from ndd.model.display import Block, as_html
-from ndd.model.fit import composition_of
+from ndd.model.fit import Fit, composition_of
 from ndd.report import style
 from ndd.report.result_figures import draw_groups
 from ndd.report.ternary import draw_ternary
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ndd.report.analysis import Analysis
 
 _PACKAGES = ("nested-dirichlet", "numpy", "scipy", "pandas", "matplotlib")
-_PIXELS_PER_INCH = 110
+_PIXELS_PER_INCH = 120
 
 
 class _Section(NamedTuple):
@@ -63,13 +63,14 @@ def _sections(analysis: "Analysis") -> Iterator[_Section]:
     _, text, *explanation = fit._tree_blocks()
     figure = _figure("The tree", lambda f: draw_tree(fit.distribution, search, f.add_subplot()))
     prose = [block for block in explanation if isinstance(block, str)]
-    ranking = (
-        search._blocks() if search and (len(search.trees) > 1 or search.support is not None) else ()
-    )
+    ranking = search._blocks() if search and search._has_alternatives else ()
     yield _Section(
-        "Tree", _html([text]) + figure + _html([*prose, *fit._estimate_blocks(), *ranking])
+        "Tree",
+        _html([text])
+        + figure
+        + _html([*prose, *fit._estimate_blocks(comparison is not None), *ranking]),
     )
-    fits = comparison.fits if comparison else {"all": fit}
+    fits: Mapping[Hashable, Fit] = comparison.fits if comparison else {"all": fit}
     ternary = Markup()
     if len(fit.parts) > 2:
         ternary = _figure("Ternary plot", lambda f: draw_ternary(fits, None, f.add_subplot()))
@@ -96,7 +97,7 @@ def _html(blocks: Iterable[Block]) -> Markup:
 
 
 def _figure(description: str, draw: Callable[[Figure], object]) -> Markup:
-    """An SVG in an image, where it can run no script. A figure that fails does not stop the page."""
+    """An SVG in an image, where it can run no script. A failure does not stop the page."""
     figure = style.blank_figure()
     try:
         draw(figure)

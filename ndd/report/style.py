@@ -25,7 +25,7 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
 INK, GREY, PALE = "#222222", "#767676", "#DDDDDD"
 SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
 MARKERS = "osD^vP"
-WIDTH, HEIGHT = 6.4, 3.6
+WIDTH, HEIGHT = 5.6, 3.4
 MAX_PANELS = 12
 
 AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -59,7 +59,7 @@ def figure_for(fig: Figure | None, width: float, height: float) -> Figure:
 
 
 def axes_for(ax: Axes | None, width: float = WIDTH, height: float = HEIGHT) -> Axes:
-    figure = figure_for(ax and ax.get_figure(root=True), width, height)
+    figure = figure_for(None if ax is None else ax.get_figure(root=True), width, height)
     return tidy(ax or figure.add_subplot())
 
 

@@ -1,6 +1,7 @@
 """Ternary plots of three parts or clades."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -44,7 +45,7 @@ def draw_ternary(
         x = composition_of(fit).values
         step = -(-len(x) * len(fits) // _MAX_POINTS)
         thinned |= step > 1
-        look = (
+        look: dict[str, Any] = (
             {"ms": 4.5, "alpha": 0.75}
             if len(x) < 200
             else {"ms": 2.2, "alpha": 0.4, "rasterized": True}

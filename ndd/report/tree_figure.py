@@ -1,6 +1,7 @@
 """The tree, with its alphas, Deltas and support."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -38,7 +39,8 @@ def _draw(tree: Tree, support: Mapping[frozenset[str], float], ax: Axes | None) 
 
     depth = -fold(tree, place)[0]
     roomy = len(rows) <= _ROOMY_PARTS and depth <= _ROOMY_DEPTH
-    ax = style.axes_for(ax, height=0.9 + (0.46 if roomy else 0.15) * min(len(rows), _NAMED_PARTS))
+    width = max(4.8, 1.8 + 0.9 * depth) if roomy else style.WIDTH
+    ax = style.axes_for(ax, width, 0.9 + (0.46 if roomy else 0.15) * min(len(rows), _NAMED_PARTS))
     lines = []
     for node in (node for node in tree.walk() if node.children):
         x, _ = places[id(node)]
@@ -48,7 +50,7 @@ def _draw(tree: Tree, support: Mapping[frozenset[str], float], ax: Axes | None) 
             if child.children:
                 _mark_node(ax, child, end, support.get(frozenset(child.leaves)), roomy)
             elif len(rows) <= _NAMED_PARTS:
-                alpha = "" if child.alpha is None or roomy else f"   α = {child.alpha:.3g}"
+                alpha = "" if child.alpha is None or roomy else f" (α = {child.alpha:.3g})"
                 _write(
                     ax,
                     style.label(child.name) + alpha,
@@ -76,7 +78,9 @@ def _draw(tree: Tree, support: Mapping[frozenset[str], float], ax: Axes | None) 
         handles = [
             Line2D([], [], ls="", marker="o", color=edge, mfc=face) for edge, face, _ in keys
         ]
-        style.legend(ax, handles, [text for _, _, text in keys], columnspacing=0.8, handletextpad=0)
+        style.legend(
+            ax, handles, [text for _, _, text in keys], ncols=2, columnspacing=0.8, handletextpad=0
+        )
     return ax
 
 
@@ -103,6 +107,6 @@ def _write(
     at: tuple[int, float],
     offset: tuple[int, int],
     size: float = 8.5,
-    **look: str,
+    **look: Any,
 ) -> None:
     ax.annotate(text, at, offset, textcoords="offset points", fontsize=size, **AS_TYPED | look)

@@ -108,8 +108,11 @@ def clade_name(node: Tree) -> str:
     """What tables call a node: its own name or label, or else its parts."""
     if node.name is not None:
         return node.name
-    leaves = node.leaves
-    return "+".join(leaves) if len(leaves) <= 4 else f"{leaves[0]}+…+{leaves[-1]} ({len(leaves)})"
+    return joined(node.leaves)
+
+
+def joined(parts: Sequence[str]) -> str:
+    return "+".join(parts) if len(parts) <= 4 else f"{parts[0]}+…+{parts[-1]} ({len(parts)} parts)"
 
 
 def write(tree: Tree, suffix: Callable[[Tree], str]) -> str:

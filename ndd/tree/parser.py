@@ -140,7 +140,7 @@ def _parse(text: str, language: str) -> Tree:
                 if len(seen) > MAX_PARTS:
                     raise TreeError(f"The tree has more than the limit of {MAX_PARTS:,} parts.")
             previous = token.type
-        tree: Tree = session.feed_eof()  # type: ignore[assignment]
+        tree: Tree = session.feed_eof()
     except _FaultError as fault:
         raise _pointed(text, *fault.args) from None
     except lark.UnexpectedInput as error:

@@ -82,9 +82,7 @@ def run_test(test: GroupTest, hypothesis: Hypothesis) -> PValue:
     if not isinstance(outcome, PValue) or not 0 <= outcome.value <= 1:
         raise PluginError(f"The group test {describe(test)} must return a PValue from 0 to 1.")
     if outcome.failed:
-        warn(
-            f"{outcome.failed} of {outcome.replicates} replicates could not be fitted, and are left out."
-        )
+        warn(f"{outcome.failed} of {outcome.replicates} replicates could not be fitted.")
     return attrs.evolve(outcome, test=outcome.test or describe(test))
 
 

@@ -45,7 +45,7 @@ class Methods:
     def prepare(
         self, data: Data, tree: Tree | str | None, parts: Parts, covariates: Sequence[str] = ()
     ) -> tuple[Composition, Tree | None]:
-        """The compositions, and the tree, if there is one, with the data's spelling of the parts."""
+        """The compositions, and any given tree with the data's spelling of the parts."""
         given = None if tree is None else without_alphas(as_tree(tree))
         table = as_table(data)
         columns = table.frame.columns
@@ -68,7 +68,8 @@ class Methods:
     ) -> tuple[Composition, Tree | None, Groups]:
         """The same, with the rows sorted into groups: one, if no column is named."""
         composition, given = self.prepare(data, tree, parts, [] if group is None else [str(group)])
-        return composition, given, Groups.of(composition, next(iter(composition.covariates), None))
+        column = None if group is None else composition.covariates.columns[0]
+        return composition, given, Groups.of(composition, column)
 
     def names(self) -> dict[str, str]:
         kinds = ("search", "criterion", "optimizer", "approximator", "zeros", "test")

@@ -11,7 +11,7 @@ from scipy import special
 from ndd.data.composition import Composition
 from ndd.data.reading import Data, as_table
 from ndd.data.zeros import ZeroTreatment
-from ndd.errors import LOG, counted
+from ndd.errors import LOG, FitError, counted, listing
 from ndd.hooks import specs
 from ndd.hooks.protocols import GroupTest
 from ndd.model.comparison import Confidence, share_interval
@@ -82,7 +82,7 @@ class Regression(Result):
 
     @property
     def params(self) -> pd.DataFrame:
-        """A row per coefficient, with a Wald test. A mean's is a log ratio of `child` to `versus`."""
+        """A row per coefficient, with a Wald test. A mean's is of log(`child` / `versus`)."""
         layout, rows = self._sample.layout, []
         for node, name in zip(layout.nodes, layout.node_names, strict=True):
             first, *others = map(clade_name, node.children)
@@ -104,7 +104,7 @@ class Regression(Result):
         n_jobs: int = 1,
         progress: bool = False,
     ) -> pd.DataFrame:
-        """A likelihood-ratio test for each term, given all terms that do not contain it (type II)."""
+        """A likelihood-ratio test of each term, given all that do not contain it (type II)."""
         method = self._methods.registry.resolve(specs.GROUP_TEST, test)
         seed, runner = seed_from(random_state), Runner(n_jobs, progress)
         rows = []
@@ -165,7 +165,7 @@ class Regression(Result):
             yield str(self.zeros)
         yield self.params
         yield (
-            "A mean coefficient is a change in the log ratio of a child's mean share to that of its "
+            "A mean coefficient is a change in the log ratio of a child's share to that of its "
             "node's first child, so main effects and interactions depend on the tree. A precision "
             "coefficient is a change in log precision."
         )
@@ -215,8 +215,26 @@ def regress(
     sample = Sample.of(
         Layout.of(given, composition.parts), composition.values, composition.covariates
     )
-    fit = LinearFit.of(sample, designs[0].matrix, designs[1].matrix)
+    try:
+        fit = LinearFit.of(sample, designs[0].matrix, designs[1].matrix)
+    except FitError as error:
+        raise FitError(f"{error} {_likely_cause(composition, designs[1])}") from None
     return Regression(note, composition, sample, designs[0], designs[1], fit, methods)
+
+
+def _likely_cause(composition: Composition, precision: Design) -> str:
+    """A precision grows without bound where the mean can pass through every row that it serves."""
+    if not precision.levels:
+        return "The rows are too few, or too alike, for these formulas."
+    sizes = composition.covariates[list(precision.levels)].astype(str).value_counts()
+    fewest = (
+        " and ".join(f"{name} = {level}" for name, level in cell.items())
+        for _, cell in sizes[sizes == sizes.min()].index.to_frame().iterrows()
+    )
+    return (
+        "Each precision needs rows that vary about their mean, and there may be too few: "
+        f"{listing(fewest, 3, '; ')} has {counted(int(sizes.min()), 'row')}. Simplify the formulas."
+    )
 
 
 def _choose_tree(methods: Methods, composition: Composition) -> tuple[Tree, str]:
@@ -231,7 +249,9 @@ def _choose_tree(methods: Methods, composition: Composition) -> tuple[Tree, str]
         )
         LOG.info(note)
         return flat_tree(composition.parts), note
-    groups = Groups(tuple(cells), tuple(composition.take(rows) for rows in cells.values()))
+    groups = Groups(
+        tuple(cells), tuple(composition.take(np.asarray(rows)) for rows in cells.values())
+    )
     found = search(methods, composition, groups, top=1)
     note = describe_search(found.search, found.criterion, found.proven)
     return found.tree, f"{note} Tests take it as known."

@@ -60,6 +60,7 @@ def search(
         describe(methods.criterion),
         ranking.proven,
         composition.n,
+        len(values),
         composition.zeros,
     )
     return _with_support(methods, result, values, composition.parts, support) if support else result
@@ -78,7 +79,7 @@ def _ranking(methods: Methods, scorer: NodeScorer, top: int) -> Ranking:
     parts = set(scorer.parts)
     if not isinstance(ranking, Ranking) or any(set(t.leaves) != parts for t in ranking.trees):
         raise PluginError(
-            f"The search {describe(methods.search)} must return a Ranking of trees on all the parts."
+            f"The search {describe(methods.search)} must return a Ranking of trees on all parts."
         )
     return ranking
 
@@ -129,7 +130,9 @@ def _with_support(
 ) -> SearchResult:
     seed = seed_from(methods.random_state)
     work = partial(_resampled_tree, attrs.evolve(methods, random_state=seed), values, parts, seed)
-    trees = [t for t in methods.runner.map(work, range(replicates), "Resampling") if t is not None]
+    trees = [
+        t for t in methods.runner.map(work, range(replicates), "Clade support") if t is not None
+    ]
     if not trees:
         raise FitError("No resample of the rows could be fitted.")
     if failed := replicates - len(trees):

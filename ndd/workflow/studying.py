@@ -14,7 +14,7 @@ from ndd.errors import LOG, NddError, OptionError, warn
 from ndd.files import PathLike
 from ndd.hooks import specs
 from ndd.hooks.registry import describe
-from ndd.model.display import Block, Heading, Result
+from ndd.model.display import TEXT_ROWS, Block, Heading, Result
 from ndd.parallel import Runner, seed_from
 from ndd.workflow.checkpoint import Batch, Checkpoint
 from ndd.workflow.methods import Methods
@@ -49,8 +49,8 @@ class Study(Result):
         same = [key for key in GRID if key in table and table[key].nunique(dropna=False) == 1]
         if same:
             yield f"Throughout: {', '.join(f'{key} {table[key].iloc[0]}' for key in same)}."
-        for start in range(0, len(table), 60):
-            yield table.drop(columns=same).iloc[start : start + 60].round(4)
+        for start in range(0, len(table), TEXT_ROWS):
+            yield table.drop(columns=same).iloc[start : start + TEXT_ROWS]
 
 
 def study(

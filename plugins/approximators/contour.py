@@ -52,7 +52,7 @@ class ContourMarginal(Marginal):
     def _width(self, c: Floats) -> Floats:
         """σ: the scale of the integrand at c, and never more than the distance to a pole."""
         curvature = self.product.derivatives(c)[1] + 1 / c**2
-        return np.minimum(curvature**-0.5, c + self.product.a.min())
+        return np.asarray(np.minimum(curvature**-0.5, c + self.product.a.min()))
 
     def _crossings(self, y: Floats) -> Floats:
         """The saddlepoints, kept clear of the pole at 0, and rounded up: that only adds decay."""

@@ -74,7 +74,7 @@ class ExactIntegerMarginal(Marginal):
         raise ndd.NotApplicableError(f"exact-integer cancels too deeply at {x!r}. Use contour.")
 
     def _expansion(self, digits: int) -> Any:
-        """For each rate, polynomials in t = −log x: for the density of t, the CDF, and their size."""
+        """For each rate, polynomials in t = −log x: the density of t, the CDF, and a bound."""
         if digits not in self._expansions:
             import mpmath
 

@@ -51,7 +51,7 @@ class MpmathMarginal(Marginal):
         self._cached = lru_cache(10_000)(self._compute)
 
     def precise(self, x: Any) -> Precise:
-        """The CDF, survival function and density in full. `x` may be a float, a string or an mpf."""
+        """Both tails and the density in full. `x` may be a float, a string or an mpf."""
         return self._cached(x)
 
     def log_tails(self, x: Floats) -> tuple[Floats, Floats]:

@@ -28,14 +28,14 @@ _LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 
 @attrs.frozen
 class Saddlepoint:
-    """The paper's Lugannani-Rice approximation; poor below alphas of about 0.5."""
+    """The paper's Lugannani-Rice approximation; poor at small alphas."""
 
     name = "saddlepoint"
 
     def marginal(self, product: BetaProduct) -> Marginal:
         if product.b.min() < 0.6 or product.a.min() < 0.2:
             warn(
-                "The saddlepoint is not to be trusted where an edge's siblings have alphas that sum "
+                "Do not trust the saddlepoint where the alphas of an edge's siblings sum "
                 "to under 0.6, or its own is under 0.2: the error in the CDF can pass 0.01, and "
                 "0.1 near 0.05. Use the approximator contour."
             )

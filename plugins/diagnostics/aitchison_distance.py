@@ -37,7 +37,7 @@ class AitchisonDistance:
             threshold *= np.median(values) / np.median(simulated)
         table = pd.DataFrame({"distance": values}, context.data.index)
         return rows_beyond(
-            context, table, values, threshold, "lies unusually far from the mean", "distance"
+            context, table, values, threshold, "shares unusually far from the mean", "distance"
         )
 
 

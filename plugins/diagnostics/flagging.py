@@ -25,10 +25,10 @@ def rows_beyond(
     meaning: str,
     measure: str,
 ) -> Diagnosis:
-    """Flag the rows whose value passes the threshold. `meaning` completes "No row …"."""
+    """Flag the rows whose value passes the threshold. `meaning` completes "No row has …"."""
     beyond = np.flatnonzero(values > threshold)
     rows = beyond[np.argsort(-values[beyond], kind="stable")].tolist()
-    lead = "No row" if not rows else "1 row" if len(rows) == 1 else f"Each of {len(rows):,} rows"
+    lead = {0: "No row has", 1: "1 row has"}.get(len(rows), f"{len(rows):,} rows have")
     named = f": {context.describe_rows(rows)}" if rows else ""
     finding = (
         f"{lead} {meaning}{named}. The largest {measure} is {values.max():.5g}, against a "

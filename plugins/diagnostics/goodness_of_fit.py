@@ -41,9 +41,7 @@ class GoodnessOfFit:
         ]
         overall, shape, correlation = (test.value for test in tests)
         if tests[0].failed:
-            warn(
-                f"{tests[0].failed} of {self.replicates} replicates of the test of fit could not be fitted."
-            )
+            warn(f"{tests[0].failed} of {self.replicates} replicates could not be fitted.")
         index = pd.Index(["overall", "shape", "correlation"], name="component")
         table = pd.DataFrame(
             {"statistic": observed, "pvalue": [overall, shape, correlation]}, index

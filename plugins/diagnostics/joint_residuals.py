@@ -4,6 +4,7 @@ They catch a row whose shares are each ordinary but do not go together. A score 
 """
 
 import attrs
+import numpy as np
 import pandas as pd
 from scipy import special
 
@@ -22,7 +23,7 @@ class JointResiduals:
 
     def diagnose(self, context: Context) -> Diagnosis:
         alpha, order = context.fit.distribution.alpha, break_order(context)
-        scores = normal_scores(order, context.log_branches, alpha.to_numpy())
+        scores = normal_scores(order, context.log_branches, np.asarray(alpha))
         n, df = scores.shape
         chi2 = (scores**2).sum(axis=1)
         names = [f"z({alpha.index[edge]})" for edges in order for edge in edges[:-1]]
@@ -30,6 +31,4 @@ class JointResiduals:
         table.insert(0, "chi2", chi2)
         table.insert(1, "pvalue", special.chdtrc(df, chi2))
         threshold = special.chdtri(df, LEVEL / n)
-        return rows_beyond(
-            context, table, chi2, threshold, "is an unlikely mix of shares", "χ² score"
-        )
+        return rows_beyond(context, table, chi2, threshold, "an unlikely mix of shares", "χ² score")

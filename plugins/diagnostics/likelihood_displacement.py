@@ -42,7 +42,7 @@ class LikelihoodDisplacement:
                 advance(len(refits))
         values[np.isnan(values)] = np.inf  # without that row, some node has no maximum
         table = pd.DataFrame({"displacement": values}, context.data.index)
-        threshold = special.chdtri(n_params, 0.5)
+        threshold = float(special.chdtri(n_params, 0.5))
         return rows_beyond(
-            context, table, values, threshold, "sways the fit by itself", "displacement"
+            context, table, values, threshold, "undue influence on the fit", "displacement"
         )

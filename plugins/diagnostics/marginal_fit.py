@@ -38,7 +38,9 @@ class MarginalFit:
         columns = {
             "distance": distance,
             "pvalue": special.kolmogorov((root + 0.12 + 0.11 / root) * distance),  # Stephens
-            "dirichlet_distance": _kolmogorov(special.betainc(alpha, alpha.sum() - alpha, x)),
+            "dirichlet_distance": _kolmogorov(
+                np.asarray(special.betainc(alpha, alpha.sum() - alpha, x))
+            ),
         }
         table = pd.DataFrame(columns, pd.Index(parts, name="part"))
         ranked = table.sort_values("distance", ascending=False)
@@ -49,7 +51,7 @@ class MarginalFit:
             else "Each part follows its fitted marginal"
         )
         finding = (
-            f"{verdict}. The largest gap between sample and fitted CDFs is {distance.max():.3f}, in "
+            f"{verdict}. The largest gap between sample and fitted CDF is {distance.max():.3f}, in "
             f"{ranked.index[0]}; a plain Dirichlet's is {table['dirichlet_distance'].max():.3f}."
         )
         shown = None if len(parts) <= 12 else list(ranked.index[:12])

@@ -47,12 +47,15 @@ class ModelComparison:
         table["aic"] = 2 * table["n_params"] - 2 * table["loglik"]
         table["bic"] = np.log(n) * table["n_params"] - 2 * table["loglik"]
         table["gap"] = table["bic"] - table["bic"].min()
-        verdict, concern = _verdict(table["gap"].to_dict())
+        same = [name for name, fit in fits.items() if name != _OWN and fit.tree == fits[_OWN].tree]
+        verdict, concern = _verdict(table["gap"].drop(same).to_dict())
         note = f" Note: {'; '.join(absent)}." if absent else ""
         return Diagnosis(table, verdict + note, concern=concern)
 
 
 def _verdict(gaps: dict[object, float]) -> tuple[str, bool]:
+    if len(gaps) == 1:
+        return "There is no other model to compare with.", False
     rival = min((name for name in gaps if name != _OWN), key=lambda name: gaps[name])
     lead = gaps[rival] - gaps[_OWN]
     if lead > -_CLEAR_GAP:

@@ -37,7 +37,7 @@ class PseudoResiduals:
             table,
             largest,
             bound,
-            "has an extreme share of some part",
+            "an extreme share of some part",
             f"residual, in {part},",
         )
         return attrs.evolve(result, draw=partial(_draw, table))

@@ -48,7 +48,7 @@ def agglomerate(groups: list[Floats]) -> dict[int, tuple[int, ...]]:
 
     for i in range(p - 1):
         measure(i, np.arange(i + 1, p))
-    children = {}
+    children: dict[int, tuple[int, ...]] = {}
     for _ in range(p - 1):
         i, j = divmod(int(dependence.argmin()), p)
         children[clades[i] | clades[j]] = (clades[i], clades[j])

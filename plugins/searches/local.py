@@ -1,9 +1,9 @@
 """Hill climbing, for many parts.
 
 It starts from the tree of `agglomeration`, dissolves the nodes that do not pay their way, and then
-climbs by the criterion with the changes in `moves`, regrafts last. All moves are scored in a batch, and the
-improving ones that share no node are applied together. A place whose nodes have not changed is
-never scored again.
+climbs by the criterion with the changes in `moves`, regrafts last. All moves are scored in a batch,
+and the improving ones that share no node are applied together. A place whose nodes have not changed
+is not scored again.
 """
 
 import math

@@ -151,7 +151,7 @@ class SubsetSearch:
     def _shares(
         self, node: list[int], slack: int
     ) -> list[tuple[float, tuple[tuple[int, int], ...]]]:
-        """Each way to share slack among a node's children, and how far it is behind the best way."""
+        """Each way to share slack among a node's children, and how far it is behind the best."""
         clades = [child for child in node if child.bit_count() > 1]
         ways = [
             (sum(self.best[d, child] for child, d in way), way)

@@ -39,4 +39,4 @@ class Multiplicative:
                 f"{amounts.describe(zero & (left <= 0))}, and the replacements would fill the "
                 "whole row. State a smaller limit: --zeros multiplicative:limit=NUMBER."
             )
-        return np.asarray(shares * left + filled)
+        return np.where(totals > 0, shares * left + filled, 0)

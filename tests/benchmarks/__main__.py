@@ -15,9 +15,7 @@ if __name__ == "__main__":
     if unknown := set(chosen) - set(SUITES):
         parser.error(f"there is no suite {unknown.pop()}")
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))
-    print(
-        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {libraries}"
-    )
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {libraries}")
     for suite in chosen:
         print(f"\n## {suite}\n", flush=True)
         importlib.import_module(f"tests.benchmarks.{suite}").main()

@@ -1,0 +1,137 @@
+import os
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ndd
+from ndd.plugin import Diagnosis, PValue, Ranking
+
+PACKAGE = Path(__file__).parents[2] / "docs" / "examples" / "ndd-hqic"
+BUILT_IN = ndd.Workflow().plugins().query("provider == 'nested-dirichlet'")
+
+
+def install(folder, name, points):
+    """The metadata that an installer writes for a package."""
+    (info := folder / f"{name.replace('-', '_')}-0.1.dist-info").mkdir()
+    (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 0.1\n")
+    (info / "entry_points.txt").write_text(
+        "[ndd]\n" + "".join(f"{k} = {v}\n" for k, v in points.items())
+    )
+
+
+def test_an_installed_criterion_steers_the_search_and_a_broken_package_does_not_stop_it(tmp_path):
+    project = tomllib.loads((PACKAGE / "pyproject.toml").read_text())["project"]
+    install(tmp_path, project["name"], project["entry-points"]["ndd"])
+    install(tmp_path, "broken", {"broken": "no_such_module"})
+    result = subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "ndd",
+            "fit",
+            "--example",
+            "synthetic",
+            "--criterion",
+            "hqic:weight=1000",
+        ],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(PACKAGE)])},
+        capture_output=True,
+        encoding="utf-8",
+        check=True,
+    )
+    assert "\nX1,X2,X3,X4,X5\n" in result.stdout
+    assert "no_such_module of broken could not be loaded" in result.stderr
+
+
+def test_a_criterion_in_one_file_steers_the_search_of_its_own_workflow_only(synthetic):
+    data = ndd.example("synthetic")
+    workflow = ndd.Workflow(plugins=[PACKAGE / "ndd_hqic.py"], criterion="hqic:weight=1000")
+    assert len(workflow.fit(data).tree.clades) == 1
+    assert ndd.fit(data).tree == synthetic.tree
+    with pytest.raises(ndd.PluginError, match=r"no criterion called hqic.*bic, aic, aicc, loglik"):
+        ndd.fit(data, criterion="hqic")
+
+
+HOOK = "from ndd.plugin import hookimpl\nclass Mine:\n name = 'bic'\n def score(self, *a): return 0\n@hookimpl\n"
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (
+            HOOK + "def ndd_criteria(): return [Mine]",
+            "bic is provided by both nested-dirichlet and .*mine.py",
+        ),
+        (HOOK + "def ndd_criterion(): return [Mine]", "unknown hook 'ndd_criterion'"),
+        (HOOK + "def ndd_criteria(extra): return [Mine]", "extra"),
+        (HOOK + "def ndd_searches(): return [Mine]", "with a method search"),
+        (
+            HOOK.replace("name", "title") + "def ndd_criteria(): return [Mine]",
+            "Mine needs a class attribute",
+        ),
+        ("x = 1", "provides nothing"),
+        ("def (", "SyntaxError"),
+    ],
+)
+def test_faults_in_a_plugin_are_named(source, message, tmp_path):
+    (path := tmp_path / "mine.py").write_text(source)
+    with pytest.raises(ndd.PluginError, match=message):
+        ndd.Workflow(plugins=path)
+
+
+@pytest.mark.parametrize(
+    ("choice", "message"),
+    [
+        ("bootstrap:draws=5", "options are replicates"),
+        ("bootstrap:replicates=0", "whole number"),
+        ("chi2:x", "has none"),
+        (3, "instance"),
+        ("bootstap", "Did you mean bootstrap"),
+    ],
+)
+def test_faults_in_a_choice_are_named(choice, message):
+    with pytest.raises(ndd.PluginError, match=message):
+        ndd.Workflow(test=choice)
+
+
+@pytest.mark.parametrize(("kind", "name"), BUILT_IN[["kind", "name"]].to_numpy().tolist())
+def test_every_built_in_keeps_its_contract(kind, name):
+    quick = {"mpmath": ":digits=12", "monte-carlo": ":draws=4000"}
+    assert (
+        getattr(ndd.testing, f"check_{kind.replace(' ', '_')}")(name + quick.get(name, "")) is None
+    )
+
+
+class Faulty:
+    name = "faulty"
+
+    def maximize(self, mean_log, start):
+        return start
+
+    def score(self, loglik, n_params, n):
+        return loglik
+
+    def search(self, scorer, criterion, top):
+        return Ranking([ndd.parse_tree(",".join(scorer.parts))], proven=True)
+
+    def marginal(self, product):
+        return ndd.marginal("A:1,B:1", "A")
+
+    def diagnose(self, context):
+        return Diagnosis(context.data, "Fine.", flagged=[0])
+
+    def treat(self, amounts):
+        return amounts.values * np.where(np.arange(len(amounts.values)) < 20, np.nan, 1)[:, None]
+
+    def pvalue(self, hypothesis):
+        return PValue(0.9)
+
+
+@pytest.mark.parametrize("check", ndd.testing.__all__)
+def test_the_contract_checks_catch_a_faulty_plugin(check):
+    with pytest.raises(AssertionError):
+        getattr(ndd.testing, check)(Faulty())

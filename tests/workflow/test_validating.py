@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import ndd
+
+
+def test_the_saddlepoints_published_error(synthetic):
+    result = ndd.validate(synthetic, parts="X1", points=9, tail=1e-3)
+    table = result.table.set_index("approximator")
+    assert table.loc["saddlepoint", "cdf_error"] == pytest.approx(6e-3, rel=0.3)
+    assert table.loc["contour", "cdf_error":"residual_error"].max() < 1e-11
+    assert np.isnan(table.loc["exact-integer", "cdf_error"])
+    assert "exact-integer does not apply to X1" in result.summary()
+    assert result.points["score"].agg(["min", "max"]).tolist() == pytest.approx(
+        [-3.09, 3.09], abs=0.1
+    )
+
+
+class Shifted:
+    """A third party's approximator, with a known error."""
+
+    def marginal(self, product):
+        return ndd.marginal(f"A:{product.a[0] + 0.1},B:{product.b[0]}", "A")
+
+
+def test_errors_are_what_they_say():
+    result = ndd.validate("A:2,B:3", [Shifted()], reference="exact-integer", parts=["A"])
+    x, row = result.points["x"].to_numpy(), result.table.iloc[0]
+    wrong, right = stats.beta(2.1, 3), stats.beta(2, 3)
+    assert row["approximator"] == "Shifted"
+    assert row["cdf_error"] == pytest.approx(np.abs(wrong.cdf(x) - right.cdf(x)).max())
+    for column, method in (
+        ("lower_tail_error", "cdf"),
+        ("upper_tail_error", "sf"),
+        ("density_error", "pdf"),
+    ):
+        assert row[column] == pytest.approx(
+            np.abs(getattr(wrong, method)(x) / getattr(right, method)(x) - 1).max()
+        )
+    assert row["residual_error"] == pytest.approx(
+        np.abs(stats.norm.ppf(wrong.cdf(x)) - stats.norm.ppf(right.cdf(x))).max()
+    )
+
+
+def test_warnings_become_notes_and_a_reference_must_apply():
+    assert (
+        "Do not trust"
+        in ndd.validate("A:0.05,B:0.05", "saddlepoint", reference="contour").table["note"][0]
+    )
+    with pytest.raises(ndd.NotApplicableError, match="reference does not apply to A"):
+        ndd.validate("A:2,B:0.5", reference="exact-integer")
