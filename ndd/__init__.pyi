@@ -24,7 +24,7 @@ from .tree.nodes import Tree
 from .tree.parser import from_newick, parse_tree, to_newick
 from .workflow.examples import example
 from .workflow.orchestrator import Workflow
-from .workflow.regressing import Regression
+from .workflow.regression import Regression
 from .workflow.shorthand import (
     analyze,
     compare_groups,

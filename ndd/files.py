@@ -15,13 +15,19 @@ PathLike: TypeAlias = str | os.PathLike[str]
 MAX_FILE_BYTES = 2 * 1024**3
 
 
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise FileError(f"A file is named by a text or a Path, not by {path!r}.")
+    return Path(path)
+
+
 def read_bytes(path: PathLike, most: int = MAX_FILE_BYTES + 1) -> bytes:
     """The content of a file, or of standard input for `-`; or only its first `most` bytes."""
     too_large = FileError(f"{path} is larger than the limit of {MAX_FILE_BYTES / 1024**3:g} GiB.")
     try:
         if path == "-":
             content = sys.stdin.buffer.read(most)
-        elif (size := Path(path).stat().st_size) > MAX_FILE_BYTES:
+        elif (size := as_path(path).stat().st_size) > MAX_FILE_BYTES:
             raise too_large
         else:
             with Path(path).open("rb") as stream:  # a pipe has size 0
@@ -43,7 +49,7 @@ def is_file(text: str) -> bool:
 
 def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse, before any work is done, an output that is an input or that has no folder."""
-    target = Path(path)
+    target = as_path(path)
     if target.is_dir():
         raise FileError(f"Cannot write {path}: it is a folder.")
     if not target.parent.is_dir():

@@ -1,6 +1,7 @@
 """Figures for a paper. Each draws on the given axes or figure, or on a new one, and returns it."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,8 @@ from ndd.workflow.orchestrator import Workflow
 
 __all__ = ["correlations", "errors", "groups", "marginals", "outliers", "qq", "ternary", "tree"]
 
+_Source = TypeVar("_Source")
+
 
 def tree(
     source: Fit | NestedDirichlet | SearchResult | Tree | str,
@@ -49,7 +52,7 @@ def marginals(
     fig: Figure | None = None,
 ) -> Figure:
     """Histograms, with the fitted marginal and a plain Dirichlet's; by default, 12 at most."""
-    workflow, data = Workflow(approximator=approximator), fit.data
+    workflow, data = Workflow(approximator=approximator), _expected(Fit, fit).data
     shown = _chosen(parts, data.mean())
     dirichlet = workflow.fit(data, flat_tree(fit.parts)).distribution.alpha
     figure = fit_figures.draw_marginals(
@@ -65,7 +68,8 @@ def qq(
 ) -> Figure:
     """Pseudo-residuals on the 45° line. By default, the 12 parts with the most extreme ones."""
     source = Workflow().diagnose(residuals) if isinstance(residuals, Fit) else residuals
-    table = (source.table if isinstance(source, Diagnosis) else source).rename(columns=str)
+    table = source.table if isinstance(source, Diagnosis) else _expected(pd.DataFrame, source)
+    table = table.rename(columns=str)
     shown = _chosen(parts, table.abs().max())
     figure = fit_figures.draw_qq(table[shown], fig)
     if parts is None and len(shown) < table.shape[1]:
@@ -79,13 +83,13 @@ def outliers(
     diagnosis: Diagnosis, *, threshold: float | None = None, ax: Axes | None = None
 ) -> Axes:
     """A diagnosis by row, such as displacement or distance, with the flagged rows named."""
-    return fit_figures.draw_outliers(diagnosis, threshold, ax)
+    return fit_figures.draw_outliers(_expected(Diagnosis, diagnosis), threshold, ax)
 
 
 def correlations(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """Sample against fitted correlations."""
     return fit_figures.draw_correlations(
-        composition_of(fit).values, fit.distribution.corr(), fit.parts, ax
+        composition_of(_expected(Fit, fit)).values, fit.distribution.corr(), fit.parts, ax
     )
 
 
@@ -94,18 +98,26 @@ def ternary(
 ) -> Axes:
     """The rows on three corners: parts, clades or lists of parts. By default, the tree's top."""
     return draw_ternary(
-        source.fits if isinstance(source, Comparison) else {"all": source}, corners, ax
+        source.fits if isinstance(source, Comparison) else {"all": _expected(Fit, source)},
+        corners,
+        ax,
     )
 
 
 def groups(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """Each group's mean of each part, with its interval."""
-    return result_figures.draw_groups(comparison, ax)
+    return result_figures.draw_groups(_expected(Comparison, comparison), ax)
 
 
 def errors(validation: Validation, *, fig: Figure | None = None) -> Figure:
     """Each approximator's relative error across each part's distribution."""
-    return result_figures.draw_errors(validation, fig)
+    return result_figures.draw_errors(_expected(Validation, validation), fig)
+
+
+def _expected(kind: type[_Source], source: object) -> _Source:
+    if not isinstance(source, kind):
+        raise OptionError(f"This figure is of a {kind.__name__}, not of a {type(source).__name__}.")
+    return source
 
 
 def _chosen(parts: Parts, priority: "pd.Series[float]") -> list[str]:

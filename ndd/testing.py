@@ -94,7 +94,7 @@ def check_approximator(
 ) -> None:
     """Its tails add to 1 and are monotone, `ppf` inverts it, and it is near products known exactly.
 
-    `tolerance` bounds the absolute error in the CDF, and the relative one in the density, times 5.
+    `tolerance` bounds the CDF's absolute error, and five times it the density's relative error.
     """
     plugin = _instance(specs.APPROXIMATOR, approximator)
     applied = False
@@ -110,13 +110,21 @@ def check_approximator(
         x = special.betaincinv(a[0], sum(b), q)
         density = x ** (a[0] - 1) * (1 - x) ** (sum(b) - 1) / special.beta(a[0], sum(b))
         cdf = marginal.cdf(x)
-        _require(np.allclose(cdf, q, 0, tolerance), f"The CDF of {marginal} is {cdf}, not {q}.")
+        for what, error, most in (
+            ("absolute error in the CDF", np.abs(cdf - q).max(), tolerance),
+            (
+                "relative error in the density",
+                np.abs(marginal.pdf(x) / density - 1).max(),
+                5 * tolerance,
+            ),
+        ):
+            advice = "If the method is only that accurate, pass a larger tolerance."
+            _require(
+                error <= most,
+                f"For {marginal}, the {what} is {error:.2g}, above {most:g}. {advice}",
+            )
         _require(np.allclose(cdf + marginal.sf(x), 1, 0, 1e-9), "Its two tails do not add to 1.")
         _require((np.diff(cdf) > 0).all(), "Its CDF does not rise.")
-        _require(
-            np.allclose(marginal.pdf(x), density, 5 * tolerance, 0),
-            f"The density of {marginal} is off.",
-        )
         _require(
             np.allclose(marginal.cdf(x[2]), cdf[2], 1e-9, 0),
             "A point's CDF depends on the other points.",

@@ -6,11 +6,11 @@ import pandas as pd
 
 import ndd
 from ndd.cli import documents
-from ndd.cli.job import Job
+from ndd.cli.job import TABLE_ENDINGS, Job, ending, is_saved_fit
 from ndd.data.names import split_names
 from ndd.data.reading import Reader
 from ndd.data.writing import to_csv
-from ndd.errors import LOG, OptionError, printable, warn, whole_number
+from ndd.errors import LOG, OptionError, number_between, printable, warn, whole_number
 from ndd.hooks import specs
 from ndd.model.display import Block, Heading, as_text
 from ndd.model.saved import records
@@ -20,13 +20,13 @@ from ndd.workflow import analyzing, diagnosing
 
 def diagnose(job: Job, names: list[str] | None) -> None:
     """One named diagnostic gets every row and shows its table. Several are run as in `analyze`."""
-    saved = [path for path in job["files"] or () if Path(path).suffix.lower() == ".json"]
+    saved = [path for path in job["files"] or () if is_saved_fit(path)]
     if saved:
         job.options["files"] = [path for path in job["files"] if path not in saved]
         if len(saved) > 1 or job["tree"] or not (job["files"] or job["example"]):
             raise OptionError("Give one saved fit, the data to check it against, and no --tree.")
     single = names is not None and len(names) == 1
-    if not single and (job["figure"] or Path(job["output"] or "x.json").suffix != ".json"):
+    if not single and (job["figure"] or ending(job["output"]) in TABLE_ENDINGS):
         raise OptionError("A table or a figure comes from one check. Name it with --diagnostic.")
     workflow, methods = job.workflow, job.workflow._methods
     chosen = [
@@ -39,9 +39,10 @@ def diagnose(job: Job, names: list[str] | None) -> None:
     )
     if single:
         result = diagnosing.diagnose(chosen[0], context)
-        if job["figure"] and result.draw is None:
+        if result.draw is not None:
+            job.write_figure(result.draw)
+        elif job["figure"]:
             raise OptionError(f"The diagnostic {result.name} has no figure.")
-        job.write_figure(result.draw or print)
         job.finish(
             result.summary,
             lambda: documents.diagnoses({result.name: result}, {}),
@@ -76,6 +77,7 @@ def compare(job: Job, mean: str | None, adjust: str) -> None:
 def regress(
     job: Job, mean: str, precision: str, test: str, predict: str | None, residuals: str | None
 ) -> None:
+    number_between("level", job["level"], 0, 1)
     job.will_read(predict)
     job.will_write(residuals)
     result = job.workflow.regress(
@@ -91,7 +93,7 @@ def regress(
         intervals = result.predict_intervals(rows, level=job["level"])
         covariates = rows.loc[intervals.index, list(result._mean.formula.columns)]
         covariates.columns = [
-            name + " (given)" * (name in intervals) for name in covariates.columns
+            f"{name} (given)" if name in intervals else name for name in covariates.columns
         ]
         predictions = pd.concat([covariates, intervals], axis=1)
     seed = seed_from(job["random_state"])
@@ -103,13 +105,15 @@ def regress(
         job.write_table(residuals, named._labelled_table())
     blocks: list[Block] = list(result._blocks())
     if not anova.empty:
-        blocks += [Heading("Likelihood-ratio tests"), anova if resampled else anova.iloc[:, :-2]]
-        small = not resampled and result.n < 50 * len(result._mean.names)
-        blocks.append(
-            "Each term is tested given all the terms that do not contain it."
-            + f" Seed {seed}." * resampled
-            + " With so few rows, χ² p-values are too low: --test bootstrap is safer." * small
-        )
+        hidden = ["note"] if resampled else ["note", "replicates", "failed"]
+        notes = ["Each term is tested given all that do not contain it.", *anova["note"].unique()]
+        if resampled:
+            notes.append(f"Seed {seed}.")
+        blocks += [
+            Heading("Likelihood-ratio tests"),
+            anova.drop(columns=hidden),
+            " ".join(filter(None, notes)),
+        ]
     if predictions is not None:
         blocks += [Heading(f"Predicted means, with {job['level'] * 100:g}% intervals"), predictions]
     job.finish(
@@ -129,13 +133,10 @@ def simulate(job: Job, n: int) -> None:
     LOG.info(f"Simulated {n:,} rows with seed {seed}.")
     if zeros := int((table == 0).to_numpy().sum()):
         warn(f"{zeros:,} shares are below the smallest double, and are written as 0.")
-    if job["output"] and not job["json"] and Path(job["output"]).suffix.lower() != ".json":
-        job.write_table(job["output"], table)
-    else:
-        job.finish(
-            lambda: printable(to_csv(table)).rstrip(),
-            lambda: {"seed": seed, "table": records(table)},
-            None,
+    job.save(lambda: documents.simulation(table, seed), lambda: table)
+    if job["json"] or not job["output"]:
+        job.show(
+            lambda: printable(to_csv(table)).rstrip(), lambda: documents.simulation(table, seed)
         )
 
 
@@ -149,18 +150,22 @@ def study(job: Job, design: str, checkpoint: str | None, scheduler: str | None) 
         Path(path).unlink(missing_ok=True)
 
 
+def _described(plugin: "pd.Series[str]") -> str:
+    options = f" [{plugin['options']}]" if plugin["options"] else ""
+    provider = "" if plugin["provider"] == "nested-dirichlet" else f" (from {plugin['provider']})"
+    return plugin["description"] + options + provider
+
+
 def plugins(job: Job) -> None:
     table = job.workflow.plugins()
     blocks: list[Block] = []
     for kind, rows in table.groupby("kind", sort=False):
-        notes = (
-            row["description"]
-            + f" [{row['options']}]" * bool(row["options"])
-            + f" (from {row['provider']})" * (row["provider"] != "nested-dirichlet")
-            for _, row in rows.iterrows()
-        )
         names = rows["name"] + rows["default"].map({True: " *", False: ""})
-        blocks.append(pd.DataFrame({str(kind).upper(): names, "": list(notes)}))
+        blocks.append(
+            pd.DataFrame(
+                {str(kind).upper(): names, "": [_described(row) for _, row in rows.iterrows()]}
+            )
+        )
     blocks.append("* is the default. Set an [option] as in --test bootstrap:replicates=9999.")
     for _, rows in table[table.duplicated(["kind", "name"], keep=False)].groupby(["kind", "name"]):
         kind, name = rows[["kind", "name"]].iloc[0]

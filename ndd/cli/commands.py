@@ -21,7 +21,7 @@ Diagnostics = Annotated[
     list[str] | None,
     Option("--diagnostic", metavar="NAME", help="Run this check, not all. Repeatable."),
 ]
-_SAVE = "Save the fit, as JSON."
+_SAVE = "Save the fit as JSON; or, to a .csv file, its estimates."
 
 
 def _print_version(wanted: bool) -> None:
@@ -63,9 +63,8 @@ def analyze(job: "Job", diagnostics: Diagnostics = None) -> None:
     )
     if job["report"]:
         job.write(job["report"], result.to_html())
-    if job["output"]:
-        job.write(job.options.pop("output"), result.fit.to_json() + "\n")
-    job.finish(result.summary, lambda: documents.analysis(result), None)
+    job.save(lambda: documents.fit(result.fit), result.fit.params.reset_index)
+    job.show(result.summary, lambda: documents.analysis(result))
 
 
 @command(app, f"{DATA} {SEARCH} {OUTPUT} tree", output=_SAVE)
@@ -74,7 +73,7 @@ def fit(job: "Job") -> None:
     from ndd.cli import documents
 
     result = job.workflow.fit(job.table, job.tree, parts=job["parts"])
-    job.finish(result.summary, lambda: documents.fit(result), None)
+    job.finish(result.summary, lambda: documents.fit(result), result.params.reset_index)
 
 
 @command(app, f"{DATA} {SEARCH} {OUTPUT} group support random_state n_jobs")
@@ -98,7 +97,7 @@ def diagnose(job: "Job", diagnostics: Diagnostics = None) -> None:
     actions.diagnose(job, diagnostics)
 
 
-@command(app, f"model example parts random_state figure {OUTPUT}")
+@command(app, f"model example parts random_state n_jobs figure {OUTPUT}")
 def validate(
     job: "Job",
     approximators: Annotated[

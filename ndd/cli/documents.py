@@ -12,7 +12,7 @@ from ndd.model.ranking import SearchResult
 from ndd.model.saved import records, zeros_record
 from ndd.model.validation import Validation
 from ndd.report.analysis import Analysis
-from ndd.workflow.regressing import Regression
+from ndd.workflow.regression import Regression
 from ndd.workflow.studying import Study
 
 Document = dict[str, Any]
@@ -86,6 +86,10 @@ def analysis(result: Analysis) -> Document:
         "warnings": result.warnings,
         "settings": dict(result.settings),
     }
+
+
+def simulation(table: pd.DataFrame, seed: int) -> Document:
+    return {"seed": seed, "table": records(table)}
 
 
 def study(result: Study) -> Document:

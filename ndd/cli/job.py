@@ -25,6 +25,19 @@ from ndd.workflow.orchestrator import Workflow
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+TABLE_ENDINGS = (".csv", ".tsv", ".txt")
+_WORKBOOK_ENDINGS = (".xlsx", ".xls", ".ods")
+
+
+def ending(path: str | None) -> str:
+    return Path(path or "").suffix.lower()
+
+
+def is_saved_fit(path: str) -> bool:
+    return ending(path) == ".json" or (
+        is_file(path) and read_bytes(path, 64).lstrip().startswith(b"{")
+    )
+
 
 class Job:
     def __init__(self, options: Mapping[str, Any]) -> None:
@@ -33,7 +46,7 @@ class Job:
         self.inputs += [options[name] for name in ("tree", "model") if options.get(name)]
         self.outputs: list[str] = []
         self.will_write(*(options.get(name) for name in ("output", "report", "figure")))
-        if options.get("figure") and Path(options["figure"]).suffix.lower() not in (
+        if options.get("figure") and ending(options["figure"]) not in (
             ".png",
             ".svg",
             ".pdf",
@@ -52,6 +65,10 @@ class Job:
         self.outputs += [path for path in paths if path is not None]
         for path in self.outputs:
             check_writable(path, self.inputs)
+            if ending(path) in _WORKBOOK_ENDINGS:
+                raise OptionError(
+                    f"Tables are written as text. In place of {path}, name a .csv file."
+                )
         if len({Path(path).resolve() for path in self.outputs}) < len(self.outputs):
             raise OptionError("Two outputs have the same file name.")
 
@@ -89,11 +106,7 @@ class Job:
         LOG.info(f"Wrote {path}.")
 
     def write_table(self, path: str, table: pd.DataFrame) -> None:
-        if Path(path).suffix.lower() in (".xlsx", ".xls", ".ods"):
-            raise OptionError(
-                f"Tables are written as text, not as {Path(path).suffix}. Name a .csv file."
-            )
-        self.write(path, to_csv(table, "\t" if Path(path).suffix.lower() == ".tsv" else ","))
+        self.write(path, to_csv(table, "\t" if ending(path) == ".tsv" else ","))
 
     def write_figure(self, draw: "Callable[[Figure], object]") -> None:
         if path := self["figure"]:
@@ -101,7 +114,20 @@ class Job:
 
             figure = style.blank_figure()
             draw(figure)
-            self.write(path, style.render(figure, Path(path).suffix.lower()[1:]))
+            self.write(path, style.render(figure, ending(path)[1:]))
+
+    def save(
+        self, document: Callable[[], object], table: Callable[[], pd.DataFrame] | None
+    ) -> None:
+        """Write `--output`, if it is given. Only the form that is asked for is worked out."""
+        if path := self.options.get("output"):
+            if table is not None and ending(path) in TABLE_ENDINGS:
+                self.write_table(path, table())
+            else:
+                self.write(path, to_json(document()) + "\n")
+
+    def show(self, text: Callable[[], str], document: Callable[[], object]) -> None:
+        print(to_json(document()) if self["json"] else text())
 
     def finish(
         self,
@@ -109,13 +135,8 @@ class Job:
         document: Callable[[], object],
         table: Callable[[], pd.DataFrame] | None,
     ) -> None:
-        """Write `--output`, and print. Only the forms that are asked for are worked out."""
-        if path := self.options.get("output"):
-            if table is None or Path(path).suffix.lower() == ".json":
-                self.write(path, to_json(document()) + "\n")
-            else:
-                self.write_table(path, table())
-        print(to_json(document()) if self["json"] else text())
+        self.save(document, table)
+        self.show(text, document)
 
     def _given(self, kind: type) -> dict[str, Any]:
         """The options that are arguments of an attrs class."""
@@ -125,10 +146,10 @@ class Job:
 
 def _read_model(source: str) -> Fit | Tree:
     """A tree's text, or a file: a saved fit, Newick, an edge table, or the tree language."""
-    suffix = Path(source).suffix.lower()
+    suffix = ending(source)
     if source != "-" and not is_file(source) and (re.search(r"[,()]", source) or not suffix):
         return parse_tree(source)
-    if suffix in (".csv", ".tsv", ".xlsx", ".xls", ".ods"):
+    if suffix in (".csv", ".tsv", *_WORKBOOK_ENDINGS):
         return from_edges(Reader(header=1).read(source).frame)
     content = read_bytes(source)
     if suffix == ".json" or content.lstrip().startswith(b"{"):

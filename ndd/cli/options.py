@@ -110,7 +110,7 @@ SHARED: dict[str, tuple[Any, Any]] = {
     "figure": _text("--figure", "FILE", "Write the figure: png, svg or pdf."),
     "report": _text("--report", "FILE.html", "Write a self-contained page."),
     "output": _text(
-        "--output", "FILE", "Write the result: JSON to a .json file, or else its table as CSV."
+        "--output", "FILE", "Write the table to a .csv, .tsv or .txt file; to any other, JSON."
     ),
     "json": _switch("--json", "Print JSON in place of text."),
 }

@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ndd.data.composition import Composition
-from ndd.errors import warn
 from ndd.model.distribution import draw_log_branches
 from ndd.model.estimation import Estimator
 from ndd.model.fit import Fit, composition_of, estimate
 from ndd.model.hypothesis import run_replicates
-from ndd.model.marginal import Marginal
+from ndd.model.marginal import Marginal, below_one
 from ndd.numerics.arrays import Floats
 from ndd.parallel import Runner
 from ndd.tree.nodes import Tree
@@ -51,13 +50,11 @@ class Context:
     @cached_property
     def residuals(self) -> pd.DataFrame:
         """The pseudo-residual of each cell, by the chosen approximator."""
-        x = self._composition.values
-        if x.max() >= 1:
-            warn("Some shares round to 1, so their pseudo-residuals are understated.")
+        x = below_one(self._composition.values)
         result = np.empty(x.shape)
         with self.meter("Pseudo-residuals", x.shape[1]) as advance:
             for j, part in enumerate(self.fit.parts):
-                result[:, j] = self.marginal(part).residual(np.minimum(x[:, j], 1 - 2**-53))
+                result[:, j] = self.marginal(part).residual(x[:, j])
                 advance(1)
         return pd.DataFrame(result, self.data.index, self.data.columns)
 

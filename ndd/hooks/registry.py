@@ -81,6 +81,16 @@ class Registry:
             reason = str(error.args[0] if error.args else error).rstrip(".")
             raise PluginError(f"The {kind.noun} {choice} cannot be set up: {reason}.") from error
 
+    def third_parties(self) -> list[str]:
+        """Whoever provides a method that is not built in, with its version if it is a package."""
+        versions = {
+            point.dist.name: point.dist.version for point in entry_points(group="ndd") if point.dist
+        }
+        providers = dict.fromkeys(
+            entry.provider for entry in self.entries if entry.provider != _OWN
+        )
+        return [f"{provider} {versions.get(provider, '')}".strip() for provider in providers]
+
     def table(self) -> pd.DataFrame:
         rows = [
             {
@@ -149,7 +159,10 @@ def _collect(plugin: object, provider: str) -> list[Entry]:
     manager = pluggy.PluginManager("ndd")
     manager.add_hookspecs(specs)
     manager.register(plugin, provider)
-    manager.check_pending()
+    for caller in manager.get_hookcallers(plugin) or ():
+        if not caller.has_spec():
+            hint = suggestion(caller.name, (kind.hook for kind in KINDS))
+            raise TypeError(f"there is no hook {caller.name}.{hint}")
     entries = []
     for kind in KINDS:
         for factories in getattr(manager.hook, kind.hook)():
@@ -186,7 +199,7 @@ def _run_file(path: str, source: bytes) -> types.ModuleType:
 
 def _failure(provider: str, error: Exception) -> str:
     reason = f"{type(error).__name__}: {error}".rstrip(".")
-    return f"The plugin {provider} could not be loaded: {reason}."
+    return f"The plugin {provider} could not be loaded: {reason}.".replace("?.", "?")
 
 
 @lru_cache(256)

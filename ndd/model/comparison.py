@@ -78,7 +78,7 @@ class Comparison(Result):
         text = f"The mean compositions of {groups} {verdict} ({evidence})."
         apart = self.intervals[(self.intervals["lower"] > 0) | (self.intervals["upper"] < 0)]
         if apart.empty:
-            return text + " No single part stands out." * differs
+            return f"{text} No single part stands out." if differs else text
         cases = (
             f"{row['part']} is {'higher' if row['difference'] > 0 else 'lower'} in {row['group']} "
             f"than in {row['versus']}"
@@ -104,7 +104,7 @@ class Comparison(Result):
             text += " " + describe_search(self.search, self.criterion, self.proven)
         yield text
         drawn = f" {self.replicates} replicates, of which {self.failed} failed; seed {self.seed}."
-        if note := (self.note + drawn * bool(self.replicates)).strip():
+        if note := (self.note + drawn).strip() if self.replicates else self.note:
             yield note
         if self.zeros.replaced or self.zeros.dropped:
             yield str(self.zeros)
@@ -116,7 +116,7 @@ class Comparison(Result):
         small = min(fit.n for fit in self.fits.values()) < 20
         yield (
             f"Differences and ratios of means, with {self.level * 100:g}% intervals {scope}."
-            + " With groups this small, the intervals are too narrow." * small
+            + (" With groups this small, the intervals are too narrow." if small else "")
         )
         yield self.intervals
 

@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _as_tuple(labels: Iterable[Hashable]) -> tuple[Hashable, ...]:
-    return tuple(labels)
+def _as_tuple(items: Iterable[Hashable]) -> tuple[Hashable, ...]:
+    """`tuple` itself would hide the items' type from type checkers."""
+    return tuple(items)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -48,10 +49,11 @@ class Diagnosis(Result):
     def _labelled_table(self, most: int | None = None) -> pd.DataFrame:
         """The table with its index as columns. Only the first `most` rows get their names."""
         if self.row_names is None:
-            plain = isinstance(self.table.index, pd.RangeIndex)
-            return self.table.reset_index(drop=plain, allow_duplicates=True)
+            plain = isinstance(self.table.index, pd.RangeIndex) and self.table.index.name is None
+            names = [name or "" for name in self.table.index.names]
+            return self.table.rename_axis(names).reset_index(drop=plain, allow_duplicates=True)
         n = len(self.table)
-        names = [self.row_names(row) for row in range(min(n, most or n))]
+        named = [self.row_names(row) for row in range(min(n, most or n))]
         table = self.table.reset_index(drop=True)
-        table.insert(0, "row", names + [""] * (n - len(names)), allow_duplicates=True)
+        table.insert(0, "row", named + [""] * (n - len(named)), allow_duplicates=True)
         return table

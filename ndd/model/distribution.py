@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ndd.data.names import find_column
+from ndd.data.names import find_column, split_names
 from ndd.errors import DataError, OptionError, TreeError, listing, suggestion, whole_number
 from ndd.model.display import Verbatim, as_html, shortened
 from ndd.numerics.arrays import Floats, chunks, log_shares, log_softmax, sum_of_others
@@ -36,7 +36,7 @@ class NestedDirichlet:
 
     def __init__(self, tree: Tree | str, parts: Sequence[str] | None = None) -> None:
         tree = as_tree(tree)
-        parts = tree.leaves if parts is None else tuple(parts)
+        parts = tree.leaves if parts is None else tuple(split_names(parts))
         if sorted(parts) != sorted(tree.leaves):
             raise TreeError(
                 f"parts must list each of the tree's parts once: {listing(tree.leaves)}."
@@ -58,7 +58,8 @@ class NestedDirichlet:
         cls, a: Sequence[float], b: Sequence[float], parts: Sequence[str] | None = None
     ) -> "NestedDirichlet":
         """The generalized Dirichlet: part j takes a Beta(a[j], b[j]) share of what is left."""
-        names = [f"X{j + 1}" for j in range(len(a) + 1)] if parts is None else list(parts)
+        a, b = np.ravel(a).tolist(), np.ravel(b).tolist()
+        names = [f"X{j + 1}" for j in range(len(a) + 1)] if parts is None else split_names(parts)
         if not 0 < len(a) == len(b) == len(names) - 1:
             raise OptionError("a and b need one entry for each part but the last.")
         tree = Tree((), names[-1], b[-1])
@@ -227,8 +228,13 @@ class NestedDirichlet:
         precision = layout.node_sums(alpha)
         powers = alpha - np.concatenate([np.ones(len(self.parts)), precision])[layout.heads]
         constant = special.gammaln(precision).sum() - special.gammaln(alpha).sum()
+        masses = layout.masses(rows)
         with np.errstate(invalid="ignore"):
-            result = constant + special.xlogy(powers, layout.masses(rows)).sum(axis=-1)
+            result = constant + special.xlogy(powers, masses).sum(axis=-1)
+        # As a whole clade shrinks, the density goes as its mass to the power α − its parts.
+        excess = alpha - [len(edge.leaves) for edge in layout.edges]
+        result[((masses > 0) | (excess > 0)).all(axis=-1)] = -np.inf
+        result[((masses > 0) | (excess < 0)).all(axis=-1)] = np.inf
         if np.isnan(result).any():
             raise DataError("The density has no limit where these parts are 0 together.")
         return np.asarray(result)

@@ -51,14 +51,14 @@ class Estimator:
             )
         return alpha
 
-    def checked(self, layout: Layout, mean_log: Floats, rows: str = "") -> Floats:
-        """One tree's alphas, confirmed to be at a maximum. `rows` names the data in an error."""
+    def checked(self, layout: Layout, mean_log: Floats, where: str = "") -> Floats:
+        """One tree's alphas, confirmed to be at a maximum. `where` names the rows in errors."""
         alpha = self.edges(layout, mean_log)
         if np.isnan(alpha).any():
             node = layout.nodes[layout.tails[np.isnan(alpha).argmax()]]
             raise FitError(
                 f"The shares of {listing(map(clade_name, node.children))} relative to one another "
-                f"do not vary{rows}, so their node has no finite maximum. Use a tree without that "
+                f"do not vary{where}, so their node has no finite maximum. Use a tree without that "
                 "node, or merge the parts."
             )
         for edges in layout.batches:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -23,8 +24,37 @@ from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree
 
 
+class Scored(Result):
+    """A result with a likelihood, and so with information criteria."""
+
+    __slots__ = ()
+
+    if TYPE_CHECKING:
+
+        @property
+        def n(self) -> int: ...
+        @property
+        def n_params(self) -> int: ...
+        @property
+        def loglik(self) -> float: ...
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.n_params - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return self.n_params * math.log(self.n) - 2 * self.loglik
+
+    def _scores_in_words(self) -> str:
+        return (
+            f"{counted(self.n, 'row')}, {self.n_params} parameters. Log-likelihood "
+            f"{self.loglik:.6f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}."
+        )
+
+
 @attrs.frozen(repr=False)
-class Fit(Result):
+class Fit(Scored):
     """A tree with its maximum-likelihood alphas."""
 
     distribution: NestedDirichlet
@@ -52,14 +82,6 @@ class Fit(Result):
     @property
     def n_params(self) -> int:
         return len(self.distribution._alpha)
-
-    @property
-    def aic(self) -> float:
-        return 2 * self.n_params - 2 * self.loglik
-
-    @property
-    def bic(self) -> float:
-        return self.n_params * math.log(self.n) - 2 * self.loglik
 
     @property
     def data(self) -> pd.DataFrame:
@@ -117,11 +139,8 @@ class Fit(Result):
         )
 
     def _estimate_blocks(self, pooled: bool = False) -> Iterator[Block]:
-        yield Heading("Estimates" + ", for all groups together" * pooled)
-        yield (
-            f"{counted(self.n, 'row')}, {len(self.parts)} parts, {self.n_params} parameters. "
-            f"Log-likelihood {self.loglik:.6f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}."
-        )
+        yield Heading("Estimates, for all groups together" if pooled else "Estimates")
+        yield self._scores_in_words()
         if self.zeros.replaced or self.zeros.dropped:
             yield str(self.zeros)
         table = self.params.reset_index().dropna(axis=1, how="all")
@@ -135,11 +154,11 @@ class Fit(Result):
         yield table.rename(columns=names)
 
 
-def estimate(composition: Composition, tree: Tree, estimator: Estimator, rows: str = "") -> Fit:
-    """Fit a given tree. `rows` names the data in an error."""
+def estimate(composition: Composition, tree: Tree, estimator: Estimator, where: str = "") -> Fit:
+    """Fit a given tree. `where` names the rows in an error."""
     layout = Layout.of(tree, composition.parts)
     mean_log = layout.mean_log_branches(composition.values)
-    alpha = estimator.checked(layout, mean_log, rows)
+    alpha = estimator.checked(layout, mean_log, where)
     per_row = node_logliks(layout, alpha, mean_log).sum() - layout.log_parts(mean_log).sum()
     return Fit(
         distribution_of(layout, alpha),

@@ -35,6 +35,13 @@ class Formula:
     terms: Any
     columns: tuple[str, ...]
 
+    @property
+    def labels(self) -> set[str]:
+        """The columns that it reads only as C(name), and so never as numbers."""
+        factors = [factor for term in self.terms for factor in term.factors]
+        coded = [f for f in factors if f.eval_method.value == "python" and plain_column(f)]
+        return set(self.columns).difference(*(_columns(f) for f in factors if f not in coded))
+
     @classmethod
     def parse(cls, text: str, columns: Collection[str]) -> "Formula":
         import formulaic
@@ -42,8 +49,8 @@ class Formula:
         if not isinstance(text, str) or len(text) > _MAX_LENGTH or text.count("*") > 12:
             raise OptionError("A formula is a short text, such as 'genotype * drug'.")
         try:
-            if re.search(r"\)\s*(\*\*|\^)\s*(\d\d|[5-9])", text):
-                raise ValueError("its interactions are of too high an order")
+            if re.search(r"\+.*\)\s*(\*\*|\^)\s*(\d\d|[6-9])", text):
+                raise ValueError("it raises a sum to too high a power")
             terms: Any = formulaic.Formula(text.strip().removeprefix("~").strip() or "1")
         except Exception as error:  # its parser raises many types
             reason = re.sub(r"\x1b\[[\d;]*m|[⧛⧚]", "", " ".join(str(error).split()))
@@ -53,9 +60,7 @@ class Formula:
                 f"The formula {text!r} must be a right-hand side alone, such as 'a * b', with "
                 f"from 1 to {_MAX_TERMS} terms."
             )
-        used = [
-            name for term in terms for factor in term.factors for name in factor_columns(factor)
-        ]
+        used = [name for term in terms for factor in term.factors for name in _columns(factor)]
         for name in used:
             if (
                 found := find_column(name, columns, f"The formula {text!r} names", OptionError)
@@ -64,7 +69,19 @@ class Formula:
         return cls(text, terms, tuple(dict.fromkeys(used)))
 
 
-def factor_columns(factor: Any) -> list[str]:
+def plain_column(factor: Any) -> str:
+    """The column, if the factor is just `name` or `C(name, …)`; else nothing."""
+    coded = re.match(r"C\(\s*(`[^`]+`|\w+)\s*[,)]", factor.expr)
+    return str(
+        factor.expr
+        if factor.eval_method.value == "lookup"
+        else coded[1].strip("`")
+        if coded
+        else ""
+    )
+
+
+def _columns(factor: Any) -> list[str]:
     """The columns that one factor of a term reads. Refuses a factor that could do more."""
     if factor.eval_method.value != "python":
         return [factor.expr] if factor.eval_method.value == "lookup" else []

@@ -134,9 +134,9 @@ class MeanHypothesis:
     def _run(
         self, work: Callable[[int, np.random.Generator], Floats], replicates: int, search: bool
     ) -> Floats:
-        cells = sum(map(len, self.groups)) * len(self.layout.heads)
+        draws = sum(map(len, self.groups)) * len(self.layout.heads)
         most = 1000 if not search else 500 if self.searched_parts <= MAX_TABULATED_PARTS else 4
-        batch = int(np.clip(1_000_000 // cells, 1, most))
+        batch = int(np.clip(1_000_000 // draws, 1, most))
         return run_replicates(work, replicates, batch, self.seed, self.runner)
 
     def _drawn(self, search: bool, count: int, rng: np.random.Generator) -> Floats:

@@ -54,18 +54,19 @@ class Sample:
 
 @attrs.frozen(eq=False)
 class LinearFit:
+    """Coefficients are on orthonormal columns: at a node, each child's, then the precision's."""
+
     coefficients: list[Floats]
-    """For each node: the mean's, child by child from the second, and then the precision's."""
     covariances: list[Floats]
     """The inverse of each node's observed information."""
+    mean_basis: Floats
+    precision_basis: Floats
     alpha: Floats
     """By cell and edge."""
     loglik: float
 
     @classmethod
     def of(cls, sample: Sample, mean: Floats, precision: Floats) -> "LinearFit":
-        from scipy.linalg import block_diag
-
         layout, cells = sample.layout, sample.cells(mean, precision)
         coefficients, covariances, alphas = [], [], []
         loglik = -float(sample.sizes @ layout.log_parts(sample.mean_log).sum(axis=1))
@@ -75,16 +76,28 @@ class LinearFit:
             information = derivatives(cells, fit.alpha, mean_log)[1][0]
             if np.isnan(fit.loglik[0]) or np.linalg.eigvalsh(information)[0] <= 0:
                 raise FitError(f"The regression has no finite maximum at the node {name}.")
-            blocks = [sample.basis(mean)] * (span.stop - span.start - 1) * bool(mean.size)
-            back = block_diag(*blocks, sample.basis(precision))
-            coefficients.append(back @ fit.coefficients[0])
-            covariances.append(back @ np.linalg.inv(information) @ back.T)
+            coefficients.append(fit.coefficients[0])
+            covariances.append(np.linalg.inv(information))
             alphas.append(fit.alpha[0])
             loglik += float(fit.loglik[0])
-        return cls(coefficients, covariances, np.hstack(alphas), loglik)
+        bases = sample.basis(mean), sample.basis(precision)
+        return cls(coefficients, covariances, *bases, np.hstack(alphas), loglik)
 
-    def predict(self, layout: Layout, mean: Floats) -> tuple[Floats, Floats]:
+    def estimates(self) -> tuple[Floats, Floats]:
+        """The coefficients of the formulas' own columns, and their standard errors."""
+        from scipy.linalg import block_diag
+
+        estimates, variances = [], []
+        for theta, covariance in zip(self.coefficients, self.covariances, strict=True):
+            logits = (len(theta) - len(self.precision_basis)) // len(self.mean_basis)
+            back = block_diag(*[self.mean_basis] * logits, self.precision_basis)
+            estimates.append(back @ theta)
+            variances.append((back @ covariance @ back.T).diagonal())
+        return np.concatenate(estimates), np.sqrt(np.concatenate(variances))
+
+    def predict(self, layout: Layout, matrix: Floats) -> tuple[Floats, Floats]:
         """Mean compositions for rows of a model matrix, and their standard errors."""
+        mean = matrix @ self.mean_basis
         log_means, variances = np.empty((2, len(mean), len(layout.heads)))
         q = mean.shape[1]
         for span, theta, covariance in zip(
@@ -135,8 +148,8 @@ class TermHypothesis:
         return int(len(self.sample.cell) // max(1, self.wide[0].shape[1]))
 
     def bootstrap(self, replicates: int, search: bool = True) -> Floats:
-        cells = len(self.sample.cell) * len(self.sample.layout.heads)
-        batch = int(np.clip(1_000_000 // cells, 1, 1000))
+        draws = len(self.sample.cell) * len(self.sample.layout.heads)
+        batch = int(np.clip(1_000_000 // draws, 1, 1000))
         return run_replicates(self._drawn, replicates, batch, self.seed, self.runner)
 
     def permute(self, replicates: int) -> Floats:

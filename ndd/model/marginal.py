@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ndd.errors import DataError, NddWarning, NotApplicableError
+from ndd.errors import DataError, NddWarning, NotApplicableError, warn
 from ndd.numerics.arrays import Floats, chunks
 from ndd.numerics.beta_product import BetaProduct
 
@@ -112,6 +112,13 @@ class Marginal(ABC):
         if b.sum() == 1:
             at_one = (special.gammaln(a + b) - special.gammaln(a)).sum()
         return float(at_zero), float(at_one)
+
+
+def below_one(x: Floats) -> Floats:
+    """Shares for pseudo-residuals: one that has rounded to 1 would get an infinite one."""
+    if x.max() >= 1:
+        warn("Some shares round to 1, so their pseudo-residuals are understated.")
+    return np.minimum(x, _LARGEST)
 
 
 def normal_score(log_lower: Floats, log_upper: Floats) -> Floats:

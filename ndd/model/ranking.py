@@ -14,8 +14,9 @@ CLOSE_GAP = 2.0
 """A difference in criterion below which the data hardly prefer one tree to another."""
 
 
-def _as_tuple(trees: Iterable[Tree]) -> tuple[Tree, ...]:
-    return tuple(trees)
+def _as_tuple(items: Iterable[Tree]) -> tuple[Tree, ...]:
+    """`tuple` itself would hide the items' type from type checkers."""
+    return tuple(items)
 
 
 @attrs.frozen

@@ -80,11 +80,9 @@ class Analysis(Result):
             yield Finding(name, f"Left out. {reason}")
 
     def _tree_finding(self) -> Finding:
-        origin = (
-            "The given tree"
-            if self.search is None
-            else "The best tree" + " found" * (not self.search.proven)
-        )
+        origin = "The given tree"
+        if self.search:
+            origin = "The best tree" if self.search.proven else "The best tree found"
         deltas = self.fit.distribution.delta
         if deltas.empty:
             return Finding(

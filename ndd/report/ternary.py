@@ -67,11 +67,11 @@ def draw_ternary(
         )
     names = list(fits) if len(fits) > 1 else ["fitted mean"]
     style.legend(ax, handles, names, loc="upper left", bbox_to_anchor=(-0.04, 1), ncols=1)
-    notes = (
-        ["Grid lines every 20%."]
-        + ["Large marks: fitted means."] * (len(fits) > 1)
-        + ["A sample of the rows."] * thinned
-    )
+    notes = ["Grid lines every 20%."]
+    if len(fits) > 1:
+        notes.append("Large marks: fitted means.")
+    if thinned:
+        notes.append("A sample of the rows.")
     ax.text(1.02, 0.88, "\n".join(notes), ha="right", va="top", fontsize=7.5, color=GREY)
     ax.set(aspect="equal", xlim=(-0.02, 1.02), ylim=(-0.07, 0.93))
     ax.set_axis_off()

@@ -16,8 +16,9 @@ Value = TypeVar("Value")
 _Record: TypeAlias = tuple[str | None, int, float | None]
 
 
-def _as_tuple(children: Iterable["Tree"]) -> tuple["Tree", ...]:
-    return tuple(children)
+def _as_tuple(items: Iterable["Tree"]) -> tuple["Tree", ...]:
+    """`tuple` itself would hide the items' type from type checkers."""
+    return tuple(items)
 
 
 @attrs.frozen(eq=False, repr=False, getstate_setstate=False)

@@ -181,6 +181,6 @@ def _pointed(text: str, message: str, position: int) -> TreeError:
         "".join(c if c.isprintable() else " " for c in piece)
         for piece in (text[start:position], text[position : position + 30])
     )
-    before = "…" * (start > 0) + before
+    before = f"…{before}" if start else before
     stop = "" if message.endswith("?") else "."
     return TreeError(f"{message}{stop}\n  {before}{after}\n  {' ' * cell_len(before)}^")

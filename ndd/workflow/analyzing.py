@@ -5,13 +5,15 @@ from collections.abc import Sequence
 
 import attrs
 
+from ndd.data.composition import Composition
 from ndd.data.reading import Data
-from ndd.errors import NddWarning, NotApplicableError, warn
+from ndd.errors import NddWarning, NotApplicableError, OptionError, warn
 from ndd.hooks.context import Context
 from ndd.hooks.protocols import Diagnostic
 from ndd.hooks.registry import describe
 from ndd.model.comparison import Confidence
 from ndd.model.diagnosis import Diagnosis
+from ndd.model.fit import Fit
 from ndd.model.ranking import SearchResult
 from ndd.parallel import seed_from
 from ndd.report.analysis import Analysis
@@ -31,13 +33,15 @@ def analyze(
     group: str | None,
     support: int,
 ) -> Analysis:
+    if tree is not None and support:
+        raise OptionError("--support belongs to a search, and so cannot go with --tree.")
     seed = seed_from(methods.random_state)
     methods = attrs.evolve(methods, random_state=seed)
     with warnings.catch_warnings(record=True) as caught:  # the report repeats them
         warnings.simplefilter("always", NddWarning)
         composition, given, groups = methods.grouped(data, tree, parts, group)
         source = given or searching.search(methods, composition, groups, _TOP, support)
-        fit = fitting.fit(methods, composition, source)
+        fit = _pooled_fit(methods, composition, source)
         comparison = (
             None if group is None else comparing.compare(methods, groups, source, Confidence())
         )
@@ -53,6 +57,8 @@ def analyze(
         "group": group,
         **methods.names(),
         "drop_incomplete": methods.drop_incomplete,
+        "diagnostics": ", ".join(map(describe, diagnostics)),
+        "plugins": ", ".join(methods.registry.third_parties()) or None,
         "support": support,
         "seed": seed,
     }
@@ -60,6 +66,15 @@ def analyze(
     return Analysis(
         fit, found, diagnoses, skipped, comparison, tuple(dict.fromkeys(ours)), settings
     )
+
+
+def _pooled_fit(methods: Methods, composition: Composition, source: Tree | SearchResult) -> Fit:
+    """What a search by groups proved does not hold for one fit to all the rows."""
+    if isinstance(source, Tree) or source.n_groups == 1:
+        return fitting.fit(methods, composition, source)
+    fit = fitting.fit(methods, composition, source.tree)
+    note = "The tree was searched for with separate alphas for each group. This fit pools them."
+    return attrs.evolve(fit, notes=(*fit.notes, note))
 
 
 def diagnose_all(
@@ -81,6 +96,6 @@ def diagnose_all(
             skipped[name] = f"It failed with {type(error).__name__}: {error}"
             warn(f"The diagnostic {name} is left out. {skipped[name]}")
         else:
-            thin = f" This used {rows:,} of the {n:,} rows, drawn at random." * (rows < n)
+            thin = f" This used {rows:,} of the {n:,} rows, drawn at random." if rows < n else ""
             diagnoses[name] = attrs.evolve(result, finding=result.finding + thin)
     return diagnoses, skipped

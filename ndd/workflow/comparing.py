@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ndd.data.names import find_column
+from ndd.data.names import find_column, is_glob, split_names
 from ndd.errors import OptionError, PluginError, listing, warn
 from ndd.hooks.protocols import GroupTest
 from ndd.hooks.registry import describe
@@ -22,7 +22,7 @@ from ndd.numerics.arrays import Floats
 from ndd.parallel import seed_from
 from ndd.tree.nodes import Tree
 from ndd.workflow.fitting import fit
-from ndd.workflow.methods import Methods
+from ndd.workflow.methods import Methods, Parts
 from ndd.workflow.searching import best_tree
 
 Mean: TypeAlias = str | Mapping[str, float] | ArrayLike
@@ -86,13 +86,17 @@ def run_test(test: GroupTest, hypothesis: Hypothesis) -> PValue:
     return attrs.evolve(outcome, test=outcome.test or describe(test))
 
 
-def stated_mean(mean: Mean, parts: tuple[str, ...]) -> Floats:
-    """A composition from `uniform`, from shares by name, or from shares in the parts' order."""
+def stated_mean(mean: Mean, parts: tuple[str, ...], listed: Parts) -> Floats:
+    """A composition from `uniform`, or from shares by name or in order.
+
+    The order is that in which the user listed the parts, or else that of the columns.
+    """
     if isinstance(mean, str) and mean == "uniform":
         return np.full(len(parts), 1 / len(parts))
     problem = OptionError(
         f"The mean is 'uniform', or a positive share for each of {listing(parts)}."
     )
+    by_name = isinstance(mean, Mapping | pd.Series)
     if isinstance(mean, Mapping | pd.Series):
         named = {
             find_column(str(k), parts, "The mean names", OptionError): v for k, v in mean.items()
@@ -104,4 +108,8 @@ def stated_mean(mean: Mean, parts: tuple[str, ...]) -> Floats:
         raise problem from None
     if shares.shape != (len(parts),) or not ((shares > 0) & np.isfinite(shares)).all():
         raise problem
+    names = [] if listed is None or by_name else split_names(listed)
+    if len(names) == len(parts) and not any(is_glob(name, parts) for name in names):
+        order = [find_column(name, parts, "--parts names") for name in names]
+        shares = shares[[order.index(part) for part in parts]]
     return np.asarray(shares / shares.sum())

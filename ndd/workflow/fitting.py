@@ -19,11 +19,11 @@ def settle_tree(
 
 
 def fit(
-    methods: Methods, composition: Composition, source: Tree | SearchResult, rows: str = ""
+    methods: Methods, composition: Composition, source: Tree | SearchResult, where: str = ""
 ) -> Fit:
     if isinstance(source, Tree):
-        return estimate(composition, source, methods.estimator, rows)
-    result = estimate(composition, source.tree, methods.estimator, rows)
+        return estimate(composition, source, methods.estimator, where)
+    result = estimate(composition, source.tree, methods.estimator, where)
     return attrs.evolve(
         result, search=source.search, criterion=source.criterion, proven=source.proven
     )

@@ -9,7 +9,7 @@ from ndd.data.composition import Composition, compose
 from ndd.data.names import find_column
 from ndd.data.parts import match_tree
 from ndd.data.reading import Data, as_table
-from ndd.errors import PluginError
+from ndd.errors import OptionError, PluginError
 from ndd.hooks import protocols
 from ndd.hooks.registry import Registry, describe
 from ndd.model.estimation import Estimator
@@ -67,6 +67,8 @@ class Methods:
         self, data: Data, tree: Tree | str | None, parts: Parts, group: str | None
     ) -> tuple[Composition, Tree | None, Groups]:
         """The same, with the rows sorted into groups: one, if no column is named."""
+        if not isinstance(group, str | int | None):
+            raise OptionError(f"group is the name of a column, not a {type(group).__name__}.")
         composition, given = self.prepare(data, tree, parts, [] if group is None else [str(group)])
         column = None if group is None else composition.covariates.columns[0]
         return composition, given, Groups.of(composition, column)

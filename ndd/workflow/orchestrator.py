@@ -43,6 +43,7 @@ from ndd.workflow import (
     validating,
 )
 from ndd.workflow.methods import Methods, Parts
+from ndd.workflow.regression import Regression
 
 Model = NestedDirichlet | Fit | Tree | str
 
@@ -83,6 +84,11 @@ class Workflow:
             runner=Runner(self._n_jobs, self._progress),
         )
         object.__setattr__(self, "_methods", methods)
+
+    @property
+    def choices(self) -> dict[str, str]:
+        """The name of each chosen method, with its options."""
+        return self._methods.names()
 
     def plugins(self) -> pd.DataFrame:
         """Every method that this workflow can name."""
@@ -156,7 +162,9 @@ class Workflow:
     ) -> Comparison:
         """Test whether the groups of the column `group` have one mean composition."""
         confidence = Confidence(level, adjust)
-        composition, given, groups = self._methods.grouped(data, tree, parts, str(group))
+        if group is None:
+            raise OptionError("Name the column that holds the groups.")
+        composition, given, groups = self._methods.grouped(data, tree, parts, group)
         source = fitting.settle_tree(self._methods, composition, groups, given)
         return comparing.compare(self._methods, groups, source, confidence)
 
@@ -170,10 +178,10 @@ class Workflow:
         level: float = 0.95,
         adjust: str = "bonferroni",
     ) -> Comparison:
-        """Test one sample against a mean: `uniform`, shares by name, or shares in column order."""
+        """Test one sample against a mean: `uniform`, or shares by name or in the parts' order."""
         confidence = Confidence(level, adjust)
         composition, given, groups = self._methods.grouped(data, tree, parts, None)
-        stated = comparing.stated_mean(mean, composition.parts)
+        stated = comparing.stated_mean(mean, composition.parts, parts)
         source = fitting.settle_tree(self._methods, composition, groups, given)
         return comparing.compare(self._methods, groups, source, confidence, stated)
 
@@ -185,7 +193,7 @@ class Workflow:
         mean: str = "1",
         precision: str = "1",
         parts: Parts = None,
-    ) -> regressing.Regression:
+    ) -> Regression:
         """Fit formulas such as `genotype * drug` for the branch means and the precisions."""
         return regressing.regress(self._methods, data, tree, mean, precision, parts)
 
@@ -216,7 +224,7 @@ class Workflow:
         return studying.study(self._methods, design, checkpoint, scheduler)
 
     def __repr__(self) -> str:
-        return f"Workflow({', '.join(f'{k}={v!r}' for k, v in self._methods.names().items())})"
+        return f"Workflow({', '.join(f'{k}={v!r}' for k, v in self.choices.items())})"
 
     def _seeding(self) -> dict[str, int]:
         return {} if self._random_state is None else {"random_state": seed_from(self._random_state)}

@@ -26,7 +26,7 @@ from ndd.tree.nodes import Tree
 from ndd.workflow.comparing import Mean
 from ndd.workflow.methods import Parts
 from ndd.workflow.orchestrator import Model, Workflow
-from ndd.workflow.regressing import Regression
+from ndd.workflow.regression import Regression
 from ndd.workflow.studying import Study
 
 
@@ -138,10 +138,11 @@ def validate(
     points: int = 21,
     tail: float = 1e-6,
     random_state: RandomState = None,
+    n_jobs: int = 1,
     progress: bool = False,
 ) -> Validation:
     """Hold approximators (by default, all) against a reference, out to `tail` on each side."""
-    workflow = Workflow(random_state=random_state, progress=progress)
+    workflow = Workflow(random_state=random_state, n_jobs=n_jobs, progress=progress)
     return workflow.validate(
         distribution, approximators, reference=reference, parts=parts, points=points, tail=tail
     )
@@ -201,7 +202,7 @@ def compare_mean(
     n_jobs: int = 1,
     progress: bool = False,
 ) -> Comparison:
-    """Test one sample against a mean: "uniform", shares by name, or shares in column order."""
+    """Test one sample against a mean: "uniform", shares by name, or shares in the parts' order."""
     workflow = Workflow(
         test=test,
         search=search,

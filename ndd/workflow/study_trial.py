@@ -98,14 +98,13 @@ def _factorial(
     logs = layout.log_branches(means)
     logits = logs - logs[:, [layout.spans[node].start for node in layout.tails]]
     outcome = {}
-    for (part, term, *designs), pvalue in zip(
-        result._nested_designs(), table["pvalue"], strict=True
-    ):
-        if part == "mean":  # a term is null if the true logits project alike with and without it
-            matrices = (matrix[:: len(data) // len(means)] for matrix, _ in designs)
+    one_per_cell = slice(None, None, len(data) // len(means))
+    for term, pvalue in zip(result._terms(), table["pvalue"], strict=True):
+        if term.model == "mean":  # it is null if the true logits project alike without it
+            matrices = term.narrow[0][one_per_cell], term.wide[0][one_per_cell]
             narrow, wide = (x @ np.linalg.pinv(x) @ logits for x in matrices)
             measure = "size" if np.allclose(narrow, wide, 0, 1e-9) else "power"
-            outcome[f"{measure}:{term}"] = _rejects(pvalue, level)
+            outcome[f"{measure}:{term.name}"] = _rejects(pvalue, level)
     intervals = result.predict_intervals(model.cells, level=level)
     coverage = _covered(intervals["lower"], means.ravel(), intervals["upper"])
     return result.tree, outcome | {"coverage:mean": coverage}

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import attrs
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import LOG, NddError, OptionError, warn
-from ndd.files import PathLike
+from ndd.files import PathLike, as_path
 from ndd.hooks import specs
 from ndd.hooks.registry import describe
 from ndd.model.display import TEXT_ROWS, Block, Heading, Result
@@ -63,7 +62,7 @@ def study(
     seed = None if methods.random_state is None else seed_from(methods.random_state)
     design = StudyDesign.read(source, defaults, seed)
     chosen = [_methods_for(methods, scenario, defaults) for scenario in design.scenarios]
-    store = None if checkpoint is None else Checkpoint(Path(checkpoint), design.fingerprint())
+    store = None if checkpoint is None else Checkpoint(as_path(checkpoint), design.fingerprint())
     done = store.resume() if store else {}
     starts = range(0, design.replicates, _BATCH)
     tasks = [

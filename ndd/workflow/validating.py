@@ -3,6 +3,8 @@
 import time
 import warnings
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +20,8 @@ from ndd.numerics.arrays import Floats
 from ndd.numerics.beta_product import BetaProduct
 from ndd.parallel import Runner
 
+_Record = dict[Any, Any]
+
 
 def validate(
     distribution: NestedDirichlet,
@@ -32,31 +36,41 @@ def validate(
         raise OptionError("Name at least one approximator and one part.")
     reach = -special.ndtri(number_between("tail", tail, 1e-300, 0.5))
     scores = np.linspace(-reach, reach, whole_number("points", points, least=3))
-    products = [distribution.factors(part) for part in parts]
-    rows, curves = [], []
-    with runner.meter("Validating", len(parts)) as advance:
-        for part, product in zip(parts, products, strict=True):
-            x = _points(product, scores)
-            try:
-                truth = _evaluate(reference.marginal(product), x)
-            except NotApplicableError as error:
-                raise NotApplicableError(
-                    f"The reference does not apply to {part}: {error}"
-                ) from None
-            for approximator in approximators:
-                key = {"part": part, "approximator": describe(approximator)}
-                errors, seconds, note = _compare(approximator, product, x, truth)
-                largest = {name: values.max() for name, values in errors.items()}
-                rows.append({**key, **largest, "seconds": seconds, "note": note})
-                if errors:
-                    curves.append(
-                        pd.DataFrame({**key, "x": x, "score": normal_score(*truth[:2]), **errors})
-                    )
-            advance(1)
-    table = pd.DataFrame(rows, columns=["part", "approximator", *ERRORS, "seconds", "note"])
-    empty = pd.DataFrame(columns=["part", "approximator", "x", "score", *ERRORS])
-    every = pd.concat(curves, ignore_index=True) if curves else empty
-    return Validation(table, every, describe(reference), tail)
+    tasks = [(part, distribution.factors(part)) for part in parts]
+    work = partial(_validate_part, approximators, reference, scores)
+    results = [result for found in runner.map(work, tasks, "Validating") for result in found]
+    table = pd.DataFrame(
+        [row for row, _ in results], columns=["part", "approximator", *ERRORS, "seconds", "note"]
+    )
+    points_table = pd.DataFrame(
+        [point for _, curve in results for point in curve],
+        columns=["part", "approximator", "x", "score", *ERRORS],
+    )
+    return Validation(table, points_table, describe(reference), tail)
+
+
+def _validate_part(
+    approximators: Sequence[Approximator],
+    reference: Approximator,
+    scores: Floats,
+    task: tuple[str, BetaProduct],
+) -> list[tuple[_Record, list[_Record]]]:
+    """For each approximator, its largest errors, and those at each point."""
+    part, product = task
+    x = _points(product, scores)
+    try:
+        truth = _evaluate(reference.marginal(product), x)
+    except NotApplicableError as error:
+        raise NotApplicableError(f"The reference does not apply to {part}: {error}") from None
+    results = []
+    for approximator in approximators:
+        key = {"part": part, "approximator": describe(approximator)}
+        errors, seconds, note = _compare(approximator, product, x, truth)
+        largest = {name: values.max() for name, values in errors.items()}
+        curve = pd.DataFrame({**key, "x": x, "score": normal_score(*truth[:2]), **errors})
+        row: _Record = {**key, **largest, "seconds": seconds, "note": note}
+        results.append((row, curve.to_dict("records") if errors else []))
+    return results
 
 
 def _points(product: BetaProduct, scores: Floats) -> Floats:
@@ -97,6 +111,8 @@ def _compare(
             found = _evaluate(approximator.marginal(product), x)
         except NotApplicableError as error:
             return {}, np.nan, str(error)
+        except Exception as error:  # one faulty plugin must not hide the others' results
+            return {}, np.nan, f"It failed with {type(error).__name__}: {error}"
         seconds = time.perf_counter() - start
     with np.errstate(all="ignore"):
         lower, upper, density = (np.abs(np.expm1(a - b)) for a, b in zip(found, truth, strict=True))

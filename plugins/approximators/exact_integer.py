@@ -50,6 +50,9 @@ class ExactIntegerMarginal(Marginal):
         self._rates = Counter(Fraction(a) + i for a, b in factors for i in range(int(b)))
         self._expansions: dict[int, Any] = {}
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return ExactIntegerMarginal, (self.product,)
+
     def log_tails(self, x: Floats) -> tuple[Floats, Floats]:
         lower, upper, _ = np.array([self._logs(point) for point in x.tolist()]).reshape(-1, 3).T
         return lower, upper

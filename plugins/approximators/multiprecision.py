@@ -50,6 +50,9 @@ class MpmathMarginal(Marginal):
         self._factors = list(zip(product.a.tolist(), product.b.tolist(), strict=True))
         self._cached = lru_cache(10_000)(self._compute)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return MpmathMarginal, (self.product, self.digits)
+
     def precise(self, x: Any) -> Precise:
         """Both tails and the density in full. `x` may be a float, a string or an mpf."""
         return self._cached(x)

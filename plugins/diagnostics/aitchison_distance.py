@@ -15,6 +15,8 @@ from .flagging import LEVEL, rows_beyond
 _DRAWS = 20_000
 _TAIL = 0.005
 """Beyond this probability the simulated tail is continued as an exponential."""
+_MOST_WIDENING = 1.25
+"""So that other rows which are all far from the fit cannot excuse one another."""
 
 
 @attrs.frozen
@@ -34,7 +36,7 @@ class AitchisonDistance:
             0, np.log(_TAIL / chance)
         )
         if len(values) >= 10:  # fewer rows have no trustworthy median
-            threshold *= np.median(values) / np.median(simulated)
+            threshold *= min(np.median(values) / np.median(simulated), _MOST_WIDENING)
         table = pd.DataFrame({"distance": values}, context.data.index)
         return rows_beyond(
             context, table, values, threshold, "shares unusually far from the mean", "distance"

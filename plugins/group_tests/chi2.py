@@ -14,8 +14,10 @@ class Chi2:
 
     def pvalue(self, hypothesis: Hypothesis) -> PValue:
         small = hypothesis.smallest_group < rows_needed(hypothesis)
-        note = "With groups this small, χ² p-values are too low: --test bootstrap is safer." * small
-        return PValue(special.chdtrc(hypothesis.df, hypothesis.statistic), note=note)
+        note = "With groups this small, χ² p-values are too low: --test bootstrap is safer."
+        return PValue(
+            special.chdtrc(hypothesis.df, hypothesis.statistic), note=note if small else ""
+        )
 
 
 def rows_needed(hypothesis: Hypothesis) -> float:

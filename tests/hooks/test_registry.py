@@ -56,7 +56,12 @@ def test_a_criterion_in_one_file_steers_the_search_of_its_own_workflow_only(synt
         ndd.fit(data, criterion="hqic")
 
 
-HOOK = "from ndd.plugin import hookimpl\nclass Mine:\n name = 'bic'\n def score(self, *a): return 0\n@hookimpl\n"
+HOOK = """from ndd.plugin import hookimpl
+class Mine:
+    name = "bic"
+    def score(self, *arguments): return 0
+@hookimpl
+"""
 
 
 @pytest.mark.parametrize(
@@ -66,7 +71,10 @@ HOOK = "from ndd.plugin import hookimpl\nclass Mine:\n name = 'bic'\n def score(
             HOOK + "def ndd_criteria(): return [Mine]",
             "bic is provided by both nested-dirichlet and .*mine.py",
         ),
-        (HOOK + "def ndd_criterion(): return [Mine]", "unknown hook 'ndd_criterion'"),
+        (
+            HOOK + "def ndd_criterion(): return [Mine]",
+            "no hook ndd_criterion.*Did you mean ndd_criteria",
+        ),
         (HOOK + "def ndd_criteria(extra): return [Mine]", "extra"),
         (HOOK + "def ndd_searches(): return [Mine]", "with a method search"),
         (

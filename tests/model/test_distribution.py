@@ -77,6 +77,7 @@ def test_frames_are_matched_by_name_and_shapes_are_kept(synthetic):
 
 def test_the_boundary_is_the_limit():
     assert NestedDirichlet("A:1,B:3").pdf([[0, 1], [1, 0]]) == pytest.approx([3, 0])
+    assert NestedDirichlet("(A:5,B:8):6,C:7").pdf([0, 0, 1]) == 0
     assert NestedDirichlet("A:0.5,B:3").logpdf([0, 1]) == np.inf
 
 

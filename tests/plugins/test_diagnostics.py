@@ -168,3 +168,10 @@ def test_other_rows_keep_their_labels_and_are_matched_by_name(synthetic):
     fit = ndd.fit(data, synthetic.tree)
     other = ndd.diagnose(fit, data=data.iloc[5:8, ::-1].rename(columns=str.lower))
     pd.testing.assert_frame_equal(other.table, ndd.diagnose(fit).table.iloc[5:8])
+
+
+def test_other_rows_that_are_all_far_away_do_not_excuse_one_another():
+    fit = ndd.fit(draw("A:5,B:8,C:7", 50))
+    assert (
+        len(ndd.diagnose(fit, "aitchison-distance", data=draw("A:500,B:20,C:2", 30)).flagged) == 30
+    )

@@ -196,3 +196,7 @@ def test_in_a_browser_nothing_overflows_and_every_figure_loads(width, analysis, 
     ]
     result = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
     assert "overflow 0,images 9,markup 0,typed true" in result.stdout
+
+
+def test_a_search_by_groups_proves_nothing_of_the_pooled_fit(analysis):
+    assert (analysis.search.proven, analysis.fit.proven, analysis.fit.search) == (True, False, None)

@@ -101,6 +101,10 @@ def test_a_stated_mean_by_name_or_in_order(synthetic):
     )
     for mean in (dict(reversed(own.items())), list(own.values())):
         assert ndd.compare_mean(data, mean, synthetic.tree).statistic == pytest.approx(0, abs=1e-9)
+    backwards = ndd.compare_mean(
+        data, list(own.values())[::-1], synthetic.tree, parts=list(own)[::-1]
+    )
+    assert backwards.statistic == pytest.approx(0, abs=1e-9)
     assert ndd.compare_mean(data, test="bootstrap:replicates=19", random_state=0).pvalue == 0.05
     for bad in ("even", [1, 2], {"X1": 1}, [1, 1, 1, 1, 0]):
         with pytest.raises(ndd.OptionError, match="positive share for each"):
@@ -185,6 +189,7 @@ def test_replicates_that_fail_are_counted_and_reported():
     [
         ([*"aaabbb", "lone"], "only one of lone"),
         ([*"aaabbb", None], "g is missing in row 6"),
+        ([*"aaabbb", " "], "g is missing in row 6"),
         ([*"aaaaaaa"], "one group"),
     ],
 )

@@ -101,6 +101,34 @@ def test_numeric_codes_as_factors_and_names_with_spaces(data):
     assert_allclose(result.predict({"drug code": [10.0]}), plain.predict({"b": "z"}))
 
 
+@pytest.mark.parametrize(
+    ("labels", "mean"),
+    [(["ND", "HFD", "trace"], "c"), (["1.1", "1.10", "vehicle"], "C(c)"), (["x ", "y", "z"], "c")],
+)
+def test_labels_that_look_like_amounts_are_labels(labels, mean, data):
+    result = ndd.regress(data.assign(c=labels * 32), TREE, mean=mean)
+    assert_allclose(
+        result.predict({"c": labels[1]}), ndd.regress(data, TREE, mean="b").predict({"b": "y"})
+    )
+
+
+def test_computed_terms_predict_and_whole_numbers_do_not_overflow(data):
+    result, plain = (
+        ndd.regress(data, TREE, mean=mean)
+        for mean in ("I(a == 'v') + C(dose > 5)", "a + I(dose > 5)")
+    )
+    rows = {"a": "v", "dose": [0.7, 99]}
+    assert_allclose(result.predict(rows), plain.predict(rows))
+    whole = data.assign(k=np.arange(96) * 10 + 1)
+    assert ndd.regress(whole, TREE, mean="I(k**7)").loglik == pytest.approx(
+        ndd.regress(whole, TREE, mean="I((k / 100)**7)").loglik
+    )
+    near, far = (
+        ndd.regress(data.assign(dose=data["dose"] + shift), TREE, mean="dose") for shift in (0, 1e8)
+    )
+    assert_allclose(far.predict_intervals()["se"], near.predict_intervals()["se"], 1e-5)
+
+
 def test_without_a_tree_it_searches_within_cells_or_says_why_not(data):
     assert (
         ndd.regress(data, mean="a", parts="X*").tree == ndd.search(data, parts="X*", group="a").tree
@@ -126,6 +154,8 @@ def test_without_a_tree_it_searches_within_cells_or_says_why_not(data):
         (lambda d: d, "a +* b", "cannot be read"),
         (lambda d: d, "X1 ~ a", "right-hand side"),
         (lambda d: d, "I(dose^2)", r"power as \*\*"),
+        (lambda d: d, "C(b, levels=['x', 'y'])", "b has the level z"),
+        (lambda d: d.assign(day=pd.Timestamp(0)), "day", "day holds dates"),
         (lambda d: d, "X1", "both a part and"),
     ],
 )
