@@ -21,6 +21,8 @@ _MISSING = re.compile(
     r"(?i)|na|n/a|nan|null|<na>|[-–—.?]|--|#(n/a|nv|null!|div/0!|value!|ref!|num!|name\?)"
 )
 _UNDETECTED = re.compile(r"(?i)b\.?d\.?(l\.?)?|n\.d\.?|nd|<\s*(lod|loq|dl|mdl)|lod|tr\.?|trace")
+_UNLIKE = "(unlike the rest of its column)"
+"""Marks a number whose unit is in doubt, so that no later reading takes it as it stands."""
 _PLAIN = re.compile(r"[-+]?[0-9]+(\.[0-9]{1,2}|\.[0-9]{4,})?")
 _DURATION = re.compile(r"([0-9]{1,9})(:[0-5][0-9])?(:[0-5][0-9](?:[.,][0-9]+)?)")
 _NUMBER = {
@@ -125,11 +127,12 @@ def convert_columns(
     converted = []
     for j, (column, found) in enumerate(zip(columns, readings, strict=True)):
         values: dict[Cell, Any] = {cell: math.nan for cell in found if is_missing(cell)}
-        if numeric[j]:
+        if numeric[j] and not _are_codes(column, found):
             mark = decimal or _column_mark(j, column, found, marks, separator)
             timed = sum(1 if r.form else -1 for r in found.values() if r.point > 0 or r.comma > 0)
             form = duration_form if timed > 0 else 0
             values |= _numbers(found, mark, form, strict=decimal is not None)
+            values |= {cell: f"{cell} {_UNLIKE}" for cell in _percents_among_fractions(found)}
         converted.append([values.get(cell, cell) for cell in column])
     return converted
 
@@ -140,21 +143,50 @@ def _mostly_numbers(column: Sequence[Cell], readings: dict[Cell, Reading]) -> bo
     return not texts or sum((cell in numbers) - (cell in texts) for cell in column) >= 0
 
 
+def _are_codes(column: Sequence[Cell], readings: dict[Cell, Reading]) -> bool:
+    """Whether spelling matters: `007`, or a few labels such as `1.1` and `1.10` that recur."""
+    if all(isinstance(cell, str) and cell.isdigit() for cell in readings):
+        return any(re.match(r"0\d", str(cell)) for cell in readings)
+    values = [reading.point for reading in readings.values() if reading.point > 0]
+    return len(set(values)) < len(values) and min(Counter(column).values()) > 1
+
+
+def _percents_among_fractions(readings: dict[Cell, Reading]) -> list[Cell]:
+    """A spreadsheet stores 30% as 0.3, so the text `30%` beside it would be 100 times too large."""
+    percents: list[Cell] = [
+        cell for cell in readings if isinstance(cell, str) and cell.endswith("%")
+    ]
+    if not 0 < 2 * len(percents) < len(readings):
+        return []
+    others = [
+        r.point if r.point >= 0 else r.comma
+        for cell, r in readings.items()
+        if r.is_number and not str(cell).endswith("%")
+    ]
+    return percents if 0 < max(others, default=0) <= 1 else []
+
+
 def _column_mark(
     j: int, column: Sequence[Cell], readings: dict[Cell, Reading], marks: set[str], separator: str
 ) -> str:
-    """The column's own evidence decides, then the table's, then the custom of the separator."""
-    for evidence in (decimal_marks(readings.values()), marks):
-        if len(evidence) == 1:
-            return next(iter(evidence))
+    """The column's own evidence decides, then the table's, then the custom of the separator.
+
+    In a column that also holds 987, only its own evidence makes 1.234 a decimal.
+    """
+    own = decimal_marks(readings.values())
+    if len(own) == 1:
+        return own.pop()
+    mark = next(iter(marks)) if len(marks) == 1 else "."
     doubtful = {cell for cell, r in readings.items() if abs(r.point - r.comma) > 0}
-    hundreds = any(100 <= r.point == r.comma < 1000 for r in readings.values())
-    if separator == "," or (separator != ";" and not hundreds):
+    hundreds = separator != "," and any(100 <= r.point == r.comma < 1000 for r in readings.values())
+    if len(marks) == 1:
+        doubtful = {cell for cell in doubtful if hundreds and mark in str(cell)}
+    elif separator != ";" and not hundreds:
         doubtful = {cell for cell in doubtful if "," in str(cell)}
     for row, cell in enumerate(column if doubtful else ()):
         if cell in doubtful:
             raise AmbiguousNumberError(j, row, cell)
-    return "."
+    return mark
 
 
 def _numbers(readings: dict[Cell, Reading], mark: str, form: int, strict: bool) -> dict[Cell, Any]:
@@ -169,8 +201,8 @@ def _numbers(readings: dict[Cell, Reading], mark: str, form: int, strict: bool) 
         number = value(reading)
         if not math.isnan(number) and (reading.form == form or number == 0):
             values[cell] = int(number) if number.is_integer() and abs(number) < 2**53 else number
-        elif reading.is_number:  # marked, so that no later reading takes it for a number
-            values[cell] = f"{cell} (unlike the rest of its column)"
+        elif reading.is_number:
+            values[cell] = f"{cell} {_UNLIKE}"
         elif isinstance(cell, str) and (limit := value(_stated_limit(cell))) > 0:
             values[cell] = f"<{limit:.10e}" if "," in cell else cell
     return values
@@ -208,7 +240,7 @@ def amounts(column: "pd.Series[Any]") -> Amounts | None:
     values = np.array([math.nan if isinstance(c, str) else c for c in cells], dtype=float)
     values[undetected] = 0
     unreadable = np.array([isinstance(cell, str) for cell in cells], dtype=bool) & ~undetected
-    if np.isnan(values).all() or unreadable.sum() > (~np.isnan(values)).sum():
+    if np.isnan(values).all() or unreadable.sum() > (~np.isnan(values) & ~undetected).sum():
         return None
     limits = np.full(len(cells), np.nan)
     limits[undetected] = [_stated_limit(cells[i]).point for i in np.flatnonzero(undetected)]

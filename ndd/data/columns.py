@@ -35,7 +35,7 @@ def assemble(
     index = None
     if found.names is None:
         named = [(f"X{j + 1}", column) for j, (_, column) in enumerate(named)]
-        notes.append(f"{name}: found no header, so the columns are X1 to X{len(named)}.")
+        notes.append(f"{name}: no --header was found, so the columns are X1 to X{len(named)}.")
     elif not named[0][0] and named[0][1].is_unique and named[0][1].dtype.kind != "f":
         index = pd.Index(named.pop(0)[1].to_numpy())
     by_name: dict[str, pd.Series[Any]] = {}

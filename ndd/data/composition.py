@@ -9,10 +9,11 @@ import pandas as pd
 
 from ndd.data.cells import Amounts, amounts
 from ndd.data.constant_sum import rounding_unit
+from ndd.data.names import folded
 from ndd.data.parts import choose_parts
 from ndd.data.table import Places, Table
 from ndd.data.zeros import RawAmounts, ZeroTreatment
-from ndd.errors import LOG, DataError, FitError, NddError, PluginError, counted, listing, warn
+from ndd.errors import LOG, DataError, FitError, NddError, PluginError, listing, warn
 from ndd.numerics.arrays import Flags, Floats, Ints
 from ndd.tree.nodes import Tree
 
@@ -82,7 +83,7 @@ def compose(
         raise DataError(f"{listing(both)} cannot be both a part and a group or covariate.")
     columns = [numeric.get(name) or _refuse_text(table, name) for name in names]
     x = np.array([column.values for column in columns]).T
-    others, places = frame[list(covariates)].copy(), table.places
+    others, places = _tidy_labels(frame[list(covariates)]), table.places
     zeros = ZeroTreatment(policy)
     warnings: list[str] = []
     if not (x.min() > 0 and x.max() < np.inf and others.notna().to_numpy().all()):
@@ -101,7 +102,9 @@ def compose(
     with np.errstate(over="ignore"):
         totals = x.sum(axis=1)
     if not zeros.replaced and len(table.paths) < 2:
-        notes += _odd_totals(x, totals, places)
+        odd, far = _odd_totals(x, totals, places)
+        (warnings if far else notes).extend(odd)
+    warnings += _lookalike_labels(others)
     x /= totals[:, None]
     if not x.min() > 0:
         place = places.where(int(x.min(axis=1).argmin()))
@@ -115,6 +118,32 @@ def compose(
     return Composition(
         x, tuple(names), others, places, zeros, every_note, tuple(warnings), table.paths
     )
+
+
+def _tidy_labels(covariates: pd.DataFrame) -> pd.DataFrame:
+    """A copy in which labels have no outer space, and a blank one is missing."""
+    tidied = covariates.copy()
+    for name, column in covariates.items():
+        cells = column.dropna().unique() if column.dtype.kind == "O" else ()
+        odd = {
+            c: c.strip() or np.nan
+            for c in cells
+            if isinstance(c, str) and (not c or c != c.strip())
+        }
+        if odd:
+            tidied[name] = [odd.get(cell, cell) for cell in column]
+    return tidied
+
+
+def _lookalike_labels(covariates: pd.DataFrame) -> list[str]:
+    messages = []
+    for name, column in covariates.select_dtypes(exclude="number").items():
+        labels = pd.Series(column.unique()[:1000]).astype(str)
+        if len(alike := labels[labels.map(folded).duplicated(keep=False)]):
+            messages.append(
+                f"{name} has distinct labels that differ only in case or spaces: {listing(alike)}."
+            )
+    return messages
 
 
 def _refuse_text(table: Table, name: str) -> Amounts:
@@ -226,19 +255,22 @@ def _zero_warnings(raw: RawAmounts, zeros: ZeroTreatment) -> list[str]:
     ]
 
 
-def _odd_totals(x: Floats, totals: Floats, places: Places) -> list[str]:
-    """Where most rows have one total, a row with another may hold a typing error."""
+def _odd_totals(x: Floats, totals: Floats, places: Places) -> tuple[list[str], bool]:
+    """Where most rows have one total, those with another; and whether any is far from it."""
     sample = totals[:: len(totals) // 500 + 1]
     usual = float(np.median(sample))
-    if not usual < 1e100 or x[:50].max() > 1e100:
-        return []
+    if not 1e-100 < usual < 1e100 or x[:50].max() > 1e100:
+        return [], False
     slack = 0.02 * usual + min(rounding_unit(x[:50].ravel()) * x.shape[1] / 2, 0.03 * usual)
-    if (np.abs(sample - usual) <= slack / 2).mean() < 0.75:
-        return []
     odd = np.flatnonzero(np.abs(totals - usual) > slack)
-    if not len(odd):
-        return []
+    if not len(odd) or (np.abs(sample - usual) <= slack / 2).mean() < 0.75:
+        return [], False
+    decades = np.abs(np.log10(totals[odd]) - np.log10(usual))
+    far = (decades > np.log10(1.5)) & (
+        np.abs(decades - 2) > 0.01
+    )  # percent among proportions is fine
+    found = listing((f"{total:.4g}" for total in totals[odd[:5]]), 5)
     return [
-        f"Most rows add up to {usual:.4g}, but {counted(len(odd), 'row')} did not and "
-        f"{'was' if len(odd) == 1 else 'were'} rescaled: {places.names(odd.tolist())}."
-    ]
+        f"Most rows add up to {usual:.4g}, but not {places.names(odd.tolist())} ({found}). Such "
+        "rows are rescaled: check them for a typing error, and that they are samples."
+    ], bool(far.any())

@@ -66,7 +66,7 @@ class _Sample:
         strays = sums - totals[:, None]
         if self.gaps.any():
             excused = (sets @ self.gaps.astype(float) > 0) & (strays < 0)
-            strays[excused & (excused.mean(axis=1, keepdims=True) <= 0.5)] = 0
+            strays[excused & (excused.mean(axis=1, keepdims=True) <= 0.35)] = 0
         return totals, np.abs(strays)
 
     def looseness(self, sets: Flags) -> tuple[Floats, Floats, Floats]:

@@ -116,7 +116,7 @@ class _Shape:
     def is_units(self, row: Row) -> bool:
         cells = self.amounts(row)
         if all(is_missing(cell) or is_undetected(cell) for cell in cells):
-            return False
+            return set(row.filled) == {"-"}  # with a label, it is a sample that has no amounts
         if sum(bool(_UNIT.fullmatch(str(cell))) for cell in cells) >= 0.7 * len(cells):
             return True
         unlabelled = len(row.filled) == len(cells) or bool(_UNIT.fullmatch(str(row.cells[0])))
@@ -128,10 +128,12 @@ def _find_header(above: list[Row], shape: _Shape) -> int | None:
     if not shape.numeric:
         return next((i for i, row in enumerate(above) if len(row.filled) >= shape.n_filled), None)
 
-    def merit(i: int) -> tuple[bool, bool, bool, int]:
+    def merit(i: int) -> tuple[bool, bool, bool, bool, int]:
         cells = above[i].filled
         covers = len(shape.amounts(above[i])) >= len(shape.numeric) - 1
-        return covers, not shape.is_units(above[i]), len(set(cells)) == len(cells), i
+        # Cells such as 36.2* or 5O.1 are a first row of data with faults, which must be reported.
+        wordy = 2 * sum(str(cell)[0].isdigit() for cell in cells) < len(cells)
+        return covers, not shape.is_units(above[i]), wordy, len(set(cells)) == len(cells), i
 
     wide = [
         i
@@ -154,8 +156,13 @@ def _is_numbered_header(rows: list[Row], shape: _Shape) -> bool:
         return bool(words) or first.cells[0] == "" or str(first.cells[0]) in ("0", "0.0")
     if not words or re.search(r"\d", "".join(words)) or is_missing(words[0]):
         return False
-    labelled = 0 not in shape.numeric
-    return labelled and all(re.search(r"\d", str(row.cells[0])) for row in rows[1:4])
+    if 0 in shape.numeric:  # a word above a column of numeric ids
+        return (
+            first.cells[0] == words[0]
+            and not is_undetected(words[0])
+            and numbers in (sorted(numbers), sorted(numbers)[::-1])
+        )
+    return all(re.search(r"\d", str(row.cells[0])) for row in rows[1:4])
 
 
 def _names(rows: list[Row], position: int) -> list[str]:

@@ -88,8 +88,8 @@ def is_workbook(content: bytes) -> bool:
 
 
 def sheet_rows(content: bytes, sheet: str | int | None, name: str, notes: list[str]) -> list[Row]:
-    """The rows of one sheet: by name, by position from 1, or else the first with numbers."""
-    from python_calamine import CalamineWorkbook
+    """The rows of one sheet: by name, by position from 1, or else the first visible table."""
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     try:
         if content.startswith(b"PK"):
@@ -99,7 +99,10 @@ def sheet_rows(content: bytes, sheet: str | int | None, name: str, notes: list[s
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         titles = workbook.sheet_names
         rows: list[Row] = []
-        for title in titles if sheet is None else [_find_sheet(titles, sheet, name)]:
+        visible = [
+            s.name for s in workbook.sheets_metadata if s.visible == SheetVisibleEnum.Visible
+        ]
+        for title in visible if sheet is None else [_find_sheet(titles, sheet, name)]:
             found = workbook.get_sheet_by_name(title)
             check_size(name, found.total_height, found.total_width)
             first_line = found.start[0] + 1 if found.start else 1

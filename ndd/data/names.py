@@ -2,10 +2,10 @@
 
 import csv
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from fnmatch import fnmatchcase
 
-from ndd.errors import DataError, NddError, listing, suggestion
+from ndd.errors import DataError, NddError, OptionError, listing, suggestion
 
 
 def folded(name: str) -> str:
@@ -48,6 +48,10 @@ def match_glob(pattern: str, numeric: Sequence[str]) -> list[str]:
 
 def split_names(names: str | Sequence[str], columns: Collection[str] = ()) -> list[str]:
     """A list of names, from one or from `A,B,C`. A name with a comma goes in double quotes."""
+    if not isinstance(names, Iterable):
+        raise OptionError(
+            f"Columns are named by a list, or by a text such as 'A,B', not by {names!r}."
+        )
     if not isinstance(names, str):
         return [str(name) for name in names]
     if names in columns:

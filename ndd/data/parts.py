@@ -8,8 +8,10 @@ from ndd.data.cells import Amounts
 from ndd.data.constant_sum import constant_sums
 from ndd.data.names import find_column, folded, is_glob, match_glob, split_names
 from ndd.data.reshaping import reshaping_hint
+from ndd.data.summaries import names_a_total
 from ndd.data.table import KNOWN_PARTS, Table
 from ndd.errors import DataError, TreeError, listing
+from ndd.numerics.arrays import Floats
 from ndd.tree.nodes import Tree, fold
 
 
@@ -44,15 +46,17 @@ def choose_parts(
     """
     columns = dict.fromkeys(table.frame.columns)
     known = table.frame.attrs.get(KNOWN_PARTS)
-    reason = ""
+    reason, by_pattern = "", False
     if parts is not None:
-        chosen = _named(split_names(parts, columns), columns, numeric)
+        patterns = split_names(parts, columns)
+        chosen = _named(patterns, columns, numeric)
+        by_pattern = any(is_glob(pattern, columns) for pattern in patterns)
         if tree is not None and (odd := chosen ^ set(tree.leaves)):
             raise TreeError(f"The tree and --parts disagree on {listing(sorted(odd))}.")
     elif tree is not None:
         chosen = set(tree.leaves)
     elif known and set(known) <= set(columns):
-        chosen = set(known)
+        chosen = {name for name in known if not names_a_total(name)}
     else:
         chosen, total = _adding_up(table, numeric)
         reason = f", which add up to {total:.4g}"
@@ -62,7 +66,7 @@ def choose_parts(
             f"A composition needs two or more parts, and got {listing(taken) or 'none'}."
         )
     left = [name for name in numeric if name not in chosen]
-    if not (left or reason):
+    if not (left or reason or by_pattern):
         return taken, None
     note = f"Took the parts {listing(taken)}{reason}"
     return taken, f"{note}; left out {listing(left)}." if left else f"{note}."
@@ -77,16 +81,22 @@ def _named(
             chosen.add(find_column(pattern, columns, "--parts names"))
             continue
         matches = match_glob(pattern, list(numeric))
-        x = np.array([numeric[name].values[:300] for name in matches])
-        with np.errstate(all="ignore"):
-            halves = np.isclose(2 * x, x.sum(axis=0), rtol=0.003, atol=0).mean(axis=1) > 0.9
-        if len(matches) > 2 and halves.sum() == 1 and x.shape[1] > 3:
-            raise DataError(
-                f"--parts {pattern} matches {matches[halves.argmax()]}, which is the total of the "
-                "others. Use a narrower pattern, or list the parts."
-            )
+        _refuse_strays(pattern, {name: numeric[name].values for name in matches})
         chosen.update(matches)
     return chosen
+
+
+def _refuse_strays(pattern: str, columns: Mapping[str, Floats]) -> None:
+    """A pattern must not sweep in a total or a running number. Naming one outright is allowed."""
+    x = np.array([values[:300] for values in columns.values()])
+    with np.errstate(all="ignore"):
+        halves = np.isclose(2 * x, x.sum(axis=0), rtol=0.003, atol=0).mean(axis=1) > 0.9
+        running = (np.diff(x) == 1).all(axis=1) & (x.shape[1] > 4)
+    for name, is_half, is_running in zip(columns, halves, running, strict=True):
+        is_total = names_a_total(name) or (is_half and halves.sum() == 1 and min(x.shape) > 3)
+        if is_total or is_running:
+            what = "the total of the others" if is_total else "a running number"
+            raise DataError(f"--parts {pattern} matches {name}, which is {what}. List the parts.")
 
 
 def _adding_up(table: Table, numeric: Mapping[str, Amounts]) -> tuple[set[str], float]:
@@ -109,6 +119,8 @@ def _adding_up(table: Table, numeric: Mapping[str, Amounts]) -> tuple[set[str], 
     if len(names) > 1 and all((column == column[0]).all() for column in columns):
         raise DataError(f"{table.name}: the rows do not vary, so there is nothing to fit.")
     hint = reshaping_hint(table, names)
+    if empty := [name for name in names if np.isnan(numeric[name].values).all()]:
+        hint = f" {listing(empty)} is empty. If it holds formulas, open and save the workbook."
     if len(names) < 2:
         raise DataError(
             f"{table.name} needs two or more columns of numbers, and has "
@@ -117,5 +129,5 @@ def _adding_up(table: Table, numeric: Mapping[str, Amounts]) -> tuple[set[str], 
     raise DataError(
         f"{table.name}: no set of columns adds up to a constant, so the parts are unclear. The "
         f"numeric columns are {listing(names, 30)}. Name the parts with --parts A,B,C or with a "
-        f"pattern: --parts '*' takes them all.{hint}"
+        f"pattern, such as --parts '*' if every one is a part.{hint}"
     )

@@ -78,7 +78,9 @@ class Reader:
         table = stack([self._read_one(os.fspath(item)) for item in paths])
         for note in table.notes:
             LOG.info(note)
-        return table.with_labels()
+        given = attrs.asdict(self, filter=lambda field, value: value is not field.default)
+        options = [f"Read with {', '.join(f'{k}={v}' for k, v in given.items())}."] if given else []
+        return attrs.evolve(table, notes=(*options, *table.notes)).with_labels()
 
     def _read_one(self, path: str) -> Table:
         name = "standard input" if path == "-" else Path(path).name

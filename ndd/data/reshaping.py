@@ -70,7 +70,9 @@ def widened(table: Table, long: str | Sequence[str]) -> Table:
     wide = pd.concat([wide, pd.DataFrame(cells, columns=parts).infer_objects()], axis=1)
     wide.attrs = {KNOWN_PARTS: parts}
     marks = pd.Index(wide[keys].astype(str).agg("/".join, axis=1))
-    notes = [f"{table.name}: left out {listing(left)}, which varies within a sample."] * bool(left)
+    notes = (
+        [f"{table.name}: left out {listing(left)}, which varies within a sample."] if left else []
+    )
     places = Places.in_file(table.name, "/".join(keys), marks)
     return attrs.evolve(table, frame=wide, places=places, notes=(*table.notes, *notes))
 

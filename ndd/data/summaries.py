@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -11,12 +12,13 @@ from ndd.data.cells import amounts
 from ndd.data.table import Table
 from ndd.numerics.arrays import Floats
 
-_CERTAIN = re.compile(
-    r"(grand|group|column|overall|sub)?(mean|average|avg|totals?|sum|median|sd|stdev|std|stddev"
-    r"|sem|standard(deviation|error)|mittelwert|summe|gesamt|moyenne|somme|media|promedio|totale)"
-)
-_DOUBTFUL = re.compile(r"min|max|minimum|maximum|n|count|se|var|variance|cv|all")
+_CENTRES = {"mean", "means", "average", "avg", "median", "mittelwert", "moyenne", "promedio", "x̄"}
+_TOTALS = {"total", "totals", "subtotal", "sum", "summe", "gesamt", "somme", "totale"}
+_SPREADS = {"sd", "stdev", "std", "stddev", "sem", "deviation", "error"}
+_DOUBTFUL = {"min", "max", "minimum", "maximum", "n", "count", "se", "var", "variance", "cv"}
+_DOUBTFUL |= {"all", "overall", "pooled", "media"}
 """Also names of animals and groups: these rows go only if their numbers give them away."""
+_WORDS = _CENTRES | _TOTALS | _SPREADS | _DOUBTFUL
 
 _STATISTICS: tuple[Callable[[Floats], Any], ...] = (
     lambda x: x.mean(axis=0),
@@ -32,37 +34,25 @@ _STATISTICS: tuple[Callable[[Floats], Any], ...] = (
 )
 
 
+def names_a_total(name: str) -> bool:
+    return name.strip().lower() in _TOTALS
+
+
 def without_summaries(table: Table) -> Table:
-    """Drop summary rows, known by their label, or at the very end by their numbers."""
-    frame = table.frame
-    n = len(frame)
-    labelled = _labelled_rows(frame)
-    columns = [found.values for _, c in frame.items() if (found := amounts(c)) is not None]
-    if not columns or n < 3:
+    """Drop summary rows, known by their label and their numbers."""
+    columns = [found.values for _, c in table.frame.items() if (found := amounts(c)) is not None]
+    if not columns or len(table.frame) < 3:
         return table
-    summary = np.zeros(n, dtype=bool)
-    doubts = []
-    if labelled:
+    summary = np.zeros(len(table.frame), dtype=bool)
+    if labelled := _labelled_rows(table.frame):
         x = np.nan_to_num(np.column_stack(columns), posinf=0, neginf=0).clip(-1e100, 1e100)
-        closing = n
-        while closing - 1 in labelled:
-            closing -= 1
-        earlier = {labelled[row] for row in labelled if row < closing}
-        start = end = 0
-        for row, word in sorted(labelled.items()):
-            if row - 1 not in labelled:
-                start, end = end + int(summary[end : end + 20].sum()), row
-            blocks = [x[start:end], x[:end][~summary[:end]]] if row >= closing else [x[start:end]]
-            certain = bool(_CERTAIN.fullmatch(word))
-            summary[row] = any(_summarises(x[row], block, _STATISTICS) for block in blocks) or (
-                certain and row >= closing > 0 and word not in earlier
-            )
-            doubts += [row] * (certain and not summary[row])
+        summary[_confirmed(x, labelled)] = True
     else:
         summary[-1] = _ends_in_summary(table, columns)
-    if 0 < len(doubts) <= 5:
-        note = f"Kept {table.places.names(doubts)}: named like a summary, but not one."
-        table = Table(frame, table.places, table.name, (*table.notes, note), table.paths)
+    doubts = [row for row, word in labelled.items() if not summary[row] and word not in _DOUBTFUL]
+    if 0 < len(doubts) <= 8:
+        note = f"Kept {table.places.names(doubts)}: named like a summary, but the numbers differ."
+        table = attrs.evolve(table, notes=(*table.notes, note))
     if not summary.any():
         return table
     places = table.places.names(np.flatnonzero(summary).tolist())
@@ -70,22 +60,43 @@ def without_summaries(table: Table) -> Table:
 
 
 def _labelled_rows(frame: pd.DataFrame) -> dict[int, str]:
-    """The rows with a statistic's name in some cell, and that name."""
+    """The rows with a statistic's name in some cell, as in `WT mean`, and that name."""
     found: dict[int, str] = {}
     for column in [frame.index.to_series(), *(c for _, c in frame.items())]:
-        if column.dtype.kind != "O":
-            continue
+        cells = column.unique().tolist() if column.dtype.kind == "O" else []
         words = {}
-        for cell in column.unique().tolist():
-            if isinstance(cell, str) and not cell[-1:].isdigit():
-                word = re.sub(r"\(.*\)|[\s.:*_]", "", cell.lower())
-                if _CERTAIN.fullmatch(word) or _DOUBTFUL.fullmatch(word):
-                    words[cell] = word
-        if words:
-            rows = np.flatnonzero(column.isin(words))
-            if len(rows) <= max(8, len(frame) // 4):  # more often, it is the name of a group
-                found |= {int(row): words[column.iloc[row]] for row in rows}
-    return found
+        for cell in (cell for cell in cells if isinstance(cell, str) and not cell[-1:].isdigit()):
+            tokens = re.split(r"[\s_:,±/-]+", re.sub(r"\(.*\)|[.*]", "", cell.lower()).strip())
+            if len(tokens) <= 4 and (named := [token for token in tokens if token in _WORDS]):
+                words[cell] = min(named, key=lambda word: word in _DOUBTFUL)
+        for cell, word in list(words.items())[:1000]:
+            rows = np.flatnonzero(column == cell)
+            if len(rows) <= max(2, len(frame) // 4):  # more often, it is the name of a group
+                found |= dict.fromkeys(map(int, rows), word)
+    return dict(sorted(found.items()))
+
+
+def _confirmed(x: Floats, labelled: dict[int, str]) -> list[int]:
+    """Those that summarise the rows above, and those that close the table and are no samples."""
+    closing = len(x)
+    while closing - 1 in labelled:
+        closing -= 1
+    earlier = {word for row, word in labelled.items() if row < closing}
+    totals = np.delete(x, list(labelled), axis=0).sum(axis=1)
+    confirmed: list[int] = []
+    start = end = 0
+    for row, word in labelled.items():
+        if row - 1 not in labelled:
+            start, end = confirmed[-1] + 1 if confirmed else 0, row
+        blocks = [x[start:end]]
+        if row >= closing:
+            blocks.append(np.delete(x[:end], [r for r in confirmed if r < end], axis=0))
+        if any(_summarises(x[row], block, _STATISTICS) for block in blocks):
+            confirmed.append(row)
+        elif row >= closing > 0 and word not in _DOUBTFUL | earlier:
+            like_a_sample = 0.9 * totals.min() <= x[row].sum() <= 1.1 * totals.max()
+            confirmed += [row] if word in _CENTRES or not like_a_sample else []
+    return confirmed
 
 
 def _summarises(row: Floats, block: Floats, statistics: tuple[Callable[..., Any], ...]) -> bool:

@@ -89,6 +89,7 @@ def test_names_and_globs(inputs):
         ("south,wets", "Did you mean west"),
         ("q*", "matches none"),
         ("south", "two or more"),
+        ("a*,south", "animal, which is a running number"),
         ("south,group", "does not hold numbers"),
         ("[NFswT]*", "Total, which is the total"),
     ):

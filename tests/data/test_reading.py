@@ -122,6 +122,7 @@ FORMS = {
     "notes below": lambda t: t + "\nSource: lab book, page 3\nn,12\n",
     "a row of spans": lambda t: "Target,,Other,\n" + t,
     "a row of units": lambda t: t.replace("west\n", "west\nwt%,wt%,wt%,wt%\n"),
+    "a row of dashes": lambda t: t.replace("west\n", "west\n-,-,-,-\n"),
     "an unlabelled total": lambda t: t + "406,265,305.5,223.5\n",
     "unlabelled means apart": lambda t: t + "\n33.83,22.08,25.46,18.62\n",
     "a repeated header": lambda t: t.replace("41,26", "north,east,south,west\n\n41,26"),
@@ -166,6 +167,9 @@ def test_numbers(text, options, values, write):
         ("a,b\n1,2\n3,5,4\n5,6\n", "line 3 has 3 cells"),
         ("a b c\n1 2 3\n1 2\n4 5 6\n", "line 3 has 2 cells"),
         ('a,b\n1,2\n"3,4\n5,6\n', "line 3.*quote"),
+        ("a,b\n0.3,0.7\n0.4,0.6\n0.9,<5%\n0.2,0.8\n", "line 4, b is '<5% .unlike"),
+        ("day;a;b\n12.03;1.234;5\n13.03;987;3\n", "line 2, a is 1.234.*--decimal"),
+        ("id,a,b\nm1,3.5*,4.5*\nm2,2,2\nm3,3,5\nm4,1,2\n", "line 2, a is '3.5"),
         ("a,b\n", "no rows"),
         ("", "empty"),
         ("a,b\n1:30,2:00\n45,1:00\n1:10,0:20\n", "line 3, a is '45 .unlike"),
@@ -205,10 +209,40 @@ def test_an_animal_called_max_and_a_group_called_total_are_kept(inputs, write):
     assert len(ndd.read_table(write(data.to_csv(index=False)))) == 12
 
 
+@pytest.mark.parametrize(
+    ("label", "n"), [("Site average", 12), ("Overall", 12), ("x̄", 12), ("SD", 13)]
+)
+def test_a_last_row_goes_by_its_numbers_as_well_as_its_name(label, n, inputs, write):
+    data = pd.read_csv(inputs / "clean.csv").rename(index="m{}".format)
+    data.loc[label] = data.mean().round(2)  # as a spread, this is no summary: it is South Dakota
+    data.loc[label] += [1, -1, 2, -2] if label == "SD" else 0
+    assert len(ndd.read_table(write(data.to_csv(index_label="state")))) == n
+
+
+def test_codes_keep_their_spelling_and_numbers_can_be_names(write):
+    table = ndd.read_table(write("id,litter,a\n001,1.1,5\n002,1.10,6\n003,1.1,7\n010,1.10,8\n"))
+    assert table.iloc[1].tolist() == ["002", "1.10", 6]
+    assert list(ndd.read_table(write("sample,63,125\n1,5,6\n2,7,8\n3,9,2\n"))) == [
+        "sample",
+        "63",
+        "125",
+    ]
+
+
+def test_a_far_total_and_a_lookalike_label_are_warned_of(inputs):
+    data = pd.read_csv(inputs / "clean.csv").assign(g=["wt", "WT", "ko"] * 4)
+    with pytest.warns(ndd.NddWarning, match="differ only in case.*wt, WT"):
+        ndd.compare_groups(data, "g", TREE, test="chi2")
+    data.loc[2, "north"] = 450
+    with pytest.warns(ndd.NddWarning, match=r"add up to 100, but not row 2 \(505\)"):
+        ndd.fit(data)
+
+
 def test_summary_rows_within_each_group_go(inputs, write):
     data = pd.read_csv(inputs / "clean.csv").rename(index="m{}".format)
     blocks = [
-        pd.concat([half, half.agg(["mean", "std"]).round(2)]) for half in (data[:6], data[6:])
+        pd.concat([half, half.agg(["mean", "std"]).round(2).rename("WT {}".format)])
+        for half in (data[:6], data[6:])
     ]
     assert ndd.fit(
         write(pd.concat(blocks).to_csv(index_label="animal")), TREE
@@ -260,6 +294,10 @@ def test_times_in_a_workbook_and_its_own_row_numbers(tmp_path):
     ):
         for j, cell in enumerate(row, 2):
             book.active.cell(i, j, cell)
+    hidden = book.create_sheet("old", 0)
+    hidden.append([1, 2])
+    hidden.append([3, 4])
+    hidden.sheet_state, book.active = "hidden", 1
     book.save(tmp_path / "times.xlsx")
     assert ndd.read_table(tmp_path / "times.xlsx").iloc[0].tolist() == [5400, 90_000]
     with pytest.raises(ndd.DataError, match="line 5, a is 0"):
