@@ -36,6 +36,7 @@ def diagnoses(results: Mapping[str, Diagnosis], skipped: Mapping[str, str]) -> D
             **_fields(result, "finding concern"),
             "flagged": [saved.plain(label) for label in result.flagged],
             "table": records(result._labelled_table()),
+            "zeros": result.zeros and zeros_record(result.zeros),
         }
         for name, result in results.items()
     }

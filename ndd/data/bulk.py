@@ -15,8 +15,9 @@ import numpy as np
 import pandas as pd
 
 from ndd.data import grid
-from ndd.data.cells import amounts, is_missing, tidy
+from ndd.data.cells import is_missing, tidy
 from ndd.data.columns import assemble, typed_columns
+from ndd.data.conversion import amounts
 from ndd.data.framing import HEAD_ROWS, find_frame
 from ndd.data.table import Table
 from ndd.errors import DataError

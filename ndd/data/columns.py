@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ndd.data.cells import AmbiguousNumberError, amounts, convert_columns
+from ndd.data.conversion import AmbiguousNumberError, amounts, convert_columns
 from ndd.data.framing import Frame, skipped_note
 from ndd.data.table import KNOWN_PARTS, Places, Table
 from ndd.errors import DataError

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from ndd.data.cells import Amounts
 from ndd.data.constant_sum import constant_sums
+from ndd.data.conversion import Amounts
 from ndd.data.names import find_column, folded, is_glob, match_glob, split_names
 from ndd.data.reshaping import reshaping_hint
 from ndd.data.summaries import names_a_total

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.data.cells import amounts
+from ndd.data.conversion import amounts
 from ndd.data.grid import check_size
 from ndd.data.names import find_column, split_names
 from ndd.data.table import KNOWN_PARTS, Places, Table

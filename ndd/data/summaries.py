@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.data.cells import amounts
+from ndd.data.conversion import amounts
 from ndd.data.table import Table
 from ndd.numerics.arrays import Floats
 

@@ -1,4 +1,4 @@
-"""What a zero policy is given, and the record of what it did."""
+"""Applying a zero policy: what it is given, the checks on its answer, and the record."""
 
 from collections.abc import Callable
 
@@ -6,8 +6,10 @@ import attrs
 import numpy as np
 
 from ndd.data.table import Places
-from ndd.errors import counted, listing
-from ndd.numerics.arrays import Flags, Floats
+from ndd.errors import DataError, NddError, PluginError, counted, listing
+from ndd.numerics.arrays import Flags, Floats, Ints
+
+_OFTEN_ZERO = 0.2
 
 
 @attrs.frozen(eq=False)
@@ -55,3 +57,58 @@ class ZeroTreatment:
 
     def __repr__(self) -> str:
         return f"<ZeroTreatment: {self}>"
+
+
+def treat(
+    raw: RawAmounts,
+    rows: Ints,
+    places: Places,
+    policy: str,
+    treat_zeros: Callable[[RawAmounts], Floats],
+) -> tuple[Floats, Flags, ZeroTreatment]:
+    """The policy's rows, which of the raw ones it kept, and the record."""
+    before = raw.values
+    before.flags.writeable = False
+    empty = ~before.any(axis=1)
+    no_composition = DataError(
+        f"Every part is 0 in {places.names(rows[empty].tolist())}, so there is no composition. "
+        "Remove such rows, or use --zeros drop."
+    )
+    try:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            after = np.asarray(treat_zeros(raw), dtype=float)
+    except NddError:
+        if empty.any():
+            raise no_composition from None
+        raise
+    if after.shape != before.shape:
+        raise PluginError(f"The zero policy {policy} changed the table's shape.")
+    kept = ~np.isnan(after).all(axis=1)
+    if (kept & empty).any():
+        raise no_composition
+    if not kept.any():
+        raise DataError(f"The zero policy {policy} left no rows.")
+    before, after = before[kept], after[kept]
+    if not ((after > 0) & np.isfinite(after)).all():
+        raise PluginError(f"The zero policy {policy} left cells that are not positive.")
+    old, new = (x / x.sum(axis=1, keepdims=True) for x in (before, after))
+    i, j = np.nonzero(before == 0)
+    cells = zip(rows[kept][i].tolist(), (raw.parts[k] for k in j), new[i, j].tolist(), strict=True)
+    rescaled = int((~np.isclose(old, new, 1e-12, 0) & (before > 0)).sum())
+    return after, kept, ZeroTreatment(policy, tuple(cells), rescaled, tuple(rows[~kept].tolist()))
+
+
+def zero_note(zeros: ZeroTreatment, places: Places) -> str:
+    rows = dict.fromkeys([row for row, _, _ in zeros.replaced] + list(zeros.dropped))
+    return f"{str(zeros).removesuffix('.')}: {places.names(rows)}."
+
+
+def zero_warnings(raw: RawAmounts, zeros: ZeroTreatment) -> list[str]:
+    shares = (raw.values == 0).mean(axis=0)
+    often = [f"{p} ({s:.0%})" for p, s in zip(raw.parts, shares, strict=True) if s >= _OFTEN_ZERO]
+    if not often:
+        return []
+    return [
+        f"Many rows are zero in {listing(often)}. The fit there mostly reflects the zero policy "
+        f"{zeros.policy}: try another, or merge rare parts."
+    ]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import attrs
 import pandas as pd
 
+from ndd.data.zeros import ZeroTreatment
 from ndd.model.display import HTML_ROWS, Block, Heading, Result, shortened
 
 if TYPE_CHECKING:
@@ -32,6 +33,9 @@ class Diagnosis(Result):
     """Filled in by the workflow, as is `row_names` if the table has the data's own index."""
     row_names: Callable[[int], str] | None = attrs.field(default=None, kw_only=True)
     """If the table has a row for each row of data: from a position, where that row is."""
+
+    zeros: ZeroTreatment | None = attrs.field(default=None, kw_only=True)
+    """What was done about zeros in the rows that were checked. Filled in by the workflow."""
 
     def __repr__(self) -> str:
         return f"<Diagnosis {self.name}: {shortened(self.finding)}>"

@@ -11,7 +11,8 @@ import numpy as np
 from ndd.errors import FitError, NotApplicableError
 from ndd.model.distribution import draw_log_branches, node_logliks
 from ndd.model.estimation import Estimator
-from ndd.model.scorer import MAX_TABULATED_PARTS, NodeScorer, replicate_scorers
+from ndd.model.scorer import NodeScorer
+from ndd.model.tabulated import MAX_TABULATED_PARTS, replicate_scorers
 from ndd.numerics.arrays import Floats, chunks
 from ndd.numerics.regression import Cells, fit_node
 from ndd.parallel import Runner

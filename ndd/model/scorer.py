@@ -22,8 +22,6 @@ _DENSE_PARTS = 20
 _NOISE = 1e-12
 """The rounding in a difference of two cached means, with room to spare."""
 
-MAX_TABULATED_PARTS = 6
-
 
 class NodeScorer(Protocol):
     """A tree's log-likelihood is the sum of its nodes' scores, plus `constant` of all the parts."""
@@ -85,7 +83,7 @@ class DirichletScorer:
             block = np.ascontiguousarray(children[some].T)
             means = self._means(np.vstack([block, np.bitwise_or.reduce(block, axis=0)]))
             for size, mean in zip(self._sizes, means, strict=True):
-                result[some] += size * _maximised((mean[:-1] - mean[-1]).T, self._estimator)
+                result[some] += size * node_scores((mean[:-1] - mean[-1]).T, self._estimator)
             self._advance(block.shape[1])
         self.passed_over += map(
             tuple, children[result == -np.inf][: 50 - len(self.passed_over)].tolist()
@@ -134,71 +132,6 @@ class DirichletScorer:
         return np.asarray(sums / self._sizes[:, None])
 
 
-class TabulatedScorer:
-    """One data set's view of a table that holds every node's score for many data sets."""
-
-    def __init__(
-        self,
-        groups: list[Floats],
-        parts: tuple[str, ...],
-        lookup: Callable[[Ints], Ints],
-        scores: Floats,
-        means: Floats,
-    ) -> None:
-        self.parts, self.per_edge, self.n = parts, len(groups), sum(map(len, groups))
-        self._groups, self._lookup, self._scores, self._means = groups, lookup, scores, means
-
-    def score(self, nodes: Nodes) -> Floats:
-        return self._scores[self._lookup(np.asarray(nodes))] if len(nodes) else np.empty(0)
-
-    def constant(self, clade: int) -> float:
-        singles = [1 << j for j in range(len(self.parts)) if clade >> j & 1]
-        return float((self._means[clade] - self._means[singles]).sum())
-
-    def sample(self, rows: int) -> list[Floats]:
-        return self._groups
-
-
-def replicate_scorers(
-    groups: Sequence[Floats], parts: tuple[str, ...], estimator: Estimator
-) -> Iterable[NodeScorer]:
-    """A scorer for each of many data sets; each group's array is (data sets, rows, parts).
-
-    With few parts, every possible node of every data set is fitted in one batch beforehand.
-    """
-    p, each = len(parts), [list(one) for one in zip(*groups, strict=True)]
-    if p > MAX_TABULATED_PARTS:
-        return (DirichletScorer(one, parts, estimator) for one in each)
-    members = np.arange(2**p)[:, None] >> np.arange(p) & 1
-    members[0] = 1  # the empty clade is never read
-    means = [np.log(group @ members.T.astype(float)).mean(axis=1) for group in groups]
-    nodes: list[list[int]] = [[]]
-    for bit in (1 << j for j in range(p)):  # each part stays out, starts a child or joins one
-        joined = [[*n[:i], n[i] | bit, *n[i + 1 :]] for n in nodes for i in range(len(n))]
-        nodes += [[*node, bit] for node in nodes] + joined
-    batches = [np.array([node for node in nodes if len(node) == k]) for k in range(2, p + 1)]
-    scores = np.hstack(
-        [
-            sum(
-                group.shape[1] * _maximised(m[:, batch] - m[:, batch.sum(axis=1), None], estimator)
-                for group, m in zip(groups, means, strict=True)
-            )
-            for batch in batches
-        ]
-    )
-    # A node's code has a digit for each part, which names the first part of that part's child.
-    codes = (members.argmax(axis=1) + 1) * (members @ (p + 1) ** np.arange(p))
-    columns = np.zeros((p + 1) ** p, dtype=int)
-    columns[np.concatenate([codes[batch].sum(axis=1) for batch in batches])] = range(
-        scores.shape[1]
-    )
-    totals = sum(group.shape[1] * m for group, m in zip(groups, means, strict=True))
-    return (
-        TabulatedScorer(one, parts, lambda nodes: columns[codes[nodes].sum(axis=1)], row, total)
-        for one, row, total in zip(each, scores, np.asarray(totals), strict=True)
-    )
-
-
 def build_tree(parts: Sequence[str], clades: Iterable[int]) -> Tree:
     """The tree with these interior clades. Children follow the order of their first parts."""
     tops = {1 << j: (1 << j, Tree(name=part)) for j, part in enumerate(parts)}
@@ -214,7 +147,8 @@ def build_tree(parts: Sequence[str], clades: Iterable[int]) -> Tree:
     return tops[1][1]
 
 
-def _maximised(mean_log: Floats, estimator: Estimator) -> Floats:
+def node_scores(mean_log: Floats, estimator: Estimator) -> Floats:
+    """One row's maximised share for each node, from statistics that are differences of m."""
     alpha = estimator.nodes(mean_log, noise=_NOISE)
     scores = np.empty(alpha.shape[:-1])
     for some in chunks(len(alpha), alpha[0].size, 16_384):

@@ -49,6 +49,7 @@ def diagnose(diagnostic: Diagnostic, context: Context) -> Diagnosis:
     return attrs.evolve(
         result,
         name=describe(diagnostic),
+        zeros=rows.zeros,
         row_names=rows.places.name if by_row else result.row_names,
     )
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import attrs
 
-from ndd.data.composition import Composition, compose
+from ndd.data.composing import compose
+from ndd.data.composition import Composition
 from ndd.data.names import find_column
 from ndd.data.parts import match_tree
 from ndd.data.reading import Data, as_table

@@ -12,6 +12,7 @@ import heapq
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import count, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from ndd.plugin import Criterion, Floats, Ints, NodeScorer, build_tree, chunks
 
 Family = Callable[[int], Sequence[Ints]]
 """From a size, its partitions: a matrix of blocks for each shape, with the largest block first."""
+
+_Slacks = tuple[tuple[int, int], ...]
+"""Clades, each with its slack."""
 
 _BATCH_NODES = 50_000
 
@@ -51,6 +55,16 @@ def one_off(size: int) -> list[Ints]:
     return [np.column_stack([part ^ (1 << size) - 1, part])]
 
 
+class _Unfinished(NamedTuple):
+    """The top of a tree."""
+
+    n_params: int
+    bound: float
+    """The sum of scores of the best way to finish it."""
+    clades: tuple[int, ...]
+    pending: _Slacks
+
+
 class SubsetSearch:
     def __init__(self, scorer: NodeScorer, family: Family) -> None:
         self.scorer, self.family = scorer, family
@@ -73,32 +87,21 @@ class SubsetSearch:
         scorer, everything = self.scorer, 2**self.p - 1
         constant = scorer.constant(everything)
         options = cache(lambda clade: self._options(clade, top))
-        queue: list[
-            tuple[float, int, int, float, tuple[int, ...], tuple[tuple[int, int], ...]]
-        ] = []
+        queue: list[tuple[float, int, _Unfinished]] = []
         ticket = count(0, -1)  # among equals, go on with the latest
 
-        def offer(
-            n_params: int,
-            bound: float,
-            clades: tuple[int, ...],
-            pending: tuple[tuple[int, int], ...],
-        ) -> None:
-            value = criterion.score(bound + constant, n_params, scorer.n)
+        def offer(tree: _Unfinished) -> None:
+            value = criterion.score(tree.bound + constant, tree.n_params, scorer.n)
             if value < np.inf:
-                heapq.heappush(queue, (value, next(ticket), n_params, bound, clades, pending))
+                heapq.heappush(queue, (value, next(ticket), tree))
 
         for slack, choices in enumerate(options(everything)):
             if choices:
-                offer(
-                    scorer.per_edge * (2 * self.p - 2 - slack),
-                    choices[0][0],
-                    (),
-                    ((everything, slack),),
-                )
+                n_params = scorer.per_edge * (2 * self.p - 2 - slack)
+                offer(_Unfinished(n_params, choices[0][0], (), ((everything, slack),)))
         trees: list[ndd.Tree] = []
         while queue and len(trees) < top:
-            _, _, n_params, bound, clades, pending = heapq.heappop(queue)
+            n_params, bound, clades, pending = heapq.heappop(queue)[2]
             if not pending:
                 trees.append(build_tree(scorer.parts, clades))
                 continue
@@ -106,12 +109,8 @@ class SubsetSearch:
             choices = options(clade)[slack]
             for total, node in choices:
                 for loss, below in self._shares(node, slack):
-                    offer(
-                        n_params,
-                        bound - (choices[0][0] - total) - loss,
-                        (*clades, clade),
-                        pending[1:] + below,
-                    )
+                    left = bound - (choices[0][0] - total) - loss
+                    offer(_Unfinished(n_params, left, (*clades, clade), pending[1:] + below))
         return trees
 
     def _totals(self, subsets: Ints, size: int) -> Iterator[tuple[Ints, Ints, Floats]]:
@@ -120,9 +119,8 @@ class SubsetSearch:
             k = partitions.shape[1]
             for some in chunks(len(partitions), cells=_BATCH_NODES):
                 # A block is a sum of its subset's bits, so one matrix product places them all.
-                members = (partitions[some].T[:, None, :] >> np.arange(size)[:, None] & 1).astype(
-                    float
-                )
+                blocks = partitions[some].T[:, None, :]
+                members = (blocks >> np.arange(size)[:, None] & 1).astype(float)
                 for rows in chunks(len(subsets), members.shape[2], _BATCH_NODES):
                     bits = subsets[rows, None] & 1 << np.arange(self.p)
                     children = (bits[bits > 0].reshape(-1, size) @ members).astype(np.int64)
@@ -148,21 +146,14 @@ class SubsetSearch:
                 ]
         return [sorted(choices, reverse=True)[:top] for choices in found]
 
-    def _shares(
-        self, node: list[int], slack: int
-    ) -> list[tuple[float, tuple[tuple[int, int], ...]]]:
+    def _shares(self, node: list[int], slack: int) -> list[tuple[float, _Slacks]]:
         """Each way to share slack among a node's children, and how far it is behind the best."""
         clades = [child for child in node if child.bit_count() > 1]
-        ways = [
-            (sum(self.best[d, child] for child, d in way), way)
-            for slacks in product(
-                *(range(min(len(self.best), child.bit_count() - 1)) for child in clades)
-            )
-            if sum(slacks) == slack - (len(node) - 2)
-            for way in [tuple(zip(clades, slacks, strict=True))]
-        ]
-        best = max(total for total, _ in ways)
-        return [(best - total, way) for total, way in ways]
+        ranges = (range(min(len(self.best), clade.bit_count() - 1)) for clade in clades)
+        shares = (share for share in product(*ranges) if sum(share) == slack - (len(node) - 2))
+        ways = [tuple(zip(clades, share, strict=True)) for share in shares]
+        totals = [sum(self.best[own, clade] for clade, own in way) for way in ways]
+        return [(max(totals) - total, way) for total, way in zip(totals, ways, strict=True)]
 
 
 def _max_plus(first: Floats, second: Floats) -> Floats:
