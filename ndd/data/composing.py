@@ -12,7 +12,7 @@ from ndd.data.parts import choose_parts
 from ndd.data.table import Table
 from ndd.data.zeros import RawAmounts, ZeroTreatment, treat, zero_note, zero_warnings
 from ndd.errors import LOG, DataError, listing, warn
-from ndd.numerics.arrays import Floats, Ints
+from ndd.numerics.arrays import Floats, Ints, side_by_side
 from ndd.tree.nodes import Tree
 
 
@@ -38,7 +38,7 @@ def compose(
     if both := [name for name in names if name in covariates]:
         raise DataError(f"{listing(both)} cannot be both a part and a group or covariate.")
     columns = [numeric.get(name) or _refuse_text(table, name) for name in names]
-    x = np.array([column.values for column in columns]).T
+    x = side_by_side([column.values for column in columns])
     others, places = _tidy_labels(frame[list(covariates)]), table.places
     raw, rows = None, np.arange(len(x))
     if not (x.min() > 0 and x.max() < np.inf and others.notna().to_numpy().all()):

@@ -1,6 +1,6 @@
 """Array types, and the few array idioms that the kernels share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,6 +20,15 @@ def chunks(length: int, width: int = 1, cells: int = CACHE_CELLS) -> Iterator[sl
     """Slices over `length` rows of `width` cells, each slice holding about `cells` cells."""
     step = max(1, cells // max(1, width))
     return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
+def side_by_side(columns: Sequence[Floats]) -> Floats:
+    """A new column-major matrix. Copied in blocks, so that views of one array are read once."""
+    matrix = np.empty((len(columns[0]), len(columns)), order="F")
+    for rows in chunks(len(matrix), cells=4096):
+        for j, column in enumerate(columns):
+            matrix[rows, j] = column[rows]
+    return matrix
 
 
 def keep_rows(batch: Floats, keep: Flags) -> Floats:
@@ -48,6 +57,19 @@ def log_shares(values: Floats) -> Floats:
             plain = np.log(values) - np.log(values.sum(axis=-1, keepdims=True))
             return np.where(np.isfinite(result), result, plain)
     return result
+
+
+def summed_log_shares(values: Floats) -> Floats:
+    """`log_shares` summed over the rows, on axis −2.
+
+    Plain logs take half the time, and lose digits only in a sum that is near 0.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = values / values.sum(axis=-1, keepdims=True)
+        sums: Floats = np.log(shares, out=shares).sum(axis=-2)
+    if ((sums > -np.inf) & (sums < -0.02 * values.shape[-2])).all():
+        return sums
+    return np.asarray(log_shares(values).sum(axis=-2))
 
 
 def log_softmax(logs: Floats) -> Floats:

@@ -6,7 +6,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from ndd.numerics.arrays import Floats, Ints, chunks, log_shares
+from ndd.numerics.arrays import Floats, Ints, chunks, log_shares, summed_log_shares
 from ndd.tree.nodes import Tree, clade_name
 
 
@@ -113,7 +113,10 @@ class Layout:
         """The sufficient statistics: the mean of `log_branches` over the rows, on axis −2."""
         n = x.shape[-2]
         passes = chunks(n, x[..., 0, 0].size, max(1024, 2**17 // len(self.heads)))
-        sums = [self.log_branches(x[..., rows, :]).sum(axis=-2) for rows in passes]
+        sums = [
+            np.concatenate([summed_log_shares(masses[..., span]) for span in self.spans], axis=-1)
+            for masses in (self.masses(x[..., rows, :]) for rows in passes)
+        ]
         return np.asarray(np.stack(sums, axis=-1).sum(axis=-1) / n)
 
     def with_alphas(self, alpha: Floats) -> Tree:

@@ -41,6 +41,16 @@ def test_log_shares_keep_their_digits_at_both_ends():
     )
 
 
+@pytest.mark.parametrize(
+    "scales", [(1, 2, 3), (1e-3, 1, 1e-3), (1e-20, 1, 1e-9), (1e-322, 1e3, 1e3)]
+)
+def test_summed_log_shares(scales):
+    values = np.random.default_rng(0).uniform(1, 2, (20, 3)) * scales
+    shares = [[mp.mpf(v) / mp.fsum(row) for v in row] for row in values.tolist()]
+    plain = [float(mp.fsum(map(mp.log, column))) for column in zip(*shares, strict=True)]
+    assert_allclose(arrays.summed_log_shares(values), plain, 1e-14)
+
+
 @pytest.mark.parametrize("alpha", ALPHAS)
 def test_likelihood_information_and_divergence(alpha):
     a, exact_a = np.array(alpha, float), [mp.mpf(v) for v in alpha]
