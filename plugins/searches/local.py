@@ -61,9 +61,9 @@ class Local:
         for stage in Stage:
             neighbours = climb.run(stage)
         trees = [set(climb.nodes)] + [
-            climb.nodes.keys() - move.old | set(move.new) for move in neighbours
+            climb.nodes.keys() - move.old | set(move.new) for move in neighbours[: 3 * top - 1]
         ]
-        distinct = list(dict.fromkeys(frozenset(map(sum, nodes)) for nodes in trees[: 3 * top]))
+        distinct = list(dict.fromkeys(frozenset(map(sum, nodes)) for nodes in trees))
         return Ranking(
             [build_tree(scorer.parts, clades) for clades in distinct[:top]],
             proven=len(scorer.parts) == 2,
