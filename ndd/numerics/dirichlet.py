@@ -96,7 +96,9 @@ def _log_gamma_excess(x: Floats, step: Floats) -> Floats:
         result += coefficient
         result *= ratio
     result *= ratio
-    rows, columns = np.nonzero(np.abs(ratio) > 0.05)
+    if not (far := np.abs(ratio) > 0.05).any():
+        return result
+    rows, columns = np.nonzero(far)
     at, by = x[columns], step[rows, columns]
     remainders = stirling_remainder(at + by) - stirling_remainder(at)
     result[rows, columns] = (

@@ -41,7 +41,7 @@ class LikelihoodDisplacement:
                 )
                 advance(len(refits))
         values[np.isnan(values)] = np.inf  # without that row, some node has no maximum
-        table = pd.DataFrame({"displacement": values}, context.data.index)
+        table = pd.Series(values, context.data.index).to_frame("displacement")
         threshold = float(special.chdtri(n_params, 0.5))
         return rows_beyond(
             context, table, values, threshold, "undue influence on the fit", "displacement"
