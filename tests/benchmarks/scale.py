@@ -11,19 +11,24 @@ from pathlib import Path
 import numpy as np
 
 import ndd
-from tests.benchmarks.measuring import duration, header, peak_megabytes, row, seconds
+from tests.benchmarks.measuring import duration, header, peak_megabytes, row, seconds, verdict
 from tests.benchmarks.speed import SYNTHETIC
 from tests.plugins.test_diagnostics import exact_displacement
 from tests.simulation import draw, random_model
 
 
+def simulated(n, p):
+    """Deep in a tree of 1,000 parts, a few shares are below the smallest double."""
+    return random_model(p, np.random.default_rng(0)).rvs(n, 0).clip(1e-300)
+
+
 def search(name, p, criterion="bic"):
-    x = random_model(p, np.random.default_rng(0)).rvs(1000, 0)
+    x = simulated(1000, p)
     return lambda: ndd.search(x, search=name, criterion=criterion)
 
 
 def analyze(n, p):
-    x = random_model(p, np.random.default_rng(0)).rvs(n, 0)
+    x = simulated(n, p)
     return lambda: ndd.analyze(x, random_state=0).to_html()
 
 
@@ -32,17 +37,22 @@ def marginal(name):
     return lambda: ndd.marginal(SYNTHETIC, "X1", approximator=name).cdf(x)
 
 
+MOST_MEGABYTES = {search: 1000, marginal: 500}
+
+
 def alone(case, *arguments):
     warnings.simplefilter("ignore", ndd.NddWarning)
     time = seconds(case(*arguments), 1)
     if sys.platform != "linux":
-        return duration(time), "measured on Linux only"
-    kilobytes = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
-    return duration(time), f"{kilobytes / 1000:.0f} MB"
+        return duration(time), "measured on Linux only", "", ""
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1000
+    most = MOST_MEGABYTES.get(case)
+    goal = (f"{most:,} MB", verdict(peak <= most)) if most else ("", "")
+    return duration(time), f"{peak:.0f} MB", *goal
 
 
 def limits():
-    header("work", "time", "peak memory of the process")
+    header("work", "time", "peak memory of the process", "target", "")
     for work, *case in (
         ("`exhaustive`, 7 parts", search, "exhaustive", 7),
         ("`exact`, 11 parts", search, "exact", 11),

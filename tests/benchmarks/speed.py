@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,14 +18,18 @@ SYNTHETIC = ndd.NestedDirichlet("(X1:0.5,X2:1.5,X3:2):8,(X4:10,X5:10):2")
 MAZE = ndd.NestedDirichlet("(TQ:9.19,AQ2:5.55):11.17,(AQ1:11.64,OQ:10.33):8.09")
 
 
-def compare(work, ours, against, theirs, most, repeats=5, memory=True):
-    """`most` is the target: the largest share of the yardstick's time that we may take."""
+def compare(work, ours, against, yardstick, most, turns=5, repeats=1, memory=True):
+    """`most` is the target: the largest share of the yardstick's time that we may take.
+
+    The two take turns, so that a slow spell of the machine falls on both.
+    """
 
     def ratio(value):
         return f"1/{1 / value:.3g}" if value < 0.5 else f"{value:.3g}"
 
     ours()
-    time = seconds(ours, repeats)
+    times = [(seconds(ours, repeats), seconds(yardstick, 1)) for _ in range(turns)]
+    time, theirs = map(min, zip(*times, strict=True))
     peak = f"{peak_megabytes(ours):.3g} MB" if memory else ""
     row(
         work,
@@ -43,78 +48,76 @@ def fits(rng):
 
     model = random_model(10, rng)
     x = model.rvs(1_000_000, 0)
-    logs = seconds(lambda: np.log(x).sum(axis=0))
     compare(
         "fit a known tree, 1e6 × 10 (80 MB)",
         lambda: ndd.fit(x, model.tree),
         "`np.log(x).sum(axis=0)`",
-        logs,
+        lambda: np.log(x).sum(axis=0),
         5,
     )
-    peer = seconds(lambda: dirichlet.mle(x), 1)
     compare(
         "fit a flat Dirichlet, 1e6 × 10",
         lambda: ndd.fit(x, ",".join(model.parts)),
         "`dirichlet.mle`",
-        peer,
+        lambda: dirichlet.mle(x),
         1,
     )
+
+
+def displacement():
     x = SYNTHETIC.rvs(1000, 0)
     fit, tree = ndd.fit(x, SYNTHETIC.tree), as_indices(SYNTHETIC.tree, SYNTHETIC.parts)
-    plain = seconds(lambda: baseline.likelihood_displacement(x, tree), 3)
     compare(
         "displacement, 1,000 × 5",
         lambda: ndd.diagnose(fit, "likelihood-displacement"),
         "`baseline.likelihood_displacement`",
-        plain,
+        lambda: baseline.likelihood_displacement(x, tree),
         1 / 200,
-        20,
+        repeats=5,
     )
 
 
 def searches(rng):
     x12, x10, x100 = (random_model(p, rng).rvs(1000, 0) for p in (12, 10, 100))
-    t = seconds(lambda: baseline.greedy(x12, tuple(range(12)), np.log(1000) / 2), 3)
+    plain = partial(baseline.greedy, x12, tuple(range(12)), np.log(1000) / 2)
     compare(
         "`greedy`, 12 parts, 1,000 rows",
         lambda: ndd.search(x12, search="greedy"),
         "`baseline.greedy` on it (T)",
-        t,
+        plain,
         1 / 50,
-        10,
+        repeats=5,
     )
-    compare("`exact`, 10 parts", lambda: ndd.search(x10, search="exact"), "T", t, 1.5, 3)
-    compare("`local`, 100 parts", lambda: ndd.search(x100, search="local"), "T", t, 2, 3)
+    compare("`exact`, 10 parts", lambda: ndd.search(x10, search="exact"), "T", plain, 1.5, turns=3)
+    compare("`local`, 100 parts", lambda: ndd.search(x100, search="local"), "T", plain, 2, turns=3)
 
 
 def marginals():
     x, factors = SYNTHETIC.rvs(1000, 0)[:, 0], SYNTHETIC.factors("X1")
-    plain = seconds(
-        lambda: [baseline.saddlepoint_cdf(point, factors.a, factors.b) for point in x], 3
-    )
     for name, most in (("saddlepoint", 1 / 100), ("contour", 1 / 10)):
         compare(
             f"`{name}`, 1,000 points",
             lambda name=name: ndd.marginal(SYNTHETIC, "X1", approximator=name).cdf(x),
             "`baseline.saddlepoint_cdf`",
-            plain,
+            lambda: [baseline.saddlepoint_cdf(point, factors.a, factors.b) for point in x],
             most,
-            20,
+            repeats=5,
         )
 
 
 def designs():
-    def score_time(model, data):
+    def plain_score(model, data):
         x, tree = data[list(model.parts)].to_numpy(), as_indices(model.tree, model.parts)
-        return seconds(lambda: baseline.score(x, tree), 50)
+        return lambda: baseline.score(x, tree)
 
     mice = draw(MAZE, 14).assign(g=np.repeat(["a", "b"], 7))
     compare(
         "999-replicate bootstrap, 7 + 7 rows",
         lambda: ndd.compare_groups(mice, "g", MAZE.tree, test="bootstrap", random_state=0),
         "`baseline.score`",
-        score_time(MAZE, mice),
+        plain_score(MAZE, mice),
         200,
+        turns=30,
     )
     cells = np.arange(10_000)
     data = draw(SYNTHETIC, 10_000).assign(
@@ -124,8 +127,9 @@ def designs():
         "2 × 3 factorial, 10,000 × 5",
         lambda: ndd.regress(data, SYNTHETIC.tree, mean="a * b", precision="a * b"),
         "`baseline.score`",
-        score_time(SYNTHETIC, data),
+        plain_score(SYNTHETIC, data),
         200,
+        turns=30,
     )
 
 
@@ -147,9 +151,9 @@ def workers(rng):
             f"{name}, 2 workers",
             lambda work=work: work(2),
             "1 worker",
-            seconds(lambda work=work: work(1), 2),
+            lambda work=work: work(1),
             1 / 1.6,
-            2,
+            turns=3,
             memory=False,
         )
 
@@ -162,19 +166,18 @@ def files():
             "read a clean CSV, 1e6 × 5",
             lambda: ndd.read_table(path),
             "`pandas.read_csv`",
-            seconds(lambda: pd.read_csv(path)),
+            lambda: pd.read_csv(path),
             2,
         )
 
     def run(*arguments):
         subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
 
-    scipy = seconds(lambda: run("-c", "import scipy.special"))
     compare(
         "`ndd --help`",
         lambda: run("-m", "ndd", "--help"),
         "`import scipy.special`",
-        scipy,
+        lambda: run("-c", "import scipy.special"),
         2,
         memory=False,
     )
@@ -184,6 +187,7 @@ def main():
     rng = np.random.default_rng(0)
     header("work", "time", "against", "its time", "ratio", "target", "", "peak memory")
     fits(rng)
+    displacement()
     searches(rng)
     marginals()
     designs()
