@@ -1,4 +1,4 @@
-"""Test size, power and interval coverage. These take most of an hour on two cores."""
+"""Test size, power and interval coverage. These take over an hour on two cores."""
 
 from pathlib import Path
 
