@@ -1,5 +1,4 @@
 from . import plot, plugin, testing
-from .data.reading import read_table
 from .errors import (
     DataError,
     FileError,
@@ -11,20 +10,21 @@ from .errors import (
     PluginError,
     TreeError,
 )
-from .model.comparison import Comparison
-from .model.diagnosis import Diagnosis
 from .model.distribution import NestedDirichlet
-from .model.fit import Fit, load
-from .model.marginal import Marginal
-from .model.ranking import SearchResult
-from .model.validation import Validation
-from .report.analysis import Analysis
+from .numerics.marginal import Marginal
+from .results.analysis import Analysis
+from .results.comparison import Comparison
+from .results.diagnosis import Diagnosis
+from .results.fit import Fit, load
+from .results.ranking import SearchResult
+from .results.regression import Regression
+from .results.validation import Validation
+from .tables.reading import read_table
 from .tree.edges import from_edges, to_edges
 from .tree.nodes import Tree
 from .tree.parser import from_newick, parse_tree, to_newick
 from .workflow.examples import example
 from .workflow.orchestrator import Workflow
-from .workflow.regression import Regression
 from .workflow.shorthand import (
     analyze,
     compare_groups,

@@ -8,19 +8,19 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ndd.data.names import find_column, split_names
 from ndd.errors import OptionError
 from ndd.hooks.protocols import Approximator
-from ndd.model.comparison import Comparison
-from ndd.model.diagnosis import Diagnosis
 from ndd.model.distribution import NestedDirichlet
-from ndd.model.fit import Fit, composition_of
-from ndd.model.ranking import SearchResult
-from ndd.model.validation import Validation
 from ndd.report import fit_figures, result_figures
 from ndd.report.style import MAX_PANELS
 from ndd.report.ternary import Corner, draw_ternary
 from ndd.report.tree_figure import draw_tree
+from ndd.results.comparison import Comparison
+from ndd.results.diagnosis import Diagnosis
+from ndd.results.fit import Fit, composition_of
+from ndd.results.ranking import SearchResult
+from ndd.results.validation import Validation
+from ndd.tables.names import find_column, split_names
 from ndd.tree.nodes import Tree, flat_tree
 from ndd.tree.parser import as_tree
 from ndd.workflow.methods import Parts

@@ -1,7 +1,7 @@
 """The kit for plugin authors. With `ndd` itself, it is all that the built-in methods use."""
 
-from ndd.data.zeros import RawAmounts
 from ndd.errors import listing, warn
+from ndd.families.scorer import NodeScorer, build_tree
 from ndd.hooks.context import Context
 from ndd.hooks.protocols import (
     Approximator,
@@ -13,15 +13,15 @@ from ndd.hooks.protocols import (
     ZeroPolicy,
 )
 from ndd.hooks.specs import hookimpl
-from ndd.model.diagnosis import Diagnosis
-from ndd.model.hypothesis import Hypothesis, PValue
-from ndd.model.marginal import Marginal
-from ndd.model.ranking import Ranking
-from ndd.model.scorer import NodeScorer, build_tree
+from ndd.inference.hypothesis import Hypothesis, PValue
 from ndd.numerics.arrays import Floats, Ints, chunks, keep_rows
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.dirichlet import Curvature, divergence, geometric_gap
+from ndd.numerics.marginal import Marginal
 from ndd.numerics.special import digamma_remainders
+from ndd.results.diagnosis import Diagnosis
+from ndd.results.ranking import Ranking
+from ndd.samples.zeros import RawAmounts
 
 __all__ = [
     "Approximator",

@@ -19,8 +19,8 @@ from ndd.errors import DataError, NddWarning, NotApplicableError
 from ndd.hooks import protocols, specs
 from ndd.hooks.registry import installed
 from ndd.model.distribution import NestedDirichlet
-from ndd.model.marginal import Marginal
 from ndd.numerics.beta_product import BetaProduct
+from ndd.numerics.marginal import Marginal
 from ndd.workflow.examples import SYNTHETIC
 from ndd.workflow.orchestrator import Workflow
 

@@ -7,14 +7,14 @@ import pandas as pd
 import ndd
 from ndd.cli import documents
 from ndd.cli.job import TABLE_ENDINGS, Job, ending, is_saved_fit
-from ndd.data.names import split_names
-from ndd.data.reading import Reader
-from ndd.data.writing import to_csv
+from ndd.display import Block, Heading, as_text
 from ndd.errors import LOG, OptionError, number_between, printable, warn, whole_number
 from ndd.hooks import specs
-from ndd.model.display import Block, Heading, as_text
-from ndd.model.saved import records
 from ndd.parallel import seed_from
+from ndd.results.saved import records
+from ndd.tables.names import split_names
+from ndd.tables.reading import Reader
+from ndd.tables.writing import to_csv
 from ndd.workflow import analyzing, diagnosing
 
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from ndd.model import saved
-from ndd.model.comparison import Comparison
-from ndd.model.diagnosis import Diagnosis
-from ndd.model.ranking import SearchResult
-from ndd.model.saved import records, zeros_record
-from ndd.model.validation import Validation
-from ndd.report.analysis import Analysis
-from ndd.workflow.regression import Regression
+from ndd.results import saved
+from ndd.results.analysis import Analysis
+from ndd.results.comparison import Comparison
+from ndd.results.diagnosis import Diagnosis
+from ndd.results.ranking import SearchResult
+from ndd.results.regression import Regression
+from ndd.results.saved import records, zeros_record
+from ndd.results.validation import Validation
 from ndd.workflow.studying import Study
 
 Document = dict[str, Any]

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import pandas as pd
 
-from ndd.data.reading import Reader
-from ndd.data.table import Places, Table, from_memory
-from ndd.data.writing import to_csv
 from ndd.errors import LOG, OptionError, TreeError
 from ndd.files import check_writable, is_file, read_bytes, write_atomically
-from ndd.model.fit import Fit
-from ndd.model.saved import decode, to_json
+from ndd.results.fit import Fit
+from ndd.results.saved import decode, to_json
+from ndd.tables.reading import Reader
+from ndd.tables.table import Places, Table, from_memory
+from ndd.tables.writing import to_csv
 from ndd.tree.edges import from_edges
 from ndd.tree.nodes import Tree
 from ndd.tree.parser import from_newick, parse_tree

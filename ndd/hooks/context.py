@@ -9,14 +9,14 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.data.composition import Composition
+from ndd.families.estimation import Estimator
+from ndd.inference.hypothesis import run_replicates
 from ndd.model.distribution import draw_log_branches
-from ndd.model.estimation import Estimator
-from ndd.model.fit import Fit, composition_of, estimate
-from ndd.model.hypothesis import run_replicates
-from ndd.model.marginal import Marginal, below_one
 from ndd.numerics.arrays import Floats
+from ndd.numerics.marginal import Marginal, below_one
 from ndd.parallel import Runner
+from ndd.results.fit import Fit, composition_of, estimate
+from ndd.samples.sample import Sample
 from ndd.tree.nodes import Tree
 
 if TYPE_CHECKING:
@@ -35,11 +35,11 @@ class Context:
     approximator: "Approximator"
     seed: int
     _estimator: Estimator
-    _search: Callable[[Composition, str], Tree]
+    _search: Callable[[Sample, str], Tree]
     _runner: Runner
 
     @property
-    def _composition(self) -> Composition:
+    def _composition(self) -> Sample:
         return composition_of(self.fit)
 
     @cached_property

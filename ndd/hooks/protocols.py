@@ -6,15 +6,15 @@ first line of its docstring describes it in `ndd plugins`.
 
 from typing import Protocol
 
-from ndd.data.zeros import RawAmounts
+from ndd.families.scorer import NodeScorer
 from ndd.hooks.context import Context
-from ndd.model.diagnosis import Diagnosis
-from ndd.model.hypothesis import Hypothesis, PValue
-from ndd.model.marginal import Marginal
-from ndd.model.ranking import Ranking
-from ndd.model.scorer import NodeScorer
+from ndd.inference.hypothesis import Hypothesis, PValue
 from ndd.numerics.arrays import Floats
 from ndd.numerics.beta_product import BetaProduct
+from ndd.numerics.marginal import Marginal
+from ndd.results.diagnosis import Diagnosis
+from ndd.results.ranking import Ranking
+from ndd.samples.zeros import RawAmounts
 
 
 class Optimizer(Protocol):

@@ -1,1 +1,1 @@
-"""Distributions, likelihoods and results. Nothing here looks a plugin up."""
+"""The distribution, designs, and the fitted model. Nothing here looks a plugin up."""

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ndd.data.table import Places
 from ndd.errors import DataError, listing
 from ndd.model.groups import as_labels
+from ndd.tables.table import Places
 
 _MAX_LEVELS = 500
 

@@ -9,13 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ndd.data.names import find_column, split_names
+from ndd.display import Verbatim, as_html, shortened
 from ndd.errors import DataError, OptionError, TreeError, listing, suggestion, whole_number
-from ndd.model.display import Verbatim, as_html, shortened
 from ndd.numerics.arrays import Floats, chunks, log_shares, log_softmax, sum_of_others
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.dirichlet import Curvature, log_gamma_draws, node_loglik
 from ndd.parallel import RandomState, seed_from
+from ndd.tables.names import find_column, split_names
 from ndd.tree.drawing import draw
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree, clade_name, without_alphas

@@ -11,8 +11,8 @@ from typing import Any
 
 import attrs
 
-from ndd.data.names import find_column
 from ndd.errors import OptionError
+from ndd.tables.names import find_column
 
 _FUNCTIONS = frozenset(
     {"I", "C", "center", "scale", "poly", "bs", "cr", "cc", "contr.treatment", "contr.sum"}

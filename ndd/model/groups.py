@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.data.composition import Composition
 from ndd.errors import DataError, listing
+from ndd.samples.sample import Sample
 
 
 @attrs.frozen(eq=False)
@@ -15,10 +15,10 @@ class Groups:
     """In sorted order of their labels, or in a categorical column's own order."""
 
     labels: tuple[Hashable, ...]
-    members: tuple[Composition, ...]
+    members: tuple[Sample, ...]
 
     @classmethod
-    def of(cls, composition: Composition, column: str | None) -> "Groups":
+    def of(cls, composition: Sample, column: str | None) -> "Groups":
         if column is None:
             composition.require_variation()
             return cls(("all",), (composition,))

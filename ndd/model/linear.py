@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import FitError, NotApplicableError
+from ndd.inference.hypothesis import run_replicates
 from ndd.model.distribution import draw_log_branches
-from ndd.model.hypothesis import run_replicates
 from ndd.numerics.arrays import Floats, Ints
 from ndd.numerics.regression import Cells, derivatives, fit_node
 from ndd.parallel import Runner
@@ -14,7 +14,7 @@ from ndd.tree.layout import Layout
 
 
 @attrs.frozen(eq=False)
-class Sample:
+class Gathered:
     """Rows gathered into cells: the distinct combinations of their covariates."""
 
     layout: Layout
@@ -26,7 +26,7 @@ class Sample:
     mean_log: Floats
 
     @classmethod
-    def of(cls, layout: Layout, x: Floats, covariates: pd.DataFrame) -> "Sample":
+    def of(cls, layout: Layout, x: Floats, covariates: pd.DataFrame) -> "Gathered":
         cell = np.zeros(len(x), dtype=np.int64)
         for _, column in covariates.items():
             codes, levels = pd.factorize(column)
@@ -66,7 +66,7 @@ class LinearFit:
     loglik: float
 
     @classmethod
-    def of(cls, sample: Sample, mean: Floats, precision: Floats) -> "LinearFit":
+    def of(cls, sample: Gathered, mean: Floats, precision: Floats) -> "LinearFit":
         layout, cells = sample.layout, sample.cells(mean, precision)
         coefficients, covariances, alphas = [], [], []
         loglik = -float(sample.sizes @ layout.log_parts(sample.mean_log).sum(axis=1))
@@ -121,7 +121,7 @@ class LinearFit:
 class TermHypothesis:
     """A term has no effect: a narrow design against a wide one."""
 
-    sample: Sample
+    sample: Gathered
     narrow: tuple[Floats, Floats]
     wide: tuple[Floats, Floats]
     seed: int

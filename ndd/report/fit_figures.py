@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
-from ndd.model.diagnosis import Diagnosis
-from ndd.model.marginal import Marginal
 from ndd.numerics.arrays import Floats
+from ndd.numerics.marginal import Marginal
 from ndd.report import style
 from ndd.report.style import AS_TYPED, BLUE, GREY, PALE, VERMILION
+from ndd.results.diagnosis import Diagnosis
 
 _MAX_POINTS = 2_000
 

@@ -13,16 +13,16 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from ndd.display import Block, as_html
 from ndd.errors import printable, warn
-from ndd.model.display import Block, as_html
-from ndd.model.fit import Fit, composition_of
 from ndd.report import style
 from ndd.report.result_figures import draw_groups
 from ndd.report.ternary import draw_ternary
 from ndd.report.tree_figure import draw_tree
+from ndd.results.fit import Fit, composition_of
 
 if TYPE_CHECKING:
-    from ndd.report.analysis import Analysis
+    from ndd.results.analysis import Analysis
 
 _PACKAGES = ("nested-dirichlet", "numpy", "scipy", "pandas", "matplotlib")
 _PIXELS_PER_INCH = 120

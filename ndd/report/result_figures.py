@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ndd.errors import NotApplicableError
-from ndd.model.comparison import Comparison
-from ndd.model.validation import Validation
 from ndd.report import style
 from ndd.report.style import AS_TYPED, MAX_PANELS
+from ndd.results.comparison import Comparison
+from ndd.results.validation import Validation
 
 _MAX_PARTS = 30
 

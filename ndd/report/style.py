@@ -10,8 +10,8 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ndd.display import shortened
 from ndd.errors import printable
-from ndd.model.display import shortened
 
 # Okabe and Ito's palette, which holds up under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (

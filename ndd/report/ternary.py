@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ndd.errors import NotApplicableError, OptionError, listing
-from ndd.model.fit import Fit, composition_of
 from ndd.numerics.arrays import Floats
 from ndd.report import style
 from ndd.report.style import AS_TYPED, GREY, PALE
+from ndd.results.fit import Fit, composition_of
 from ndd.tree.nodes import Tree, clade_name
 
 Corner = str | Sequence[str]

@@ -8,9 +8,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from ndd.model.distribution import NestedDirichlet
-from ndd.model.ranking import SearchResult
 from ndd.report import style
 from ndd.report.style import AS_TYPED, BLUE, GREY, INK, VERMILION
+from ndd.results.ranking import SearchResult
 from ndd.tree.nodes import Tree, fold
 
 _ROOMY_PARTS, _ROOMY_DEPTH, _NAMED_PARTS = 24, 6, 300

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 
 import attrs
 
-from ndd.data.composition import Composition
-from ndd.data.reading import Data
 from ndd.errors import NddWarning, NotApplicableError, OptionError, warn
 from ndd.hooks.context import Context
 from ndd.hooks.protocols import Diagnostic
 from ndd.hooks.registry import describe
-from ndd.model.comparison import Confidence
-from ndd.model.diagnosis import Diagnosis
-from ndd.model.fit import Fit
-from ndd.model.ranking import SearchResult
 from ndd.parallel import seed_from
-from ndd.report.analysis import Analysis
+from ndd.results.analysis import Analysis
+from ndd.results.comparison import Confidence
+from ndd.results.diagnosis import Diagnosis
+from ndd.results.fit import Fit
+from ndd.results.ranking import SearchResult
+from ndd.samples.sample import Sample
+from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree
 from ndd.workflow import comparing, diagnosing, fitting, searching
 from ndd.workflow.methods import Methods, Parts
@@ -68,7 +68,7 @@ def analyze(
     )
 
 
-def _pooled_fit(methods: Methods, composition: Composition, source: Tree | SearchResult) -> Fit:
+def _pooled_fit(methods: Methods, composition: Sample, source: Tree | SearchResult) -> Fit:
     """What a search by groups proved does not hold for one fit to all the rows."""
     if isinstance(source, Tree) or source.n_groups == 1:
         return fitting.fit(methods, composition, source)

@@ -10,16 +10,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ndd.data.names import find_column, is_glob, split_names
 from ndd.errors import OptionError, PluginError, listing, warn
 from ndd.hooks.protocols import GroupTest
 from ndd.hooks.registry import describe
-from ndd.model.comparison import Comparison, Confidence, interval_table, mean_table
+from ndd.inference.hypothesis import Hypothesis, MeanHypothesis, PValue
 from ndd.model.groups import Groups
-from ndd.model.hypothesis import Hypothesis, MeanHypothesis, PValue
-from ndd.model.ranking import SearchResult
 from ndd.numerics.arrays import Floats
 from ndd.parallel import seed_from
+from ndd.results.comparison import Comparison, Confidence, interval_table, mean_table
+from ndd.results.ranking import SearchResult
+from ndd.tables.names import find_column, is_glob, split_names
 from ndd.tree.nodes import Tree
 from ndd.workflow.fitting import fit
 from ndd.workflow.methods import Methods, Parts

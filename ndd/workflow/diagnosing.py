@@ -3,17 +3,17 @@
 import attrs
 import numpy as np
 
-from ndd.data.composition import Composition
-from ndd.data.reading import Data
 from ndd.errors import PluginError
 from ndd.hooks import specs
 from ndd.hooks.context import Context
 from ndd.hooks.protocols import Diagnostic
 from ndd.hooks.registry import describe
-from ndd.model.diagnosis import Diagnosis
-from ndd.model.fit import Fit, composition_of
 from ndd.model.groups import Groups
 from ndd.parallel import seed_from
+from ndd.results.diagnosis import Diagnosis
+from ndd.results.fit import Fit, composition_of
+from ndd.samples.sample import Sample
+from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree, flat_tree
 from ndd.workflow.methods import Methods
 from ndd.workflow.searching import search
@@ -21,7 +21,7 @@ from ndd.workflow.searching import search
 _FEWEST_ROWS = 300
 
 
-def rows_for(methods: Methods, fit: Fit, data: Data | None) -> Composition:
+def rows_for(methods: Methods, fit: Fit, data: Data | None) -> Sample:
     """The fit's own rows, or others with their parts in the fit's order."""
     if data is None:
         return composition_of(fit)
@@ -30,8 +30,8 @@ def rows_for(methods: Methods, fit: Fit, data: Data | None) -> Composition:
     return attrs.evolve(composition, values=composition.values[:, order], parts=fit.parts)
 
 
-def context_for(methods: Methods, fit: Fit, composition: Composition) -> Context:
-    def named_search(rows: Composition, name: str) -> Tree:
+def context_for(methods: Methods, fit: Fit, composition: Sample) -> Context:
+    def named_search(rows: Sample, name: str) -> Tree:
         chosen = attrs.evolve(methods, search=methods.registry.resolve(specs.SEARCH, name))
         return search(chosen, rows, Groups.of(rows, None), top=1).tree
 

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 
 import attrs
 
-from ndd.data.composing import compose
-from ndd.data.composition import Composition
-from ndd.data.names import find_column
-from ndd.data.parts import match_tree
-from ndd.data.reading import Data, as_table
 from ndd.errors import OptionError, PluginError
+from ndd.families.estimation import Estimator
 from ndd.hooks import protocols
 from ndd.hooks.registry import Registry, describe
-from ndd.model.estimation import Estimator
 from ndd.model.groups import Groups
 from ndd.parallel import RandomState, Runner
+from ndd.samples.composing import compose
+from ndd.samples.parts import match_tree
+from ndd.samples.sample import Sample
+from ndd.tables.names import find_column
+from ndd.tables.reading import Data, as_table
 from ndd.tree.nodes import Tree, without_alphas
 from ndd.tree.parser import as_tree
 
@@ -45,7 +45,7 @@ class Methods:
 
     def prepare(
         self, data: Data, tree: Tree | str | None, parts: Parts, covariates: Sequence[str] = ()
-    ) -> tuple[Composition, Tree | None]:
+    ) -> tuple[Sample, Tree | None]:
         """The compositions, and any given tree with the data's spelling of the parts."""
         given = None if tree is None else without_alphas(as_tree(tree))
         table = as_table(data)
@@ -66,7 +66,7 @@ class Methods:
 
     def grouped(
         self, data: Data, tree: Tree | str | None, parts: Parts, group: str | None
-    ) -> tuple[Composition, Tree | None, Groups]:
+    ) -> tuple[Sample, Tree | None, Groups]:
         """The same, with the rows sorted into groups: one, if no column is named."""
         if not isinstance(group, str | int | None):
             raise OptionError(f"group is the name of a column, not a {type(group).__name__}.")

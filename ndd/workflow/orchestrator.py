@@ -7,8 +7,6 @@ from typing import Any
 import attrs
 import pandas as pd
 
-from ndd.data.names import split_names
-from ndd.data.reading import Data
 from ndd.errors import OptionError
 from ndd.files import PathLike
 from ndd.hooks import specs
@@ -22,15 +20,18 @@ from ndd.hooks.protocols import (
     ZeroPolicy,
 )
 from ndd.hooks.registry import describe, installed
-from ndd.model.comparison import Comparison, Confidence
-from ndd.model.diagnosis import Diagnosis
 from ndd.model.distribution import NestedDirichlet
-from ndd.model.fit import Fit
-from ndd.model.marginal import Marginal
-from ndd.model.ranking import SearchResult
-from ndd.model.validation import Validation
+from ndd.numerics.marginal import Marginal
 from ndd.parallel import RandomState, Runner, seed_from
-from ndd.report.analysis import Analysis
+from ndd.results.analysis import Analysis
+from ndd.results.comparison import Comparison, Confidence
+from ndd.results.diagnosis import Diagnosis
+from ndd.results.fit import Fit
+from ndd.results.ranking import SearchResult
+from ndd.results.regression import Regression
+from ndd.results.validation import Validation
+from ndd.tables.names import split_names
+from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree
 from ndd.workflow import (
     analyzing,
@@ -43,7 +44,6 @@ from ndd.workflow import (
     validating,
 )
 from ndd.workflow.methods import Methods, Parts
-from ndd.workflow.regression import Regression
 
 Model = NestedDirichlet | Fit | Tree | str
 

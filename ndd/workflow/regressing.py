@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from ndd.data.composition import Composition
-from ndd.data.reading import Data, as_table
 from ndd.errors import LOG, FitError, counted
-from ndd.model.design import Design, name_cells
 from ndd.model.formula import Formula
 from ndd.model.groups import Groups
-from ndd.model.linear import LinearFit, Sample
-from ndd.model.ranking import describe_search
+from ndd.model.linear import Gathered, LinearFit
+from ndd.model.terms import Design, name_cells
+from ndd.results.ranking import describe_search
+from ndd.results.regression import Regression
+from ndd.samples.sample import Sample
+from ndd.tables.reading import Data, as_table
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree, flat_tree
 from ndd.workflow.methods import Methods, Parts
-from ndd.workflow.regression import Regression
 from ndd.workflow.searching import search
 
 _FEWEST_ROWS_TO_SEARCH = 4
@@ -32,7 +32,7 @@ def regress(
         Design.of(formula, composition.covariates, composition.places) for formula in formulas
     ]
     given, note = (given, "") if given else _choose_tree(methods, composition)
-    sample = Sample.of(
+    sample = Gathered.of(
         Layout.of(given, composition.parts), composition.values, composition.covariates
     )
     try:
@@ -53,7 +53,7 @@ def _likely_cause(precision: Design) -> str:
     )
 
 
-def _choose_tree(methods: Methods, composition: Composition) -> tuple[Tree, str]:
+def _choose_tree(methods: Methods, composition: Sample) -> tuple[Tree, str]:
     """Search with separate alphas per cell, so that an effect is not taken for correlation."""
     covariates = composition.covariates.reset_index(drop=True)
     keys = [covariates[name] for name in covariates] or [pd.Series(np.zeros(composition.n))]

@@ -9,20 +9,20 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.data.composition import Composition
 from ndd.errors import FitError, PluginError, listing, warn, whole_number
+from ndd.families.scorer import DirichletScorer, NodeScorer
 from ndd.hooks.registry import describe
 from ndd.model.groups import Groups
-from ndd.model.ranking import Ranking, SearchResult
-from ndd.model.scorer import DirichletScorer, NodeScorer
 from ndd.numerics.arrays import Floats
 from ndd.parallel import seed_from
+from ndd.results.ranking import Ranking, SearchResult
+from ndd.samples.sample import Sample
 from ndd.tree.nodes import Tree, fold
 from ndd.workflow.methods import Methods
 
 
 def search(
-    methods: Methods, composition: Composition, groups: Groups, top: int, support: int = 0
+    methods: Methods, composition: Sample, groups: Groups, top: int, support: int = 0
 ) -> SearchResult:
     whole_number("top", top)
     whole_number("support", support, least=0)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ndd.data.reading import Data
 from ndd.files import PathLike
 from ndd.hooks.protocols import (
     Approximator,
@@ -14,19 +13,20 @@ from ndd.hooks.protocols import (
     Search,
     ZeroPolicy,
 )
-from ndd.model.comparison import Comparison
-from ndd.model.diagnosis import Diagnosis
-from ndd.model.fit import Fit
-from ndd.model.marginal import Marginal
-from ndd.model.ranking import SearchResult
-from ndd.model.validation import Validation
+from ndd.numerics.marginal import Marginal
 from ndd.parallel import RandomState
-from ndd.report.analysis import Analysis
+from ndd.results.analysis import Analysis
+from ndd.results.comparison import Comparison
+from ndd.results.diagnosis import Diagnosis
+from ndd.results.fit import Fit
+from ndd.results.ranking import SearchResult
+from ndd.results.regression import Regression
+from ndd.results.validation import Validation
+from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree
 from ndd.workflow.comparing import Mean
 from ndd.workflow.methods import Parts
 from ndd.workflow.orchestrator import Model, Workflow
-from ndd.workflow.regression import Regression
 from ndd.workflow.studying import Study
 
 

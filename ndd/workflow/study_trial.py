@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, FitError, NddWarning
-from ndd.model.comparison import Confidence
+from ndd.results.comparison import Confidence
 from ndd.tree.nodes import Tree
 from ndd.workflow import comparing, fitting
 from ndd.workflow.methods import Methods

@@ -9,11 +9,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ndd.display import TEXT_ROWS, Block, Heading, Result
 from ndd.errors import LOG, NddError, OptionError, warn
 from ndd.files import PathLike, as_path
 from ndd.hooks import specs
 from ndd.hooks.registry import describe
-from ndd.model.display import TEXT_ROWS, Block, Heading, Result
 from ndd.parallel import Runner, seed_from
 from ndd.workflow.checkpoint import Batch, Checkpoint
 from ndd.workflow.methods import Methods

@@ -14,11 +14,11 @@ from ndd.errors import NddWarning, NotApplicableError, OptionError, number_betwe
 from ndd.hooks.protocols import Approximator
 from ndd.hooks.registry import describe
 from ndd.model.distribution import NestedDirichlet
-from ndd.model.marginal import Marginal, normal_score
-from ndd.model.validation import ERRORS, Validation
 from ndd.numerics.arrays import Floats
 from ndd.numerics.beta_product import BetaProduct
+from ndd.numerics.marginal import Marginal, normal_score
 from ndd.parallel import Runner
+from ndd.results.validation import ERRORS, Validation
 
 _Record = dict[Any, Any]
 

@@ -1,1 +1,0 @@
-"""From files and frames to compositions: reading, choosing the parts, treating zeros."""

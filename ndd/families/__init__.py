@@ -1,0 +1,1 @@
+"""The likelihood at one node: of shares, or of counts."""

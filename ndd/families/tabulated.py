@@ -1,0 +1,93 @@
+"""Node scores for the many data sets of a bootstrap, so that each can search again quickly.
+
+With few parts, every possible node of every data set is fitted in one batch beforehand, and a
+search only looks its scores up.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+
+import attrs
+import numpy as np
+
+from ndd.families.estimation import Estimator
+from ndd.families.scorer import DirichletScorer, Nodes, NodeScorer, node_scores
+from ndd.numerics.arrays import Floats, Ints
+
+MAX_TABULATED_PARTS = 6
+
+
+def replicate_scorers(
+    groups: Sequence[Floats], parts: tuple[str, ...], estimator: Estimator
+) -> Iterable[NodeScorer]:
+    """A scorer for each data set. Each group's array is (data sets, rows, parts)."""
+    each = [list(one) for one in zip(*groups, strict=True)]
+    if len(parts) > MAX_TABULATED_PARTS:
+        return (DirichletScorer(one, parts, estimator) for one in each)
+    every = _every_node(len(parts))
+    scores, log_sums = [], []
+    for group in groups:
+        m = np.log(group @ every.members.T).mean(axis=1)
+        statistics = (m[:, batch] - m[:, batch.sum(axis=1), None] for batch in every.batches)
+        scores.append(group.shape[1] * np.hstack([node_scores(s, estimator) for s in statistics]))
+        log_sums.append(group.shape[1] * m)
+    rows = zip(each, np.sum(scores, axis=0), np.sum(log_sums, axis=0), strict=True)
+    return (_TabulatedScorer(parts, *row) for row in rows)
+
+
+@attrs.frozen(eq=False)
+class _EveryNode:
+    members: Floats
+    """For each clade, 1 for each of its parts."""
+    batches: list[Ints]
+    """The nodes, by their number of children."""
+    codes: Ints
+    """For each clade. A node's code, the sum, has a digit per part: the first part of its child."""
+    positions: Ints
+    """For each code of a node, its place in `batches`."""
+
+
+@cache
+def _every_node(p: int) -> _EveryNode:
+    members = np.arange(2**p)[:, None] >> np.arange(p) & 1
+    members[0] = 1  # the empty clade is never read
+    nodes: list[list[int]] = [[]]
+    for bit in (1 << j for j in range(p)):  # each part stays out, starts a child or joins one
+        joined = [[*n[:i], n[i] | bit, *n[i + 1 :]] for n in nodes for i in range(len(n))]
+        nodes += [[*node, bit] for node in nodes] + joined
+    batches = [np.array([node for node in nodes if len(node) == k]) for k in range(2, p + 1)]
+    codes = (members.argmax(axis=1) + 1) * (members @ (p + 1) ** np.arange(p))
+    used = np.concatenate([codes[batch].sum(axis=1) for batch in batches])
+    positions = np.zeros((p + 1) ** p, dtype=np.int64)
+    positions[used] = np.arange(len(used))
+    return _EveryNode(members.astype(float), batches, codes, positions)
+
+
+@attrs.frozen(eq=False)
+class _TabulatedScorer:
+    parts: tuple[str, ...]
+    groups: list[Floats]
+    scores: Floats
+    log_sums: Floats
+    """For each clade, the sum over rows of its log mass."""
+
+    @property
+    def n(self) -> int:
+        return sum(map(len, self.groups))
+
+    @property
+    def per_edge(self) -> int:
+        return len(self.groups)
+
+    def score(self, nodes: Nodes) -> Floats:
+        if not len(nodes):
+            return np.empty(0)
+        every = _every_node(len(self.parts))
+        return np.asarray(self.scores[every.positions[every.codes[np.asarray(nodes)].sum(axis=1)]])
+
+    def constant(self, clade: int) -> float:
+        singles = [1 << j for j in range(len(self.parts)) if clade >> j & 1]
+        return float((self.log_sums[clade] - self.log_sums[singles]).sum())
+
+    def sample(self, rows: int) -> list[Floats]:
+        return self.groups

@@ -1,0 +1,1 @@
+"""Hypotheses, resampling, robust scores and intervals."""

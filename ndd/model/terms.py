@@ -1,0 +1,140 @@
+"""From a formula and covariates to a model matrix that can be estimated."""
+
+import warnings
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ndd.errors import DataError, OptionError, listing
+from ndd.model.covariates import typed, typed_like
+from ndd.model.formula import Formula, plain_column
+from ndd.numerics.arrays import Floats
+from ndd.tables.table import Places
+
+_MAX_COLUMNS = 500
+
+
+@attrs.frozen(eq=False)
+class Design:
+    """A formula bound to its training data, so that new rows are coded in the same way."""
+
+    formula: Formula
+    covariates: pd.DataFrame
+    spec: Any
+    matrix: Floats
+
+    @classmethod
+    def of(cls, formula: Formula, covariates: pd.DataFrame, places: Places) -> "Design":
+        frame = typed(covariates[list(formula.columns)], formula.labels, places)
+        design = cls(formula, frame, *_evaluate(formula, formula.terms, frame, places))
+        design._check_levels()
+        design._check_cells()
+        design._check_rank()
+        return design
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.spec.column_names)
+
+    @property
+    def levels(self) -> dict[str, list[Any]]:
+        """The labels of each column that holds labels."""
+        factors = self.covariates.select_dtypes("category")
+        return {str(name): list(column.cat.categories) for name, column in factors.items()}
+
+    def on(self, rows: pd.DataFrame) -> Floats:
+        """The matrix for new rows."""
+        return _evaluate(
+            self.formula, self.spec, typed_like(rows, self.covariates), Places(rows.index)
+        )[1]
+
+    def around(self, term: Any) -> tuple[Floats, Floats]:
+        """The matrices without a term and with it; both leave out the terms that contain it."""
+        import formulaic
+
+        constant = np.ones(len(self.matrix))
+        others = [
+            t for t in self.formula.terms if t.degree and not set(term.factors) <= set(t.factors)
+        ]
+        if np.allclose(self.matrix @ np.linalg.lstsq(self.matrix, constant)[0], constant):
+            others = [*formulaic.Formula("1"), *others]
+
+        def matrix(terms: list[Any]) -> Floats:
+            if not terms:
+                return np.empty((len(constant), 0))
+            places = Places(self.covariates.index)
+            return _evaluate(self.formula, formulaic.Formula(terms), self.covariates, places)[1]
+
+        return matrix(others), matrix([*others, term])
+
+    def _check_levels(self) -> None:
+        for name, levels in self.levels.items():
+            if len(levels) < 2:
+                raise DataError(f"Every row has the same {name}, {levels[0]}, so it has no effect.")
+        for factor in (factor for term in self.formula.terms for factor in term.factors):
+            if (
+                name := plain_column(factor)
+            ) in self.levels and factor.expr in self.spec.encoder_state:
+                listed = self.spec.encoder_state[factor.expr][1]["categories"]
+                if unlisted := [level for level in self.levels[name] if level not in listed]:
+                    raise DataError(
+                        f"{name} has the level {listing(unlisted)}, which {factor.expr} lacks."
+                    )
+
+    def _check_cells(self) -> None:
+        levels = self.levels
+        for term in self.formula.terms:
+            names = [
+                name for name in dict.fromkeys(map(plain_column, term.factors)) if name in levels
+            ]
+            if len(names) < 2:
+                continue
+            grid = pd.MultiIndex.from_product([levels[name] for name in names], names=names)
+            present = pd.MultiIndex.from_frame(self.covariates[names].drop_duplicates())
+            if len(empty := grid[~grid.isin(present)]):
+                raise DataError(
+                    f"The term {term} needs every cell, and no row has {name_cells(empty)}."
+                )
+
+    def _check_rank(self) -> None:
+        if self.matrix.shape[1] > min(_MAX_COLUMNS, len(self.matrix)):
+            raise DataError(
+                f"The formula {self.formula.text!r} has {self.matrix.shape[1]} coefficients, too "
+                f"many for {len(self.matrix)} rows or for the limit of {_MAX_COLUMNS}."
+            )
+        scaled = self.matrix / np.linalg.norm(self.matrix, axis=0).clip(1e-300)
+        triangle = np.asarray(np.linalg.qr(scaled, "r"))
+        if (lost := np.abs(triangle.diagonal()) < 1e-9).any():
+            j = int(lost.argmax())
+            weights = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
+            others = [self.names[i] for i in np.flatnonzero(np.abs(weights) > 1e-6)]
+            raise DataError(
+                f"In the formula {self.formula.text!r}, {self.names[j]} is collinear with "
+                f"{listing(others) or 'zero'}, so their effects cannot be told apart. Remove one."
+            )
+
+
+def name_cells(cells: "pd.Index[Any]") -> str:
+    """`a = u and b = x; a = v and b = x`."""
+    rows = cells.to_frame(index=False).astype(str).to_dict("records")
+    return listing((" and ".join(f"{k} = {v}" for k, v in row.items()) for row in rows), 3, "; ")
+
+
+def _evaluate(
+    formula: Formula, source: Any, frame: pd.DataFrame, places: Places
+) -> tuple[Any, Floats]:
+    """formulaic's specification, and its matrix. `source` is a formula or a specification."""
+    context = {"sqrt": np.sqrt, "abs": np.abs}
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            built = source.get_model_matrix(frame, context=context, na_action="ignore")
+            matrix = np.asarray(built, dtype=float)
+    except Exception as error:  # whatever the user's arithmetic raised
+        raise OptionError(f"The formula {formula.text!r} cannot be worked out: {error}") from None
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
+        name = built.model_spec.column_names[column]
+        raise DataError(f"{name}, in {formula.text!r}, is not finite for {places.where(row)}.")
+    return built.model_spec, matrix

@@ -1,0 +1,1 @@
+"""Every value that a job returns, its words, and the saved formats."""

@@ -1,0 +1,63 @@
+"""The result of one check of a fit."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from typing import TYPE_CHECKING
+
+import attrs
+import pandas as pd
+
+from ndd.display import HTML_ROWS, Block, Heading, Result, shortened
+from ndd.samples.zeros import ZeroTreatment
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _as_tuple(items: Iterable[Hashable]) -> tuple[Hashable, ...]:
+    """`tuple` itself would hide the items' type from type checkers."""
+    return tuple(items)
+
+
+@attrs.frozen(eq=False, repr=False)
+class Diagnosis(Result):
+    table: pd.DataFrame = attrs.field(validator=attrs.validators.instance_of(pd.DataFrame))
+    finding: str = attrs.field(validator=attrs.validators.instance_of(str))
+    """What a scientist should take from it, in a sentence or two."""
+    concern: bool = attrs.field(default=False, converter=bool, kw_only=True)
+    """Whether the finding speaks against the fit."""
+    flagged: tuple[Hashable, ...] = attrs.field(default=(), converter=_as_tuple, kw_only=True)
+    """The labels of the rows that stand out, the most extreme first."""
+    draw: "Callable[[Figure], object] | None" = attrs.field(default=None, kw_only=True)
+    """Draws the figure, if there is one, on an empty matplotlib figure."""
+    name: str = attrs.field(default="", kw_only=True)
+    """Filled in by the workflow, as is `row_names` if the table has the data's own index."""
+    row_names: Callable[[int], str] | None = attrs.field(default=None, kw_only=True)
+    """If the table has a row for each row of data: from a position, where that row is."""
+
+    zeros: ZeroTreatment | None = attrs.field(default=None, kw_only=True)
+    """What was done about zeros in the rows that were checked. Filled in by the workflow."""
+
+    def __repr__(self) -> str:
+        return f"<Diagnosis {self.name}: {shortened(self.finding)}>"
+
+    def _blocks(self) -> Iterator[Block]:
+        yield Heading(self.name or "Diagnosis")
+        yield self.finding
+        yield self._labelled_table(HTML_ROWS)
+
+    def _brief_blocks(self) -> Iterator[Block]:
+        """The table, unless it goes row by row: then the finding names the rows that count."""
+        if self.row_names is None and not self.table.empty:
+            yield self._labelled_table()
+
+    def _labelled_table(self, most: int | None = None) -> pd.DataFrame:
+        """The table with its index as columns. Only the first `most` rows get their names."""
+        if self.row_names is None:
+            plain = isinstance(self.table.index, pd.RangeIndex) and self.table.index.name is None
+            names = [name or "" for name in self.table.index.names]
+            return self.table.rename_axis(names).reset_index(drop=plain, allow_duplicates=True)
+        n = len(self.table)
+        named = [self.row_names(row) for row in range(min(n, most or n))]
+        table = self.table.reset_index(drop=True)
+        table.insert(0, "row", named + [""] * (n - len(named)), allow_duplicates=True)
+        return table

@@ -1,0 +1,125 @@
+"""Rows that summarise the others, such as Mean and Total, and so are no samples."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ndd.numerics.arrays import Floats
+from ndd.tables.conversion import amounts
+from ndd.tables.table import Table
+
+_CENTRES = {"mean", "means", "average", "avg", "median", "mittelwert", "moyenne", "promedio", "x̄"}
+_TOTALS = {"total", "totals", "subtotal", "sum", "summe", "gesamt", "somme", "totale"}
+_SPREADS = {"sd", "stdev", "std", "stddev", "sem", "deviation", "error"}
+_DOUBTFUL = {"min", "max", "minimum", "maximum", "n", "count", "se", "var", "variance", "cv"}
+_DOUBTFUL |= {"all", "overall", "pooled", "media"}
+"""Also names of animals and groups: these rows go only if their numbers give them away."""
+_WORDS = _CENTRES | _TOTALS | _SPREADS | _DOUBTFUL
+
+_STATISTICS: tuple[Callable[[Floats], Any], ...] = (
+    lambda x: x.mean(axis=0),
+    lambda x: x.sum(axis=0),
+    lambda x: np.median(x, axis=0),
+    lambda x: x.std(axis=0, ddof=1),
+    lambda x: x.std(axis=0),
+    lambda x: x.std(axis=0, ddof=1) / np.sqrt(len(x)),
+    lambda x: x.var(axis=0, ddof=1),
+    lambda x: x.min(axis=0),
+    lambda x: x.max(axis=0),
+    lambda x: np.full(x.shape[1], len(x)),
+)
+
+
+def names_a_total(name: str) -> bool:
+    return name.strip().lower() in _TOTALS
+
+
+def without_summaries(table: Table) -> Table:
+    """Drop summary rows, known by their label and their numbers."""
+    columns = [found.values for _, c in table.frame.items() if (found := amounts(c)) is not None]
+    if not columns or len(table.frame) < 3:
+        return table
+    summary = np.zeros(len(table.frame), dtype=bool)
+    if labelled := _labelled_rows(table.frame):
+        x = np.nan_to_num(np.column_stack(columns), posinf=0, neginf=0).clip(-1e100, 1e100)
+        summary[_confirmed(x, labelled)] = True
+    else:
+        summary[-1] = _ends_in_summary(table, columns)
+    doubts = [row for row, word in labelled.items() if not summary[row] and word not in _DOUBTFUL]
+    if 0 < len(doubts) <= 8:
+        note = f"Kept {table.places.names(doubts)}: named like a summary, but the numbers differ."
+        table = attrs.evolve(table, notes=(*table.notes, note))
+    if not summary.any():
+        return table
+    places = table.places.names(np.flatnonzero(summary).tolist())
+    return table.take(~summary, f"Left out {places}: a summary of other rows.")
+
+
+def _labelled_rows(frame: pd.DataFrame) -> dict[int, str]:
+    """The rows with a statistic's name in some cell, as in `WT mean`, and that name."""
+    found: dict[int, str] = {}
+    for column in [frame.index.to_series(), *(c for _, c in frame.items())]:
+        cells = column.unique().tolist() if column.dtype.kind == "O" else []
+        words = {}
+        for cell in (cell for cell in cells if isinstance(cell, str) and not cell[-1:].isdigit()):
+            tokens = re.split(r"[\s_:,±/-]+", re.sub(r"\(.*\)|[.*]", "", cell.lower()).strip())
+            if len(tokens) <= 4 and (named := [token for token in tokens if token in _WORDS]):
+                words[cell] = min(named, key=lambda word: word in _DOUBTFUL)
+        for cell, word in list(words.items())[:1000]:
+            rows = np.flatnonzero(column == cell)
+            if len(rows) <= max(2, len(frame) // 4):  # more often, it is the name of a group
+                found |= dict.fromkeys(map(int, rows), word)
+    return dict(sorted(found.items()))
+
+
+def _confirmed(x: Floats, labelled: dict[int, str]) -> list[int]:
+    """Those that summarise the rows above, and those that close the table and are no samples."""
+    closing = len(x)
+    while closing - 1 in labelled:
+        closing -= 1
+    earlier = {word for row, word in labelled.items() if row < closing}
+    totals = np.delete(x, list(labelled), axis=0).sum(axis=1)
+    confirmed: list[int] = []
+    start = end = 0
+    for row, word in labelled.items():
+        if row - 1 not in labelled:
+            start, end = confirmed[-1] + 1 if confirmed else 0, row
+        blocks = [x[start:end]]
+        if row >= closing:
+            blocks.append(np.delete(x[:end], [r for r in confirmed if r < end], axis=0))
+        if any(_summarises(x[row], block, _STATISTICS) for block in blocks):
+            confirmed.append(row)
+        elif row >= closing > 0 and word not in _DOUBTFUL | earlier:
+            like_a_sample = 0.9 * totals.min() <= x[row].sum() <= 1.1 * totals.max()
+            confirmed += [row] if word in _CENTRES or not like_a_sample else []
+    return confirmed
+
+
+def _summarises(row: Floats, block: Floats, statistics: tuple[Callable[..., Any], ...]) -> bool:
+    """Whether most filled cells equal one statistic of the block, as far as they are written."""
+    filled = row != 0
+    if len(block) < 2 or filled.sum() < 2:
+        return False
+    decimals = np.array([len(f"{value:.6f}".rstrip("0").partition(".")[2]) for value in row])
+    slack = 0.51 * 10.0 ** -decimals.max()
+    matches = (np.abs(statistic(block) - row)[filled] <= slack for statistic in statistics)
+    return any(match.mean() >= 0.75 for match in matches)
+
+
+def _ends_in_summary(table: Table, columns: list[Floats]) -> bool:
+    """An unlabelled last row: the sums, or the means if it stands apart or lacks a row name."""
+    frame, marks = table.frame, table.places.marks
+    apart = frame.iloc[-1].isna().any() or (marks.dtype.kind == "i" and marks[-1] > marks[-2] + 1)
+    with np.errstate(all="ignore"):
+        sums = np.array([column[:-1].sum() for column in columns])
+    last = np.array([column[-1] for column in columns])
+    usable = np.isfinite(sums) & np.isfinite(last) & (np.abs(sums) < 1e100)
+    candidates = [sums, sums / (len(frame) - 1)] if apart else [sums]
+    return len(frame) > 3 and any(
+        _summarises(last[usable], np.tile(candidate[usable], (2, 1)), _STATISTICS[:1])
+        for candidate in candidates
+    )
