@@ -6,7 +6,8 @@ import pandas as pd
 
 import ndd
 from ndd.cli import documents
-from ndd.cli.job import TABLE_ENDINGS, Job, ending, is_saved_fit
+from ndd.cli.inputs import ending, is_saved_fit
+from ndd.cli.job import TABLE_ENDINGS, Job
 from ndd.display import Block, Heading, as_text
 from ndd.errors import LOG, OptionError, number_between, printable, warn, whole_number
 from ndd.hooks import specs

@@ -17,7 +17,7 @@ _MAX_COLUMNS = 500
 
 
 @attrs.frozen(eq=False)
-class Design:
+class Terms:
     """A formula bound to its training data, so that new rows are coded in the same way."""
 
     formula: Formula
@@ -26,7 +26,7 @@ class Design:
     matrix: Floats
 
     @classmethod
-    def of(cls, formula: Formula, covariates: pd.DataFrame, places: Places) -> "Design":
+    def of(cls, formula: Formula, covariates: pd.DataFrame, places: Places) -> "Terms":
         frame = typed(covariates[list(formula.columns)], formula.labels, places)
         design = cls(formula, frame, *_evaluate(formula, formula.terms, frame, places))
         design._check_levels()

@@ -179,4 +179,8 @@ def composition_of(fit: Fit) -> Sample:
 
 def load(path: PathLike) -> Fit:
     """Open a fit that `Fit.save` or `ndd fit --output` wrote."""
-    return Fit(**saved.decode(read_bytes(path), path))
+    return from_saved(read_bytes(path), path)
+
+
+def from_saved(content: bytes, path: PathLike) -> Fit:
+    return Fit(**saved.decode(content, path))

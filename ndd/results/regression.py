@@ -14,7 +14,7 @@ from ndd.hooks import specs
 from ndd.hooks.protocols import GroupTest
 from ndd.model.distribution import distribution_of
 from ndd.model.linear import Gathered, LinearFit, TermHypothesis
-from ndd.model.terms import Design
+from ndd.model.terms import Terms
 from ndd.numerics.arrays import Floats
 from ndd.numerics.marginal import below_one
 from ndd.parallel import RandomState, Runner, seed_from
@@ -47,8 +47,8 @@ class Regression(Scored):
     """Where the tree came from, if it was not given."""
     _composition: Sample
     _sample: Gathered
-    _mean: Design
-    _precision: Design
+    _mean: Terms
+    _precision: Terms
     _fit: LinearFit
     _methods: Methods
 

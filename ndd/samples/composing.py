@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from ndd.errors import LOG, DataError, listing, warn
+from ndd.errors import LOG, DataError, warn
 from ndd.numerics.arrays import Floats, Ints, side_by_side
 from ndd.samples.oddities import lookalike_labels, odd_totals
 from ndd.samples.parts import choose_parts
 from ndd.samples.sample import Sample
 from ndd.samples.zeros import RawAmounts, ZeroTreatment, treat, zero_note, zero_warnings
-from ndd.tables.conversion import Amounts, amounts
+from ndd.tables.conversion import Amounts
 from ndd.tables.table import Table
 from ndd.tree.nodes import Tree
 
@@ -28,16 +28,8 @@ def compose(
 ) -> Sample:
     """Choose the parts, check each cell, treat the zeros, and close each row to sum one."""
     frame = table.frame
-    numeric = {
-        str(name): found
-        for name, column in frame.items()
-        if name not in covariates and (found := amounts(column)) is not None
-    }
-    names, note = choose_parts(table, numeric, parts, tree)
-    notes = [note] if note else []
-    if both := [name for name in names if name in covariates]:
-        raise DataError(f"{listing(both)} cannot be both a part and a group or covariate.")
-    columns = [numeric.get(name) or _refuse_text(table, name) for name in names]
+    chosen = choose_parts(table, parts, tree, covariates)
+    names, columns, notes = list(chosen.columns), list(chosen.columns.values()), [*chosen.notes]
     x = side_by_side([column.values for column in columns])
     others, places = _tidy_labels(frame[list(covariates)]), table.places
     raw, rows = None, np.arange(len(x))
@@ -48,7 +40,7 @@ def compose(
         raw = _raw_amounts(table, names, columns, x, rows)
         x, others, places = raw.values, others.iloc[rows], places.take(rows)
 
-    warnings = lookalike_labels(others)
+    warnings = [*chosen.warnings, *lookalike_labels(others)]
     if len(table.paths) < 2:  # each file may have a unit of its own
         odd, far = odd_totals(x, places)
         (warnings if far else notes).extend(odd)
@@ -88,11 +80,6 @@ def _tidy_labels(covariates: pd.DataFrame) -> pd.DataFrame:
         if odd:
             tidied[name] = [odd.get(cell, cell) for cell in column]
     return tidied
-
-
-def _refuse_text(table: Table, name: str) -> Amounts:
-    cell = table.frame[name].iloc[0]
-    raise DataError(f"The part {name} does not hold numbers: {table.places.where(0)} has '{cell}'.")
 
 
 def _raw_amounts(

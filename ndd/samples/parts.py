@@ -1,21 +1,56 @@
 """Choosing which columns are the parts."""
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ndd.errors import DataError, TreeError, listing
 from ndd.numerics.arrays import Floats
 from ndd.samples.constant_sum import constant_sums
-from ndd.tables.conversion import Amounts
+from ndd.tables.conversion import Amounts, amounts
 from ndd.tables.names import find_column, folded, is_glob, match_glob, split_names
 from ndd.tables.reshaping import reshaping_hint
 from ndd.tables.summaries import names_a_total
 from ndd.tables.table import KNOWN_PARTS, Table
-from ndd.tree.nodes import Tree, fold
+from ndd.tree.nodes import Tree, fold, without_alphas
+from ndd.tree.parser import as_tree
 
 
-def match_tree(tree: Tree, columns: Collection[str]) -> Tree:
+class Chosen(NamedTuple):
+    columns: dict[str, Amounts]
+    """The parts, in the table's order."""
+    notes: list[str]
+    warnings: list[str]
+
+
+def given_tree(tree: Tree | str, table: Table) -> Tree:
+    """A user's tree, without alphas, as it applies to this table."""
+    return _match_tree(without_alphas(as_tree(tree)), table.frame.columns)
+
+
+def choose_parts(
+    table: Table, parts: str | Sequence[str] | None, tree: Tree | None, covariates: Collection[str]
+) -> Chosen:
+    """`covariates` are the columns that have another role."""
+    numeric = {
+        str(name): found
+        for name, column in table.frame.items()
+        if name not in covariates and (found := amounts(column)) is not None
+    }
+    names, note = _choose(table, numeric, parts, tree)
+    if both := [name for name in names if name in covariates]:
+        raise DataError(f"{listing(both)} cannot be both a part and a group or covariate.")
+    columns = {name: numeric.get(name) or _refuse_text(table, name) for name in names}
+    return Chosen(columns, [note] if note else [], [])
+
+
+def _refuse_text(table: Table, name: str) -> Amounts:
+    cell = table.frame[name].iloc[0]
+    raise DataError(f"The part {name} does not hold numbers: {table.places.where(0)} has '{cell}'.")
+
+
+def _match_tree(tree: Tree, columns: Collection[str]) -> Tree:
     """The tree with its parts spelled as the columns are."""
     known = dict.fromkeys(columns)
     names = {leaf: find_column(leaf, known, "The tree names", TreeError) for leaf in tree.leaves}
@@ -34,7 +69,7 @@ def match_tree(tree: Tree, columns: Collection[str]) -> Tree:
     )
 
 
-def choose_parts(
+def _choose(
     table: Table,
     numeric: Mapping[str, Amounts],
     parts: str | Sequence[str] | None,

@@ -7,17 +7,17 @@ import attrs
 
 from ndd.errors import OptionError, PluginError
 from ndd.families.estimation import Estimator
+from ndd.families.scorer import NodeScorer
 from ndd.hooks import protocols
 from ndd.hooks.registry import Registry, describe
 from ndd.model.groups import Groups
 from ndd.parallel import RandomState, Runner
 from ndd.samples.composing import compose
-from ndd.samples.parts import match_tree
+from ndd.samples.parts import given_tree
 from ndd.samples.sample import Sample
 from ndd.tables.names import find_column
 from ndd.tables.reading import Data, as_table
-from ndd.tree.nodes import Tree, without_alphas
-from ndd.tree.parser import as_tree
+from ndd.tree.nodes import Tree
 
 Parts = str | Sequence[str] | None
 
@@ -39,20 +39,20 @@ class Methods:
     def estimator(self) -> Estimator:
         return Estimator(describe(self.optimizer), self.optimizer.maximize)
 
-    @property
-    def checked_criterion(self) -> protocols.Criterion:
-        return _CheckedCriterion(self.criterion)
+    def criterion_for(self, scorer: NodeScorer) -> protocols.Criterion:
+        """The criterion, told the number of parts and groups if it asks."""
+        given = getattr(self.criterion, "given", None)
+        inner = self.criterion if given is None else given(len(scorer.parts), scorer.per_edge)
+        return _CheckedCriterion(inner)
 
     def prepare(
         self, data: Data, tree: Tree | str | None, parts: Parts, covariates: Sequence[str] = ()
     ) -> tuple[Sample, Tree | None]:
         """The compositions, and any given tree with the data's spelling of the parts."""
-        given = None if tree is None else without_alphas(as_tree(tree))
         table = as_table(data)
         columns = table.frame.columns
         names = [find_column(name, columns, "--group names") for name in covariates]
-        if given is not None:
-            given = match_tree(given, columns)
+        given = None if tree is None else given_tree(tree, table)
         composition = compose(
             table,
             parts=parts,

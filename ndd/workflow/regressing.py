@@ -7,7 +7,7 @@ from ndd.errors import LOG, FitError, counted
 from ndd.model.formula import Formula
 from ndd.model.groups import Groups
 from ndd.model.linear import Gathered, LinearFit
-from ndd.model.terms import Design, name_cells
+from ndd.model.terms import Terms, name_cells
 from ndd.results.ranking import describe_search
 from ndd.results.regression import Regression
 from ndd.samples.sample import Sample
@@ -29,7 +29,7 @@ def regress(
     composition, given = methods.prepare(table, tree, parts, columns)
     composition.require_variation()
     designs = [
-        Design.of(formula, composition.covariates, composition.places) for formula in formulas
+        Terms.of(formula, composition.covariates, composition.places) for formula in formulas
     ]
     given, note = (given, "") if given else _choose_tree(methods, composition)
     sample = Gathered.of(
@@ -42,7 +42,7 @@ def regress(
     return Regression(note, composition, sample, designs[0], designs[1], fit, methods)
 
 
-def _likely_cause(precision: Design) -> str:
+def _likely_cause(precision: Terms) -> str:
     """A precision grows without bound where the mean can pass through every row that it serves."""
     if not precision.levels:
         return "The rows are too few, or too alike, for these formulas."

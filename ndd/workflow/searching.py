@@ -75,7 +75,7 @@ def best_tree(methods: Methods, scorer: NodeScorer) -> Tree:
 
 
 def _ranking(methods: Methods, scorer: NodeScorer, top: int) -> Ranking:
-    ranking = methods.search.search(scorer, methods.checked_criterion, top)
+    ranking = methods.search.search(scorer, methods.criterion_for(scorer), top)
     parts = set(scorer.parts)
     if not isinstance(ranking, Ranking) or any(set(t.leaves) != parts for t in ranking.trees):
         raise PluginError(
@@ -97,7 +97,7 @@ def _score(methods: Methods, scorer: NodeScorer, tree: Tree) -> tuple[float, flo
     loglik = scorer.constant(fold(tree, clade))
     loglik += sum(float(scorer.score(nodes).sum()) for nodes in by_size.values())
     n_params = scorer.per_edge * sum(size * len(nodes) for size, nodes in by_size.items())
-    return methods.checked_criterion.score(loglik, n_params, scorer.n), loglik, n_params
+    return methods.criterion_for(scorer).score(loglik, n_params, scorer.n), loglik, n_params
 
 
 def _smallest_passed_over(scorer: DirichletScorer) -> str:
