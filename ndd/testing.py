@@ -53,19 +53,28 @@ def check_optimizer(optimizer: str | protocols.Optimizer, *, tolerance: float = 
 
 
 def check_criterion(criterion: str | protocols.Criterion) -> None:
-    """It is never NaN, is finite on ample data, and never rises as the likelihood does."""
+    """It is never NaN, is finite on ample data, and never rises as the likelihood does.
+
+    If it has a method `given`, that holds of what `given` returns, with one group and with two.
+    """
     plugin = _instance(specs.CRITERION, criterion)
-    for n, n_params in ((1000, 4), (1000, 30), (14, 6), (5, 4), (3, 8)):
-        scores = [float(plugin.score(loglik, n_params, n)) for loglik in (-500.0, 0.0, 12.5, 4e6)]
-        case = f"for {n_params} parameters and {n} rows"
-        _require(
-            not any(map(math.isnan, scores)), f"It gave NaN {case}; infinity rules a tree out."
-        )
-        _require(
-            scores == sorted(scores, reverse=True),
-            f"Lower must be better, but it rose with loglik {case}.",
-        )
-        _require(n < 1000 or math.isfinite(scores[0]), f"It is not finite {case}.")
+    given = getattr(plugin, "given", None)
+    for n, edges, parts in ((1000, 4, 3), (1000, 30, 20), (14, 6, 4), (5, 4, 4), (3, 8, 5)):
+        for groups in (1,) if given is None else (1, 2):
+            informed = plugin if given is None else given(parts, groups)
+            _require(callable(getattr(informed, "score", None)), "given must return a criterion.")
+            _check_scores(informed, groups * edges, n)
+
+
+def _check_scores(criterion: protocols.Criterion, n_params: int, n: int) -> None:
+    scores = [float(criterion.score(loglik, n_params, n)) for loglik in (-500.0, 0.0, 12.5, 4e6)]
+    case = f"for {n_params} parameters and {n} rows"
+    _require(not any(map(math.isnan, scores)), f"It gave NaN {case}; infinity rules a tree out.")
+    _require(
+        scores == sorted(scores, reverse=True),
+        f"Lower must be better, but it rose with loglik {case}.",
+    )
+    _require(n < 1000 or math.isfinite(scores[0]), f"It is not finite {case}.")
 
 
 def check_search(search: str | protocols.Search) -> None:
