@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterator
 from itertools import combinations
 
-Node = tuple[int, ...]
-"""The children's clades, in increasing order."""
+from .nodes import Node
 
 Near = Callable[[Node, int], Node]
 """From a node and one of its children, the siblings that are worth pairing with that child."""
@@ -49,13 +48,15 @@ def regrafts(path: tuple[Node, ...]) -> Iterator[tuple[Node, ...]]:
     """
     source, target = path[0], path[-1]
     clades = [sum(node) for node in path]
+    top = max(clades)
+    partners = [child for child in target if child not in clades]
     for moved in (child for child in source if child not in clades):
         # Below the top of the path, each clade loses the moved one or gains it.
-        renamed = {clade: clade ^ moved for clade in clades if clade != max(clades)}
-        nodes = [tuple(sorted(renamed.get(c, c) for c in node if c != moved)) for node in path]
+        renamed = {clade: clade ^ moved for clade in clades if clade != top}
+        nodes = [tuple(sorted([renamed.get(c, c) for c in node if c != moved])) for node in path]
         rest = tuple(node for node in nodes[:-1] if len(node) > 1)
         yield *rest, _changed(nodes[-1], (), moved)
-        for partner in (child for child in target if child not in clades):
+        for partner in partners:
             yield (
                 *rest,
                 _changed(nodes[-1], (partner,), partner | moved),
@@ -68,4 +69,4 @@ def _pairs(node: Node, near: Near) -> list[tuple[int, int]]:
 
 
 def _changed(node: Node, removed: Node, *added: int) -> Node:
-    return tuple(sorted([*(clade for clade in node if clade not in removed), *added]))
+    return tuple(sorted([clade for clade in node if clade not in removed] + list(added)))

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ndd
+from ndd_plugins.searches.agglomeration import agglomerate
 from tests import baseline
 from tests.simulation import as_indices, draw, from_indices, random_model
 
@@ -19,7 +20,7 @@ class OddSizes:
         return -2 * loglik - math.tanh(loglik / 50) + n_params + 7 * (n_params % 2)
 
 
-CRITERIA = ["loglik", "aic", "aicc", "bic", OddSizes()]
+CRITERIA = ["loglik", "aic", "aicc", "bic", "ebic", OddSizes()]
 
 
 def sample(p, n, seed):
@@ -110,6 +111,15 @@ def test_auto_turns_to_local_and_beats_the_true_tree_in_any_order():
     assert (fit.search, fit.proven) == ("local", False)
     assert fit.bic <= ndd.fit(data, model.tree).bic + 1e-6
     assert ndd.fit(data.iloc[::-1, ::-1]).tree == fit.tree
+
+
+def test_the_start_on_many_parts_finds_most_clades_and_shows_progress():
+    model, shown = random_model(200, np.random.default_rng(0)), []
+    start = agglomerate([model.rvs(1000, 0)], shown.append)
+    true = {sum(1 << model.parts.index(part) for part in clade) for clade in model.tree.clades}
+    assert len(start) == 199
+    assert len(true & start.keys()) > 0.85 * len(true)
+    assert shown[0][0] == 1  # once the first part has been measured
 
 
 def test_local_finds_a_wide_flat_node():
