@@ -1,16 +1,21 @@
 """Random models and simulated data, for tests and benchmarks."""
 
+from collections import Counter
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
+from scipy import special
 
 import ndd
+from ndd_plugins.searches import Auto, Exact, Local
 
 
-def random_model(p, rng):
+def random_model(p, rng, widest=4):
     """2 to 4 children a node, and each node's precision 2 to 4 times above or below its alpha."""
 
     def grow(parts, precision):
-        k = int(rng.integers(2, min(4, len(parts)) + 1))
+        k = int(rng.integers(2, min(widest, len(parts)) + 1))
         cuts = np.sort(rng.choice(np.arange(1, len(parts)), k - 1, replace=False))
         children = []
         for block, alpha in zip(
@@ -26,6 +31,27 @@ def random_model(p, rng):
 
     parts = [f"X{j + 1}" for j in range(p)]
     return ndd.NestedDirichlet(ndd.Tree(grow(rng.permutation(parts), p * rng.uniform(3, 8))), parts)
+
+
+def flat_model(p, rng):
+    return ndd.NestedDirichlet.dirichlet(rng.uniform(1, 8, p))
+
+
+def logistic_normal_rows(model, n, rng):
+    """Rows on the model's tree that no NDD fits: each node's branches are logistic-normal.
+
+    A node's children all have one variance of logs, where a Dirichlet gives the smaller ones more.
+    """
+    columns = {}
+    pending = [(ndd.parse_tree(str(model)), np.ones(n))]
+    for node, mass in pending:
+        if not node.children:
+            columns[node.name] = mass
+            continue
+        alpha = np.array([child.alpha for child in node.children])
+        logs = rng.normal(np.log(alpha), special.polygamma(1, alpha.mean()) ** 0.5, (n, len(alpha)))
+        pending += zip(node.children, special.softmax(logs, axis=1).T * mass, strict=True)
+    return np.column_stack([columns[part] for part in model.parts])
 
 
 def draw(model, n, seed=0):
@@ -44,3 +70,53 @@ def from_indices(tree, parts):
     if isinstance(tree, int):
         return ndd.Tree(name=parts[tree])
     return ndd.Tree(from_indices(child, parts) for child in tree)
+
+
+class Recording:
+    """A search that does what a named one does, and keeps what it was given."""
+
+    def __init__(self, name):
+        self.inner = {"auto": Auto, "exact": Exact, "local": Local}[name]()
+
+    def search(self, scorer, criterion, top):
+        self.scorer = scorer
+        return self.inner.search(scorer, criterion, top)
+
+
+class Weights(NamedTuple):
+    clades: dict
+    """From a frozenset of parts to its probability."""
+    best: float
+    """The best tree's probability."""
+    exact: bool
+
+
+def searched(data, search="auto", **options):
+    """A search's result, and a function that works out its `Weights`."""
+    recording = Recording(search)
+    result = ndd.search(data, search=recording, **options)
+
+    def weigh():
+        scorer, first = recording.scorer, result.table.iloc[0]
+        p = len(scorer.parts)
+        price = scorer.per_edge * np.log(scorer.n) / 2 + np.log(p)
+        clades, log_total, exact = recording.inner.weigh(scorer, price, result.tree)
+        scores = first["loglik"] - scorer.constant(2**p - 1)
+        named = {
+            frozenset(part for j, part in enumerate(scorer.parts) if clade >> j & 1): probability
+            for clade, probability in clades.items()
+        }
+        log_weight = scores - price * (len(result.tree.clades) - 1)
+        return Weights(named, np.exp(log_weight - log_total), exact)
+
+    return result, weigh
+
+
+def summed_over_trees(data, **options):
+    """Each clade's probability and each tree's, plainly, from the `ebic` of every tree."""
+    every = ndd.search(data, search="exhaustive", criterion="ebic", top=10**6, **options)
+    trees = dict(zip(every.trees, every.table["weight"], strict=True))
+    clades = Counter()
+    for tree, weight in trees.items():
+        clades.update(dict.fromkeys(tree.clades - {frozenset(tree.leaves)}, weight))
+    return clades, trees

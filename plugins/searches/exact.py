@@ -7,10 +7,15 @@ used from 12 parts, where the runners-up are then binary too.
 
 import attrs
 
+import ndd
 from ndd.plugin import Criterion, NodeScorer, Ranking
 
 from .limits import require_at_most
+from .local import Local
 from .subsets import SubsetSearch, all_partitions, two_blocks
+from .summing import sum_over_trees
+
+_MOST_PARTS = 11
 
 
 @attrs.frozen
@@ -20,12 +25,20 @@ class Exact:
     name = "exact"
 
     def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
-        binary = len(scorer.parts) > 11 and _ignores_size(scorer, criterion)
-        require_at_most(16 if binary else 11, scorer, self.name, "Use --search local.")
+        binary = len(scorer.parts) > _MOST_PARTS and _ignores_size(scorer, criterion)
+        require_at_most(16 if binary else _MOST_PARTS, scorer, self.name, "Use --search local.")
         table = SubsetSearch(scorer, two_blocks if binary else all_partitions)
         trees = table.top_trees(criterion, top)
         # A wider node may stand where a binary one was passed over.
         return Ranking(trees, proven=not (binary and table.passed_over))
+
+    def weigh(
+        self, scorer: NodeScorer, price: float, best: ndd.Tree
+    ) -> tuple[dict[int, float], float, bool]:
+        """Each clade's probability, the log of all trees' total weight, and if these are exact."""
+        if len(scorer.parts) > _MOST_PARTS:
+            return Local().weigh(scorer, price, best)
+        return *sum_over_trees(scorer, price), True
 
 
 def _ignores_size(scorer: NodeScorer, criterion: Criterion) -> bool:

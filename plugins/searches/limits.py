@@ -1,4 +1,4 @@
-"""The refusal that a search gives past its limit."""
+"""How much a search takes on, and the refusal that it gives past its limit."""
 
 import ndd
 from ndd.plugin import NodeScorer
@@ -10,3 +10,8 @@ def require_at_most(limit: int, scorer: NodeScorer, search: str, advice: str) ->
             f"The {search} search takes at most {limit:,} parts, and there are "
             f"{len(scorer.parts):,}. {advice}"
         )
+
+
+def is_costly(scorer: NodeScorer) -> bool:
+    """Whether each node takes a fit of its own, such as a regression, at 100 times the cost."""
+    return bool(getattr(scorer, "costly", False))

@@ -55,6 +55,22 @@ def one_off(size: int) -> list[Ints]:
     return [np.column_stack([part ^ (1 << size) - 1, part])]
 
 
+def scored_nodes(
+    scorer: NodeScorer, family: Family, subsets: Ints, size: int
+) -> Iterator[tuple[Ints, Ints, Floats]]:
+    """In batches: subsets of one size, their nodes by (child, subset, node), and the scores."""
+    for partitions in family(size):
+        for some in chunks(len(partitions), cells=_BATCH_NODES):
+            # A block is a sum of its subset's bits, so one matrix product places them all.
+            blocks = partitions[some].T[:, None, :]
+            members = (blocks >> np.arange(size)[:, None] & 1).astype(float)
+            for rows in chunks(len(subsets), members.shape[2], _BATCH_NODES):
+                bits = subsets[rows, None] & 1 << np.arange(len(scorer.parts))
+                children = (bits[bits > 0].reshape(-1, size) @ members).astype(np.int64)
+                scores = scorer.score(children.reshape(len(children), -1).T)
+                yield subsets[rows], children, scores.reshape(children.shape[1:])
+
+
 class _Unfinished(NamedTuple):
     """The top of a tree."""
 
@@ -115,25 +131,14 @@ class SubsetSearch:
 
     def _totals(self, subsets: Ints, size: int) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Subsets, their nodes, and each node's best total by (slack, subset, node)."""
-        for partitions in self.family(size):
-            k = partitions.shape[1]
-            for some in chunks(len(partitions), cells=_BATCH_NODES):
-                # A block is a sum of its subset's bits, so one matrix product places them all.
-                blocks = partitions[some].T[:, None, :]
-                members = (blocks >> np.arange(size)[:, None] & 1).astype(float)
-                for rows in chunks(len(subsets), members.shape[2], _BATCH_NODES):
-                    bits = subsets[rows, None] & 1 << np.arange(self.p)
-                    children = (bits[bits > 0].reshape(-1, size) @ members).astype(np.int64)
-                    scores = self.scorer.score(children.reshape(k, -1).T)
-                    self.passed_over |= bool(scores.min() == -np.inf)
-                    totals = np.full((k - 1, *children.shape[1:]), -np.inf)
-                    totals[-1] = scores.reshape(children.shape[1:])
-                    for child in children:
-                        if (parts := int(child[0, 0]).bit_count()) > 1 or self.binary:
-                            totals = _max_plus(
-                                totals, self.best[: max(1, parts - 1)].take(child, axis=1)
-                            )
-                    yield subsets[rows], children, totals
+        for some, children, scores in scored_nodes(self.scorer, self.family, subsets, size):
+            self.passed_over |= bool(scores.min() == -np.inf)
+            totals = np.full((len(children) - 1, *scores.shape), -np.inf)
+            totals[-1] = scores
+            for child in children:
+                if (parts := int(child[0, 0]).bit_count()) > 1 or self.binary:
+                    totals = _max_plus(totals, self.best[: max(1, parts - 1)].take(child, axis=1))
+            yield some, children, totals
 
     def _options(self, clade: int, top: int) -> list[list[tuple[float, list[int]]]]:
         """For each slack, the `top` best nodes on a clade, with their best totals."""
