@@ -18,6 +18,7 @@ from .results.diagnosis import Diagnosis
 from .results.fit import Fit, load
 from .results.ranking import SearchResult
 from .results.regression import Regression
+from .results.study import Study
 from .results.validation import Validation
 from .tables.reading import read_table
 from .tree.edges import from_edges, to_edges
@@ -37,7 +38,6 @@ from .workflow.shorthand import (
     study,
     validate,
 )
-from .workflow.studying import Study
 
 __all__ = [
     "Analysis",

@@ -9,15 +9,15 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.display import TEXT_ROWS, Block, Heading, Result
 from ndd.errors import LOG, NddError, OptionError, warn
 from ndd.files import PathLike, as_path
 from ndd.hooks import specs
 from ndd.hooks.registry import describe
 from ndd.parallel import Runner, seed_from
+from ndd.results.study import Study as Study
 from ndd.workflow.checkpoint import Batch, Checkpoint
 from ndd.workflow.methods import Methods
-from ndd.workflow.study_design import GRID, Scenario, StudyDesign
+from ndd.workflow.study_design import Scenario, StudyDesign
 from ndd.workflow.study_trial import Outcome, run_trial
 
 _BATCH = 10
@@ -30,26 +30,6 @@ _KINDS = {
 
 _Task = tuple[Batch, Scenario, Methods]
 _Done = tuple[Batch, list[Outcome]]
-
-
-@attrs.frozen(eq=False, repr=False)
-class Study(Result):
-    table: pd.DataFrame
-    """A row per scenario and measure: the estimate and its Monte Carlo standard error."""
-    seed: int
-
-    def __repr__(self) -> str:
-        return f"<Study with {len(self.table)} estimates, seed {self.seed}>"
-
-    def _blocks(self) -> Iterator[Block]:
-        yield Heading("Simulation study")
-        yield f"Shares of simulated data sets, with Monte Carlo standard errors. Seed {self.seed}."
-        table = self.table.dropna(axis=1, how="all")
-        same = [key for key in GRID if key in table and table[key].nunique(dropna=False) == 1]
-        if same:
-            yield f"Throughout: {', '.join(f'{key} {table[key].iloc[0]}' for key in same)}."
-        for start in range(0, len(table), TEXT_ROWS):
-            yield table.drop(columns=same).iloc[start : start + TEXT_ROWS]
 
 
 def study(
