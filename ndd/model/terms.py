@@ -1,6 +1,6 @@
 """From a formula and covariates to a model matrix that can be estimated."""
 
-import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -9,7 +9,8 @@ import pandas as pd
 
 from ndd.errors import DataError, OptionError, listing
 from ndd.model.covariates import typed, typed_like
-from ndd.model.formula import Formula, plain_column
+from ndd.model.expression import Learnt
+from ndd.model.formula import Formula
 from ndd.numerics.arrays import Floats
 from ndd.tables.table import Places
 
@@ -22,13 +23,16 @@ class Terms:
 
     formula: Formula
     covariates: pd.DataFrame
+    learnt: Learnt
     spec: Any
     matrix: Floats
 
     @classmethod
     def of(cls, formula: Formula, covariates: pd.DataFrame, places: Places) -> "Terms":
         frame = typed(covariates[list(formula.columns)], formula.labels, places)
-        design = cls(formula, frame, *_evaluate(formula, formula.terms, frame, places))
+        learnt: Learnt = {}
+        spec, matrix = _evaluate(formula, _coding(formula.terms), frame, learnt, places)
+        design = cls(formula, frame, learnt, spec, matrix)
         design._check_levels()
         design._check_cells()
         design._check_rank()
@@ -46,9 +50,8 @@ class Terms:
 
     def on(self, rows: pd.DataFrame) -> Floats:
         """The matrix for new rows."""
-        return _evaluate(
-            self.formula, self.spec, typed_like(rows, self.covariates), Places(rows.index)
-        )[1]
+        frame = typed_like(rows, self.covariates)
+        return _evaluate(self.formula, self.spec, frame, self.learnt, Places(rows.index))[1]
 
     def around(self, term: Any) -> tuple[Floats, Floats]:
         """The matrices without a term and with it; both leave out the terms that contain it."""
@@ -65,7 +68,7 @@ class Terms:
             if not terms:
                 return np.empty((len(constant), 0))
             places = Places(self.covariates.index)
-            return _evaluate(self.formula, formulaic.Formula(terms), self.covariates, places)[1]
+            return _evaluate(self.formula, _coding(terms), self.covariates, self.learnt, places)[1]
 
         return matrix(others), matrix([*others, term])
 
@@ -73,22 +76,17 @@ class Terms:
         for name, levels in self.levels.items():
             if len(levels) < 2:
                 raise DataError(f"Every row has the same {name}, {levels[0]}, so it has no effect.")
-        for factor in (factor for term in self.formula.terms for factor in term.factors):
-            if (
-                name := plain_column(factor)
-            ) in self.levels and factor.expr in self.spec.encoder_state:
-                listed = self.spec.encoder_state[factor.expr][1]["categories"]
-                if unlisted := [level for level in self.levels[name] if level not in listed]:
-                    raise DataError(
-                        f"{name} has the level {listing(unlisted)}, which {factor.expr} lacks."
-                    )
+            if hidden := [level for level in levels if str(level).startswith("__")]:
+                raise DataError(  # formulaic would drop its column
+                    f"{name} has the level {listing(hidden)}. Rename it: in a formula, a level "
+                    "cannot start with two underscores."
+                )
 
     def _check_cells(self) -> None:
-        levels = self.levels
+        levels, factors = self.levels, self.formula.factors
         for term in self.formula.terms:
-            names = [
-                name for name in dict.fromkeys(map(plain_column, term.factors)) if name in levels
-            ]
+            plain = (factors[f.expr].plain_column for f in term.factors if f.expr in factors)
+            names = [name for name in dict.fromkeys(plain) if name in levels]
             if len(names) < 2:
                 continue
             grid = pd.MultiIndex.from_product([levels[name] for name in names], names=names)
@@ -122,15 +120,29 @@ def name_cells(cells: "pd.Index[Any]") -> str:
     return listing((" and ".join(f"{k} = {v}" for k, v in row.items()) for row in rows), 3, "; ")
 
 
+def _coding(terms: Iterable[Any]) -> Any:
+    """A formula for formulaic to code and multiply out. It looks each factor up, and runs none."""
+    import formulaic
+    from formulaic.parser.types import Factor, Term
+
+    def looked_up(factor: Any) -> Any:
+        computed = factor.eval_method.value == "python"
+        return Factor(factor.expr, eval_method="lookup") if computed else factor
+
+    return formulaic.Formula([Term(map(looked_up, term.factors)) for term in terms])
+
+
 def _evaluate(
-    formula: Formula, source: Any, frame: pd.DataFrame, places: Places
+    formula: Formula, source: Any, frame: pd.DataFrame, learnt: Learnt, places: Places
 ) -> tuple[Any, Floats]:
-    """formulaic's specification, and its matrix. `source` is a formula or a specification."""
-    context = {"sqrt": np.sqrt, "abs": np.abs}
+    """formulaic's specification, and its matrix. `source` is a coding or a specification."""
     try:
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            built = source.get_model_matrix(frame, context=context, na_action="ignore")
+        with np.errstate(all="ignore"):
+            values = {name: factor.on(frame, learnt) for name, factor in formula.factors.items()}
+            built = source.get_model_matrix(frame[[]], context=values, na_action="ignore")
             matrix = np.asarray(built, dtype=float)
+    except DataError:
+        raise
     except Exception as error:  # whatever the user's arithmetic raised
         raise OptionError(f"The formula {formula.text!r} cannot be worked out: {error}") from None
     if not np.isfinite(matrix).all():
