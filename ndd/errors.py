@@ -5,12 +5,15 @@ import logging
 import re
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 
 LOG = logging.getLogger("ndd")
 """Notes on what was decided for the user, at level INFO. The command line prints them."""
 
+_HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -51,11 +54,33 @@ class NddWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue an `NddWarning` that points at the caller's own line."""
+    """Issue an `NddWarning` that points at the caller's own line, unless warnings are held."""
+    if (held := _HELD.get()) is not None:
+        held.append(message)
+        return
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("ndd.", "ndd_plugins.")):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, NddWarning, stacklevel=level)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Gather what `warn` is given, in place of issuing it. Ignore the list to silence it.
+
+    Unlike `warnings.catch_warnings`, this touches no other thread, and no one else's warnings.
+    """
+    held: list[str] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
+
+
+def reason_for(error: Exception) -> str:
+    """What the system said, such as `no space left on device`."""
+    return str(getattr(error, "strerror", None) or error).lower()
 
 
 def printable(text: str) -> str:
