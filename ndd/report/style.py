@@ -2,16 +2,16 @@
 
 import io
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from ndd.display import shortened
 from ndd.errors import printable
+from ndd.report.svg import TextCanvas
 
 # Okabe and Ito's palette, which holds up under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
@@ -97,10 +97,10 @@ def legend(
 
 def render(figure: Figure, kind: str) -> bytes:
     """The figure as a file. SVG keeps text as text, so that the viewer's fonts show any script."""
+    for text in figure.findobj(Text):
+        text.set_usetex(False)  # LaTeX may be missing, and cannot set our Greek letters as typed
+    if kind == "svg":
+        TextCanvas(figure)
     buffer = io.BytesIO()
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ndd"}), warnings.catch_warnings():
-        if kind == "svg":
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
-        metadata = {"Date": None, "Creator": None} if kind == "svg" else None
-        figure.savefig(buffer, format=kind, dpi=200, metadata=metadata)
+    figure.savefig(buffer, format=kind, dpi=200)
     return buffer.getvalue()
