@@ -1,6 +1,8 @@
 """One run of a command: its shared options, turned into inputs and outputs."""
 
+import glob
 import inspect
+import sys
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +12,7 @@ import pandas as pd
 
 from ndd.cli.inputs import WORKBOOK_ENDINGS, Inputs, ending
 from ndd.errors import LOG, OptionError
-from ndd.files import check_writable, write_atomically
+from ndd.files import check_writable, is_file, is_standard_output, write_atomically
 from ndd.results.saved import to_json
 from ndd.tables.writing import to_csv
 from ndd.workflow.orchestrator import Workflow
@@ -24,6 +26,9 @@ TABLE_ENDINGS = (".csv", ".tsv", ".txt")
 class Job(Inputs):
     def __init__(self, options: Mapping[str, Any]) -> None:
         super().__init__(options)
+        if sys.platform == "win32":  # its shells leave patterns to the program
+            for name in filter(options.get, ("files", "plugins")):
+                self.options[name] = [path for given in options[name] for path in _matches(given)]
         self.inputs = self.sources()
         self.outputs: list[str] = []
         self.will_write(*(options.get(name) for name in ("output", "report", "figure")))
@@ -47,7 +52,8 @@ class Job(Inputs):
                 raise OptionError(
                     f"Tables are written as text. In place of {path}, name a .csv file."
                 )
-        if len({Path(path).resolve() for path in self.outputs}) < len(self.outputs):
+        places = {"-" if is_standard_output(p) else Path(p).resolve() for p in self.outputs}
+        if len(places) < len(self.outputs):
             raise OptionError("Two outputs have the same file name.")
 
     @cached_property
@@ -56,7 +62,8 @@ class Job(Inputs):
 
     def write(self, path: str, content: str | bytes) -> None:
         write_atomically(path, content, self.inputs)
-        LOG.info(f"Wrote {path}.")
+        if path != "-":
+            LOG.info(f"Wrote {path}.")
 
     def write_table(self, path: str, table: pd.DataFrame) -> None:
         self.write(path, to_csv(table, "\t" if ending(path) == ".tsv" else ","))
@@ -80,7 +87,9 @@ class Job(Inputs):
                 self.write(path, to_json(document()) + "\n")
 
     def show(self, text: Callable[[], str], document: Callable[[], object]) -> None:
-        print(to_json(document()) if self["json"] else text())
+        """Print the result, unless an output has taken its place."""
+        if not any(map(is_standard_output, self.outputs)):
+            print(to_json(document()) if self["json"] else text(), flush=True)
 
     def finish(
         self,
@@ -96,3 +105,8 @@ class Job(Inputs):
         parameters = inspect.signature(function).parameters.values()
         names = {p.name for p in parameters if p.kind == p.KEYWORD_ONLY}
         return {k: v for k, v in self.options.items() if k in names and v is not None}
+
+
+def _matches(pattern: str) -> list[str]:
+    found = [] if is_file(pattern) else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
+    return found or [pattern]
