@@ -4,7 +4,7 @@ import secrets
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Integral
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
@@ -53,10 +53,9 @@ class Runner:
         """`work` on each task, in order. Tasks carry their own seeds, so workers do not matter."""
         results: Iterator[Result] = map(work, tasks)
         if self.n_jobs != 1 and len(tasks) > 1:
-            import joblib
+            from ndd.workers import on_workers
 
-            pool = joblib.Parallel(self.n_jobs, return_as="generator")
-            results = pool(joblib.delayed(work)(task) for task in tasks)
+            results = on_workers(work, tasks, self.n_jobs)
         with self.meter(label, len(tasks)) as advance:
             for result in results:
                 advance(1)
@@ -65,7 +64,7 @@ class Runner:
     @contextmanager
     def meter(self, label: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
         """A function to call with the amount of work just done. Quick work shows nothing."""
-        if not self.progress:
+        if not self.progress or sys.stderr is None:
             yield lambda _amount: None
             return
         meter = _Meter(label, total)
@@ -85,19 +84,22 @@ class _Meter:
 
     def advance(self, amount: int) -> None:
         self.done += amount
-        if time.monotonic() < self.due:
-            return
+        if time.monotonic() >= self.due:
+            with suppress(OSError):  # the work matters more than news of it
+                self._show()
+
+    def close(self) -> None:
+        if self.bar is not None:
+            self.bar.stop()
+
+    def _show(self) -> None:
         state = f"{self.done / self.total:.0%}" if self.total else f"{self.done:,}"
         if sys.stderr.isatty():
             self.bar = self.bar or self._start_bar()
             self.bar.update(self.bar.task_ids[0], completed=self.done, state=state)
         else:
-            print(f"{self.label}: {state}", file=sys.stderr, flush=True)
             self.due = time.monotonic() + _LOG_SECONDS
-
-    def close(self) -> None:
-        if self.bar is not None:
-            self.bar.stop()
+            print(f"{self.label}: {state}", file=sys.stderr, flush=True)
 
     def _start_bar(self) -> "Progress":
         from rich.console import Console
