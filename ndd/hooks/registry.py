@@ -1,12 +1,9 @@
 """The plugins that a workflow can name. A registry is a value: adding to one makes another."""
 
-import inspect
 import os
 import re
-import sys
-import types
 from collections.abc import Iterable, Mapping
-from functools import cache, lru_cache
+from functools import cache
 from importlib.metadata import entry_points
 from typing import Any, NamedTuple
 
@@ -17,7 +14,9 @@ import pluggy
 from ndd.errors import PluginError, listing, suggestion, warn
 from ndd.files import read_bytes
 from ndd.hooks import specs
+from ndd.hooks.settings import changed_options, options_of, set_up, written
 from ndd.hooks.specs import KINDS, Kind
+from ndd.portable import run_file
 
 _OWN = "nested-dirichlet"
 
@@ -45,7 +44,7 @@ class Registry:
             )
             source = read_bytes(provider) if is_path else b""
             try:
-                entries += _collect(_run_file(provider, source) if is_path else plugin, provider)
+                entries += _collect(run_file(provider, source) if is_path else plugin, provider)
             except Exception as error:
                 raise PluginError(_failure(provider, error)) from error
         return Registry(tuple(entries), self.failures)
@@ -67,7 +66,7 @@ class Registry:
             return choice
         name, _, text = (piece.strip() for piece in choice.partition(":"))
         factory = self._factory(kind, name)
-        accepted = _options(factory)
+        accepted = options_of(factory)
         options = {key: value for key, value in defaults.items() if key in accepted}
         for item in filter(None, text.split(",")):
             key, equals, value = (piece.strip() for piece in item.partition("="))
@@ -76,7 +75,7 @@ class Registry:
                 raise PluginError(f"{item} is no option=value of the {kind.noun} {name}. {known}.")
             options[key] = _typed(value)
         try:
-            return factory(**options)
+            return set_up(factory, options)
         except (TypeError, ValueError) as error:
             reason = str(error.args[0] if error.args else error).rstrip(".")
             raise PluginError(f"The {kind.noun} {choice} cannot be set up: {reason}.") from error
@@ -97,7 +96,7 @@ class Registry:
                 "kind": entry.kind.noun,
                 "name": entry.name,
                 "default": entry.name == entry.kind.default,
-                "options": ", ".join(f"{k}={v}" for k, v in _options(entry.factory).items()),
+                "options": ", ".join(f"{k}={v}" for k, v in options_of(entry.factory).items()),
                 "provider": entry.provider,
                 "description": (entry.factory.__doc__ or "").strip().partition("\n")[0],
             }
@@ -144,23 +143,20 @@ def installed() -> Registry:
 
 def describe(plugin: Any) -> str:
     """A plugin's name, with any options that differ from their defaults: what would recreate it."""
-    name = str(getattr(plugin, "name", type(plugin).__name__))
-    changed = [
-        f"{key}={value}"
-        for key, default in _options(plugin.__class__).items()
-        if isinstance(value := getattr(plugin, key, default), str | int | float)
-        and value != default
-    ]
-    return f"{name}:{','.join(changed)}" if changed else name
+    return written(plugin, changed_options(plugin))
 
 
 def _collect(plugin: object, provider: str) -> list[Entry]:
-    """What one plugin provides. It has a manager to itself, so its faults stay its own."""
+    """What one plugin provides. It has a manager to itself, so its faults stay its own.
+
+    A hook marked `optionalhook` may be one of a later release, and is then passed over.
+    """
     manager = pluggy.PluginManager("ndd")
     manager.add_hookspecs(specs)
     manager.register(plugin, provider)
-    for caller in manager.get_hookcallers(plugin) or ():
-        if not caller.has_spec():
+    callers = manager.get_hookcallers(plugin) or []
+    for caller in callers:
+        if not caller.has_spec() and not all(i.optionalhook for i in caller.get_hookimpls()):
             hint = suggestion(caller.name, (kind.hook for kind in KINDS))
             raise TypeError(f"there is no hook {caller.name}.{hint}")
     entries = []
@@ -179,37 +175,15 @@ def _collect(plugin: object, provider: str) -> list[Entry]:
                         f'{factory.__name__} needs a class attribute such as name = "my-method"'
                     )
                 entries.append(Entry(kind, name, factory, provider))
-    if not entries:
+    if not entries and all(caller.has_spec() for caller in callers):
         hooks = listing(kind.hook for kind in KINDS)
         raise TypeError(f"it provides nothing. Mark one of {hooks} with @ndd.plugin.hookimpl")
     return entries
 
 
-def _run_file(path: str, source: bytes) -> types.ModuleType:
-    """The module is importable only while it runs, so its classes reach workers by value."""
-    module = types.ModuleType("_ndd_plugin_file")
-    module.__file__ = path
-    sys.modules[module.__name__] = module
-    try:
-        exec(compile(source, path, "exec"), module.__dict__)
-    finally:
-        del sys.modules[module.__name__]
-    return module
-
-
 def _failure(provider: str, error: Exception) -> str:
     reason = f"{type(error).__name__}: {error}".rstrip(".")
     return f"The plugin {provider} could not be loaded: {reason}.".replace("?.", "?")
-
-
-@lru_cache(256)
-def _options(factory: Any) -> dict[str, object]:
-    parameters = inspect.signature(factory).parameters.values()
-    return {
-        p.name: "(required)" if p.default is p.empty else p.default
-        for p in parameters
-        if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
-    }
 
 
 def _typed(text: str) -> object:

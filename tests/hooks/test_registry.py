@@ -91,6 +91,22 @@ def test_faults_in_a_plugin_are_named(source, message, tmp_path):
         ndd.Workflow(plugins=path)
 
 
+LATER = HOOK.replace('"bic"', '"mine"').replace("\n@hookimpl", "\n@hookimpl(optionalhook=True)")
+
+
+@pytest.mark.parametrize(
+    ("more", "provided"), [("", []), ("@hookimpl\ndef ndd_criteria(): return [Mine]", ["mine"])]
+)
+def test_an_optional_hook_of_a_later_release_is_passed_over(more, provided, tmp_path):
+    (path := tmp_path / "mine.py").write_text(f"{LATER}def ndd_families(): return [Mine]\n{more}")
+    table = ndd.Workflow(plugins=path).plugins()
+    assert list(table[table["provider"] == str(path)]["name"]) == provided
+
+
+def test_the_listed_defaults_are_those_that_a_workflow_takes():
+    assert sorted(BUILT_IN.query("default")["name"]) == sorted(ndd.Workflow().choices.values())
+
+
 @pytest.mark.parametrize(
     ("choice", "message"),
     [
