@@ -2,14 +2,15 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import attrs
 
-from ndd.errors import DataError, FileError
+from ndd.errors import DataError, FileError, listing, reason_for, warn
 from ndd.files import check_writable, read_bytes, write_atomically
 from ndd.workflow.study_trial import Outcome
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Batch = tuple[int, int]
 """A scenario's position in the design, and the first replicate of the batch."""
@@ -19,30 +20,28 @@ Batch = tuple[int, int]
 class Checkpoint:
     path: Path
     fingerprint: str
+    methods: list[str]
+    """The settings of plugins that the fingerprint misses. Any at all need format 2, since a
+    reader of format 1 would take the results for those of other settings."""
 
     def resume(self) -> dict[Batch, list[Outcome]]:
         """What is already done. Mends a last line that was cut off."""
+        check_writable(self.path)
         if not self.path.exists():
-            check_writable(self.path)
             return {}
+        if not self.path.is_file():
+            raise FileError(f"A checkpoint is an ordinary file, and {self.path} is not.")
         *lines, cut_off = read_bytes(self.path).split(b"\n")
-        try:
-            header, *records = map(json.loads, lines)
-            version, design = int(header["format_version"]), header["design"]
-            if version > FORMAT_VERSION:
-                raise FileError(f"{self.path} is of a newer format. Upgrade nested-dirichlet.")
-            done = {
-                (int(r["scenario"]), int(r["start"])): [
-                    {str(k): float(v) for k, v in o.items()} for o in r["outcomes"]
-                ]
-                for r in records
-            }
-        except (ValueError, KeyError, TypeError, AttributeError):
-            raise DataError(f"{self.path} is damaged, or is not a study's checkpoint.") from None
-        if design != self.fingerprint:
+        header, done = self._parsed(lines)
+        if other := self._mismatch(header):
             raise DataError(
-                f"{self.path} belongs to another design or seed. Delete it to start afresh, or "
-                "name another --checkpoint."
+                f"{self.path} belongs to {other}. Delete it to start afresh, or name another "
+                "--checkpoint."
+            )
+        if self.methods and "methods" not in header:
+            warn(
+                f"{self.path} is from release 1.0, and does not record every option of "
+                f"{listing(self.methods)}. Delete it if they have changed since."
             )
         if cut_off:
             write_atomically(self.path, b"\n".join([*lines, b""]))
@@ -51,10 +50,37 @@ class Checkpoint:
     def add(self, batch: Batch, outcomes: list[Outcome]) -> None:
         record = {"scenario": batch[0], "start": batch[1], "outcomes": outcomes}
         if not self.path.exists():
-            header = {"format_version": FORMAT_VERSION, "design": self.fingerprint}
-            write_atomically(self.path, json.dumps(header) + "\n")
+            version = 2 if self.methods else 1
+            header = {"format_version": version, "design": self.fingerprint}
+            write_atomically(self.path, json.dumps(header | {"methods": self.methods}) + "\n")
         try:
-            with self.path.open("a", encoding="utf-8", newline="\n") as stream:
-                stream.write(json.dumps(record) + "\n")
+            with self.path.open("a+b") as stream:
+                stream.seek(0)
+                if self._mismatch(self._parsed([stream.readline()])[0]):
+                    warn(f"Another study is using {self.path}, so this one is not kept there.")
+                else:
+                    stream.write(json.dumps(record).encode() + b"\n")
         except OSError as error:
-            raise FileError(f"Cannot write {self.path}: {error.strerror}.") from error
+            raise FileError(f"Cannot write {self.path}: {reason_for(error)}.") from error
+
+    def _parsed(self, lines: list[bytes]) -> tuple[dict[str, Any], dict[Batch, list[Outcome]]]:
+        try:
+            header = json.loads(lines[0])
+            if int(header["format_version"]) > FORMAT_VERSION:
+                raise FileError(f"{self.path} is of a newer format. Upgrade nested-dirichlet.")
+            return header | {"design": str(header["design"])}, {
+                (int(r["scenario"]), int(r["start"])): [
+                    {str(k): float(v) for k, v in o.items()} for o in r["outcomes"]
+                ]
+                for r in map(json.loads, lines[1:])
+            }
+        except (ValueError, LookupError, TypeError, AttributeError):
+            raise DataError(f"{self.path} is damaged, or is not a study's checkpoint.") from None
+
+    def _mismatch(self, header: dict[str, Any]) -> str:
+        """Whose file it is, if it is not this study's."""
+        if header["design"] != self.fingerprint:
+            return "another design or seed"
+        if header.get("methods", self.methods) != self.methods:
+            return "another design, whose plugins had other options"
+        return ""
