@@ -10,7 +10,7 @@ from ndd.errors import DataError, listing
 from ndd.model.groups import as_labels
 from ndd.tables.table import Places
 
-_MAX_LEVELS = 500
+MAX_LEVELS = 500
 
 
 def typed(covariates: pd.DataFrame, labels: Collection[str], places: Places) -> pd.DataFrame:
@@ -22,8 +22,8 @@ def typed(covariates: pd.DataFrame, labels: Collection[str], places: Places) -> 
         if name not in labels and _numbers(column).notna().mean() >= 0.5:
             hint = f" If these are labels, write C({name})."
             frame[name] = _all_numbers(column, places, hint)
-        elif column.nunique() > _MAX_LEVELS:
-            raise DataError(f"{name} has over {_MAX_LEVELS} levels. Is it an identifier?")
+        elif column.nunique() > MAX_LEVELS:
+            raise DataError(f"{name} has over {MAX_LEVELS} levels. Is it an identifier?")
         else:
             frame[name] = as_labels(column).astype("category").cat.remove_unused_categories()
     return frame

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, OptionError, listing
+from ndd.model.covariates import MAX_LEVELS
 from ndd.model.spelling import Spelling
 
 Learnt = dict[str, Any]
@@ -124,7 +125,9 @@ class Expression:
         name, levels = self._text(call.args[0]), pd.Series(np.asarray(values)).drop_duplicates()
         if levels.isna().any():
             raise DataError(f"{name} is undefined in some rows, so it cannot give them a level.")
-        known = learnt.setdefault(ast.unparse(call), sorted(levels))
+        known = learnt.setdefault(ast.unparse(call), dict.fromkeys(sorted(levels)))
+        if len(known) > MAX_LEVELS:
+            raise DataError(f"{self._text(call)} has over {MAX_LEVELS} levels. Is it continuous?")
         if unseen := [level for level in levels if level not in known]:
             raise DataError(
                 f"{name} has the level {listing(unseen)}, which the fit never saw. It knows "

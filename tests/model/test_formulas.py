@@ -114,3 +114,8 @@ def test_an_unseen_level_is_an_error(mean):
 def test_what_could_not_be_coded_row_by_row_is_refused(mean, message):
     with pytest.raises(ndd.NddError, match=message):
         regress(mean, DATA.assign(hidden=["U", "V", "__w"] * 16))
+
+
+def test_a_continuous_value_is_not_taken_for_levels():
+    with pytest.raises(ndd.DataError, match=r"C\(z \* 2\) has over 500 levels"):
+        regress("C(z * 2)", pd.concat([DATA] * 11).assign(z=np.arange(528)))
