@@ -16,8 +16,8 @@ from .results.analysis import Analysis
 from .results.comparison import Comparison
 from .results.diagnosis import Diagnosis
 from .results.fit import Fit, load
-from .results.ranking import SearchResult
 from .results.regression import Regression
+from .results.search import SearchResult
 from .results.study import Study
 from .results.validation import Validation
 from .tables.reading import read_table

@@ -13,6 +13,7 @@ import pandas as pd
 from ndd.errors import printable
 
 TEXT_ROWS, HTML_ROWS, _UNFOLDED_ROWS = 60, 600, 30
+_PHONE_CHARACTERS = 48
 
 
 @attrs.frozen
@@ -48,12 +49,29 @@ class Result:
         return as_html(self._blocks())
 
 
+def blocks_of(result: Result) -> Iterator[Block]:
+    return result._blocks()
+
+
 def shortened(text: object, width: int = 160) -> str:
     return str(text) if len(str(text)) <= width else str(text)[: width - 1] + "…"
 
 
-def format_p(pvalue: float) -> str:
-    return "p < 1e-300" if pvalue < 1e-300 else f"p = {pvalue:.3g}"
+def format_p(pvalue: float, replicates: int = 0) -> str:
+    """From `replicates`, the smallest that can come is only a bound."""
+    if pvalue < 1e-300:
+        return "p < 1e-300"
+    return f"p {'≤' if replicates and pvalue * (1 + replicates) < 1.5 else '='} {pvalue:.3g}"
+
+
+def percent_interval(mean: float, lower: float, upper: float) -> str:
+    """`32.1% (29.0 to 35.3)`, with the decimals that the interval's width supports."""
+    if not upper > lower:
+        return f"{100 * mean:.3g}%"
+    decimals = min(max(1 - math.floor(math.log10(100 * (upper - lower))), 0), 6)
+    return "{:.{d}f}% ({:.{d}f} to {:.{d}f})".format(
+        100 * mean, 100 * lower, 100 * upper, d=decimals
+    )
 
 
 def as_text(blocks: Iterable[Block]) -> str:
@@ -91,17 +109,18 @@ def _tag(name: str, text: str, attributes: str = "") -> str:
 
 
 def _column(column: "pd.Series[Any]") -> list[str]:
-    """Numbers get one number of decimals, enough for four digits of a typical one."""
+    """Numbers get one number of decimals, enough for three digits of a typical one."""
     if column.dtype.kind != "f":
         texts = ("" if cell is None or cell != cell else str(cell) for cell in column.tolist())
         return [printable(text).replace("\n", "\\n") for text in texts]
     sizes = column.abs()[(column != 0) & (column.abs() < math.inf)]
-    decimals = min(max(3 - math.floor(math.log10(sizes.median())), 2), 6) if len(sizes) else 0
+    decimals = min(max(2 - math.floor(math.log10(sizes.median())), 1), 6) if len(sizes) else 0
     if len(sizes) and (sizes == sizes.round(2)).all():
         decimals = min(decimals, 2)
 
     def text(value: float) -> str:
-        fixed = value == 0 or 10 ** (1 - decimals) <= abs(value) < 1e9 or value == round(value, 2)
+        whole = value == round(value, min(decimals, 2))
+        fixed = abs(value) < 1e9 and (whole or abs(value) >= 10 ** (1 - decimals))
         return "" if value != value else f"{value:.{decimals}f}" if fixed else f"{value:.2g}"
 
     return [text(value) for value in column.tolist()]
@@ -136,12 +155,18 @@ def _text_table(table: pd.DataFrame) -> str:
 def _html_table(table: pd.DataFrame) -> str:
     rows, numeric, cut = _cells(table, HTML_ROWS)
     classes = [' class="number"' if right else "" for right in numeric]
+    header = "".join(_tag("th", *cell) for cell in zip(rows[0], classes, strict=True))
+    # On a phone, each row of a wide table becomes a card, whose cells show their columns' names.
+    wide = sum(max(map(len, column)) + 2 for column in zip(*rows, strict=True)) > _PHONE_CHARACTERS
+    if wide:
+        named = zip(classes, rows[0], strict=True)
+        classes = [f'{own} data-name="{html.escape(name)}"' for own, name in named]
     lines = [
-        "".join(_tag("td" if i else "th", *cell) for cell in zip(row, classes, strict=True))
-        for i, row in enumerate(rows)
+        "".join(_tag("td", *cell) for cell in zip(row, classes, strict=True)) for row in rows[1:]
     ]
-    body = "".join(f"<tr>{line}</tr>\n" for line in lines)
-    shown = f'<div class="scroll"><table>\n{body}</table></div>' + (cut and _tag("p", cut))
+    body = "".join(f"<tr>{line}</tr>\n" for line in [header, *lines])
+    shown = f'<div class="scroll{" wide" * wide}"><table>\n{body}</table></div>'
+    shown += cut and _tag("p", cut)
     if len(table) <= _UNFOLDED_ROWS:
         return shown
     return f"<details><summary>A table of {len(table):,} rows</summary>{shown}</details>"

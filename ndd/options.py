@@ -38,6 +38,7 @@ OPTIONS = {
     "support": Option(0, "Bootstrap resamples for the support of each clade.", "N"),
     "level": Option(0.95, "The confidence level of the intervals.", "P"),
     "adjust": Option("bonferroni", "For the intervals: bonferroni, so all hold together, or none."),
+    "diagnostic": Option("pseudo-residuals", "The check to run."),
     "diagnostics": Option(None, "Run these checks, not all.", kind=list[str], flag="--diagnostic"),
     "reference": Option("mpmath", "The approximator to trust."),
     "points": Option(21, "Points for each part.", "N"),
@@ -51,6 +52,4 @@ OPTIONS = {
     "progress": Option(False, "Show the progress of long work on standard error."),
 }
 
-
-def default(name: str) -> Any:
-    return OPTIONS[name].default
+DEFAULT: dict[str, Any] = {name: option.default for name, option in OPTIONS.items()}

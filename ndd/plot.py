@@ -11,63 +11,111 @@ from matplotlib.figure import Figure
 from ndd.errors import OptionError
 from ndd.hooks.protocols import Approximator
 from ndd.model.distribution import NestedDirichlet
-from ndd.report import fit_figures, result_figures
+from ndd.options import DEFAULT
+from ndd.report import effect_figure, fit_figures, result_figures
+from ndd.report.marginal_figure import draw_marginals
 from ndd.report.style import MAX_PANELS
 from ndd.report.ternary import Corner, draw_ternary
-from ndd.report.tree_figure import draw_tree
-from ndd.results.comparison import Comparison
+from ndd.report.tree_figure import draw_tree, marks_of
+from ndd.results.comparison import Comparison, differing_nodes
 from ndd.results.diagnosis import Diagnosis
-from ndd.results.fit import Fit, composition_of
-from ndd.results.ranking import SearchResult
+from ndd.results.fit import Fit, search_behind
+from ndd.results.modelled import Modelled, model_of
+from ndd.results.regression import Regression, terms_of
+from ndd.results.search import SearchResult
 from ndd.results.validation import Validation
 from ndd.tables.names import find_column, split_names
-from ndd.tree.nodes import Tree, flat_tree
+from ndd.tree.nodes import Tree
 from ndd.tree.parser import as_tree
-from ndd.workflow.methods import Parts
-from ndd.workflow.orchestrator import Workflow
+from ndd.workflow.orchestrator import Workflow, methods_of
+from ndd.workflow.preparing import Parts
 
-__all__ = ["correlations", "errors", "groups", "marginals", "outliers", "qq", "ternary", "tree"]
+__all__ = [
+    "correlations",
+    "errors",
+    "groups",
+    "marginals",
+    "means",
+    "outliers",
+    "qq",
+    "ternary",
+    "tree",
+]
 
 _Source = TypeVar("_Source")
 
 
 def tree(
-    source: Fit | NestedDirichlet | SearchResult | Tree | str,
+    source: Fit | Comparison | Regression | NestedDirichlet | SearchResult | Tree | str,
     *,
     support: SearchResult | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The tree with its alphas and Deltas, and the clades' support from a search that has it."""
+    """The tree with its alphas and Deltas, and how sure a search was of each clade.
+
+    For a comparison, the nodes that differ between the groups are marked.
+    """
     if isinstance(source, SearchResult):
-        return draw_tree(source.tree, support or source, ax)
-    model = source.distribution if isinstance(source, Fit) else source
-    return draw_tree(model if isinstance(model, NestedDirichlet) else as_tree(model), support, ax)
+        return draw_tree(*marks_of(source.tree, support or source), ax)
+    if isinstance(source, Fit):
+        return draw_tree(*marks_of(source.distribution, support or search_behind(source)), ax)
+    if isinstance(source, Comparison):
+        shape, marks = marks_of(
+            model_of(source), support or search_behind(next(iter(source.fits.values())))
+        )
+        return draw_tree(shape, marks._replace(differing=differing_nodes(source)), ax)
+    if isinstance(source, Modelled):
+        return draw_tree(*marks_of(model_of(source), support), ax)
+    return draw_tree(
+        *marks_of(source if isinstance(source, NestedDirichlet) else as_tree(source), support), ax
+    )
 
 
 def marginals(
-    fit: Fit,
+    fit: Modelled,
     *,
     parts: Parts = None,
-    approximator: str | Approximator = "contour",
+    approximator: str | Approximator = DEFAULT["approximator"],
     fig: Figure | None = None,
 ) -> Figure:
     """Histograms, with the fitted marginal and a plain Dirichlet's; by default, 12 at most."""
-    workflow, data = Workflow(approximator=approximator), _expected(Fit, fit).data
-    shown = _chosen(parts, data.mean())
-    dirichlet = workflow.fit(data, flat_tree(fit.parts)).distribution.alpha
-    figure = fit_figures.draw_marginals(
-        data[shown], lambda part: workflow.marginal(fit, part), dirichlet, fig
-    )
-    if parts is None and len(shown) < len(fit.parts):
-        figure.suptitle(f"The {len(shown)} largest of {len(fit.parts)} parts", fontsize=10)
+    model, chosen = model_of(fit), methods_of(Workflow(approximator=approximator)).approximator
+    names = model.layout.parts
+    shown = _chosen(parts, pd.Series(model.sample.shares.mean(axis=0), list(names)))
+    figure = draw_marginals(model, shown, chosen.marginal, fig)
+    if parts is None and len(shown) < len(names):
+        figure.suptitle(f"The {len(shown)} largest of {len(names)} parts", fontsize=10)
     return figure
 
 
+def means(
+    regression: Regression, over: Parts = None, *, parts: Parts = None, fig: Figure | None = None
+) -> Figure:
+    """Fitted means over each factor and covariate, or those named; by default, of 6 parts at most."""
+    known = terms_of(_expected(Regression, regression))[0].formula.columns
+    names = known if over is None else split_names(over, known)
+    if not (variables := [find_column(name, known, "over names", OptionError) for name in names]):
+        raise OptionError("The mean's formula has no factor or covariate to draw it over.")
+    shown = (
+        effect_figure.most_affected(regression)
+        if parts is None
+        else _chosen(parts, pd.Series(0.0, list(regression.parts)))
+    )
+    return effect_figure.draw_means(regression, variables, shown, fig)
+
+
 def qq(
-    residuals: Fit | Diagnosis | pd.DataFrame, *, parts: Parts = None, fig: Figure | None = None
+    residuals: Fit | Comparison | Regression | Diagnosis | pd.DataFrame,
+    *,
+    parts: Parts = None,
+    fig: Figure | None = None,
 ) -> Figure:
     """Pseudo-residuals on the 45° line. By default, the 12 parts with the most extreme ones."""
-    source = Workflow().diagnose(residuals) if isinstance(residuals, Fit) else residuals
+    source = (
+        Workflow().diagnose(residuals)
+        if isinstance(residuals, Fit | Comparison | Regression)
+        else residuals
+    )
     table = source.table if isinstance(source, Diagnosis) else _expected(pd.DataFrame, source)
     table = table.rename(columns=str)
     shown = _chosen(parts, table.abs().max())
@@ -86,22 +134,16 @@ def outliers(
     return fit_figures.draw_outliers(_expected(Diagnosis, diagnosis), threshold, ax)
 
 
-def correlations(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """Sample against fitted correlations."""
-    return fit_figures.draw_correlations(
-        composition_of(_expected(Fit, fit)).values, fit.distribution.corr(), fit.parts, ax
-    )
+def correlations(fit: Modelled, *, ax: Axes | None = None) -> Axes:
+    """Sample against fitted correlations, of each row about its own mean."""
+    return fit_figures.draw_correlations(model_of(fit), ax)
 
 
 def ternary(
-    source: Fit | Comparison, corners: Sequence[Corner] | None = None, *, ax: Axes | None = None
+    source: Modelled, corners: Sequence[Corner] | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """The rows on three corners: parts, clades or lists of parts. By default, the tree's top."""
-    return draw_ternary(
-        source.fits if isinstance(source, Comparison) else {"all": _expected(Fit, source)},
-        corners,
-        ax,
-    )
+    return draw_ternary(model_of(source), corners, ax)
 
 
 def groups(comparison: Comparison, *, ax: Axes | None = None) -> Axes:

@@ -3,6 +3,7 @@
 from ndd.errors import listing, warn
 from ndd.families.scorer import NodeScorer, build_tree
 from ndd.hooks.context import Context
+from ndd.hooks.imputation import RowModel
 from ndd.hooks.protocols import (
     Approximator,
     Criterion,
@@ -14,13 +15,15 @@ from ndd.hooks.protocols import (
 )
 from ndd.hooks.specs import hookimpl
 from ndd.inference.hypothesis import Hypothesis, PValue
+from ndd.inference.refits import Refits
+from ndd.inference.scores import Scores
 from ndd.numerics.arrays import Floats, Ints, chunks, keep_rows
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.dirichlet import Curvature, divergence, geometric_gap
 from ndd.numerics.marginal import Marginal
 from ndd.numerics.special import digamma_remainders
 from ndd.results.diagnosis import Diagnosis
-from ndd.results.ranking import Ranking
+from ndd.results.search import Ranking
 from ndd.samples.zeros import RawAmounts
 
 __all__ = [
@@ -41,6 +44,9 @@ __all__ = [
     "PValue",
     "Ranking",
     "RawAmounts",
+    "Refits",
+    "RowModel",
+    "Scores",
     "Search",
     "ZeroPolicy",
     "build_tree",

@@ -16,6 +16,7 @@ import pandas as pd
 from scipy import special
 
 from ndd.errors import DataError, NddWarning, NotApplicableError
+from ndd.families.estimation import Estimator
 from ndd.hooks import protocols, specs
 from ndd.hooks.registry import installed
 from ndd.model.distribution import NestedDirichlet
@@ -38,7 +39,7 @@ __all__ = [
 def check_optimizer(optimizer: str | protocols.Optimizer, *, tolerance: float = 1e-6) -> None:
     """It recovers alphas from 0.02 to 1e6 from their expected logs, and leaves its input alone."""
     plugin = _instance(specs.OPTIMIZER, optimizer)
-    estimator = Workflow(optimizer=plugin)._methods.estimator
+    estimator = Estimator(plugin.name, plugin.maximize)
     for rows in (
         [[2, 3], [0.02, 0.05], [1e6, 3e5], [0.5, 200]],
         [[1, 2, 3, 4], [0.03, 1, 30, 900]],

@@ -2,44 +2,54 @@
 
 from pathlib import Path
 
+import attrs
 import pandas as pd
 
 import ndd
 from ndd.cli import documents
 from ndd.cli.inputs import ending, is_saved_fit
 from ndd.cli.job import TABLE_ENDINGS, Job
-from ndd.display import Block, Heading, as_text
+from ndd.display import Block, Heading, as_text, blocks_of, shortened
 from ndd.errors import LOG, OptionError, number_between, printable, warn, whole_number
-from ndd.hooks import specs
+from ndd.numerics.arrays import SMALLEST
 from ndd.parallel import seed_from
+from ndd.results.anova import anova_blocks, anova_in_words
+from ndd.results.diagnosis import brief_blocks, labelled_table
+from ndd.results.modelled import model_of
+from ndd.results.regression import terms_of
 from ndd.results.saved import records
 from ndd.tables.names import split_names
 from ndd.tables.reading import Reader
 from ndd.tables.writing import to_csv
-from ndd.workflow import analyzing, diagnosing
+from ndd.workflow.orchestrator import run_checks
+from ndd.workflow.preparing import formulas_of
 
 
-def diagnose(job: Job, names: list[str] | None) -> None:
+def diagnose(job: Job) -> None:
     """One named diagnostic gets every row and shows its table. Several are run as in `analyze`."""
+    names = job["diagnostics"]
     saved = [path for path in job["files"] or () if is_saved_fit(path)]
     if saved:
         job.options["files"] = [path for path in job["files"] if path not in saved]
-        if len(saved) > 1 or job["tree"] or not (job["files"] or job["example"]):
-            raise OptionError("Give one saved fit, the data to check it against, and no --tree.")
+        if (
+            len(saved) > 1
+            or job["tree"]
+            or job["group"]
+            or job["subject"]
+            or formulas_of(None, job["mean"], job["precision"])
+            or not (job["files"] or job["example"])
+        ):
+            raise OptionError(
+                "Give one saved fit, the data to check it against, and no --tree or design."
+            )
     single = names is not None and len(names) == 1
     if not single and (job["figure"] or ending(job["output"]) in TABLE_ENDINGS):
         raise OptionError("A table or a figure comes from one check. Name it with --diagnostic.")
-    workflow, methods = job.workflow, job.workflow._methods
-    chosen = [
-        methods.registry.resolve(specs.DIAGNOSTIC, name)
-        for name in names or methods.registry.names(specs.DIAGNOSTIC)
-    ]
-    fit = ndd.load(saved[0]) if saved else workflow.fit(job.table, job.tree, parts=job["parts"])
-    context = diagnosing.context_for(
-        methods, fit, diagnosing.rows_for(methods, fit, job.table if saved else None)
-    )
-    if single:
-        result = diagnosing.diagnose(chosen[0], context)
+    workflow = _seeded_workflow(job)
+    source = ndd.load(saved[0]) if saved else _model_to_check(job, workflow)
+    data = job.table if saved else None
+    if names and single:
+        result = workflow.diagnose(source, names[0], data=data)
         if result.draw is not None:
             job.write_figure(result.draw)
         elif job["figure"]:
@@ -47,93 +57,112 @@ def diagnose(job: Job, names: list[str] | None) -> None:
         job.finish(
             result.summary,
             lambda: documents.diagnoses({result.name: result}, {}),
-            result._labelled_table,
+            lambda: labelled_table(result),
         )
         return
-    results, skipped = analyzing.diagnose_all(chosen, context)
-    blocks: list[Block] = [f"Checks of the tree {fit.tree}. Seed {context.seed}."]
+    results, skipped = run_checks(workflow, source, names, data)
+    blocks: list[Block] = [
+        f"Checks of the tree {shortened(source.tree)}. Seed {job['random_state']}."
+    ]
     for name, result in results.items():
-        blocks += [Heading(name), result.finding, *result._brief_blocks()]
+        blocks += [Heading(name), result.finding, *brief_blocks(result, 30)]
     blocks += [f"{name} is left out. {reason}" for name, reason in skipped.items()]
     job.finish(lambda: as_text(blocks), lambda: documents.diagnoses(results, skipped), None)
 
 
-def compare(job: Job, mean: str | None, adjust: str) -> None:
+def _seeded_workflow(job: Job) -> ndd.Workflow:
+    """With the seed settled first, so that it can be printed."""
+    job.options["random_state"] = seed_from(job["random_state"])
+    return job.workflow
+
+
+def _model_to_check(job: Job, workflow: ndd.Workflow) -> ndd.Fit | ndd.Comparison | ndd.Regression:
+    if formulas_of(job["group"], job["mean"], job["precision"]) or (
+        job["subject"] and not job["group"]
+    ):
+        return workflow.regress(job.table, job.tree, **job.keywords(workflow.regress))
+    if job["group"] is None:
+        return workflow.fit(job.table, job.tree, parts=job["parts"])
+    quick = attrs.evolve(workflow, test="robust:replicates=1")  # no p-value is shown
+    return quick.compare_groups(
+        job.table, job["group"], job.tree, **job.keywords(quick.compare_groups)
+    )
+
+
+def compare(job: Job) -> None:
+    workflow, mean = job.workflow, job["mean"]
     if (mean is None) == (job["group"] is None):
         raise OptionError(
             "Give either --group COLUMN (source, to compare the files) or --mean uniform."
         )
-    options = {"parts": job["parts"], "level": job["level"], "adjust": adjust}
     if mean is None:
-        result = job.workflow.compare_groups(job.table, job["group"], job.tree, **options)
+        keywords = job.keywords(workflow.compare_groups)
+        result = workflow.compare_groups(job.table, job["group"], job.tree, **keywords)
+    elif job["versus"] is not None:
+        raise OptionError("--versus names one of the groups, and so needs --group.")
     else:
         items = split_names(mean)
         named = {name.strip(): share for name, _, share in (item.rpartition("=") for item in items)}
         stated = named if "=" in mean else items if len(items) > 1 else mean
-        result = job.workflow.compare_mean(job.table, stated, job.tree, **options)  # type: ignore[arg-type]
+        result = workflow.compare_mean(
+            job.table, stated, job.tree, **job.keywords(workflow.compare_mean)
+        )  # type: ignore[arg-type]
     job.write_figure(lambda figure: ndd.plot.groups(result, ax=figure.add_subplot()))
     job.finish(result.summary, lambda: documents.comparison(result), lambda: result.intervals)
 
 
-def regress(
-    job: Job, mean: str, precision: str, test: str, predict: str | None, residuals: str | None
-) -> None:
+def regress(job: Job) -> None:
     number_between("level", job["level"], 0, 1)
-    job.will_read(predict)
-    job.will_write(residuals)
-    result = job.workflow.regress(
-        job.table, job.tree, mean=mean, precision=precision, parts=job["parts"]
-    )
-    predictions = None
-    if predict:
-        rows = (
-            Reader(header=1, decimal=job["decimal"], encoding=job["encoding"])
-            .read(predict)
-            .frame.reset_index(drop=True)
-        )
-        intervals = result.predict_intervals(rows, level=job["level"])
-        covariates = rows.loc[intervals.index, list(result._mean.formula.columns)]
-        covariates.columns = [
-            f"{name} (given)" if name in intervals else name for name in covariates.columns
-        ]
-        predictions = pd.concat([covariates, intervals], axis=1)
-    seed = seed_from(job["random_state"])
-    anova = result.anova(test, random_state=seed, n_jobs=job["n_jobs"], progress=True)
-    resampled = bool(anova["replicates"].any())
-    if residuals:
-        table = result.residuals()
-        named = ndd.Diagnosis(table, "", row_names=result._composition.places.name)
-        job.write_table(residuals, named._labelled_table())
-    blocks: list[Block] = list(result._blocks())
+    job.will_read(job["predict"])
+    job.will_write(job["residuals"])
+    workflow = _seeded_workflow(job)
+    result = workflow.regress(job.table, job.tree, **job.keywords(workflow.regress))
+    predictions = _predictions(job, result) if job["predict"] else None
+    anova = result.anova(job["test"], n_jobs=job["n_jobs"], progress=True)
+    if job["residuals"]:
+        named = ndd.Diagnosis(result.residuals(), "", row_names=model_of(result).sample.places.name)
+        job.write_table(job["residuals"], labelled_table(named))
+    job.write_figure(lambda figure: ndd.plot.means(result, fig=figure))
+    blocks = list(blocks_of(result))
     if not anova.empty:
-        hidden = ["note"] if resampled else ["note", "replicates", "failed"]
-        notes = ["Each term is tested given all that do not contain it.", *anova["note"].unique()]
-        if resampled:
-            notes.append(f"Seed {seed}.")
         blocks += [
-            Heading("Likelihood-ratio tests"),
-            anova.drop(columns=hidden),
-            " ".join(filter(None, notes)),
+            Heading("Tests"),
+            anova_in_words(anova),
+            *anova_blocks(anova),
+            f"Seed {job['random_state']}.",
         ]
     if predictions is not None:
         blocks += [Heading(f"Predicted means, with {job['level'] * 100:g}% intervals"), predictions]
     job.finish(
         lambda: as_text(blocks),
-        lambda: documents.regression(result, anova, predictions, seed if resampled else None),
+        lambda: documents.regression(result, anova, predictions, job["random_state"]),
         lambda: result.params if predictions is None else predictions,
     )
 
 
-def simulate(job: Job, n: int) -> None:
-    model = job.model
+def _predictions(job: Job, result: ndd.Regression) -> pd.DataFrame:
+    reader = Reader(header=1, decimal=job["decimal"], encoding=job["encoding"])
+    rows = reader.read(job["predict"]).frame.reset_index(drop=True)
+    intervals = result.predict_intervals(rows, level=job["level"])
+    covariates = rows.loc[intervals.index, list(terms_of(result)[0].formula.columns)]
+    covariates.columns = [
+        f"{name} (given)" if name in intervals else name for name in covariates.columns
+    ]
+    return pd.concat([covariates, intervals], axis=1)
+
+
+def simulate(job: Job) -> None:
+    model, n, totals = job.model, whole_number("--n", job["n"]), job["totals"]
+    if isinstance(model, ndd.Fit) and model.family == "counts" and totals is None:
+        LOG.info("These are the shares behind the counts. For counts, give --totals.")
     distribution = model.distribution if isinstance(model, ndd.Fit) else ndd.NestedDirichlet(model)
     seed = seed_from(job["random_state"])
-    table = pd.DataFrame(
-        distribution.rvs(whole_number("--n", n), seed), columns=list(distribution.parts)
-    )
+    table = pd.DataFrame(distribution.rvs(n, seed, totals=totals), columns=list(distribution.parts))
     LOG.info(f"Simulated {n:,} rows with seed {seed}.")
-    if zeros := int((table == 0).to_numpy().sum()):
-        warn(f"{zeros:,} shares are below the smallest double, and are written as 0.")
+    if floored := int((table == SMALLEST).to_numpy().sum()):
+        warn(
+            f"{floored:,} shares are below the smallest double, and are written as {SMALLEST:.1e}."
+        )
     job.save(lambda: documents.simulation(table, seed), lambda: table)
     if job["json"] or not job["output"]:
         job.show(
@@ -141,7 +170,8 @@ def simulate(job: Job, n: int) -> None:
         )
 
 
-def study(job: Job, design: str, checkpoint: str | None, scheduler: str | None) -> None:
+def study(job: Job, design: str) -> None:
+    checkpoint, scheduler = job["checkpoint"], job["scheduler"]
     path = checkpoint or f"{Path(design).stem}.checkpoint"
     job.will_read(design)
     job.will_write(path)

@@ -49,6 +49,7 @@ def _root(
     f"{_JOB} tree group versus subject mean precision approximator test diagnostics support "
     "n_jobs report",
     output=_SAVE,
+    full=Option(False, "Print the estimates and each check, as well as the findings."),
 )
 def analyze(job: "Job") -> None:
     """Find the tree, fit it, check the fit and test any groups or formulas."""
@@ -58,7 +59,7 @@ def analyze(job: "Job") -> None:
     if job["report"]:
         job.write(job["report"], result.to_html())
     job.save(lambda: documents.fit(result.fit), result.fit.params.reset_index)
-    job.show(result.summary, lambda: documents.analysis(result))
+    job.show(lambda: result.summary(job["full"]), lambda: documents.analysis(result))
 
 
 @command(app, f"{_JOB} tree", output=_SAVE)
@@ -84,7 +85,7 @@ def diagnose(job: "Job") -> None:
     """Check a fit. A saved fit (.json) among the files is checked against the others."""
     from ndd.cli import actions
 
-    actions.diagnose(job, job["diagnostics"])
+    actions.diagnose(job)
 
 
 @command(
@@ -112,7 +113,7 @@ def compare(job: "Job") -> None:
     """Test whether groups differ in mean composition, or one sample from a stated mean."""
     from ndd.cli import actions
 
-    actions.compare(job, job["mean"], job["adjust"])
+    actions.compare(job)
 
 
 @command(
@@ -125,9 +126,7 @@ def regress(job: "Job") -> None:
     """Regress the mean and the precision on factors and covariates."""
     from ndd.cli import actions
 
-    actions.regress(
-        job, job["mean"], job["precision"], job["test"], job["predict"], job["residuals"]
-    )
+    actions.regress(job)
 
 
 @command(
@@ -140,7 +139,7 @@ def simulate(job: "Job") -> None:
     """Draw simulated compositions from a tree with alphas or a saved fit, as CSV."""
     from ndd.cli import actions
 
-    actions.simulate(job, job["n"])
+    actions.simulate(job)
 
 
 @command(
@@ -154,7 +153,7 @@ def study(job: "Job", design: Annotated[str, typer.Argument(metavar="DESIGN.toml
     """Run a simulation study. After an interruption, the same command resumes it."""
     from ndd.cli import actions
 
-    actions.study(job, design, job["checkpoint"], job["scheduler"])
+    actions.study(job, design)
 
 
 @command(app, f"{TABLE} output json")

@@ -6,18 +6,19 @@ from typing import Any
 import pandas as pd
 
 from ndd.results import saved
-from ndd.results.analysis import Analysis
+from ndd.results.analysis import Analysis, findings
 from ndd.results.comparison import Comparison
-from ndd.results.diagnosis import Diagnosis
-from ndd.results.ranking import SearchResult
+from ndd.results.diagnosis import Diagnosis, labelled_table
+from ndd.results.fit import saved_document
 from ndd.results.regression import Regression
 from ndd.results.saved import records, zeros_record
+from ndd.results.search import SearchResult
+from ndd.results.study import Study
 from ndd.results.validation import Validation
-from ndd.workflow.studying import Study
 
 Document = dict[str, Any]
 
-fit = saved.encode
+fit = saved_document
 
 
 def search(result: SearchResult) -> Document:
@@ -25,6 +26,8 @@ def search(result: SearchResult) -> Document:
         "tree": str(result.tree),
         **_fields(result, "search criterion proven n n_groups replicates failed seed"),
         "trees": records(result.table.reset_index()),
+        "clades": records(result.clades.reset_index()),
+        "clades_exact": result.clades.attrs["exact"],
         "support": None if result.support is None else records(result.support.reset_index()),
         "zeros": zeros_record(result.zeros),
     }
@@ -35,7 +38,7 @@ def diagnoses(results: Mapping[str, Diagnosis], skipped: Mapping[str, str]) -> D
         name: {
             **_fields(result, "finding concern"),
             "flagged": [saved.plain(label) for label in result.flagged],
-            "table": records(result._labelled_table()),
+            "table": records(labelled_table(result)),
             "zeros": result.zeros and zeros_record(result.zeros),
         }
         for name, result in results.items()
@@ -55,7 +58,8 @@ def comparison(result: Comparison) -> Document:
     return {
         "tree": str(result.tree),
         **_fields(result, "finding statistic df pvalue test replicates failed seed note"),
-        **_fields(result, "level adjust search criterion proven"),
+        **_fields(result, "level adjust search criterion proven robust_pvalue"),
+        "pairs": records(result.pairs),
         "nodes": records(result.nodes.reset_index()),
         "means": records(result.means),
         "intervals": records(result.intervals),
@@ -64,7 +68,7 @@ def comparison(result: Comparison) -> Document:
 
 
 def regression(
-    result: Regression, anova: pd.DataFrame, predictions: pd.DataFrame | None, seed: int | None
+    result: Regression, anova: pd.DataFrame, predictions: pd.DataFrame | None, seed: object
 ) -> Document:
     return {
         "tree": str(result.tree),
@@ -78,11 +82,15 @@ def regression(
 
 
 def analysis(result: Analysis) -> Document:
+    tested = None
+    if result.regression and result.anova is not None:
+        tested = regression(result.regression, result.anova, None, result.settings["seed"])
     return {
-        "findings": [finding._asdict() for finding in result._findings()],
+        "findings": [finding._asdict() for finding in findings(result)],
         "fit": fit(result.fit),
         "search": result.search and search(result.search),
         "comparison": result.comparison and comparison(result.comparison),
+        "regression": tested,
         **diagnoses(result.diagnoses, result.skipped),
         "warnings": result.warnings,
         "settings": dict(result.settings),

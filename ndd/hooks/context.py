@@ -2,101 +2,198 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import AbstractContextManager
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, partial
+from typing import Protocol
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.families.estimation import Estimator
-from ndd.inference.hypothesis import run_replicates
-from ndd.model.distribution import draw_log_branches
-from ndd.numerics.arrays import Floats
-from ndd.numerics.marginal import Marginal, below_one
+from ndd.errors import NotApplicableError
+from ndd.families.shares import Shares
+from ndd.inference.refits import Refits
+from ndd.inference.resampling import Resampler, Work
+from ndd.inference.subjects import inflation
+from ndd.model.design import Design
+from ndd.model.fitted import FittedModel
+from ndd.model.proportions import multinomial_loglik
+from ndd.numerics.arrays import Flags, Floats, Ints
+from ndd.numerics.beta_product import BetaProduct
+from ndd.numerics.marginal import BetaMarginal, Marginal
 from ndd.parallel import Runner
-from ndd.results.fit import Fit, composition_of, estimate
+from ndd.results.fit import Fit, fit_of
+from ndd.results.modelled import Modelled, model_of
 from ndd.samples.sample import Sample
-from ndd.tree.nodes import Tree
+from ndd.tree.nodes import Tree, clade_name
 
-if TYPE_CHECKING:
-    from ndd.hooks.protocols import Approximator
+
+class Approximator(Protocol):
+    def marginal(self, product: BetaProduct) -> Marginal:
+        """The product's distribution. Where it does not apply, it raises `NotApplicableError`."""
 
 
 @attrs.frozen(eq=False, slots=False)
-class Context:
-    """A fit, the rows to hold it against, and the workflow's chosen methods.
+class Context(Modelled):
+    """A fitted model, the rows to hold it against, and the workflow's chosen methods.
 
-    Arrays "by edge" follow `fit.distribution.alpha` on their last axis.
+    Each row has its own group's or covariates' distribution. Arrays "by edge" follow
+    `fit.distribution.alpha` on their last axis.
     """
 
-    fit: Fit
-    """Its `data` are the rows to check, which need not be those that it was fitted to."""
-    approximator: "Approximator"
+    _model: FittedModel
+    _fit: Fit | None
+    approximator: Approximator
     seed: int
-    _estimator: Estimator
-    _search: Callable[[Sample, str], Tree]
+    level: float
+    """How often this check may raise a false alarm."""
+    _search: Callable[[Sample, Design, str], Tree]
     _runner: Runner
-
-    @property
-    def _composition(self) -> Sample:
-        return composition_of(self.fit)
 
     @cached_property
     def data(self) -> pd.DataFrame:
         """The closed rows, with their labels, and the parts in the fit's order."""
-        return self._composition.to_frame()
+        sample = self._model.sample
+        return pd.DataFrame(sample.shares, sample.index, list(sample.parts), copy=True)
+
+    @property
+    def counts(self) -> Floats | None:
+        """The same as counts, if they were fitted as such."""
+        return self._model.sample.values if self._model.sample.counted else None
+
+    @property
+    def drawn(self) -> Flags | None:
+        """The cells of `data` that were not observed but drawn from the model, if any were."""
+        return self._model.sample.drawn
+
+    @property
+    def subjects(self) -> Ints | None:
+        """Whose each row is, numbered from 0."""
+        return self._model.sample.subjects
+
+    @cached_property
+    def effective_rows(self) -> float:
+        """How many independent rows these are worth."""
+        return self._model.sample.n / inflation(self._model.sample, self._model.design)
+
+    @property
+    def design(self) -> Floats:
+        """The mean's model matrix, with a row for each row."""
+        return self._model.design.cells.mean[self._model.design.cell]
+
+    @property
+    def groups(self) -> list[Ints]:
+        """The rows of each group. One sample, or a regression, is one group."""
+        design = self._model.design
+        return design.members if design.free else [np.arange(len(design.cell))]
+
+    @property
+    def tree(self) -> Tree:
+        return self._model.layout.tree
+
+    @property
+    def likelihood(self) -> tuple[float, int]:
+        """The log-likelihood of the rows that were fitted, and the number of parameters."""
+        return self._model.loglik, self._model.n_params
+
+    @property
+    def means(self) -> Floats:
+        """Each row's mean composition."""
+        return self._model.means()
+
+    @property
+    def covariance(self) -> Floats:
+        """Of a row of `data` about its own mean, on average over the rows."""
+        return self._model.covariance()
 
     @cached_property
     def residuals(self) -> pd.DataFrame:
         """The pseudo-residual of each cell, by the chosen approximator."""
-        x = below_one(self._composition.values)
-        result = np.empty(x.shape)
-        with self.meter("Pseudo-residuals", x.shape[1]) as advance:
-            for j, part in enumerate(self.fit.parts):
-                result[:, j] = self.marginal(part).residual(x[:, j])
-                advance(1)
+        model = self._model
+        with self.meter("Pseudo-residuals", len(model.alpha) * len(model.layout.parts)) as advance:
+            result = model.residuals(self.approximator.marginal, self.seed, advance)
         return pd.DataFrame(result, self.data.index, self.data.columns)
 
     @cached_property
+    def scores(self) -> pd.DataFrame:
+        """The joint residuals: independent normal scores, each under the child it splits off."""
+        model, rng = self._model, np.random.default_rng([self.seed, 2])
+        scores = model.family.scores(model.layout, model.by_row(model.alpha), model.branches, rng)
+        names = [clade_name(model.layout.edges[edge]) for edge in model.layout.broken_off]
+        return pd.DataFrame(scores, self.data.index, names)
+
+    @cached_property
+    def observed(self) -> Refits:
+        """These rows, refitted, as a batch of one."""
+        rng = np.random.default_rng([self.seed, 2])
+        return Refits(self._model, self._model.branches[None], rng, self._runner)
+
+    def simulate(self, statistic: Callable[[Refits], Floats], replicates: int) -> Floats:
+        """A statistic of data sets like this one, drawn from the model's fit to these rows."""
+        model = self._model.under(self.tree)
+        return self._replicates(partial(_refitted_draws, model, statistic), replicates)
+
+    def draw(self, rows: Ints, seed: int) -> Floats:
+        """New shares, or counts, for the rows at these positions."""
+        model = self._model
+        return model.family.values(model.layout, model.draw(1, np.random.default_rng(seed), rows))[
+            0
+        ]
+
+    def under(self, tree: Tree | None = None, *, search: str | None = None) -> "Context":
+        """These rows and this design, refitted with another tree, a named search's, or the same."""
+        sample, design = self._model.sample, self._model.design
+        sample.require_variation()
+        tree = self._search(sample, design, search) if search else tree or self.tree
+        flat = len(tree.leaves) == len(tree.children)
+        return attrs.evolve(
+            self,
+            model=self._model.under(tree),
+            fit=None,
+            approximator=_Betas() if flat else self.approximator,
+        )
+
+    def multinomial(self) -> tuple[float, int]:
+        """The `likelihood` of counts that vary by sampling alone, under this design."""
+        return multinomial_loglik(self._model.sample.values, self._model.design)
+
+    # What follows is of one fit to all the rows.
+
+    @cached_property
+    def fit(self) -> Fit:
+        """Its `data` are the rows to check, which need not be those that it was fitted to."""
+        return self._fit or fit_of(self._model.pooled())
+
+    @property
     def log_branches(self) -> Floats:
         """The rows' log branch proportions, by edge."""
-        return self.fit.distribution._layout.log_branches(self._composition.values)
+        self._shares()
+        return self._model.branches
 
     @cached_property
     def nodes(self) -> list[tuple[Tree, slice]]:
         """Each node of the tree, parents first, and where its edges are in arrays by edge."""
-        layout = self.fit.distribution._layout
-        return list(zip(layout.nodes, layout.spans, strict=True))
+        return list(zip(self._model.layout.nodes, self._model.layout.spans, strict=True))
 
     def marginal(self, part: str) -> Marginal:
         return self.approximator.marginal(self.fit.distribution.factors(part))
 
     def estimate(self, mean_log: Floats, start: Floats | None = None) -> Floats:
         """Alphas by edge, for any batch of mean log branches; NaN where a node has no maximum."""
-        return self._estimator.edges(self.fit.distribution._layout, mean_log, start)
+        return self._shares().estimator.edges(self._model.layout, mean_log, start)
 
     def refit(self, tree: Tree | None = None, *, search: str | None = None) -> Fit:
         """Fit these rows with another tree, with the tree of a named search, or with the same."""
-        self._composition.require_variation()
-        if search is not None:
-            tree = self._search(self._composition, search)
-        return estimate(self._composition, tree or self.fit.tree, self._estimator)
+        single = attrs.evolve(self, model=model_of(self.fit))
+        return fit_of(single.under(tree, search=search)._model)
 
     def bootstrap(self, statistic: Callable[[Floats], Floats], replicates: int) -> Floats:
         """A statistic of data sets like this one, drawn from the tree's fit to these rows.
 
         It is given log branch proportions of shape (data sets, rows, edges).
         """
-        distribution = self.refit().distribution
-        layout, alpha, n = distribution._layout, distribution._alpha, self._composition.n
-
-        def work(count: int, rng: np.random.Generator) -> Floats:
-            shape = (count, n, len(alpha))
-            return statistic(draw_log_branches(layout, np.broadcast_to(alpha, shape), rng))
-
-        batch = max(1, 500_000 // (n * len(alpha)))
-        return run_replicates(work, replicates, batch, self.seed, self._runner)
+        self._shares()
+        model = model_of(self.refit())
+        return self._replicates(lambda count, rng: statistic(model.draw(count, rng)), replicates)
 
     def meter(self, label: str, total: int) -> AbstractContextManager[Callable[[int], None]]:
         """`with context.meter("Working", n) as advance:` shows progress, if the user wants it."""
@@ -104,13 +201,38 @@ class Context:
 
     def labels(self, rows: Iterable[int]) -> list[Hashable]:
         """The labels of rows at these positions, for `Diagnosis.flagged`."""
-        return list(self._composition.index[list(rows)])
+        return list(self._model.sample.index[list(rows)])
 
     def describe_rows(self, rows: Iterable[int]) -> str:
         """Where a person finds the first few rows at these positions: `wt.csv line 4, …`."""
-        return self._composition.places.names(rows)
+        return self._model.sample.places.names(rows)
 
     @property
     def row_name(self) -> Callable[[int], str]:
         """The same for one position."""
-        return self._composition.places.name
+        return self._model.sample.places.name
+
+    def _fitted(self) -> FittedModel:
+        return self._model
+
+    def _shares(self) -> Shares:
+        if not isinstance(self._model.family, Shares):
+            raise NotApplicableError("It works on log branch proportions, and counts have none.")
+        return self._model.family
+
+    def _replicates(self, work: Work, replicates: int) -> Floats:
+        batch = max(1, 500_000 // (self._model.sample.n * len(self._model.layout.heads)))
+        return Resampler(self.seed, self._runner).run(work, replicates, batch)
+
+
+class _Betas:
+    """On a flat tree, each part is one beta."""
+
+    def marginal(self, product: BetaProduct) -> Marginal:
+        return BetaMarginal(product)
+
+
+def _refitted_draws(
+    model: FittedModel, statistic: Callable[[Refits], Floats], count: int, rng: np.random.Generator
+) -> Floats:
+    return statistic(Refits(model, model.draw(count, rng), rng, Runner(), most=2))

@@ -7,13 +7,12 @@ first line of its docstring describes it in `ndd plugins`.
 from typing import Protocol
 
 from ndd.families.scorer import NodeScorer
+from ndd.hooks.context import Approximator as Approximator
 from ndd.hooks.context import Context
-from ndd.inference.hypothesis import Hypothesis, PValue
+from ndd.inference.hypothesis import GroupTest as GroupTest
 from ndd.numerics.arrays import Floats
-from ndd.numerics.beta_product import BetaProduct
-from ndd.numerics.marginal import Marginal
 from ndd.results.diagnosis import Diagnosis
-from ndd.results.ranking import Ranking
+from ndd.results.search import Ranking
 from ndd.samples.zeros import RawAmounts
 
 
@@ -35,21 +34,14 @@ class Search(Protocol):
         """At most `top` trees, best first. Past its limit, it raises `NotApplicableError`."""
 
 
-class Approximator(Protocol):
-    def marginal(self, product: BetaProduct) -> Marginal:
-        """The product's distribution. Where it does not apply, it raises `NotApplicableError`."""
-
-
 class Diagnostic(Protocol):
     def diagnose(self, context: Context) -> Diagnosis:
-        """Check a fit. An attribute `max_cells` lets `analyze` thin large data for it."""
+        """Check a fit. Optional attributes say what it `serves`, and let `analyze` thin data."""
 
 
 class ZeroPolicy(Protocol):
     def treat(self, amounts: RawAmounts) -> Floats:
-        """Positive rows in place of the given ones, on any scale; a row of NaN drops that row."""
+        """Positive rows in place of the given ones, on any scale; a row of NaN drops that row.
 
-
-class GroupTest(Protocol):
-    def pvalue(self, hypothesis: Hypothesis) -> PValue:
-        """How unusual the likelihood-ratio statistic is under the null."""
+        A policy that draws the cells from the model also has `complete(amounts, model)`.
+        """

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pluggy
 
 from ndd.hooks import protocols
-from ndd.options import default
+from ndd.options import DEFAULT
 
 hookspec = pluggy.HookspecMarker("ndd")
 hookimpl = pluggy.HookimplMarker("ndd")
@@ -19,13 +19,13 @@ class Kind(NamedTuple):
     default: str | None
 
 
-OPTIMIZER = Kind("optimizer", "ndd_optimizers", "maximize", default("optimizer"))
-CRITERION = Kind("criterion", "ndd_criteria", "score", default("criterion"))
-SEARCH = Kind("search", "ndd_searches", "search", default("search"))
-APPROXIMATOR = Kind("approximator", "ndd_approximators", "marginal", default("approximator"))
+OPTIMIZER = Kind("optimizer", "ndd_optimizers", "maximize", DEFAULT["optimizer"])
+CRITERION = Kind("criterion", "ndd_criteria", "score", DEFAULT["criterion"])
+SEARCH = Kind("search", "ndd_searches", "search", DEFAULT["search"])
+APPROXIMATOR = Kind("approximator", "ndd_approximators", "marginal", DEFAULT["approximator"])
 DIAGNOSTIC = Kind("diagnostic", "ndd_diagnostics", "diagnose", None)
-ZERO_POLICY = Kind("zero policy", "ndd_zero_policies", "treat", default("zeros"))
-GROUP_TEST = Kind("group test", "ndd_group_tests", "pvalue", default("test"))
+ZERO_POLICY = Kind("zero policy", "ndd_zero_policies", "treat", DEFAULT["zeros"])
+GROUP_TEST = Kind("group test", "ndd_group_tests", "pvalue", DEFAULT["test"])
 KINDS = (OPTIMIZER, CRITERION, SEARCH, APPROXIMATOR, DIAGNOSTIC, ZERO_POLICY, GROUP_TEST)
 
 

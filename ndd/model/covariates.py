@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, listing
-from ndd.model.groups import as_labels
+from ndd.model.design import as_labels
 from ndd.tables.table import Places
 
 MAX_LEVELS = 500

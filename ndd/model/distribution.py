@@ -6,19 +6,30 @@ from typing import Any
 import attrs
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
-from scipy import special
+from numpy.typing import ArrayLike, NDArray
 
 from ndd.display import Verbatim, as_html, shortened
-from ndd.errors import DataError, OptionError, TreeError, listing, suggestion, whole_number
-from ndd.numerics.arrays import Floats, chunks, log_shares, log_softmax, sum_of_others
+from ndd.errors import (
+    DataError,
+    NotApplicableError,
+    OptionError,
+    TreeError,
+    listing,
+    suggestion,
+    whole_number,
+)
+from ndd.families.counts import draw_counts, log_mass
+from ndd.families.shares import boundary_log_density, draw_log_branches, log_density, node_logliks
+from ndd.model import moments
+from ndd.model.limits import edge_limits, impossible
+from ndd.numerics.arrays import SMALLEST, Floats, chunks
 from ndd.numerics.beta_product import BetaProduct
-from ndd.numerics.dirichlet import Curvature, log_gamma_draws, node_loglik
+from ndd.numerics.dirichlet import Curvature
 from ndd.parallel import RandomState, seed_from
 from ndd.tables.names import find_column, split_names
-from ndd.tree.drawing import draw
+from ndd.tree.drawing import deltas, draw
 from ndd.tree.layout import Layout
-from ndd.tree.nodes import Tree, clade_name, without_alphas
+from ndd.tree.nodes import Tree, clade_name, quoted, without_alphas, write
 from ndd.tree.parser import as_tree
 
 
@@ -33,6 +44,7 @@ class NestedDirichlet:
 
     _layout: Layout
     _alpha: Floats
+    _limits: bool = False
 
     def __init__(self, tree: Tree | str, parts: Sequence[str] | None = None) -> None:
         tree = as_tree(tree)
@@ -80,67 +92,93 @@ class NestedDirichlet:
     def alpha(self) -> "pd.Series[float]":
         """Each edge's alpha, node by node from the root, under the name of what lies below."""
         names = pd.Index([clade_name(edge) for edge in self._layout.edges], name="edge")
-        return pd.Series(self._alpha, names, name="alpha", copy=True)
+        return pd.Series(self._shown(), names, name="alpha", copy=True)
 
     @property
     def delta(self) -> "pd.Series[float]":
         """For each interior node, its alpha less its children's. All are 0 for a Dirichlet."""
-        below = self._layout.heads - len(self.parts)
-        precision = self._layout.node_sums(self._alpha)
-        return (self.alpha[below >= 0] - precision[below[below >= 0]]).rename("delta")
+        inner = self._layout.heads >= len(self.parts)
+        return pd.Series(deltas(self._layout, self._shown()), self.alpha.index, name="delta")[inner]
 
     def logpdf(self, x: ArrayLike | pd.DataFrame) -> Any:
         """The log density at rows that sum to one. On the boundary it is the limit."""
+        self._require_density()
         rows, shape = self._on_simplex(x)
         result = np.empty(len(rows))
-        layout, alpha = self._layout, self._alpha
-        for some in chunks(len(rows), len(alpha), 1_000_000):
+        for some in chunks(len(rows), len(self._alpha), 1_000_000):
             with np.errstate(all="ignore"):
-                logs = layout.log_branches(rows[some])
-                result[some] = _log_kernel(layout, alpha, logs) - np.log(rows[some]).sum(axis=-1)
+                result[some] = log_density(self._layout, self._alpha, rows[some])
         if (boundary := rows.min(axis=-1, initial=1) == 0).any():
-            result[boundary] = self._boundary_logpdf(rows[boundary])
+            result[boundary] = boundary_log_density(self._layout, self._alpha, rows[boundary])
         return result.reshape(shape)[()]
+
+    def logpmf(self, counts: ArrayLike | pd.DataFrame) -> Any:
+        """The log probability of rows of counts, each given its own total."""
+        array = self._in_order(counts)
+        if not np.isfinite(array).all() or (array != array.round()).any():
+            raise DataError("Counts must be whole numbers. For shares, use logpdf.")
+        rows = array.reshape(-1, len(self.parts))
+        result = np.empty(len(rows))
+        for some in chunks(len(rows), len(self._alpha)):
+            result[some] = log_mass(self._layout, self._alpha, rows[some])
+            if self._limits:
+                result[some][impossible(self._layout, self._alpha, rows[some])] = -np.inf
+        return result.reshape(array.shape[:-1])[()]
 
     def pdf(self, x: ArrayLike | pd.DataFrame) -> Any:
         with np.errstate(over="ignore"):
             return np.exp(self.logpdf(x))
 
-    def rvs(self, size: int | tuple[int, ...] = 1, random_state: RandomState = None) -> Floats:
-        """Random compositions. At tiny alphas a part can be below the smallest double, and is 0."""
+    def rvs(
+        self,
+        size: int | tuple[int, ...] = 1,
+        random_state: RandomState = None,
+        *,
+        totals: ArrayLike | None = None,
+    ) -> NDArray[Any]:
+        """Random compositions; or, given one total or one for each row, random counts.
+
+        At tiny alphas a share can be below the smallest double, and is raised to it.
+        """
         shape = [whole_number("size", n, 0) for n in (size if isinstance(size, tuple) else [size])]
-        rng = np.random.default_rng(seed_from(random_state))
-        result = np.empty((int(np.prod(shape)), len(self.parts)))
+        rng, layout = np.random.default_rng(seed_from(random_state)), self._layout
+        depths = None if totals is None else _totals(totals, shape)
+        result = np.empty((int(np.prod(shape)), len(self.parts)), float if depths is None else int)
         for some in chunks(len(result), len(self._alpha), 1_000_000):
             alpha = np.broadcast_to(self._alpha, (some.stop - some.start, len(self._alpha)))
-            result[some] = np.exp(
-                self._layout.log_parts(draw_log_branches(self._layout, alpha, rng))
-            )
+            if depths is None:
+                logs = layout.log_parts(draw_log_branches(layout, alpha, rng))
+                result[some] = np.exp(logs).clip(SMALLEST)
+            else:
+                result[some] = draw_counts(layout, alpha, depths[some], rng)
         return result.reshape(*shape, len(self.parts))
 
     def mean(self) -> Floats:
-        return np.exp(self._layout.log_parts(log_branch_means(self._layout, self._alpha)))
+        return moments.mean(self._layout, self._alpha)
 
     def var(self) -> Floats:
-        return np.asarray(self.mean() ** 2 * np.expm1(self._log_moment_ratios()[: len(self.parts)]))
+        ratios = moments.log_moment_ratios(self._layout, self._alpha)[: len(self.parts)]
+        return np.asarray(self.mean() ** 2 * np.expm1(ratios))
 
     def std(self) -> Floats:
         return np.sqrt(self.var())
 
     def cov(self) -> Floats:
-        return self._relative_cov() * np.outer(self.mean(), self.mean())
+        return moments.relative_cov(self._layout, self._alpha) * np.outer(self.mean(), self.mean())
 
     def corr(self) -> Floats:
-        relative = self._relative_cov()
+        relative = moments.relative_cov(self._layout, self._alpha)
         scale = np.sqrt(relative.diagonal())
-        return np.asarray(np.clip(relative / np.outer(scale, scale), -1, 1))
+        with np.errstate(invalid="ignore"):  # at a boundary, a part may not vary
+            return np.asarray(np.clip(relative / np.outer(scale, scale), -1, 1))
 
     def entropy(self) -> float:
+        self._require_density()
         layout, alpha = self._layout, self._alpha
         logs = np.empty_like(alpha)
         for edges in layout.batches:
             logs[edges] = Curvature.at(alpha[edges]).expected_log
-        return float(layout.log_parts(logs).sum() - _log_kernel(layout, alpha, logs))
+        return float(layout.log_parts(logs).sum() - node_logliks(layout, alpha, logs).sum())
 
     def to_branches(self, x: ArrayLike | pd.DataFrame) -> Floats:
         """Each edge's share of its node, in the order of `alpha`."""
@@ -159,21 +197,25 @@ class NestedDirichlet:
             return np.exp(self._layout.log_parts(np.log(shares)))
 
     def factors(self, part: str) -> BetaProduct:
-        """The independent betas whose product is this part."""
-        if part not in self.parts:
-            hint = suggestion(str(part), self.parts)
-            raise OptionError(f"There is no part {part} among {listing(self.parts)}.{hint}")
-        path = self._layout.path(part)
-        return BetaProduct(self._alpha[path], self._sibling_sums()[path])
+        """The independent betas whose product is this part, or this clade by its name or label."""
+        path = self._layout.path(_vertex(self._layout, part))
+        self._require_density(path)
+        return BetaProduct(self._alpha[path], self._layout.sibling_sums(self._alpha)[path])
 
     def __str__(self) -> str:
-        return str(self._layout.with_alphas(self._alpha))
+        alphas = dict(zip(map(id, self._layout.edges), self._shown().tolist(), strict=True))
+        if all(0 < alpha < np.inf for alpha in alphas.values()):
+            return str(self._layout.with_alphas(self._alpha))
+        text = write(
+            self.tree, lambda n: quoted(n.name) + f":{alphas.get(id(n))}" * (id(n) in alphas)
+        )
+        return text if self.tree.name else text[1:-1]
 
     def __repr__(self) -> str:
         return f"<NestedDirichlet {shortened(self)}>"
 
     def _repr_html_(self) -> str:
-        return as_html([Verbatim(draw(self._layout.with_alphas(self._alpha)))])
+        return as_html([Verbatim(draw(self._layout, self._shown()))])
 
     def __eq__(self, other: object) -> bool:
         return self._key() == other._key() if isinstance(other, NestedDirichlet) else NotImplemented
@@ -182,38 +224,15 @@ class NestedDirichlet:
         return hash(self._key())
 
     def _key(self) -> tuple[tuple[str, ...], Tree]:
-        return self.parts, self._layout.with_alphas(self._alpha)
-
-    def _sibling_sums(self) -> Floats:
-        return np.concatenate([sum_of_others(self._alpha[span]) for span in self._layout.spans])
-
-    def _log_moment_ratios(self) -> Floats:
-        """log(E[m²] / E[m]²) for the mass m below each vertex."""
-        others = self._sibling_sums()
-        return self._layout.path_sums(np.log1p(others / self._alpha / (self._alpha + others + 1)))
-
-    def _relative_cov(self) -> Floats:
-        """cov / (mean × mean), which for two parts depends only on the node where they separate."""
-        layout, p = self._layout, len(self.parts)
-        ratios = self._log_moment_ratios()
-        separating = np.expm1(ratios[p:] - np.log1p(1 / layout.node_sums(self._alpha)))
-        order = {part: i for i, part in enumerate(self.tree.leaves)}
-        upper = np.zeros((p, p))
-        for node, value in zip(layout.nodes, separating, strict=True):
-            end = order[node.leaves[-1]] + 1
-            for child in node.children:
-                start, stop = order[child.leaves[0]], order[child.leaves[-1]] + 1
-                upper[start:stop, stop:end] = value
-        positions = [order[part] for part in self.parts]
-        between: Floats = (upper + upper.T)[np.ix_(positions, positions)]
-        np.fill_diagonal(between, np.expm1(ratios[:p]))
-        return between
+        """A stand-in's last digits mean nothing."""
+        alpha = [
+            a if a == s else float(f"{a:.9g}")
+            for a, s in zip(self._alpha, self._shown(), strict=True)
+        ]
+        return self.parts, self._layout.with_alphas(np.array(alpha))
 
     def _on_simplex(self, x: ArrayLike | pd.DataFrame) -> tuple[Floats, tuple[int, ...]]:
-        if isinstance(x, pd.DataFrame | pd.Series):
-            names = {str(name): name for name in x.keys()}  # noqa: SIM118
-            x = x[[names[find_column(part, names, "The tree names")] for part in self.parts]]
-        array = _numbers(x, len(self.parts), "parts")
+        array = self._in_order(x)
         rows = array.reshape(-1, len(self.parts))
         totals = rows.sum(axis=1, keepdims=True)
         if (off := np.abs(totals - 1) > 1e-6).any():
@@ -223,53 +242,60 @@ class NestedDirichlet:
             )
         return rows / totals, array.shape[:-1]
 
-    def _boundary_logpdf(self, rows: Floats) -> Floats:
-        layout, alpha = self._layout, self._alpha
-        precision = layout.node_sums(alpha)
-        powers = alpha - np.concatenate([np.ones(len(self.parts)), precision])[layout.heads]
-        constant = special.gammaln(precision).sum() - special.gammaln(alpha).sum()
-        masses = layout.masses(rows)
-        with np.errstate(invalid="ignore"):
-            result = constant + special.xlogy(powers, masses).sum(axis=-1)
-        # As a whole clade shrinks, the density goes as its mass to the power α − its parts.
-        excess = alpha - [len(edge.leaves) for edge in layout.edges]
-        result[((masses > 0) | (excess > 0)).all(axis=-1)] = -np.inf
-        result[((masses > 0) | (excess < 0)).all(axis=-1)] = np.inf
-        if np.isnan(result).any():
-            raise DataError("The density has no limit where these parts are 0 together.")
-        return np.asarray(result)
+    def _in_order(self, x: ArrayLike | pd.DataFrame) -> Floats:
+        if isinstance(x, pd.DataFrame | pd.Series):
+            names = {str(name): name for name in x.keys()}  # noqa: SIM118
+            x = x[[names[find_column(part, names, "The tree names")] for part in self.parts]]
+        return _numbers(x, len(self.parts), "parts")
+
+    def _require_density(self, edges: slice | list[int] = slice(None)) -> None:
+        if (
+            self._limits
+            and not ((shown := self._shown()[edges]) > 0).all() & (shown < np.inf).all()
+        ):
+            raise NotApplicableError(
+                "This fit to counts lies at a boundary, where the shares have no density. Its "
+                "logpmf, rvs and moments still apply."
+            )
+
+    def _shown(self) -> Floats:
+        return edge_limits(self._layout, self._alpha) if self._limits else self._alpha
 
 
-def distribution_of(layout: Layout, alpha: Floats) -> NestedDirichlet:
+def distribution_of(layout: Layout, alpha: Floats, limits: bool = False) -> NestedDirichlet:
+    """With `limits`, alphas may stand in for the limits that a fit to counts can reach."""
     distribution = object.__new__(NestedDirichlet)
-    distribution.__attrs_init__(layout, alpha)
+    distribution.__attrs_init__(layout, alpha, limits)
     return distribution
 
 
-def log_branch_means(layout: Layout, alpha: Floats) -> Floats:
-    return np.concatenate([log_shares(alpha[..., span]) for span in layout.spans], axis=-1)
+def parameters(distribution: NestedDirichlet) -> tuple[Layout, Floats]:
+    """The inverse of `distribution_of`."""
+    return distribution._layout, distribution._alpha
 
 
-def draw_log_branches(layout: Layout, alpha: Floats, rng: np.random.Generator) -> Floats:
-    """One draw of the log branch proportions for each row of `alpha`."""
-    logs = np.moveaxis(log_gamma_draws(np.moveaxis(alpha, -1, 0), rng), 0, -1)
-    for span in layout.spans:
-        logs[..., span] = log_softmax(logs[..., span])
-    return logs
+def _vertex(layout: Layout, name: str) -> int:
+    """A part; or a clade, by its label, its name in tables, or all its parts joined by +."""
+    if name in layout.parts:
+        return layout.parts.index(name)
+    wanted = {part.strip() for part in str(name).split("+")}
+    for vertex, node in enumerate(layout.nodes[1:], len(layout.parts) + 1):
+        if name == clade_name(node) or wanted == set(node.leaves):
+            return vertex
+    known = [*layout.parts, *layout.node_names[1:]]
+    raise OptionError(
+        f"There is no part or clade {name} among {listing(known)}.{suggestion(str(name), known)}"
+    )
 
 
-def node_logliks(layout: Layout, alpha: Floats, mean_log: Floats) -> Floats:
-    """One row's share of the log-likelihood at each node."""
-    result = np.empty((*mean_log.shape[:-1], len(layout.spans)))
-    for edges in layout.batches:
-        result[..., layout.tails[edges[:, 0]]] = node_loglik(
-            alpha[..., edges], mean_log[..., edges]
-        )
-    return result
-
-
-def _log_kernel(layout: Layout, alpha: Floats, log_branches: Floats) -> Floats:
-    return np.asarray(node_logliks(layout, alpha, log_branches).sum(axis=-1))
+def _totals(totals: ArrayLike, shape: list[int]) -> Floats:
+    try:
+        depths = np.broadcast_to(np.asarray(totals, dtype=float), shape).ravel()
+        if ((depths >= 0) & (depths <= 2**53) & (depths == depths.round())).all():
+            return depths
+    except (TypeError, ValueError):
+        pass
+    raise OptionError("totals is one whole number, or one for each row.")
 
 
 def _numbers(values: Any, length: int, what: str) -> Floats:

@@ -48,6 +48,12 @@ class Terms:
         factors = self.covariates.select_dtypes("category")
         return {str(name): list(column.cat.categories) for name, column in factors.items()}
 
+    def factors_of(self, term: Any) -> list[str]:
+        """The columns of labels that a term crosses."""
+        factors, levels = self.formula.factors, self.levels
+        plain = (factors[f.expr].plain_column for f in term.factors if f.expr in factors)
+        return [name for name in dict.fromkeys(plain) if name in levels]
+
     def on(self, rows: pd.DataFrame) -> Floats:
         """The matrix for new rows."""
         frame = typed_like(rows, self.covariates)
@@ -83,10 +89,9 @@ class Terms:
                 )
 
     def _check_cells(self) -> None:
-        levels, factors = self.levels, self.formula.factors
+        levels = self.levels
         for term in self.formula.terms:
-            plain = (factors[f.expr].plain_column for f in term.factors if f.expr in factors)
-            names = [name for name in dict.fromkeys(plain) if name in levels]
+            names = self.factors_of(term)
             if len(names) < 2:
                 continue
             grid = pd.MultiIndex.from_product([levels[name] for name in names], names=names)

@@ -12,6 +12,9 @@ Flags: TypeAlias = NDArray[np.bool_]
 Numbers: TypeAlias = NDArray[Any]
 """Real or complex."""
 
+SMALLEST = float(np.finfo(float).tiny)
+"""The smallest double that has all its digits."""
+
 CACHE_CELLS = 32_768
 """Cells in one pass of a kernel: few enough for its temporaries to stay in the CPU's cache."""
 
@@ -34,6 +37,16 @@ def side_by_side(columns: Sequence[Floats]) -> Floats:
 def keep_rows(batch: Floats, keep: Flags) -> Floats:
     """`batch[keep]` in column-major order, where sums along short rows are many times faster."""
     return np.compress(keep, batch.T, axis=1).T
+
+
+def sums_by(labels: Ints, values: Floats, axis: int = 0) -> Floats:
+    """The sum of the entries with each label, along an axis. Labels run 0, 1, 2, … with no gap."""
+    if (np.diff(labels) < 0).any():
+        order = np.argsort(labels, kind="stable")
+        labels, values = labels[order], values.take(order, axis=axis)
+    if labels[-1] == len(labels) - 1:
+        return values
+    return np.add.reduceat(values, np.flatnonzero(np.diff(labels, prepend=-1)), axis=axis)
 
 
 def sum_of_others(values: Floats) -> Floats:

@@ -85,6 +85,26 @@ class BetaProduct:
         return slope.sum(axis=0), curvature.sum(axis=0)
 
 
+def points_at(product: BetaProduct, scores: Floats) -> Floats:
+    """Points at about these normal scores, placed without trusting any approximator.
+
+    The score is taken as r* = w + log(u / w) / w, in the saddlepoint's terms.
+    """
+    mean, variance = product.derivatives(np.zeros(1))
+    spread = np.sinh(np.linspace(-4.5, 4.5, 400)) * min(1.0, float(np.sqrt(variance[0]) / -mean[0]))
+    t = np.unique(
+        np.concatenate([np.log(-mean[0]) + spread, np.linspace(-36, 6.5, 200)]).clip(-36, 6.5)
+    )
+    y = -np.exp(t)
+    s = product.saddlepoint(y)
+    with np.errstate(all="ignore"):
+        w = np.sign(s) * np.sqrt(2 * (s * y - product.cumulant(s)))
+        adjusted = w + np.log(s * np.sqrt(product.derivatives(s)[1]) / w) / w
+    usable = np.abs(w) > 1e-2
+    falling = np.maximum.accumulate(-adjusted[usable])
+    return np.unique(np.exp(-np.exp(np.interp(-scores, falling, t[usable]))))
+
+
 def _log(ratio: Numbers, excess: Numbers) -> Numbers:
     """log(ratio), where `excess` is ratio − 1 worked out without cancellation."""
     near_one = np.abs(excess) < 0.5

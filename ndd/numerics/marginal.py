@@ -1,6 +1,5 @@
 """The distribution of one part. An approximator supplies the interior; the edges are here."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ndd.errors import DataError, NddWarning, NotApplicableError, warn
+from ndd.errors import DataError, NotApplicableError, held_warnings, warn
 from ndd.numerics.arrays import Floats, chunks
 from ndd.numerics.beta_product import BetaProduct
 
@@ -85,7 +84,7 @@ class Marginal(ABC):
         low, high = np.log(-np.log([_LARGEST, _SMALLEST]))
         width = min(1.0, float(np.sqrt(variance[0]) / -mean[0]))
         guess = np.clip(np.log(-mean[0]) - width * score, low + 2 * width, high - 2 * width)
-        with warnings.catch_warnings(action="ignore", category=NddWarning):  # about trial points
+        with held_warnings():  # about trial points
             around = elementwise.bracket_root(
                 miss, guess - width, guess + width, xmin=low, xmax=high, args=(score,), maxiter=60
             )
@@ -112,6 +111,22 @@ class Marginal(ABC):
         if b.sum() == 1:
             at_one = (special.gammaln(a + b) - special.gammaln(a)).sum()
         return float(at_zero), float(at_one)
+
+
+class BetaMarginal(Marginal):
+    """A product of one factor."""
+
+    def log_tails(self, x: Floats) -> tuple[Floats, Floats]:
+        [a], [b] = self.product.a, self.product.b
+        low = x < a / (a + b)
+        tail = special.betainc(np.where(low, a, b), np.where(low, b, a), np.where(low, x, 1 - x))
+        with np.errstate(divide="ignore"):
+            own, other = np.log(tail), np.log1p(-tail)
+        return np.where(low, own, other), np.where(low, other, own)
+
+    def log_density(self, x: Floats) -> Floats:
+        [a], [b] = self.product.a, self.product.b
+        return np.asarray((a - 1) * np.log(x) + (b - 1) * np.log1p(-x) - special.betaln(a, b))
 
 
 def below_one(x: Floats) -> Floats:

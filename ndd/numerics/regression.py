@@ -1,20 +1,57 @@
-"""Dirichlet regression at one node, for a batch of data sets that share a design.
+"""Regression at one node, for a batch of data sets that share a design.
 
-Branch means follow a multinomial logit against the first child, and the precision a log link.
-Rows with the same covariates form a cell, and enter only through their number and their mean log
-branch proportions. A common mean across groups, and a stated mean, are special designs.
+Branch means follow a multinomial logit against the first child, and the precision a log link. A
+common mean across groups, and a stated mean, are special designs. The likelihood comes from a
+family, as a `NodeData`.
 """
+
+from typing import NamedTuple, Protocol, Self
 
 import attrs
 import numpy as np
 
 from ndd.numerics.arrays import Floats, Ints, chunks, log_softmax
-from ndd.numerics.dirichlet import geometric_gap, node_loglik
-from ndd.numerics.special import digamma_remainders
+from ndd.numerics.dirichlet import geometric_gap
 
 _MAX_STEPS = 200
 _MAX_LOG_PRECISION = 27.0
 _MAX_EXTRA_STARTS = 12
+
+
+class Slopes(NamedTuple):
+    """The derivatives of each cell's log-likelihood, on the scale of log α.
+
+    Its information is diag(bμ + `excess`) − (b + `total_excess`) μμᵀ. The base b is the family's
+    to choose, so that nothing large is ever subtracted.
+    """
+
+    gradient: Floats
+    base: Floats
+    excess: Floats
+    total_excess: Floats
+
+
+class NodeData(Protocol):
+    """What a family knows of one node. Arrays are (data sets, cells, children)."""
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether the supremum may lie at a limit of the coefficients, and still be a result."""
+
+    @property
+    def sizes(self) -> Floats:
+        """The rows in each of (data sets, cells)."""
+
+    @property
+    def mean_log(self) -> Floats:
+        """Mean log branch proportions, or something near enough to start from."""
+
+    def take(self, sets: Ints) -> Self: ...
+
+    def loglik(self, alpha: Floats) -> Floats:
+        """For each data set."""
+
+    def slopes(self, alpha: Floats) -> Slopes: ...
 
 
 @attrs.frozen(eq=False)
@@ -23,20 +60,30 @@ class Cells:
 
     mean: Floats
     precision: Floats
-    sizes: Floats
 
     def predictors(self, coefficients: Floats, k: int) -> tuple[Floats, Floats]:
         """Each cell's logits, the first child's 0 included, and its log precision."""
         batch, q = len(coefficients), self.mean.shape[1]
         slopes = coefficients[:, : (k - 1) * q].reshape(batch, k - 1, q)
-        logits = np.zeros((k, len(self.sizes), batch)).T  # children slowest, for fast sums
+        logits = np.zeros((k, len(self.mean), batch)).T  # children slowest, for fast sums
         logits[..., 1:] = (self.mean @ slopes.transpose(1, 2, 0)).T
         return logits, coefficients[:, (k - 1) * q :] @ self.precision.T
 
     def alpha(self, coefficients: Floats, offset: Floats) -> Floats:
         logits, log_precision = self.predictors(coefficients, offset.shape[-1])
         logits += offset[:, None, :]
-        return np.exp(log_softmax(logits) + log_precision[..., None])
+        return np.exp((log_softmax(logits) + log_precision[..., None]).clip(-200, 200))
+
+    def spread(self, by_child: Floats) -> Floats:
+        """From (..., cells, children) to (..., cells, the mean's coefficients)."""
+        products = by_child[..., 1:, None] * self.mean[:, None, :]
+        return products.reshape(*by_child.shape[:-1], -1)
+
+    def gradients(self, alpha: Floats, gradient: Floats) -> Floats:
+        """Each cell's gradient in the coefficients, from that in log α."""
+        total = gradient.sum(axis=-1, keepdims=True)
+        by_logit = gradient - alpha / alpha.sum(axis=-1, keepdims=True) * total
+        return np.concatenate([self.spread(by_logit), total * self.precision], axis=-1)
 
 
 @attrs.frozen(eq=False)
@@ -49,86 +96,86 @@ class NodeFit:
 
 
 def fit_node(
-    cells: Cells, mean_log: Floats, offset: Floats | None = None, ceiling: Floats | None = None
+    cells: Cells,
+    data: NodeData,
+    offset: Floats | None = None,
+    ceiling: Floats | None = None,
+    start: Floats | None = None,
 ) -> NodeFit:
-    """Maximise the likelihood. `mean_log` is (data sets, cells, children).
+    """Maximise the likelihood, from `start` if there is one. `offset` is added to the logits.
 
-    `offset` is added to the logits. Where cells differ in precision there can be a maximum near
-    each, so each gets a start. A fit near `ceiling`, a wider model's likelihood, needs no more
-    starts: any better one lies where every cell's profile is concave.
+    Where cells differ in precision there can be a maximum near each, so each gets a start. A fit
+    near `ceiling`, a wider model's likelihood, needs no more starts: any better one lies where
+    every cell's profile is concave.
     """
-    batch, n_cells, k = mean_log.shape
+    batch, n_cells, k = data.mean_log.shape
     offset = np.zeros((batch, k)) if offset is None else offset
     size = (k - 1) * cells.mean.shape[1] + cells.precision.shape[1]
     levels, level = np.unique(cells.precision, axis=0, return_inverse=True)
-    several = cells.mean.size and 1 < len(levels) <= _MAX_EXTRA_STARTS
+    several = start is None and cells.mean.size and 1 < len(levels) <= _MAX_EXTRA_STARTS
     emphases = [1 + 1e8 * (level == i) for i in range(len(levels))] if several else []
     coefficients, loglik = np.full((batch, size), np.nan), np.full(batch, -np.inf)
 
-    def attempt(todo: Ints, starts: list[Floats]) -> None:
-        for some in chunks(len(todo), len(starts) * size * (size + n_cells), 1_000_000):
-            rows = todo[some]
-            start = np.vstack(
-                [_start(cells, mean_log[rows], offset[rows], e, level) for e in starts]
-            )
-            each = np.tile(rows, len(starts))
-            found, value = _climb(cells, mean_log[each], offset[each], start)
+    def attempt(todo: Ints, emphases: list[Floats]) -> None:
+        for some in chunks(len(todo), len(emphases) * size * (size + n_cells), 1_000_000):
+            sets = todo[some]
+            if start is None:
+                own = data.take(sets)
+                first = np.vstack([_start(cells, own, offset[sets], e, level) for e in emphases])
+            else:
+                first = start[sets]
+            each = np.tile(sets, len(emphases))
+            found, value = _climb(cells, data.take(each), offset[each], first)
             for theta, reached in zip(
-                np.split(found, len(starts)), np.split(value, len(starts)), strict=True
+                np.split(found, len(emphases)), np.split(value, len(emphases)), strict=True
             ):
-                better = reached > loglik[rows]
-                coefficients[rows[better]], loglik[rows[better]] = theta[better], reached[better]
+                better = reached > loglik[sets]
+                coefficients[sets[better]], loglik[sets[better]] = theta[better], reached[better]
 
-    usable = np.isfinite(mean_log).all(axis=(1, 2))
+    usable = np.isfinite(data.mean_log).all(axis=(1, 2))
     with np.errstate(all="ignore"):
         attempt(np.flatnonzero(usable), [np.ones(n_cells)])
-        if ceiling is not None:
-            usable &= ceiling - loglik > 0.25 * cells.sizes.min()
+        if ceiling is not None and emphases:
+            usable &= ceiling - loglik > 0.25 * np.bincount(level, data.sizes[0]).min()
         if emphases:
             attempt(np.flatnonzero(usable), emphases)
         alpha = cells.alpha(coefficients, offset)
     return NodeFit(coefficients, alpha, np.where(np.isfinite(loglik), loglik, np.nan))
 
 
-def derivatives(cells: Cells, alpha: Floats, mean_log: Floats) -> tuple[Floats, Floats]:
+def derivatives(cells: Cells, alpha: Floats, data: NodeData) -> tuple[Floats, Floats]:
     """The gradient in the coefficients, and the observed information."""
-    batch, n_cells, k = alpha.shape
-    x, z, sizes = cells.mean, cells.precision, cells.sizes
+    x, z, slopes = cells.mean, cells.precision, data.slopes(alpha)
     q = x.shape[1]
-    precision = alpha.sum(axis=-1, keepdims=True)
-    mean = alpha / precision
-    (digamma, trigamma), (digamma_sum, trigamma_sum) = map(digamma_remainders, (alpha, precision))
-    residual = alpha * (mean_log - np.log(mean) - digamma + digamma_sum)
-    by_precision = residual.sum(axis=-1, keepdims=True)
-    by_logit = residual - mean * by_precision
+    mean = alpha / alpha.sum(axis=-1, keepdims=True)
+    by_precision = slopes.gradient.sum(axis=-1, keepdims=True)
+    by_logit = slopes.gradient - mean * by_precision
 
-    # A cell's information in its logits is diag(α + ε) − e μᵀ − μ eᵀ, with ε = α² ψ′(α) − α.
-    excess = alpha**2 * trigamma - by_logit
+    # A cell's information in its logits is diag(bμ + ε) − e μᵀ − μ eᵀ.
+    excess = slopes.excess - by_logit
     total = excess.sum(axis=-1, keepdims=True)
-    outer = excess - 0.5 * (total - precision) * mean
-    in_precision = total - precision**2 * trigamma_sum - by_precision
+    outer = excess - 0.5 * (total - slopes.base) * mean
+    in_precision = total - slopes.total_excess - by_precision
 
-    def spread(by_child: Floats) -> Floats:
-        return (by_child[..., 1:, None] * x[:, None, :]).reshape(batch, n_cells, (k - 1) * q)
-
-    split = (k - 1) * q
-    weighted = z * sizes[:, None]
-    cross = spread(outer).mT @ spread(mean * sizes[:, None])
-    information = np.empty((batch, split + z.shape[1], split + z.shape[1]))
+    split = (alpha.shape[-1] - 1) * q
+    cross = cells.spread(outer).mT @ cells.spread(mean)
+    information = np.empty((len(alpha), split + z.shape[1], split + z.shape[1]))
     information[:, :split, :split] = -cross - cross.mT
-    diagonal = spread(alpha + excess).mT @ (x * sizes[:, None])
+    diagonal = cells.spread(slopes.base * mean + excess).mT @ x
     for start in range(0, split, max(q, 1)):
         information[:, start : start + q, start : start + q] += diagonal[:, start : start + q]
-    information[:, :split, split:] = spread(excess - mean * total).mT @ weighted
+    information[:, :split, split:] = cells.spread(excess - mean * total).mT @ z
     information[:, split:, :split] = information[:, :split, split:].mT
-    information[:, split:, split:] = (in_precision * z).mT @ weighted
-    return np.hstack([sizes @ spread(by_logit), by_precision[..., 0] @ weighted]), information
+    information[:, split:, split:] = (in_precision * z).mT @ z
+    in_mean = (by_logit[..., 1:].mT @ x).reshape(len(alpha), split)
+    return np.hstack([in_mean, by_precision[..., 0] @ z]), information
 
 
-def _start(cells: Cells, mean_log: Floats, offset: Floats, emphasis: Floats, level: Ints) -> Floats:
+def _start(cells: Cells, data: NodeData, offset: Floats, emphasis: Floats, level: Ints) -> Floats:
     """Least squares on the logits of shrunken geometric means, then precisions from the misfit."""
+    mean_log, sizes = data.mean_log, data.sizes[0]
     batch, n_cells, k = mean_log.shape
-    weights = cells.sizes * emphasis
+    weights = sizes * emphasis
     gap = geometric_gap(weights @ mean_log / weights.sum())
     logits = np.log(np.exp(mean_log) + np.maximum(gap, 0)[:, None, None] / (k - 1))
     root = np.sqrt(weights)
@@ -138,53 +185,64 @@ def _start(cells: Cells, mean_log: Floats, offset: Floats, emphasis: Floats, lev
     mean = cells.alpha(start, offset)
     misfit = (mean * (np.log(mean) - mean_log)).sum(axis=-1)
     if level.max() < cells.precision.shape[1]:  # each level has a precision of its own
-        members = (level[:, None] == np.arange(level.max() + 1)) * cells.sizes[:, None]
+        members = (level[:, None] == np.arange(level.max() + 1)) * sizes[:, None]
         misfit = (misfit @ members / members.sum(axis=0))[:, level]
     else:
-        misfit = np.tile((misfit @ cells.sizes / cells.sizes.sum())[:, None], n_cells)
-    log_precision = np.log((k - 1) / (2 * np.maximum(misfit, 1e-11)))
+        misfit = np.tile((misfit @ sizes / sizes.sum())[:, None], n_cells)
+    log_precision = np.log((k - 1) / (2 * np.maximum(misfit, 1e-4 if data.has_limits else 1e-11)))
     start[:, slopes.shape[1] :] = log_precision @ np.linalg.pinv(cells.precision).T
     return start
 
 
-def _climb(cells: Cells, mean_log: Floats, offset: Floats, start: Floats) -> tuple[Floats, Floats]:
-    """Damped Newton. Where it would go downhill, curvatures lose their sign."""
-    k = mean_log.shape[-1]
+def _climb(cells: Cells, data: NodeData, offset: Floats, start: Floats) -> tuple[Floats, Floats]:
+    """Damped Newton. On the way to a limit, it stops when the likelihood has no more to gain."""
+    k = offset.shape[-1]
     coefficients, result = start.copy(), np.full(len(start), np.nan)
     rows = np.arange(len(start))
     alpha = cells.alpha(coefficients, offset)
-    loglik = node_loglik(alpha, mean_log) @ cells.sizes
+    loglik = data.loglik(alpha)
     for _ in range(_MAX_STEPS):
-        gradient, information = derivatives(cells, alpha, mean_log)
-        step = _solve(information, gradient)
-        downhill = ~((gradient * step).sum(axis=1) > 0) & np.isfinite(information).all(axis=(1, 2))
-        if downhill.any():
-            values, vectors = np.linalg.eigh(information[downhill])
-            along = (gradient[downhill, None] @ vectors).mT / np.abs(values[..., None]).clip(1e-12)
-            step[downhill] = (vectors @ along)[..., 0]
+        gradient, information = derivatives(cells, alpha, data)
+        step = _uphill(information, gradient, data.has_limits)
         promise = (gradient * step).sum(axis=1)
         logits, log_precision = cells.predictors(step, k)
         reach = np.maximum(np.abs(logits).max(axis=(1, 2)), np.abs(log_precision).max(axis=1))
-        step /= np.maximum(1, reach / 2)[:, None]
+        step /= np.maximum(1, reach / (6 if data.has_limits else 2))[:, None]
         trying = np.arange(len(rows))
         for _ in range(30):
             trial = cells.alpha(coefficients[rows[trying]] + step[trying], offset[trying])
-            value = node_loglik(trial, mean_log[trying]) @ cells.sizes
-            good = (value >= loglik[trying]) | (np.abs(promise[trying]) < 1e-4)
+            value = (data if len(trying) == len(rows) else data.take(trying)).loglik(trial)
+            slight = (np.abs(promise[trying]) < 1e-4) & (value > loglik[trying] - 1e-3)
+            good = (value >= loglik[trying]) | slight
             alpha[trying[good]], loglik[trying[good]] = trial[good], value[good]
             coefficients[rows[trying[good]]] += step[trying[good]]
             if not len(trying := trying[~good]):
                 break
             step[trying] /= 2
-        done = (np.abs(promise) < 1e-8) & (reach < 1e-4)
+        done = (np.abs(promise) < 1e-8) & (data.has_limits | (reach < 1e-4))
         result[rows[done]] = loglik[done]
-        going = ~done & (np.log(alpha.max(axis=(1, 2))) < _MAX_LOG_PRECISION)
+        going = ~done & (data.has_limits | (np.log(alpha.max(axis=(1, 2))) < _MAX_LOG_PRECISION))
         going[trying] = False
         if not going.any():
             break
-        rows, alpha, loglik = rows[going], alpha[going], loglik[going]
-        mean_log, offset = mean_log[going], offset[going]
+        rows, alpha, loglik, offset = rows[going], alpha[going], loglik[going], offset[going]
+        data = data.take(np.flatnonzero(going))
     return coefficients, result
+
+
+def _uphill(information: Floats, gradient: Floats, has_limits: bool) -> Floats:
+    """Newton's step. Where that would go downhill, curvatures lose their sign.
+
+    Towards a limit the curvature vanishes, so there each direction's step is bounded by itself.
+    """
+    step = np.full_like(gradient, np.nan) if has_limits else _solve(information, gradient)
+    redo = ~((gradient * step).sum(axis=1) > 0) & np.isfinite(information).all(axis=(1, 2))
+    if redo.any():
+        values, vectors = np.linalg.eigh(information[redo])
+        floor = 1e-12 + 1e-15 * has_limits * np.abs(values).max(axis=1, keepdims=True)
+        along = (gradient[redo, None] @ vectors).mT / np.maximum(np.abs(values), floor)[..., None]
+        step[redo] = (vectors @ (along.clip(-2, 2) if has_limits else along))[..., 0]
+    return step
 
 
 def _solve(matrices: Floats, vectors: Floats) -> Floats:

@@ -1,7 +1,5 @@
 """Figures that hold a fit against its rows."""
 
-from collections.abc import Callable, Sequence
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,8 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
-from ndd.numerics.arrays import Floats
-from ndd.numerics.marginal import Marginal
+from ndd.model.fitted import FittedModel
 from ndd.report import style
 from ndd.report.style import AS_TYPED, BLUE, GREY, PALE, VERMILION
 from ndd.results.diagnosis import Diagnosis
@@ -18,42 +15,11 @@ from ndd.results.diagnosis import Diagnosis
 _MAX_POINTS = 2_000
 
 
-def draw_marginals(
-    data: pd.DataFrame,
-    marginal: Callable[[str], Marginal],
-    dirichlet: "pd.Series[float]",
-    fig: Figure | None,
-) -> Figure:
-    figure, axes = style.panels(fig, list(data.columns))
-    for ax, (part, column) in zip(axes, data.items(), strict=True):
-        low, high = np.quantile(column, [0.0005, 0.9995] if len(column) > 2000 else [0, 1])
-        margin = (high - low) * (0.3 if len(column) < 100 else 0.05) + 1e-9
-        low, high = max(0, low - margin), min(1, high + margin)
-        edges = np.linspace(low, high, int(np.clip(2 * len(column) ** 0.4 + 2, 8, 50)) + 1)
-        heights = np.histogram(column, edges)[0] / len(column) / np.diff(edges)
-        bars = ax.stairs(heights, edges, fill=True, color=PALE)
-        x = np.linspace(low, high, 202)[1:-1]
-        a, b = dirichlet[str(part)], dirichlet.drop(part).sum()
-        plain = np.exp(special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b))
-        fitted = marginal(str(part)).pdf(x)
-        lines = ax.plot(x, fitted, color=BLUE, lw=1.8) + ax.plot(
-            x, plain, "--", color=VERMILION, lw=1.3
-        )
-        top = max(heights.max(), fitted[8:-8].max(), min(plain[8:-8].max(), 2 * heights.max()))
-        ax.set(xlim=(low, high), ylim=(0, 1.1 * top))
-        ax.xaxis.set_major_locator(MaxNLocator(3))
-    style.legend(
-        figure,
-        [bars, *lines],
-        ["sample", "fitted marginal", "plain Dirichlet"],
-        loc="outside lower center",
-    )
-    figure.supylabel("Density of the part's share", fontsize=9.5)
-    return figure
-
-
 def draw_qq(residuals: pd.DataFrame, fig: Figure | None) -> Figure:
-    """Long columns show every rank in the tails, and fewer towards the middle."""
+    """Long columns show every rank in the tails, and fewer towards the middle.
+
+    A cell under a limit has no residual. It keeps its place at the bottom, and is not drawn.
+    """
     n = len(residuals)
     outer = np.geomspace(1, n / 2 + 1, 150).astype(int) if n > 300 else np.arange(1, n + 1)
     ranks = np.union1d(outer, n + 1 - outer)
@@ -65,7 +31,7 @@ def draw_qq(residuals: pd.DataFrame, fig: Figure | None) -> Figure:
         ax.axline((0, 0), slope=1, color=GREY, lw=0.9)
         ax.plot(
             expected,
-            np.sort(column.to_numpy())[ranks - 1].clip(-40, 40),
+            np.roll(np.sort(column.to_numpy()), column.isna().sum())[ranks - 1].clip(-40, 40),
             "o",
             color=BLUE,
             ms=3.5 if n < 100 else 2,
@@ -128,11 +94,15 @@ def draw_outliers(diagnosis: Diagnosis, threshold: float | None, ax: Axes | None
     return ax
 
 
-def draw_correlations(x: Floats, fitted: Floats, parts: Sequence[str], ax: Axes | None) -> Axes:
+def draw_correlations(source: FittedModel, ax: Axes | None) -> Axes:
     """A few pairs are listed by name; many are scattered about the line of agreement."""
+    parts, covariance = source.layout.parts, source.covariance()
     i, j = np.triu_indices(len(parts), 1)
     with np.errstate(invalid="ignore", divide="ignore"):
-        sample, model = np.asarray(np.corrcoef(x.T))[i, j], fitted[i, j]
+        sample = np.asarray(np.corrcoef((source.sample.shares - source.means()).T))[i, j]
+        model = covariance[i, j] / np.sqrt(covariance[i, i] * covariance[j, j])
+    name = "correlation" + " about each row's own mean" * (len(source.alpha) > 1)
+    name += ", with the drawn cells" * (source.sample.draws is not None)
     if len(i) <= 21:
         ax = style.axes_for(ax, height=1.2 + 0.26 * len(i))
         order, rows = np.argsort(sample), np.arange(len(i))
@@ -144,15 +114,15 @@ def draw_correlations(x: Floats, fitted: Floats, parts: Sequence[str], ax: Axes 
         names = [f"{style.label(parts[i[k]], 18)}, {style.label(parts[j[k]], 18)}" for k in order]
         ax.set_yticks(rows, names, **AS_TYPED)
         ax.set(xlim=(-1.03, 1.03), ylim=(-0.6, len(i) - 0.4))
-        ax.set_xlabel("Correlation", fontsize=9.5)
+        ax.set_xlabel(name.capitalize(), fontsize=9.5)
         style.legend(ax, marks, ["sample", "fitted"])
         return ax
     ax = style.axes_for(ax, height=4.2)
     ax.axline((0, 0), slope=1, color=GREY, lw=0.9)
     ax.plot(model, sample, "o", color=BLUE, ms=3, alpha=0.5, mew=0, rasterized=len(i) > _MAX_POINTS)
-    worst = int(np.nanargmax(np.abs(sample - model)))
+    worst = int(np.nan_to_num(np.abs(sample - model)).argmax())
     mark = ax.plot(model[worst], sample[worst], "D", color=VERMILION, ms=5)
     style.legend(ax, mark, [f"largest gap: {parts[i[worst]]}, {parts[j[worst]]}"])
     ax.set_xlabel("Fitted correlation", fontsize=9.5)
-    ax.set_ylabel("Sample correlation", fontsize=9.5)
+    ax.set_ylabel(f"Sample {name}", fontsize=9.5)
     return ax

@@ -19,7 +19,7 @@ def draw_groups(comparison: Comparison, ax: Axes | None) -> Axes:
     parts = list(dict.fromkeys(means["part"]))
     note = ""
     if len(parts) > _MAX_PARTS:
-        apart = (pairs["difference"] / pairs["se"]).abs().groupby(pairs["part"]).max()
+        apart = (pairs["difference"] / pairs["se"]).abs().fillna(0).groupby(pairs["part"]).max()
         note = f"\nThe {_MAX_PARTS} of {len(parts)} parts that differ most"
         parts = list(apart.nlargest(_MAX_PARTS).index)
     groups = list(comparison.fits)
@@ -37,7 +37,7 @@ def draw_groups(comparison: Comparison, ax: Axes | None) -> Axes:
         handles += ax.plot(stated[parts], rows, "|", color=style.INK, ms=12)
         groups = ["fitted", "stated"]
     shown = means[means["part"].isin(parts)]["mean"]
-    if shown.max() > 50 * shown.min():
+    if shown.max() > 50 * shown[shown > 0].min():
         ax.set_xscale("log")
     else:
         ax.set_xlim(left=0)

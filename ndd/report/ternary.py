@@ -1,16 +1,16 @@
 """Ternary plots of three parts or clades."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from ndd.errors import NotApplicableError, OptionError, listing
+from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Floats
 from ndd.report import style
 from ndd.report.style import AS_TYPED, GREY, PALE
-from ndd.results.fit import Fit, composition_of
 from ndd.tree.nodes import Tree, clade_name
 
 Corner = str | Sequence[str]
@@ -19,11 +19,9 @@ _VERTICES = np.array([[0, 0], [1, 0], [0.5, np.sqrt(0.75)]])
 _MAX_POINTS = 3_000
 
 
-def draw_ternary(
-    fits: Mapping[Hashable, Fit], corners: Sequence[Corner] | None, ax: Axes | None
-) -> Axes:
-    """Each group's rows, and the centre of its fitted means, closed over the three corners."""
-    first = next(iter(fits.values()))
+def draw_ternary(model: FittedModel, corners: Sequence[Corner] | None, ax: Axes | None) -> Axes:
+    """Each group's rows and its fitted mean, closed over the three corners."""
+    first, design, sample = model.layout, model.design, model.sample
     chosen = (
         _default_corners(first.tree)
         if corners is None
@@ -40,19 +38,29 @@ def draw_ternary(
             ends = np.roll([[share, 1 - share, 0], [share, 0, 1 - share]], turn, axis=1) @ _VERTICES
             ax.plot(*ends.T, color=PALE, lw=0.6, zorder=0)
     ax.fill(*_VERTICES.T, fill=False, ec=GREY)
+    groups = design.members if design.free else [np.arange(sample.n)]
+    x, centres = sample.shares @ members, model.means() @ members
+    drawn = np.zeros(sample.n, dtype=bool) if sample.drawn is None else sample.drawn.any(axis=1)
     handles, thinned = [], False
-    for i, fit in enumerate(fits.values()):
-        x = composition_of(fit).values
-        step = -(-len(x) * len(fits) // _MAX_POINTS)
+    for i, rows in enumerate(groups):
+        step = -(-len(rows) * len(groups) // _MAX_POINTS)
         thinned |= step > 1
         look: dict[str, Any] = (
             {"ms": 4.5, "alpha": 0.75}
-            if len(x) < 200
+            if len(rows) < 200
             else {"ms": 2.2, "alpha": 0.4, "rasterized": True}
         )
-        ax.plot(*_position(x[::step] @ members).T, ls="", mew=0, **look | style.series(i))
-        centre = _position(fit.distribution.mean() @ members)
-        handles += ax.plot(*centre, ls="", ms=9, mec="black", zorder=3, **style.series(i))
+        rows = rows[::step][x[rows[::step]].sum(axis=1) > 0]
+        look |= style.series(i)
+        ax.plot(*_position(x[rows[~drawn[rows]]]).T, ls="", mew=0, **look)
+        if drawn.any():
+            ax.plot(*_position(x[rows[drawn[rows]]]).T, ls="", mew=0.7, mfc="none", **look)
+        means = np.unique(centres[rows], axis=0)
+        size = 9 if len(means) <= 12 else 4
+        colour = style.series(i if design.free else 1)
+        handles += ax.plot(
+            *_position(means).T, ls="", ms=size, mec="black", mew=size / 9, zorder=3, **colour
+        )
     for (name, _), vertex, side in zip(chosen, _VERTICES, ("left", "right", "center"), strict=True):
         offset, va = ((0, 4), "bottom") if vertex[1] else ((0, -5), "top")
         ax.annotate(
@@ -65,11 +73,13 @@ def draw_ternary(
             fontsize=9.5,
             **AS_TYPED,
         )
-    names = list(fits) if len(fits) > 1 else ["fitted mean"]
+    names = list(design.labels) if len(groups) > 1 else ["fitted mean"]
     style.legend(ax, handles, names, loc="upper left", bbox_to_anchor=(-0.04, 1), ncols=1)
     notes = ["Grid lines every 20%."]
-    if len(fits) > 1:
+    if len(groups) > 1:
         notes.append("Large marks: fitted means.")
+    if drawn.any():
+        notes.append("Hollow: a cell was drawn.")
     if thinned:
         notes.append("A sample of the rows.")
     ax.text(1.02, 0.88, "\n".join(notes), ha="right", va="top", fontsize=7.5, color=GREY)

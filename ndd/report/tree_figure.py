@@ -1,33 +1,76 @@
-"""The tree, with its alphas, Deltas and support."""
+"""The tree, with its alphas and Deltas, how sure each clade is, and where groups differ."""
 
-from collections.abc import Mapping
-from typing import Any
+import math
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from ndd.model.distribution import NestedDirichlet
+from ndd.inference.clades import SURE
+from ndd.model.distribution import NestedDirichlet, parameters
+from ndd.model.fitted import FittedModel
+from ndd.numerics.arrays import Floats
 from ndd.report import style
-from ndd.report.style import AS_TYPED, BLUE, GREY, INK, VERMILION
-from ndd.results.ranking import SearchResult
+from ndd.report.style import AS_TYPED, BLUE, GREEN, GREY, INK, VERMILION
+from ndd.results.findings import typical_deltas
+from ndd.results.search import SearchResult, probabilities, probability_in_words
+from ndd.tree.drawing import deltas
+from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree, fold
 
+_DIFFERS: dict[str, Any] = {"marker": "s", "mfc": "none", "mec": GREEN, "mew": 1.6, "ls": ""}
 _ROOMY_PARTS, _ROOMY_DEPTH, _NAMED_PARTS = 24, 6, 300
 
 
-def draw_tree(model: NestedDirichlet | Tree, search: SearchResult | None, ax: Axes | None) -> Axes:
-    tree = model if isinstance(model, Tree) else model._layout.with_alphas(model._alpha)
-    table = None if search is None else search.support
+class Marks(NamedTuple):
+    """What is known of a tree's edges and clades. Each is by the set of parts below."""
+
+    alpha: Mapping[frozenset[str], float] = {}
+    delta: Mapping[frozenset[str], float] = {}
+    """Without alphas, only its sign is shown."""
+    support: Mapping[frozenset[str], float] = {}
+    probability: Mapping[frozenset[str], float] = {}
+    differing: Collection[frozenset[str]] = ()
+    """The nodes whose shares differ between groups."""
+
+
+def marks_of(
+    source: NestedDirichlet | Tree | FittedModel, found: SearchResult | None
+) -> tuple[Tree, Marks]:
+    """Under a design no one set of alphas holds, but the cells may agree on the sign of Delta."""
+    if isinstance(source, FittedModel) and len(source.alpha) == 1:
+        source = source.distribution()
+    if isinstance(source, Tree) and source.children[0].alpha is not None:
+        source = NestedDirichlet(source)
+    tree, alpha, delta = source if isinstance(source, Tree) else None, {}, {}
+    if isinstance(source, NestedDirichlet):
+        layout, shown = parameters(source)[0], source.alpha.to_numpy()
+        tree, alpha, delta = (
+            layout.tree,
+            _by_clade(layout, shown),
+            _by_clade(layout, deltas(layout, shown)),
+        )
+    elif isinstance(source, FittedModel):
+        tree, delta = source.layout.tree, _by_clade(source.layout, typical_deltas(source))
+    table = None if found is None else found.support
     support = (
         {}
         if table is None
         else dict(zip(map(frozenset, table["parts"]), table["support"], strict=True))
     )
-    return _draw(tree, support, ax)
+    assert tree is not None
+    return tree, Marks(alpha, delta, support, probabilities(found))
 
 
-def _draw(tree: Tree, support: Mapping[frozenset[str], float], ax: Axes | None) -> Axes:
+def _by_clade(layout: Layout, by_edge: Floats) -> dict[frozenset[str], float]:
+    return dict(
+        zip((frozenset(edge.leaves) for edge in layout.edges), by_edge.tolist(), strict=True)
+    )
+
+
+def draw_tree(tree: Tree, marks: Marks, ax: Axes | None) -> Axes:
     """The root is on the left. A crowded tree keeps its colours and its parts' alphas only."""
     rows = {part: i for i, part in enumerate(tree.leaves)}
     places: dict[int, tuple[int, float]] = {}
@@ -39,66 +82,95 @@ def _draw(tree: Tree, support: Mapping[frozenset[str], float], ax: Axes | None) 
 
     depth = -fold(tree, place)[0]
     roomy = len(rows) <= _ROOMY_PARTS and depth <= _ROOMY_DEPTH
-    width = max(4.8, 1.8 + 0.9 * depth) if roomy else style.WIDTH
-    ax = style.axes_for(ax, width, 0.9 + (0.46 if roomy else 0.15) * min(len(rows), _NAMED_PARTS))
-    lines = []
+    width = max(4.8, 1.8 + (1.15 if marks.probability else 0.9) * depth) if roomy else style.WIDTH
+    height = 0.52 * len(rows) if roomy else 0.15 * len(rows) if len(rows) <= _NAMED_PARTS else 9
+    ax = style.axes_for(ax, width, 1.1 + height)
+    lines: dict[bool, list[list[tuple[float, float]]]] = {True: [], False: []}
+    size, dots = 7 if roomy else 4.5 if len(rows) <= _NAMED_PARTS else 2.5, []
     for node in (node for node in tree.walk() if node.children):
         x, _ = places[id(node)]
         ends = [places[id(child)] for child in node.children]
-        lines += [[(x, ends[0][1]), (x, ends[-1][1])], *([(x, y), (end, y)] for end, y in ends)]
+        lines[True].append([(x, ends[0][1]), (x, ends[-1][1])])
         for child, end in zip(node.children, ends, strict=True):
+            clade = frozenset(child.leaves)
+            alpha, sure = marks.alpha.get(clade), marks.probability.get(clade, 1) >= SURE
+            lines[sure].append([(x, end[1]), end])
             if child.children:
-                _mark_node(ax, child, end, support.get(frozenset(child.leaves)), roomy)
-            elif len(rows) <= _NAMED_PARTS:
-                alpha = "" if child.alpha is None or roomy else f" (α = {child.alpha:.3g})"
-                _write(
-                    ax,
-                    style.label(child.name) + alpha,
-                    end,
-                    (5, 0),
-                    size=10 if roomy else 8,
-                    va="center",
+                colour = _colour(marks.delta.get(clade, 0)) if sure else GREY
+                dots.append(
+                    (
+                        *end,
+                        colour,
+                        colour if sure and marks.support.get(clade, 1) >= 0.7 else "white",
+                    )
                 )
-            if roomy and child.alpha is not None:
-                _write(ax, f"α = {child.alpha:.4g}", end, (-7, 3), ha="right", va="bottom")
-    ax.add_collection(
-        LineCollection(lines, colors=GREY, linewidths=1.2 if roomy else 0.8, zorder=1)
-    )
-    ax.set(xlim=(-depth * 1.02, depth * 0.02), ylim=(len(rows) - 0.5, -0.7))
-    ax.set_axis_off()
-    keys = []
-    if tree.children[0].alpha is not None and depth > 1:
-        keys += [
-            (BLUE, BLUE, "Δ < 0: parts move together"),
-            (VERMILION, VERMILION, "Δ > 0: parts trade off"),
-        ]
-    if support and depth > 1:
-        keys.append((INK, "white", "support under 70%"))
-    if keys:
-        handles = [
-            Line2D([], [], ls="", marker="o", color=edge, mfc=face) for edge, face, _ in keys
-        ]
-        style.legend(
-            ax, handles, [text for _, _, text in keys], ncols=2, columnspacing=0.8, handletextpad=0
+                if roomy:
+                    _write(
+                        ax,
+                        "\n".join(_notes(child, marks)),
+                        end,
+                        (-7, -3),
+                        ha="right",
+                        va="top",
+                        color=colour,
+                    )
+            elif len(rows) <= _NAMED_PARTS:
+                name = style.label(child.name) + (
+                    "" if alpha is None or roomy else f" (α = {alpha:.3g})"
+                )
+                _write(ax, name, end, (5, 0), size=10 if roomy else 8, va="center")
+            if roomy and alpha is not None:
+                _write(ax, f"α = {alpha:.3g}", end, (-7, 3), ha="right", va="bottom")
+        if frozenset(node.leaves) in marks.differing:
+            ax.plot(*places[id(node)], ms=size + 6, zorder=2, **_DIFFERS)
+    thickness = 1.2 if roomy else 0.8 if len(rows) <= _NAMED_PARTS else 0.3
+    for sure, own in lines.items():
+        ax.add_collection(
+            LineCollection(
+                own, colors=GREY, linewidths=thickness, linestyles="-" if sure else ":", zorder=1
+            )
         )
+    if dots:
+        x_at, y_at, edges, faces = zip(*dots, strict=True)
+        ax.scatter(
+            x_at, y_at, size**2, list(faces), edgecolors=list(edges), linewidths=size / 7, zorder=3
+        )
+    ax.set(xlim=(-depth * 1.04, depth * 0.02), ylim=(len(rows) - 0.5, -0.7))
+    ax.set_axis_off()
+    if keys := _keys(marks) if depth > 1 or marks.differing else {}:
+        handles = [Line2D([], [], **{"ls": "", "marker": "o"} | look) for look in keys.values()]
+        style.legend(ax, handles, list(keys), ncols=2, columnspacing=0.8, handletextpad=0)
     return ax
 
 
-def _mark_node(
-    ax: Axes, node: Tree, at: tuple[int, float], support: float | None, roomy: bool
-) -> None:
-    notes, colour = [], INK
-    if node.alpha is not None:
-        delta = node.alpha - sum(child.alpha or 0 for child in node.children)
-        notes.append(f"Δ = {delta:+.3g}".replace("-", "−"))
-        colour = BLUE if delta < 0 else VERMILION if delta > 0 else INK
-    if support is not None:
-        notes.append(f"support {support:.0%}")
-    face = "white" if support is not None and support < 0.7 else colour
-    ax.plot(*at, "o", color=colour, mfc=face, ms=7 if roomy else 4.5)
-    if roomy:
-        names = [] if node.name is None else [style.label(node.name, 14)]
-        _write(ax, "\n".join(notes + names), at, (-7, -3), ha="right", va="top", color=colour)
+def _colour(delta: float) -> str:
+    return BLUE if delta < 0 else VERMILION if delta > 0 else INK
+
+
+def _notes(node: Tree, marks: Marks) -> Iterator[str]:
+    clade = frozenset(node.leaves)
+    if marks.alpha and math.isfinite(delta := marks.delta[clade]):
+        yield f"Δ = {delta:+.3g}".replace("-", "−")
+    if clade in marks.probability:
+        yield f"probability {probability_in_words(marks.probability[clade])}"
+    if clade in marks.support:
+        yield f"support {marks.support[clade]:.0%}"
+    if node.name is not None:
+        yield style.label(node.name, 14)
+
+
+def _keys(marks: Marks) -> dict[str, dict[str, Any]]:
+    keys: dict[str, dict[str, Any]] = {}
+    if marks.delta:
+        keys["Δ < 0: parts move together"] = {"color": BLUE}
+        keys["Δ > 0: parts trade off"] = {"color": VERMILION}
+    if min(marks.probability.values(), default=1) < SURE:
+        keys[f"uncertain: probability under {SURE:g}"] = {"color": GREY, "mfc": "white"}
+    if marks.support:
+        keys["support under 70%"] = {"color": INK, "mfc": "white"}
+    if marks.differing:
+        keys["shares differ between groups"] = _DIFFERS | {"ms": 9}
+    return keys
 
 
 def _write(

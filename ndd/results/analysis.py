@@ -1,119 +1,156 @@
-"""A whole analysis, and its findings in plain words."""
+"""A whole analysis."""
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
 
 import attrs
+import numpy as np
+import pandas as pd
 
-from ndd.display import Block, Heading, Result, shortened
-from ndd.errors import listing
+from ndd.display import Block, Heading, Result, Verbatim, as_text, shortened
 from ndd.files import PathLike, write_atomically
-from ndd.results.comparison import Comparison
-from ndd.results.diagnosis import Diagnosis
-from ndd.results.fit import Fit, composition_of
-from ndd.results.ranking import CLOSE_GAP, SearchResult
+from ndd.model.fitted import FittedModel
+from ndd.results.anova import anova_blocks, anova_in_words
+from ndd.results.comparison import Comparison, comparison_blocks, means_caption, means_in_brief
+from ndd.results.diagnosis import Diagnosis, brief_blocks
+from ndd.results.findings import Finding, check_findings, data_in_words, tree_finding
+from ndd.results.fit import MOST_EDGES, TREE_KEY, Fit, estimate_blocks
+from ndd.results.modelled import COMPLETED, Modelled, model_of
+from ndd.results.parameters import boundaries_in_words
+from ndd.results.regression import Regression, regression_blocks
+from ndd.results.search import SearchResult, remarks, search_blocks
+from ndd.tree.drawing import draw
 from ndd.tree.nodes import Tree
 
-
-class Finding(NamedTuple):
-    topic: str
-    text: str
-    concern: bool = False
+_BRIEF_PARTS, _BRIEF_GROUPS, _BRIEF_EDGES = 8, 4, 14
 
 
 @attrs.frozen(eq=False, repr=False)
-class Analysis(Result):
+class Analysis(Result, Modelled):
     fit: Fit
-    """Of all the rows together, also where there are groups."""
+    """Of all the rows together, also where there are groups or formulas."""
     search: SearchResult | None
     diagnoses: Mapping[str, Diagnosis]
     skipped: Mapping[str, str]
     """Each diagnostic that was left out, and why."""
     comparison: Comparison | None
+    regression: Regression | None
+    anova: pd.DataFrame | None
+    """The tests of the regression's terms."""
     warnings: tuple[str, ...]
     settings: Mapping[str, str | int | bool | None]
+    _render: "Callable[[Analysis], str]"
 
     @property
     def tree(self) -> Tree:
         return self.fit.tree
 
+    def summary(self, full: bool = False) -> str:
+        """The findings, in a screenful. With `full`, the estimates and every check as well."""
+        return as_text([*self._leading(), *self._details()] if full else self._blocks())
+
     def to_html(self, path: PathLike | None = None) -> str:
         """One page that needs no network. It is returned, and written to `path` if given."""
-        from ndd.report.page import render_page
-
-        page = render_page(self)
+        page = self._render(self)
         if path is not None:
-            write_atomically(path, page, composition_of(self.fit).paths)
+            write_atomically(path, page, self._fitted().sample.paths)
         return page
 
     def __repr__(self) -> str:
-        concerns = sum(finding.concern for finding in self._findings())
+        concerns = sum(finding.concern for finding in findings(self))
         return f"<Analysis {shortened(self.tree)}, n={self.fit.n}, {concerns} to look into>"
 
-    def _findings(self) -> Iterator[Finding]:
-        """What to take away: the answers first, and then every reason for care."""
-        if self.comparison:
-            yield Finding("Groups", self.comparison.finding)
-        yield self._tree_finding()
-        if self.search and (self.search.table["gap"].iloc[1:] < CLOSE_GAP).any():
-            yield Finding("Other trees", f"{self.search.finding} Read its shape with care.", True)
-        if self.fit.zeros.replaced or self.fit.zeros.dropped:
-            yield Finding("Zeros", str(self.fit.zeros), True)
-        for text in self.warnings:
-            yield Finding("Warning", text, True)
-        concerns = [
-            Finding(name, d.finding, True) for name, d in self.diagnoses.items() if d.concern
-        ]
-        yield from concerns
-        if concerns and self.comparison:
-            yield Finding(
-                "Checks",
-                "The checks are of one fit to all rows, so groups that differ can themselves "
-                "look like a poor fit.",
-            )
-        if passed := len(self.diagnoses) - len(concerns):
-            yield Finding(
-                "Checks",
-                f"{passed} of {len(self.diagnoses)} checks of the fit found nothing amiss.",
-            )
-        for name, reason in self.skipped.items():
-            yield Finding(name, f"Left out. {reason}")
+    def _fitted(self) -> FittedModel:
+        """The model that was tested."""
+        return model_of(self.comparison or self.regression or self.fit)
 
-    def _tree_finding(self) -> Finding:
-        origin = "The given tree"
-        if self.search:
-            origin = "The best tree" if self.search.proven else "The best tree found"
-        deltas = self.fit.distribution.delta
-        if deltas.empty:
-            return Finding(
-                "Tree",
-                f"{origin} is flat: an ordinary Dirichlet, with no part nested with another.",
-            )
-        shape = (
-            f"is {self.tree}"
-            if len(str(self.tree)) < 90
-            else f"has {len(deltas)} nested sets of parts"
+    def _leading(self) -> Iterator[Block]:
+        yield Heading("Findings")
+        lines = (f"{'!' if f.concern else '-'} {f.topic}: {f.text}" for f in findings(self))
+        yield Verbatim(
+            "\n".join(as_text([line]) for line in [f"{data_in_words(self._fitted())}.", *lines])
         )
-        together = [str(name) for name in deltas[deltas < 0].sort_values().index]
-        pattern = (
-            f" Parts that move together more than in a Dirichlet: {listing(together, 4, '; ')}."
-            if together
-            else ""
-        )
-        return Finding("Tree", f"{origin} {shape}.{pattern}")
 
     def _blocks(self) -> Iterator[Block]:
-        yield Heading("Findings")
-        for finding in self._findings():
-            yield f"{'!' if finding.concern else '-'} {finding.topic}: {finding.text}"
-        yield from self.fit._tree_blocks()
-        yield from self.fit._estimate_blocks(pooled=self.comparison is not None)
-        if self.search and self.search._has_alternatives:
-            yield from self.search._blocks()
+        yield from self._leading()
+        if self.comparison and len(self.comparison.fits) <= _BRIEF_GROUPS:
+            some = f" (the {_BRIEF_PARTS} parts that differ most clearly)"
+            yield f"{means_caption(self.comparison)}{some * (len(self.fit.parts) > _BRIEF_PARTS)}:"
+            yield means_in_brief(self.comparison, _BRIEF_PARTS)
+        if len(self.tree.clades) > 1 and self.fit.n_params <= _BRIEF_EDGES:
+            yield self._drawing(3)
+        yield f"Seed {self.settings['seed']}. For estimates and each check, add --full or --report."
+
+    def _drawing(self, digits: int) -> Verbatim:
+        """Alphas belong on it only where one distribution serves every row."""
+        alpha = self.fit.params["alpha"].to_numpy()
+        alpha = np.full(len(alpha), np.nan) if self.comparison or self.regression else alpha
+        return Verbatim(draw(self._fitted().layout, alpha, remarks(self.search), digits))
+
+    def _details(self) -> Iterator[Block]:
         if self.comparison:
-            yield from self.comparison._blocks()
+            yield Heading("Comparison of means")
+            yield from comparison_blocks(self.comparison, most=12)
+        if self.regression and self.anova is not None:
+            yield Heading("Regression")
+            yield from anova_blocks(self.anova)
+            yield from regression_blocks(self.regression, most=40)
+        yield Heading("Tree")
+        yield Verbatim(shortened(self.tree, 280))
+        if self.fit.n_params <= MOST_EDGES:
+            yield self._drawing(4)
+        yield from alpha_blocks(self, MOST_EDGES)
+        if self.search:
+            yield from search_blocks(self.search, decimals=1, most=12)
         for name, diagnosis in self.diagnoses.items():
             yield Heading(f"Check: {name}")
             yield diagnosis.finding
-            yield from diagnosis._brief_blocks()
+            yield from brief_blocks(diagnosis, 30)
         yield f"Seed {self.settings['seed']}."
+
+
+def alpha_blocks(analysis: Analysis, most: int | None = None) -> Iterator[Block]:
+    """The alphas of the model that was tested. A regression has coefficients in their place."""
+    if analysis.regression:
+        return
+    yield TREE_KEY
+    fits = analysis.comparison.fits if analysis.comparison else {None: analysis.fit}
+    for label, fit in fits.items():
+        yield Heading("Estimates" if label is None else f"Estimates for {label}")
+        yield from estimate_blocks(fit, most=most)
+
+
+def findings(analysis: Analysis) -> Iterator[Finding]:
+    """The answers first, and then every reason for care."""
+    fit, model = analysis.fit, model_of(analysis)
+    if analysis.comparison:
+        yield Finding("Groups", analysis.comparison.finding)
+    if analysis.anova is not None and len(analysis.anova):
+        yield Finding("Terms", anova_in_words(analysis.anova))
+    yield tree_finding(model, analysis.search)
+    if model.sample.counted and not analysis.regression:
+        fits = analysis.comparison.fits if analysis.comparison else {None: fit}
+        each = [
+            (label, words)
+            for label, own in fits.items()
+            if (words := boundaries_in_words(own.params))
+        ]
+        if analysis.comparison and each:
+            nodes = {
+                n for own in fits.values() for n in own.params.query("boundary != ''")["parent"]
+            }
+            yield Finding(
+                "Boundaries",
+                f"In some group, {len(nodes):,} of the {len(model.layout.nodes):,} nodes have an alpha of 0 "
+                "or infinity, as is usual with counts. The estimates say which, and why.",
+            )
+        elif each:
+            yield Finding("Boundaries", each[0][1])
+    if model.sample.draws is not None:
+        drawn = len(fit.zeros.replaced)
+        yield Finding(
+            "Zeros", f"{drawn:,} cells under a limit were drawn from the model. {COMPLETED}"
+        )
+    elif fit.zeros.replaced or fit.zeros.dropped:
+        yield Finding("Zeros", str(fit.zeros), True)
+    yield from (Finding("Warning", text, True) for text in analysis.warnings)
+    yield from check_findings(analysis.diagnoses, analysis.skipped)

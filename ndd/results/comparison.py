@@ -1,59 +1,44 @@
-"""The result of comparing mean compositions, with intervals by the delta method."""
+"""The result of comparing mean compositions."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from itertools import combinations
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from functools import cached_property
 
 import attrs
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ndd.display import Block, Heading, Result, format_p, shortened
-from ndd.errors import OptionError, listing, number_between
-from ndd.numerics.arrays import Floats, sum_of_others
-from ndd.numerics.dirichlet import Curvature
+from ndd.display import Block, Heading, Result, format_p, percent_interval, shortened
+from ndd.errors import counted, listing
+from ndd.inference.contrasts import Contrasts
+from ndd.inference.hypothesis import PValue
+from ndd.model.fitted import FittedModel
 from ndd.results.fit import Fit
-from ndd.results.ranking import describe_search
+from ndd.results.modelled import Modelled
+from ndd.results.search import describe_search
 from ndd.samples.zeros import ZeroTreatment
 from ndd.tree.nodes import Tree
 
-
-@attrs.frozen
-class Confidence:
-    """The level of a family of intervals, and how it is shared among them."""
-
-    level: float = 0.95
-    adjust: str = "bonferroni"
-
-    def __attrs_post_init__(self) -> None:
-        number_between("level", self.level, 0, 1)
-        if self.adjust not in ("bonferroni", "none"):
-            raise OptionError(f"adjust is bonferroni or none, not {self.adjust!r}.")
-
-    def multiplier(self, family: int = 1) -> float:
-        shared = family if self.adjust == "bonferroni" else 1
-        return float(-special.ndtri((1 - self.level) / (2 * shared)))
+_MOST_ROWS = 12
+"""Of a longer table, the terminal shows the rows with the smallest p-values."""
 
 
 @attrs.frozen(eq=False, repr=False)
-class Comparison(Result):
-    """A likelihood-ratio test of equal mean compositions, or of one against a stated mean."""
+class Comparison(Result, Modelled):
+    """A test of equal mean compositions, or of one against a stated mean."""
 
     statistic: float
+    """The likelihood ratio, whichever test ran."""
     df: int
     pvalue: float
     test: str
     """The test that ran."""
-    nodes: pd.DataFrame
-    """Each node's part of the statistic, with its own χ² p-value."""
-    means: pd.DataFrame
-    """Each group's fitted mean of each part, with a standard error and an unadjusted interval."""
-    intervals: pd.DataFrame
-    """For each pair of groups and each part: the difference and the ratio of the means."""
     fits: Mapping[Hashable, Fit]
     level: float
     adjust: str
     zeros: ZeroTreatment
+    _contrasts: Contrasts
+    _robust_test: Callable[[], PValue]
     search: str | None = None
     criterion: str | None = None
     proven: bool = False
@@ -64,130 +49,188 @@ class Comparison(Result):
 
     @property
     def tree(self) -> Tree:
-        return next(iter(self.fits.values())).tree
+        return self._fitted().layout.tree
+
+    @property
+    def robust_pvalue(self) -> float:
+        """By the test that does not lean on the model, whichever test ran."""
+        return self._robust.value
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        """Each node's part of the statistic, its own p-value, and the family-wise one."""
+        return self._contrasts.nodes
+
+    @property
+    def pairs(self) -> pd.DataFrame:
+        """For each pair of groups: its own p-value, and the family-wise one."""
+        return self._contrasts.pairs
+
+    @property
+    def means(self) -> pd.DataFrame:
+        """Each group's mean of each part, with a standard error and an unadjusted interval."""
+        return self._contrasts.means
+
+    @property
+    def intervals(self) -> pd.DataFrame:
+        """For each pair and part: the means' difference and ratio, and a family-wise p-value."""
+        return self._contrasts.intervals
 
     @property
     def finding(self) -> str:
-        evidence = f"{format_p(self.pvalue)}, {self.test} test"
-        differs = self.pvalue <= 1 - self.level
+        evidence = f"{format_p(self.pvalue, self.replicates - self.failed)}, {self.test} test"
+        differs = _passes(self.pvalue, self.level)
         if len(self.fits) == 1:
             verdict = "differs" if differs else "does not clearly differ"
-            return f"The mean composition {verdict} from the stated one ({evidence})."
-        verdict = "differ" if differs else "do not clearly differ"
-        groups = listing(self.fits, separator=" and " if len(self.fits) == 2 else ", ")
-        text = f"The mean compositions of {groups} {verdict} ({evidence})."
-        apart = self.intervals[(self.intervals["lower"] > 0) | (self.intervals["upper"] < 0)]
-        if apart.empty:
-            return f"{text} No single part stands out." if differs else text
-        cases = (
-            f"{row['part']} is {'higher' if row['difference'] > 0 else 'lower'} in {row['group']} "
-            f"than in {row['versus']}"
-            for _, row in apart.iterrows()
-        )
-        lead = "By the intervals," if differs else "The intervals hint, but do not show, that"
-        return f"{text} {lead} {listing(cases, 4, '; ')}."
+            text = f"The mean composition {verdict} from the stated one ({evidence})."
+        else:
+            verdict = "differ" if differs else "do not clearly differ"
+            groups = listing(self.fits, separator=" and " if len(self.fits) == 2 else ", ")
+            text = f"The mean compositions of {groups} {verdict} ({evidence})."
+        return " ".join([text, *self._dissent(differs), *(self._survivors() if differs else ())])
 
     def __repr__(self) -> str:
-        return f"<Comparison {self.statistic:.6g} on {self.df} df, {format_p(self.pvalue)}>"
+        evidence = format_p(self.pvalue, self.replicates - self.failed)
+        return f"<Comparison {self.statistic:.6g} on {self.df} df, {evidence}>"
+
+    @cached_property
+    def _robust(self) -> PValue:
+        return self._robust_test()
+
+    def _fitted(self) -> FittedModel:
+        return self._contrasts.hypothesis.model
+
+    def _dissent(self, differs: bool) -> Iterator[str]:
+        hypothesis, chi2 = self._contrasts.hypothesis, special.chdtrc(self.df, self.statistic)
+        if _passes(self.robust_pvalue, self.level) != differs:
+            evidence = format_p(self.robust_pvalue, self._robust.replicates)
+            yield f"The robust test, which does not lean on the model, disagrees ({evidence})."
+        elif (
+            self._contrasts.observed
+            and not (differs or hypothesis.doubt)
+            and hypothesis.smallest_group >= 50
+            and _passes(chi2, self.level)
+        ):
+            yield f"The χ² test disagrees ({format_p(chi2)}), but holds only if the model does."
+
+    def _survivors(self) -> Iterator[str]:
+        pairs, parts, nodes = (
+            _clearest_first(table[table["adjusted"] <= 1 - self.level + 1e-12])
+            for table in (self.pairs, self.intervals, self.nodes)
+        )
+        if len(self.fits) > 2:
+            named = (f"{a} and {b}" for a, b in zip(pairs["group"], pairs["versus"], strict=True))
+            yield (
+                f"Pairs that differ: {listing(named, 4, '; ')}."
+                if len(pairs)
+                else "No pair stands out."
+            )
+        cases = []
+        for (group, versus), own in parts.groupby(["group", "versus"], sort=False):
+            sides = {"higher": own[own["difference"] > 0], "lower": own[own["difference"] < 0]}
+            moves = " and ".join(
+                f"{listing(rows['part'], 4)} {'is' if len(rows) == 1 else 'are'} {side}"
+                for side, rows in sides.items()
+                if len(rows)
+            )
+            cases.append(
+                f"{moves} than stated"
+                if len(self.fits) == 1
+                else f"in {group}, {moves} than in {versus}"
+            )
+        yield (
+            f"Allowing for the number of parts, {listing(cases, 3, '; ')}."
+            if cases
+            else "No single part stands out."
+        )
+        if len(self.nodes) > 3 and len(nodes):
+            yield (
+                f"The shares within {counted(len(nodes), 'node')} of {len(self.nodes):,} differ: "
+                f"{listing(nodes.index, 4)}."
+            )
 
     def _blocks(self) -> Iterator[Block]:
         yield Heading("Comparison of means")
         yield self.finding
-        yield from self._detail_blocks()
-
-    def _detail_blocks(self) -> Iterator[Block]:
-        text = (
-            f"Likelihood ratio {self.statistic:.6f} on {self.df} degrees of freedom, p-value "
-            f"{self.pvalue:.6g}, under the tree {shortened(self.tree)}."
-        )
-        if self.search and self.criterion:
-            text += " " + describe_search(self.search, self.criterion, self.proven)
-        yield text
-        drawn = f" {self.replicates} replicates, of which {self.failed} failed; seed {self.seed}."
-        if note := (self.note + drawn).strip() if self.replicates else self.note:
-            yield note
-        if self.zeros.replaced or self.zeros.dropped:
-            yield str(self.zeros)
-        yield "Each node's part of the statistic, with an unadjusted χ² p-value:"
-        yield self.nodes.reset_index()
-        yield f"Fitted means, each with its own {self.level * 100:g}% interval:"
-        yield self.means
-        scope = "that hold together (Bonferroni)" if self.adjust == "bonferroni" else "each"
-        small = min(fit.n for fit in self.fits.values()) < 20
-        yield (
-            f"Differences and ratios of means, with {self.level * 100:g}% intervals {scope}."
-            + (" With groups this small, the intervals are too narrow." if small else "")
-        )
-        yield self.intervals
+        yield from comparison_blocks(self, precise=True, most=_MOST_ROWS)
 
 
-def mean_table(fits: Mapping[Hashable, Fit], confidence: Confidence) -> pd.DataFrame:
-    tables = []
-    for label, fit in fits.items():
-        mean = fit.distribution.mean()
-        se = mean * np.sqrt(_log_mean_variance(fit))
-        lower, upper = share_interval(mean, se, confidence.multiplier())
-        columns = {
-            "part": fit.parts,
-            "n": fit.n,
-            "mean": mean,
-            "se": se,
-            "lower": lower,
-            "upper": upper,
-        }
-        tables.append(pd.DataFrame({"group": [label] * len(mean), **columns}))
-    return pd.concat(tables, ignore_index=True)
+def comparison_blocks(
+    result: Comparison, precise: bool = False, most: int | None = None
+) -> Iterator[Block]:
+    """All but the finding. With `most`, tables that are over twice as long are cut to it."""
 
+    def leading(table: pd.DataFrame) -> Iterator[Block]:
+        long = len(table) > 2 * (most or _MOST_ROWS)
+        table = _clearest_first(table) if long else table
+        yield table.head(most) if most and long else table
+        if most and long:
+            yield f"These are the {most} of {len(table):,} with the smallest p-values."
 
-def share_interval(mean: Floats, se: Floats, multiplier: float) -> tuple[Floats, Floats]:
-    """An interval formed on the logit scale, so that it stays within (0, 1)."""
-    reach = multiplier * se / np.maximum(mean * (1 - mean), 1e-300)
-    return special.expit(special.logit(mean) - reach), special.expit(special.logit(mean) + reach)
-
-
-def interval_table(
-    fits: Mapping[Hashable, Fit], stated: Floats | None, confidence: Confidence
-) -> pd.DataFrame:
-    """Group minus versus, and group over versus. The family is every part in every pair."""
-    parts = next(iter(fits.values())).parts
-    estimates = [
-        (label, fit.distribution.mean(), _log_mean_variance(fit)) for label, fit in fits.items()
+    statistic = f"{result.statistic:.{6 if precise else 1}f}"
+    text = f"Likelihood ratio {statistic} on {result.df:,} degrees of freedom, "
+    text += f"p-value {result.pvalue:.6g}, " * (precise and not result.replicates)
+    text += f"under the tree {shortened(result.tree, 100)}."
+    if precise and result.search and result.criterion:
+        text += " " + describe_search(result.search, result.criterion, result.proven)
+    yield text
+    failures = f", of which {result.failed} failed" * bool(result.failed)
+    drawn = f"{result.replicates} replicates{failures}." * bool(result.replicates)
+    robust = f"The robust test gives {format_p(result.robust_pvalue, result._robust.replicates)}."
+    notes = [
+        result.note,
+        drawn,
+        robust * (result.test != "robust"),
+        f"Seed {result.seed}." * precise,
     ]
-    if stated is not None:
-        estimates.append(("stated", stated, np.zeros(len(parts))))
-    pairs = list(combinations(estimates, 2))
-    z = confidence.multiplier(len(pairs) * len(parts))
-    tables = []
-    for (group, first, first_variance), (versus, second, second_variance) in pairs:
-        se = np.sqrt(first**2 * first_variance + second**2 * second_variance)
-        factor = np.exp(z * np.sqrt(first_variance + second_variance))
-        columns = {
-            "group": [group] * len(parts),
-            "versus": [versus] * len(parts),
-            "part": parts,
-            "difference": first - second,
-            "se": se,
-            "lower": first - second - z * se,
-            "upper": first - second + z * se,
-            "ratio": first / second,
-            "ratio_lower": first / second / factor,
-            "ratio_upper": first / second * factor,
-        }
-        tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
+    yield " ".join(filter(None, notes))
+    if result.zeros.replaced or result.zeros.dropped:
+        yield str(result.zeros)
+    if len(result.fits) > 2:
+        yield "Each pair of groups. Adjusted p-values hold together, here and below:"
+        yield from leading(result.pairs)
+    yield "Each node's part of the statistic, with its own p-value and one adjusted for all nodes:"
+    yield from leading(result.nodes.reset_index())
+    if not most or len(result.means) <= 2 * most:
+        yield f"{means_caption(result)}:"
+        yield result.means
+    scope = "that hold together (Bonferroni)" if result.adjust == "bonferroni" else "each"
+    yield f"Differences and ratios of means, with {result.level * 100:g}% intervals {scope}:"
+    yield from leading(result.intervals)
 
 
-def _log_mean_variance(fit: Fit) -> Floats:
-    """The variance of each part's log mean: a sum along its path, as nodes are independent."""
-    layout, alpha = fit.distribution._layout, fit.distribution._alpha
-    by_edge = np.empty_like(alpha)
-    for edges in layout.batches:
-        a = alpha[edges]
-        curvature = Curvature.at(a)
-        # The gradient of log(α / φ) is `own` in α itself, and −1/φ in each sibling.
-        precision, w = a.sum(axis=1, keepdims=True), curvature.weights
-        own, siblings = sum_of_others(a) / a / precision, sum_of_others(w) / precision
-        by_edge[edges] = (
-            w * own**2 + siblings / precision + (w * own - siblings) ** 2 / curvature.denominator
+def means_caption(result: Comparison) -> str:
+    whose = "Observed" if result._contrasts.observed else "Fitted"
+    return f"{whose} mean shares, each with its own {result.level * 100:g}% interval"
+
+
+def means_in_brief(result: Comparison, most: int) -> pd.DataFrame:
+    """A column for each group. Of many parts, those with the smallest p-values."""
+    means, ranked = result.means, _clearest_first(result.intervals)
+    parts = list(dict.fromkeys(means["part"]))
+    parts = parts if len(parts) <= most else list(dict.fromkeys(ranked["part"]))[:most]
+    columns = [pd.Series(parts, name="part")]
+    for label, own in means.groupby("group", sort=False):
+        rows = own.set_index("part").loc[parts, ["mean", "lower", "upper"]].to_numpy()
+        columns.append(
+            pd.Series([percent_interval(*row) for row in rows], name=shortened(label, 24))
         )
-    return layout.log_parts(by_edge) / fit.n
+    return pd.concat(columns, axis=1)
+
+
+def differing_nodes(result: Comparison) -> set[frozenset[str]]:
+    nodes = zip(result._fitted().layout.nodes, result.nodes["adjusted"], strict=True)
+    return {frozenset(node.leaves) for node, pvalue in nodes if _passes(pvalue, result.level)}
+
+
+def _clearest_first(table: pd.DataFrame) -> pd.DataFrame:
+    """Adjusted p-values often tie, and the effect's size then decides."""
+    if "difference" in table:
+        size = (table["difference"] / table["se"]).abs().fillna(0)
+    else:
+        size = table["statistic"] / table["df"] if "statistic" in table else -table["pvalue"]
+    return table.iloc[np.lexsort((-size, table["adjusted"]))]
+
+
+def _passes(pvalue: float, level: float) -> bool:
+    return bool(pvalue <= 1 - level + 1e-12)

@@ -43,21 +43,23 @@ class Diagnosis(Result):
     def _blocks(self) -> Iterator[Block]:
         yield Heading(self.name or "Diagnosis")
         yield self.finding
-        yield self._labelled_table(HTML_ROWS)
+        yield labelled_table(self, HTML_ROWS)
 
-    def _brief_blocks(self) -> Iterator[Block]:
-        """The table, unless it goes row by row: then the finding names the rows that count."""
-        if self.row_names is None and not self.table.empty:
-            yield self._labelled_table()
 
-    def _labelled_table(self, most: int | None = None) -> pd.DataFrame:
-        """The table with its index as columns. Only the first `most` rows get their names."""
-        if self.row_names is None:
-            plain = isinstance(self.table.index, pd.RangeIndex) and self.table.index.name is None
-            names = [name or "" for name in self.table.index.names]
-            return self.table.rename_axis(names).reset_index(drop=plain, allow_duplicates=True)
-        n = len(self.table)
-        named = [self.row_names(row) for row in range(min(n, most or n))]
-        table = self.table.reset_index(drop=True)
-        table.insert(0, "row", named + [""] * (n - len(named)), allow_duplicates=True)
-        return table
+def brief_blocks(diagnosis: Diagnosis, most: int | None = None) -> Iterator[Block]:
+    """The table, unless it goes row by row or is too long: the finding names what counts."""
+    if diagnosis.row_names is None and 0 < len(diagnosis.table) <= (most or len(diagnosis.table)):
+        yield labelled_table(diagnosis)
+
+
+def labelled_table(diagnosis: Diagnosis, most: int | None = None) -> pd.DataFrame:
+    """The table with its index as columns. Only the first `most` rows get their names."""
+    table = diagnosis.table
+    if diagnosis.row_names is None:
+        plain = isinstance(table.index, pd.RangeIndex) and table.index.name is None
+        names = [name or "" for name in table.index.names]
+        return table.rename_axis(names).reset_index(drop=plain, allow_duplicates=True)
+    named = [diagnosis.row_names(row) for row in range(min(len(table), most or len(table)))]
+    table = table.reset_index(drop=True)
+    table.insert(0, "row", named + [""] * (len(table) - len(named)), allow_duplicates=True)
+    return table

@@ -1,66 +1,45 @@
 """A fitted distribution."""
 
-import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 import attrs
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from ndd.display import Block, Heading, Result, Verbatim, shortened
-from ndd.errors import DataError, counted
-from ndd.families.estimation import Estimator
+from ndd.display import Block, Heading, Verbatim, shortened
+from ndd.errors import DataError
+from ndd.families.shares import dirichlet_spread
 from ndd.files import PathLike, read_bytes, write_atomically
-from ndd.model.distribution import NestedDirichlet, distribution_of, node_logliks
-from ndd.numerics.dirichlet import Curvature
+from ndd.inference.intervals import Confidence, alpha_bounds, fitted_alpha_bounds
+from ndd.model.distribution import NestedDirichlet, parameters
+from ndd.model.fitted import FittedModel
+from ndd.options import DEFAULT
 from ndd.results import saved
-from ndd.results.ranking import describe_search
-from ndd.samples.sample import Sample
+from ndd.results.modelled import COMPLETED, Modelled, Scored, scores_in_words
+from ndd.results.parameters import boundaries_in_words, parameter_table
+from ndd.results.search import SearchResult, certainty_in_words, describe_search, remarks
 from ndd.samples.zeros import ZeroTreatment
 from ndd.tree.drawing import draw
-from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree
 
-
-class Scored(Result):
-    """A result with a likelihood, and so with information criteria."""
-
-    __slots__ = ()
-
-    if TYPE_CHECKING:
-
-        @property
-        def n(self) -> int: ...
-        @property
-        def n_params(self) -> int: ...
-        @property
-        def loglik(self) -> float: ...
-
-    @property
-    def aic(self) -> float:
-        return 2 * self.n_params - 2 * self.loglik
-
-    @property
-    def bic(self) -> float:
-        return self.n_params * math.log(self.n) - 2 * self.loglik
-
-    def _scores_in_words(self) -> str:
-        return (
-            f"{counted(self.n, 'row')}, {self.n_params} parameters. Log-likelihood "
-            f"{self.loglik:.6f}, AIC {self.aic:.3f}, BIC {self.bic:.3f}."
-        )
+TREE_KEY = (
+    "Each branch takes a share of its node in proportion to its α, and larger α vary less. Δ is a "
+    "node's α less its children's: below 0 its parts rise and fall more together, above 0 they "
+    "trade off, and at 0 the node changes nothing."
+)
+MOST_EDGES = 24
+"""A larger tree is not drawn in text, and its table is cut short."""
 
 
 @attrs.frozen(repr=False)
-class Fit(Scored):
+class Fit(Scored, Modelled):
     """A tree with its maximum-likelihood alphas."""
 
     distribution: NestedDirichlet
     n: int
     loglik: float
-    """The full log-likelihood of the closed rows."""
+    """The full log-likelihood: of the closed rows, or of the counts given their totals."""
     optimizer: str
     zeros: ZeroTreatment
     search: str | None = None
@@ -69,7 +48,11 @@ class Fit(Scored):
     proven: bool = False
     notes: tuple[str, ...] = ()
     """What was decided about the data, or left out of it."""
-    _composition: Sample | None = attrs.field(default=None, eq=False)
+    family: str = DEFAULT["family"]
+    _model: FittedModel | None = attrs.field(default=None, eq=False)
+    _table: pd.DataFrame | None = attrs.field(default=None, eq=False)
+    """`params`, where those need rows that the fit does not hold."""
+    _found: SearchResult | None = attrs.field(default=None, eq=False)
 
     @property
     def tree(self) -> Tree:
@@ -81,100 +64,124 @@ class Fit(Scored):
 
     @property
     def n_params(self) -> int:
-        return len(self.distribution._alpha)
+        return len(parameters(self.distribution)[1])
 
     @property
     def data(self) -> pd.DataFrame:
-        """The rows as they were fitted: closed, and with zeros treated."""
-        return composition_of(self).to_frame()
+        """The rows as they were fitted: counts; or shares, closed and with zeros treated."""
+        return self._fitted().sample.to_frame()
 
     @property
     def params(self) -> pd.DataFrame:
-        """A row per edge. The 95% interval is on the log scale, and takes the tree as known."""
-        layout, alpha = self.distribution._layout, self.distribution._alpha
-        se = np.empty_like(alpha)
-        for edges in layout.batches:
-            se[edges] = np.sqrt(Curvature.at(alpha[edges]).variances() / self.n)
-        factor = np.exp(special.ndtri(0.975) * se / alpha)
-        precisions = layout.node_sums(alpha)
-        below = np.concatenate([np.full(len(self.parts), np.nan), precisions])[layout.heads]
-        columns = {
-            "parent": [layout.node_names[node] for node in layout.tails],
-            "alpha": alpha,
-            "se": se,
-            "lower": alpha / factor,
-            "upper": alpha * factor,
-            "branch_mean": alpha / precisions[layout.tails],
-            "precision": precisions[layout.tails],
-            "delta": alpha - below,
-        }
-        return pd.DataFrame(columns, self.distribution.alpha.index)
+        """A row per edge. The 95% interval allows for a small sample, and takes the tree as known."""
+        return self._params.copy()
 
     def to_json(self) -> str:
         """The saved-fit format. It holds no rows of data."""
-        return saved.to_json(saved.encode(self))
+        return saved.to_json(saved_document(self))
 
     def save(self, path: PathLike) -> None:
         write_atomically(
-            path, self.to_json() + "\n", self._composition.paths if self._composition else ()
+            path, self.to_json() + "\n", self._model.sample.paths if self._model else ()
         )
 
     def __repr__(self) -> str:
         return f"<Fit {shortened(self.tree)}, n={self.n}, loglik={self.loglik:.6f}>"
 
-    def _blocks(self) -> Iterator[Block]:
-        yield from self._tree_blocks()
-        yield from self._estimate_blocks()
-
-    def _tree_blocks(self) -> Iterator[Block]:
-        yield Heading("Tree")
-        yield Verbatim(str(self.tree))
-        if self.search and self.criterion:
-            yield describe_search(self.search, self.criterion, self.proven)
-        yield Verbatim(draw(self.distribution._layout.with_alphas(self.distribution._alpha)))
-        yield (
-            "Each branch takes a share of its node in proportion to its α, and larger α vary less. "
-            "Δ is a node's α less its children's: below 0 its parts rise and fall more together, "
-            "above 0 they trade off, and at 0 the node changes nothing."
+    @property
+    def _plain(self) -> bool:
+        """Whether the alphas and the number of rows are all that `params` needs."""
+        sample = self._model and self._model.sample
+        return self._table is None and (
+            sample is None
+            or not (sample.counted or sample.draws is not None or sample.subjects is not None)
         )
 
-    def _estimate_blocks(self, pooled: bool = False) -> Iterator[Block]:
-        yield Heading("Estimates, for all groups together" if pooled else "Estimates")
-        yield self._scores_in_words()
-        if self.zeros.replaced or self.zeros.dropped:
-            yield str(self.zeros)
-        table = self.params.reset_index().dropna(axis=1, how="all")
-        table["alpha"] = [f"{alpha:.4{'f' if alpha > 0.1 else 'g'}}" for alpha in table["alpha"]]
-        names = {
-            "lower": "95% from",
-            "upper": "to",
-            "se": "std error",
-            "branch_mean": "branch mean",
-        }
-        yield table.rename(columns=names)
+    @cached_property
+    def _params(self) -> pd.DataFrame:
+        if self._table is not None:
+            return self._table
+        (layout, alpha), confidence = parameters(self.distribution), Confidence(DEFAULT["level"])
+        if self._plain:
+            variance = dirichlet_spread(layout, alpha, self.n).variances
+            bounds = alpha_bounds(layout, alpha, variance, np.full(len(alpha), self.n), confidence)
+            return parameter_table(self.distribution, bounds, [""] * len(alpha))
+        model = self._fitted()
+        boundaries = model.family.boundaries(layout, alpha, model.sample)
+        return parameter_table(
+            self.distribution, fitted_alpha_bounds(model, confidence), boundaries
+        )
+
+    def _fitted(self) -> FittedModel:
+        if self._model is None:
+            raise DataError("A saved fit holds no rows. Give the data as well (data= in Python).")
+        return self._model
+
+    def _blocks(self) -> Iterator[Block]:
+        yield Heading("Tree")
+        yield Verbatim(shortened(self.tree, 280))
+        if self.search and self.criterion:
+            sure = f" {certainty_in_words(self._found)}" if self._found else ""
+            yield describe_search(self.search, self.criterion, self.proven) + sure
+        if self.n_params <= MOST_EDGES:
+            layout, alpha = parameters(self.distribution)[0], self._params["alpha"].to_numpy()
+            yield Verbatim(draw(layout, alpha, remarks(self._found)))
+            yield TREE_KEY
+        yield Heading("Estimates")
+        yield from estimate_blocks(self, precise=True, most=MOST_EDGES)
 
 
-def estimate(composition: Sample, tree: Tree, estimator: Estimator, where: str = "") -> Fit:
-    """Fit a given tree. `where` names the rows in an error."""
-    layout = Layout.of(tree, composition.parts)
-    mean_log = layout.mean_log_branches(composition.values)
-    alpha = estimator.checked(layout, mean_log, where)
-    per_row = node_logliks(layout, alpha, mean_log).sum() - layout.log_parts(mean_log).sum()
+def estimate_blocks(fit: Fit, precise: bool = False, most: int | None = None) -> Iterator[Block]:
+    yield scores_in_words(fit, precise) + f" {COMPLETED}" * (COMPLETED in fit.notes)
+    if fit.zeros.replaced or fit.zeros.dropped:
+        yield str(fit.zeros)
+    table = fit.params
+    if words := boundaries_in_words(table):
+        yield words
+    table = table.reset_index().dropna(axis=1, how="all").drop(columns=[] if words else "boundary")
+    if precise and "alpha" in table:
+        table["alpha"] = [
+            "" if np.isnan(alpha) else f"{alpha:.4{'f' if alpha > 0.1 else 'g'}}"
+            for alpha in table["alpha"]
+        ]
+    names = {"lower": "95% from", "upper": "to", "se": "std error", "branch_mean": "branch mean"}
+    yield table.rename(columns=names).iloc[:most]
+    if most and len(table) > most:
+        yield f"The other {len(table) - most:,} edges are in --output FILE.csv, and in params."
+
+
+def fit_of(model: FittedModel, found: SearchResult | None = None) -> Fit:
+    """The result for a model of one sample, whose tree came from `found` or else was given."""
+    sample = model.sample
     return Fit(
-        distribution_of(layout, alpha),
-        composition.n,
-        float(composition.n * per_row),
-        estimator.name,
-        composition.zeros,
-        notes=composition.notes + composition.warnings,
-        composition=composition,
+        model.distribution(),
+        sample.n,
+        model.loglik,
+        model.family.optimizer,
+        sample.zeros,
+        found and found.search,
+        found and found.criterion,
+        bool(found and found.proven),
+        sample.notes + sample.warnings + (COMPLETED,) * (sample.draws is not None),
+        model.family.name,
+        model,
+        found=found,
     )
 
 
-def composition_of(fit: Fit) -> Sample:
-    if fit._composition is None:
-        raise DataError("A saved fit holds no rows. Give the data as well (data= in Python).")
-    return fit._composition
+def search_behind(fit: Fit) -> SearchResult | None:
+    return fit._found
+
+
+def holding(fit: Fit, model: FittedModel) -> Fit:
+    """The same fit, beside other rows than its own."""
+    return attrs.evolve(fit, model=model, table=None if fit._plain else fit._params)
+
+
+def saved_document(fit: Fit) -> dict[str, object]:
+    fields = (getattr(fit, name) for name in saved.Record._fields[:-1])
+    record = saved.Record(*fields, None if fit._plain else fit._params)
+    return saved.encode(record, fit._params)
 
 
 def load(path: PathLike) -> Fit:
@@ -183,4 +190,4 @@ def load(path: PathLike) -> Fit:
 
 
 def from_saved(content: bytes, path: PathLike) -> Fit:
-    return Fit(**saved.decode(content, path))
+    return Fit(**saved.decode(content, path)._asdict())

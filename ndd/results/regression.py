@@ -1,7 +1,7 @@
-"""A fitted regression. It is not in `model`, since its tests and residuals use plugins."""
+"""A fitted regression."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -9,117 +9,129 @@ import pandas as pd
 from scipy import special
 
 from ndd.display import Block, Heading, shortened
-from ndd.errors import DataError
-from ndd.hooks import specs
-from ndd.hooks.protocols import GroupTest
-from ndd.model.distribution import distribution_of
-from ndd.model.linear import Gathered, LinearFit, TermHypothesis
+from ndd.errors import DataError, counted
+from ndd.families.family import Approximate
+from ndd.inference.coefficients import Coefficients
+from ndd.inference.effects import TermHypothesis, effects
+from ndd.inference.hypothesis import GroupTest, Hypothesis, PValue
+from ndd.inference.intervals import Confidence, share_interval
+from ndd.inference.resampling import Resampler
+from ndd.model.design import Design, cells_of
+from ndd.model.fitted import FittedModel
 from ndd.model.terms import Terms
 from ndd.numerics.arrays import Floats
-from ndd.numerics.marginal import below_one
+from ndd.options import DEFAULT
 from ndd.parallel import RandomState, Runner, seed_from
-from ndd.results.comparison import Confidence, share_interval
-from ndd.results.fit import Scored
+from ndd.results.modelled import COMPLETED, Modelled, Scored, scores_in_words
 from ndd.samples.sample import Sample
 from ndd.samples.zeros import ZeroTreatment
 from ndd.tables.reading import Data, as_table
 from ndd.tree.nodes import Tree, clade_name
-from ndd.workflow.comparing import run_test
-from ndd.workflow.methods import Methods
 
 NewRows = Data | Mapping[str, Any]
+Tester: TypeAlias = Callable[[str | GroupTest, Hypothesis], PValue]
 
-
-class Term(NamedTuple):
-    """The designs that test one term: each a matrix for the mean and one for the precision."""
-
-    name: str
-    model: str
-    narrow: tuple[Floats, Floats]
-    wide: tuple[Floats, Floats]
+_MOST_ROWS = 40
 
 
 @attrs.frozen(eq=False, repr=False)
-class Regression(Scored):
+class Regression(Scored, Modelled):
     """At each node, a multinomial logit for the branch means and a log link for the precision."""
 
     note: str
     """Where the tree came from, if it was not given."""
-    _composition: Sample
-    _sample: Gathered
     _mean: Terms
     _precision: Terms
-    _fit: LinearFit
-    _methods: Methods
+    _coefficients: Coefficients
+    _tester: Tester
+    _approximate: Approximate
+    _resampler: Resampler
 
     @property
     def tree(self) -> Tree:
-        return self._sample.layout.tree
+        return self._fitted().layout.tree
 
     @property
     def parts(self) -> tuple[str, ...]:
-        return self._composition.parts
+        return self._fitted().layout.parts
 
     @property
     def zeros(self) -> ZeroTreatment:
-        return self._composition.zeros
+        return self._fitted().sample.zeros
 
     @property
     def n(self) -> int:
-        return self._composition.n
+        return self._fitted().sample.n
 
     @property
     def n_params(self) -> int:
-        return sum(map(len, self._fit.coefficients))
+        return self._fitted().n_params
 
     @property
     def loglik(self) -> float:
-        return self._fit.loglik
+        return self._fitted().loglik
 
     @property
     def params(self) -> pd.DataFrame:
-        """A row per coefficient, with a Wald test. A mean's is of log(`child` / `versus`)."""
-        layout, rows = self._sample.layout, []
+        """A row per coefficient, with a Wald test and a 95% interval.
+
+        A mean's coefficient is of log(`child` / `versus`).
+        """
+        layout, coefficients, rows = self._fitted().layout, self._coefficients, []
         for node, name in zip(layout.nodes, layout.node_names, strict=True):
             first, *others = map(clade_name, node.children)
             rows += [(name, "mean", c, first, term) for c in others for term in self._mean.names]
             rows += [(name, "precision", "", "", term) for term in self._precision.names]
-        estimate, se = self._fit.estimates()
-        table = pd.DataFrame(rows, columns=["node", "model", "child", "versus", "term"])
-        pvalue = 2 * special.ndtr(-np.abs(estimate / se))
-        return table.assign(estimate=estimate, se=se, z=estimate / se, pvalue=pvalue)
+        estimate, se, lower, upper, unbounded = coefficients.estimates(Confidence(DEFAULT["level"]))
+        z = estimate / np.where(se > 0, se, np.nan)
+        tail = (
+            special.stdtr(coefficients.df, -abs(z))
+            if coefficients.by_subject
+            else special.ndtr(-abs(z))
+        )
+        return pd.DataFrame(rows, columns=["node", "model", "child", "versus", "term"]).assign(
+            estimate=estimate,
+            se=se,
+            z=z,
+            pvalue=2 * tail,
+            lower=lower,
+            upper=upper,
+            boundary=np.where(unbounded, "unbounded", ""),
+        )
 
     def anova(
         self,
-        test: str | GroupTest = "chi2",
+        test: str | GroupTest = DEFAULT["test"],
         *,
-        random_state: RandomState = None,
-        n_jobs: int = 1,
-        progress: bool = False,
+        random_state: RandomState = DEFAULT["random_state"],
+        n_jobs: int = DEFAULT["n_jobs"],
+        progress: bool = DEFAULT["progress"],
     ) -> pd.DataFrame:
-        """A likelihood-ratio test of each term, given all that do not contain it (type II)."""
-        method = self._methods.registry.resolve(specs.GROUP_TEST, test)
-        seed, runner = seed_from(random_state), Runner(n_jobs, progress)
-        rows = []
-        for term in self._terms():
-            hypothesis = TermHypothesis(self._sample, term.narrow, term.wide, seed, runner)
-            p = run_test(method, hypothesis)
-            figures = (hypothesis.statistic, hypothesis.df, p.value)
-            rows.append((term.name, term.model, *figures, p.test, p.replicates, p.failed, p.note))
+        """A test of each term, given all that do not contain it (type II)."""
+        seed = self._resampler.seed if random_state is None else seed_from(random_state)
+        rows, resampler = [], Resampler(seed, Runner(n_jobs, progress))
+        for effect in effects(self._mean, self._precision):
+            hypothesis = TermHypothesis(self._fitted(), effect, bool(self.note), resampler)
+            p = self._tester(test, hypothesis)
+            robust = p if p.test == "robust" else self._tester("robust", hypothesis)
+            figures = (hypothesis.statistic, hypothesis.df, p.value, p.test, p.replicates, p.failed)
+            rows.append((effect.name, effect.model, *figures, p.note, robust.value))
         columns = ["term", "model", "statistic", "df", "pvalue", "test", "replicates", "failed"]
-        return pd.DataFrame(rows, columns=[*columns, "note"])
+        return pd.DataFrame(rows, columns=[*columns, "note", "robust_pvalue"])
 
     def predict(self, rows: NewRows | None = None) -> pd.DataFrame:
         """The mean composition, a column per part, for new rows or else for the fitted ones."""
-        index, means, _ = self._predicted(rows)
-        return pd.DataFrame(means, index, list(self.parts))
+        index, matrix = self._matrix(rows)
+        return pd.DataFrame(self._coefficients.means(matrix), index, list(self.parts))
 
     def predict_intervals(
-        self, rows: NewRows | None = None, *, level: float = 0.95
+        self, rows: NewRows | None = None, *, level: float = DEFAULT["level"]
     ) -> pd.DataFrame:
         """The same with a row per part, a standard error, and an interval for the mean."""
-        index, means, se = self._predicted(rows)
-        lower, upper = share_interval(means, se, Confidence(level).multiplier())
+        (index, matrix), coefficients = self._matrix(rows), self._coefficients
+        means, se = coefficients.means(matrix), coefficients.mean_errors(matrix)
+        multiplier = Confidence(level).multiplier(coefficients.df) * coefficients.widening
+        lower, upper = share_interval(means, se, multiplier)
         columns = {"mean": means, "se": se, "lower": lower, "upper": upper}
         table = {"part": np.tile(self.parts, len(index))} | {
             k: v.ravel() for k, v in columns.items()
@@ -128,54 +140,74 @@ class Regression(Scored):
 
     def residuals(self) -> pd.DataFrame:
         """Pseudo-residuals, a column per part: each row against its own fitted distribution."""
-        x = below_one(self._composition.values)
-        result = np.empty(x.shape)
-        cells = pd.Series(self._sample.cell).groupby(self._sample.cell).indices
-        with self._methods.runner.meter("Pseudo-residuals", len(cells)) as advance:
-            for cell, alpha in enumerate(self._fit.alpha):
-                distribution = distribution_of(self._sample.layout, alpha)
-                for j, part in enumerate(self.parts):
-                    marginal = self._methods.approximator.marginal(distribution.factors(part))
-                    result[cells[cell], j] = marginal.residual(x[cells[cell], j])
-                advance(1)
-        return pd.DataFrame(result, self._composition.index, list(self.parts))
+        model, runner = self._fitted(), self._resampler.runner
+        with runner.meter("Pseudo-residuals", len(model.alpha) * len(self.parts)) as advance:
+            result = model.residuals(self._approximate, self._resampler.seed, advance)
+        if (drawn := model.sample.drawn) is not None:
+            result[drawn] = np.nan
+        return pd.DataFrame(result, model.sample.index, list(self.parts))
 
     def __repr__(self) -> str:
         formulas = f"mean ~ {self._mean.formula.text}, precision ~ {self._precision.formula.text}"
         return f"<Regression {shortened(self.tree)}, {formulas}, loglik={self.loglik:.6f}>"
 
+    def _fitted(self) -> FittedModel:
+        return self._coefficients.model
+
     def _blocks(self) -> Iterator[Block]:
         yield Heading("Regression")
-        yield (
-            f"Mean ~ {self._mean.formula.text}; precision ~ {self._precision.formula.text}; under "
-            f"the tree {shortened(self.tree)}. {self.note}"
-        )
-        yield self._scores_in_words()
-        if self.zeros.replaced or self.zeros.dropped:
-            yield str(self.zeros)
-        yield self.params
-        yield (
-            "A mean coefficient is a change in the log ratio of a child's share to that of its "
-            "node's first child, so main effects and interactions depend on the tree. A precision "
-            "coefficient is a change in log precision."
-        )
+        yield from regression_blocks(self, precise=True, most=_MOST_ROWS)
 
-    def _predicted(self, rows: NewRows | None) -> tuple["pd.Index[Any]", Floats, Floats]:
+    def _matrix(self, rows: NewRows | None) -> tuple["pd.Index[Any]", Floats]:
         if rows is None:
-            index, matrix = self._composition.index, self._mean.matrix
-        else:
-            frame = _as_frame(rows)
-            index, matrix = frame.index, self._mean.on(frame)
-        return index, *self._fit.predict(self._sample.layout, matrix)
+            return self._fitted().sample.index, self._mean.matrix
+        frame = _as_frame(rows)
+        return frame.index, self._mean.on(frame)
 
-    def _terms(self) -> Iterator[Term]:
-        mean, precision = self._mean, self._precision
-        for term in (term for term in mean.formula.terms if term.degree):
-            narrow, wide = mean.around(term)
-            yield Term(str(term), "mean", (narrow, precision.matrix), (wide, precision.matrix))
-        for term in (term for term in precision.formula.terms if term.degree):
-            narrow, wide = precision.around(term)
-            yield Term(str(term), "precision", (mean.matrix, narrow), (mean.matrix, wide))
+
+def terms_of(result: Regression) -> tuple[Terms, Terms]:
+    return result._mean, result._precision
+
+
+def model_on(result: Regression, sample: Sample) -> FittedModel:
+    """The fitted coefficients' distributions for other rows."""
+    mean, precision = (terms.on(sample.covariates) for terms in terms_of(result))
+    design = Design.linear(cells_of(sample.covariates), mean, precision)
+    alpha = result._coefficients.alpha(*design.matrices or ())
+    return attrs.evolve(
+        result._fitted(), design=design, sample=sample, alpha=alpha, coefficients=()
+    )
+
+
+def regression_blocks(
+    result: Regression, precise: bool = False, most: int | None = None
+) -> Iterator[Block]:
+    mean, precision = (terms.formula.text for terms in terms_of(result))
+    yield f"Mean ~ {mean}; precision ~ {precision}; under the tree {shortened(result.tree)}. {result.note}"
+    yield scores_in_words(result, precise) + f" {COMPLETED}" * (
+        result._fitted().sample.draws is not None
+    )
+    if result.zeros.replaced or result.zeros.dropped:
+        yield str(result.zeros)
+    table = result.params
+    unbounded = int((table["boundary"] != "").sum())
+    table = table.drop(columns=["z"] if unbounded else ["z", "boundary"])
+    yield table.rename(columns={"lower": "95% from", "upper": "to"}).iloc[:most]
+    if most and len(table) > most:
+        yield f"The other {len(table) - most:,} are in --output FILE.csv, and in params."
+    text = (
+        "A mean coefficient is a change in the log ratio of a child's share to that of its node's "
+        "first child, so main effects and interactions depend on the tree. A precision coefficient "
+        "is a change in log precision."
+    )
+    if result._coefficients.by_subject:
+        text += " Standard errors come from leaving out each subject."
+    if unbounded:
+        text += (
+            f" The counts leave {counted(unbounded, 'coefficient')} unbounded, as when a child is "
+            "never seen at some level, or a node varies no more than sampling does."
+        )
+    yield text
 
 
 def _as_frame(rows: NewRows) -> pd.DataFrame:

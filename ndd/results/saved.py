@@ -3,20 +3,24 @@
 import json
 import math
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, TreeError
+from ndd.families.counts import BOUNDARIES
 from ndd.files import PathLike
-from ndd.model.distribution import NestedDirichlet
+from ndd.inference.intervals import Bounds
+from ndd.model.distribution import NestedDirichlet, distribution_of
+from ndd.model.limits import stand_ins
+from ndd.results.parameters import parameter_table
 from ndd.samples.zeros import ZeroTreatment
+from ndd.tree.layout import Layout
+from ndd.tree.nodes import Tree
 from ndd.tree.parser import parse_tree
 
-if TYPE_CHECKING:
-    from ndd.results.fit import Fit
-
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def plain(value: Any) -> Any:
@@ -48,18 +52,36 @@ def zeros_record(zeros: ZeroTreatment) -> dict[str, Any]:
     }
 
 
-def encode(fit: "Fit") -> dict[str, Any]:
+class Record(NamedTuple):
+    """The fields of a `Fit`."""
+
+    distribution: NestedDirichlet
+    n: int
+    loglik: float
+    optimizer: str
+    zeros: ZeroTreatment
+    search: str | None
+    criterion: str | None
+    proven: bool
+    notes: tuple[str, ...]
+    family: str
+    table: pd.DataFrame | None
+    """The estimates, if they do not follow from the alphas and n. Only format 2 holds them."""
+
+
+def encode(fit: Record, params: pd.DataFrame) -> dict[str, Any]:
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": 1 if fit.table is None else 2,
         "ndd_version": version("nested-dirichlet"),
-        "tree": str(fit.tree),
+        "family": fit.family,
+        "tree": str(fit.distribution.tree),
         "distribution": str(fit.distribution),
-        "parts": list(fit.parts),
+        "parts": list(fit.distribution.parts),
         "n": fit.n,
-        "n_params": fit.n_params,
+        "n_params": len(params),
         "loglik": fit.loglik,
-        "aic": fit.aic,
-        "bic": fit.bic,
+        "aic": 2 * len(params) - 2 * fit.loglik,
+        "bic": len(params) * math.log(fit.n) - 2 * fit.loglik,
         "proven": fit.proven,
         "settings": {
             "optimizer": fit.optimizer,
@@ -67,14 +89,14 @@ def encode(fit: "Fit") -> dict[str, Any]:
             "criterion": fit.criterion,
             "zeros": fit.zeros.policy,
         },
-        "params": records(fit.params.reset_index()),
+        "params": records(params.reset_index()),
         "zeros": zeros_record(fit.zeros),
         "notes": list(fit.notes),
     }
 
 
-def decode(content: bytes, path: PathLike) -> dict[str, Any]:
-    """The arguments of `Fit`. Keys that follow from others are checked against them, or ignored."""
+def decode(content: bytes, path: PathLike) -> Record:
+    """Keys that follow from others are checked against them, or ignored."""
     try:
         document = json.loads(content)
         found = _get(document, "format_version", int)
@@ -85,7 +107,7 @@ def decode(content: bytes, path: PathLike) -> dict[str, Any]:
             )
         if found < 1:
             raise ValueError(f"there is no format version {found}")
-        return _fields(document)
+        return _record(document, found)
     except DataError:
         raise
     except (ValueError, TreeError, RecursionError, OverflowError) as error:
@@ -95,10 +117,15 @@ def decode(content: bytes, path: PathLike) -> dict[str, Any]:
         ) from None
 
 
-def _fields(document: Any) -> dict[str, Any]:
-    parts = _items(document, "parts", str)
-    distribution = NestedDirichlet(_get(document, "distribution", str), parts)
-    if parse_tree(_get(document, "tree", str)) != distribution.tree:
+def _record(document: Any, format_version: int) -> Record:
+    tree, family, table = parse_tree(_get(document, "tree", str)), "shares", None
+    if format_version == 1:
+        parts = _items(document, "parts", str)
+        distribution = NestedDirichlet(_get(document, "distribution", str), parts)
+    else:
+        family = _get(document, "family", str)
+        distribution, table = _from_params(document, tree, family)
+    if tree != distribution.tree:
         raise ValueError("tree and distribution disagree")
     n, loglik = _get(document, "n", int), float(_get(document, "loglik", int | float))
     if not (2 <= n < 2**63 and math.isfinite(loglik)):
@@ -115,17 +142,41 @@ def _fields(document: Any) -> dict[str, Any]:
     if not all(0 < share <= 1 for _, _, share in replaced):
         raise ValueError("a replaced share is out of range")
     policy, rescaled = _get(zeros, "policy", str), _get(zeros, "rescaled", int)
-    return {
-        "distribution": distribution,
-        "n": n,
-        "loglik": loglik,
-        "optimizer": _get(settings, "optimizer", str),
-        "search": _get(settings, "search", str | None),
-        "criterion": _get(settings, "criterion", str | None),
-        "proven": _get(document, "proven", bool),
-        "zeros": ZeroTreatment(policy, replaced, rescaled, _items(zeros, "dropped", int)),
-        "notes": _items(document, "notes", str),
-    }
+    return Record(
+        distribution,
+        n,
+        loglik,
+        _get(settings, "optimizer", str),
+        ZeroTreatment(policy, replaced, rescaled, _items(zeros, "dropped", int)),
+        _get(settings, "search", str | None),
+        _get(settings, "criterion", str | None),
+        _get(document, "proven", bool),
+        _items(document, "notes", str),
+        family,
+        table,
+    )
+
+
+def _from_params(document: Any, tree: Tree, family: str) -> tuple[NestedDirichlet, pd.DataFrame]:
+    """Format 2, where the text of the distribution may hold alphas of 0 and infinity."""
+    parts, edges = _items(document, "parts", str), _items(document, "params", dict)
+    if family not in ("shares", "counts") or sorted(parts) != sorted(tree.leaves):
+        raise ValueError("the family is unknown, or tree and parts disagree")
+    layout, boundaries = Layout.of(tree, parts), [_get(edge, "boundary", str) for edge in edges]
+    if len(edges) != len(layout.heads) or not set(boundaries) <= BOUNDARIES:
+        raise ValueError("tree and params disagree")
+    alpha, mean, se, lower, upper = (
+        np.array([_get(edge, key, int | float | None) for edge in edges], dtype=float)
+        for key in ("alpha", "branch_mean", "se", "lower", "upper")
+    )
+    alpha = stand_ins(layout, alpha, mean, boundaries)
+    if not ((alpha > 0) & (alpha < np.inf)).all():
+        raise ValueError("an alpha is out of range")
+    distribution = distribution_of(layout, alpha, family == "counts")
+    if str(distribution) != _get(document, "distribution", str):
+        raise ValueError("params and distribution disagree")
+    upper[np.isnan(upper) & ~np.isnan(lower)] = np.inf
+    return distribution, parameter_table(distribution, Bounds(se, lower, upper), boundaries)
 
 
 def _get(document: Any, key: str, kind: Any) -> Any:

@@ -1,70 +1,74 @@
-"""From a table to compositions: the one place where the cells are checked."""
+"""From a table to a sample: the one place where the cells are checked."""
 
 from collections.abc import Callable, Sequence
 
+import attrs
 import numpy as np
 import pandas as pd
 
 from ndd.errors import LOG, DataError, warn
-from ndd.numerics.arrays import Floats, Ints, side_by_side
+from ndd.numerics.arrays import SMALLEST, Floats, Ints, side_by_side
 from ndd.samples.oddities import lookalike_labels, odd_totals
-from ndd.samples.parts import choose_parts
-from ndd.samples.sample import Sample
-from ndd.samples.zeros import RawAmounts, ZeroTreatment, treat, zero_note, zero_warnings
-from ndd.tables.conversion import Amounts
+from ndd.samples.parts import Chosen, choose_parts
+from ndd.samples.sample import Sample, are_whole, numbered
+from ndd.samples.zeros import RawAmounts, ZeroTreatment, rows_of, treat, zero_note, zero_warnings
 from ndd.tables.table import Table
 from ndd.tree.nodes import Tree
 
 
+@attrs.frozen
+class Rules:
+    """What is done with cells that are not plain positive amounts."""
+
+    counted: bool
+    drop_incomplete: bool
+    policy: str
+    treat_zeros: Callable[[RawAmounts], Floats]
+    noise: float = 0.0
+    """A negative amount down to minus this counts as a zero."""
+    modelled: bool = False
+    """Whether the policy's replacements are only a start, from which it draws the cells."""
+
+
 def compose(
     table: Table,
-    *,
     parts: str | Sequence[str] | None,
     tree: Tree | None,
     covariates: Sequence[str],
-    drop_incomplete: bool,
-    policy: str,
-    treat_zeros: Callable[[RawAmounts], Floats],
+    subject: str | None,
+    rules: Rules,
 ) -> Sample:
-    """Choose the parts, check each cell, treat the zeros, and close each row to sum one."""
-    frame = table.frame
-    chosen = choose_parts(table, parts, tree, covariates)
-    names, columns, notes = list(chosen.columns), list(chosen.columns.values()), [*chosen.notes]
-    x = side_by_side([column.values for column in columns])
-    others, places = _tidy_labels(frame[list(covariates)]), table.places
-    raw, rows = None, np.arange(len(x))
-    if not (x.min() > 0 and x.max() < np.inf and others.notna().to_numpy().all()):
-        rows = _complete_rows(table, names, columns, x, others, drop_incomplete)
-        if len(dropped := np.setdiff1d(np.arange(len(x)), rows)):
-            notes.append(f"Dropped as incomplete: {places.names(dropped.tolist())}.")
-        raw = _raw_amounts(table, names, columns, x, rows)
-        x, others, places = raw.values, others.iloc[rows], places.take(rows)
-
-    warnings = [*chosen.warnings, *lookalike_labels(others)]
-    if len(table.paths) < 2:  # each file may have a unit of its own
-        odd, far = odd_totals(x, places)
-        (warnings if far else notes).extend(odd)
-
-    zeros = ZeroTreatment(policy)
-    if raw is not None and x.min() == 0:
-        x, kept, zeros = treat(raw, rows, table.places, policy, treat_zeros)
-        others, places = others[kept], places.take(kept)
-        notes.append(zero_note(zeros, table.places))
-        warnings += zero_warnings(raw, zeros)
-
-    x = np.asfortranarray(x)
-    with np.errstate(over="ignore"):
-        x /= x.sum(axis=1, keepdims=True)
-    if not x.min() > 0:
-        place = places.where(int(x.min(axis=1).argmin()))
-        raise DataError(f"{place} has amounts too large, or too far apart, for double precision.")
-    x.flags.writeable = False
-    for line in notes:
+    """Choose the parts and check each cell. Shares then have their zeros treated, and are closed."""
+    roles = list(dict.fromkeys([*covariates, *([subject] if subject else [])]))
+    chosen = choose_parts(table, parts, tree, roles)
+    x = side_by_side([column.values for column in chosen.columns.values()])
+    others = _tidy_labels(table.frame[roles])
+    sample = Sample(
+        x,
+        tuple(chosen.columns),
+        others,
+        table.places,
+        ZeroTreatment(rules.policy),
+        rules.counted,
+        notes=tuple(chosen.notes),
+        warnings=tuple(chosen.warnings),
+        paths=table.paths,
+    )
+    if rules.counted or not (x.min() > 0 and x.max() < np.inf and others.notna().to_numpy().all()):
+        sample = _complete_rows(sample, _raw_amounts(table, chosen, x), chosen, rules)
+    sample = attrs.evolve(sample, raw=None) if rules.counted else _as_shares(sample, table, rules)
+    sample = attrs.evolve(sample, warnings=(*sample.warnings, *lookalike_labels(sample.covariates)))
+    sample.values.flags.writeable = False
+    for line in sample.notes:
         LOG.info(line)
-    for line in warnings:
+    for line in sample.warnings:
         warn(line)
-    every_note = (*table.notes, *notes)
-    return Sample(x, tuple(names), others, places, zeros, every_note, tuple(warnings), table.paths)
+    return attrs.evolve(
+        sample,
+        covariates=sample.covariates[list(covariates)],
+        subjects=_subjects(sample.covariates[subject]) if subject else None,
+        notes=(*table.notes, *sample.notes),
+    )
 
 
 def _tidy_labels(covariates: pd.DataFrame) -> pd.DataFrame:
@@ -82,50 +86,99 @@ def _tidy_labels(covariates: pd.DataFrame) -> pd.DataFrame:
     return tidied
 
 
-def _raw_amounts(
-    table: Table, names: list[str], columns: list[Amounts], x: Floats, rows: Ints
-) -> RawAmounts:
-    def text(row: int, column: int) -> str:
-        cell = table.frame[names[column]].iloc[rows[row]]
-        if isinstance(cell, str):
-            return repr(cell)
-        return "missing" if pd.isna(cell) else f"{x[rows[row], column]:g}"
-
-    limits = np.full((len(rows), len(names)), np.nan)
-    for j, column in enumerate(columns):
-        if column.limits is not None:
-            limits[:, j] = column.limits[rows]
-    return RawAmounts(x[rows], limits, tuple(names), table.places.take(rows), text)
+def _subjects(column: pd.Series) -> Ints:
+    subjects = numbered(column)
+    if subjects.max() < 1:
+        raise DataError(f"Every row has the same {column.name}, so there is only one subject.")
+    return subjects
 
 
-def _complete_rows(
-    table: Table,
-    names: list[str],
-    columns: list[Amounts],
-    x: Floats,
-    covariates: pd.DataFrame,
-    drop_incomplete: bool,
-) -> Ints:
-    """Refuse cells that are no amounts, and return the rows that have nothing missing."""
-    unreadable = np.isinf(x)
-    for j, column in enumerate(columns):
+def _raw_amounts(table: Table, chosen: Chosen, x: Floats) -> RawAmounts:
+    limits = np.broadcast_to(np.nan, x.shape)
+    if any(column.limits is not None for column in chosen.columns.values()):
+        stated = (limits[:, 0] if c.limits is None else c.limits for c in chosen.columns.values())
+        limits = side_by_side(list(stated))
+    names = list(chosen.columns)
+    return RawAmounts(x, limits, tuple(names), table.places, table.frame[names])
+
+
+def _complete_rows(sample: Sample, raw: RawAmounts, chosen: Chosen, rules: Rules) -> Sample:
+    """Refuse cells that are no amounts, and leave out the rows that may be left out."""
+    x, places, notes = sample.values, sample.places, list(sample.notes)
+    if rules.noise and (faint := (x < 0) & (x >= -rules.noise)).any():
+        notes.append(f"Taken as under the limit: {raw.describe(faint)}.")
+        x[faint] = 0
+    unreadable, missing = np.isinf(x), np.isnan(x)
+    for j, column in enumerate(chosen.columns.values()):
         if column.unreadable is not None:
             unreadable[:, j] |= column.unreadable
-    for cells, problem in (
+    noise = (
+        " If it is noise around 0, --zeros multiplicative:noise=NUMBER (or censored:noise=NUMBER) "
+        "takes amounts down to minus that number as under the limit."
+    )
+    problems = [
         (unreadable, "A part must be a finite number: correct the cell."),
-        (x < 0, "A part cannot be negative: correct the cell."),
-        (np.isnan(x) & (not drop_incomplete), "To leave such rows out, use --drop-incomplete."),
-    ):
+        (x < 0, "A part cannot be negative: correct the cell." + noise * (not rules.counted)),
+        (missing & (not rules.drop_incomplete), "To leave such rows out, use --drop-incomplete."),
+    ]
+    if rules.counted:
+        broken = ~missing & ((x != x.round()) | (x > 2**53)) | (raw.limits > 1)
+        problems.append((broken, "--family counts needs whole numbers, as they were counted."))
+    for cells, problem in problems:
         if cells.any():
-            raw = _raw_amounts(table, names, columns, x, np.arange(len(x)))
             raise DataError(f"{raw.describe(cells)}. {problem}")
-    for name, blank in covariates.isna().items():
-        if blank.any() and not drop_incomplete:
+    for name, blank in sample.covariates.isna().items():
+        if blank.any() and not rules.drop_incomplete:
             raise DataError(
-                f"{name} is missing in {table.places.names(np.flatnonzero(blank).tolist())}. "
+                f"{name} is missing in {places.names(np.flatnonzero(blank).tolist())}. "
                 "To leave such rows out, use --drop-incomplete."
             )
-    rows = np.flatnonzero(~np.isnan(x).any(axis=1) & covariates.notna().to_numpy().all(axis=1))
-    if not len(rows):
-        raise DataError("Every row has a missing cell, so none is left.")
-    return rows
+    incomplete = missing.any(axis=1) | sample.covariates.isna().to_numpy().any(axis=1)
+    empty = ~x.any(axis=1) & ~incomplete & (rules.counted or rules.drop_incomplete)
+    for rows, reason in ((incomplete, "incomplete"), (empty, "empty, since every part is 0")):
+        if rows.any():
+            notes.append(f"Dropped as {reason}: {places.names(np.flatnonzero(rows).tolist())}.")
+    if (dropped := incomplete | empty).all():
+        raise DataError("Every row is empty or has a missing cell, so none is left.")
+    sample = attrs.evolve(sample, raw=raw, notes=tuple(notes))
+    return sample.take(np.flatnonzero(~dropped)) if dropped.any() else sample
+
+
+def _as_shares(sample: Sample, table: Table, rules: Rules) -> Sample:
+    x, raw = sample.values, sample.raw
+    notes, warnings = list(sample.notes), list(sample.warnings)
+    if len(table.paths) < 2:  # each file may have a unit of its own
+        odd, far = odd_totals(x, sample.places)
+        (warnings if far else notes).extend(odd)
+    if _look_counted(x):
+        notes.append(
+            "The parts are whole numbers, and are fitted as shares. If they were counted, "
+            "--family counts allows for the rows' totals, and needs no zero policy."
+        )
+    sample = attrs.evolve(sample, raw=None)
+    if raw is not None and x.min() == 0:
+        rows = np.arange(len(x)) if sample.positions is None else sample.positions
+        x, kept, zeros = treat(raw, rows, table.places, rules.policy, rules.treat_zeros)
+        raw_kept = rows_of(raw, np.flatnonzero(kept)) if zeros.replaced else None
+        sample = attrs.evolve(sample.take(np.flatnonzero(kept)), zeros=zeros, raw=raw_kept)
+        notes.append(zero_note(zeros, table.places))
+        warnings += [] if rules.modelled else zero_warnings(raw, zeros)
+    x = np.asfortranarray(x)
+    with np.errstate(over="ignore"):
+        x /= x.sum(axis=1, keepdims=True)
+    if not (least := x.min()) > 0:
+        place = sample.places.where(int(x.min(axis=1).argmin()))
+        raise DataError(f"{place} has amounts too large, or too far apart, for double precision.")
+    if least < 2 * SMALLEST:
+        warnings.append(
+            "Some shares are at the smallest double. If they stand for smaller ones, as in draws "
+            "at tiny alphas, the fitted alphas are too large."
+        )
+    return attrs.evolve(sample, values=x, notes=tuple(notes), warnings=tuple(warnings))
+
+
+def _look_counted(x: Floats) -> bool:
+    """Whole numbers, with a zero or with totals that differ by more than rounding would."""
+    if not are_whole(x) or x.max() > 2**53:
+        return False
+    return bool(x.min() == 0 or np.ptp(x.sum(axis=1)) > x.shape[1] / 2)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from ndd.errors import DataError, NddError, PluginError, counted, listing
 from ndd.numerics.arrays import Flags, Floats, Ints
@@ -21,7 +22,8 @@ class RawAmounts:
     """A limit of detection where the cell states one, and NaN elsewhere."""
     parts: tuple[str, ...]
     _places: Places
-    _text: Callable[[int, int], str]
+    _cells: pd.DataFrame
+    """The same cells as the table has them."""
 
     def describe(self, cells: Flags) -> str:
         """The first few marked cells, for a message: `wt.csv, line 4, OQ is 0`."""
@@ -32,6 +34,18 @@ class RawAmounts:
         ]
         more = len(rows) - len(shown)
         return "; ".join(shown) + (f"; likewise {counted(more, 'more cell')}" if more else "")
+
+    def _text(self, row: int, column: int) -> str:
+        cell = self._cells.iloc[row, column]
+        if isinstance(cell, str):
+            return repr(cell)
+        return "missing" if pd.isna(cell) else f"{self.values[row, column]:.12g}"
+
+
+def rows_of(raw: RawAmounts, rows: Ints, columns: list[int] | slice = slice(None)) -> RawAmounts:
+    values, limits = (x[rows][:, columns] for x in (raw.values, raw.limits))
+    parts, cells = np.array(raw.parts, dtype=object)[columns], raw._cells.iloc[rows, columns]
+    return RawAmounts(values, limits, tuple(parts), raw._places.take(rows), cells)
 
 
 @attrs.frozen(repr=False)
@@ -72,7 +86,7 @@ def treat(
     empty = ~before.any(axis=1)
     no_composition = DataError(
         f"Every part is 0 in {places.names(rows[empty].tolist())}, so there is no composition. "
-        "Remove such rows, or use --zeros drop."
+        "To leave such rows out, use --drop-incomplete."
     )
     try:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -92,10 +106,16 @@ def treat(
     if not ((after > 0) & np.isfinite(after)).all():
         raise PluginError(f"The zero policy {policy} left cells that are not positive.")
     old, new = (x / x.sum(axis=1, keepdims=True) for x in (before, after))
-    i, j = np.nonzero(before == 0)
-    cells = zip(rows[kept][i].tolist(), (raw.parts[k] for k in j), new[i, j].tolist(), strict=True)
+    cells = replaced_cells(before, new, rows[kept], raw.parts)
     rescaled = int((~np.isclose(old, new, 1e-12, 0) & (before > 0)).sum())
-    return after, kept, ZeroTreatment(policy, tuple(cells), rescaled, tuple(rows[~kept].tolist()))
+    return after, kept, ZeroTreatment(policy, cells, rescaled, tuple(rows[~kept].tolist()))
+
+
+def replaced_cells(
+    before: Floats, shares: Floats, rows: Ints, parts: tuple[str, ...]
+) -> tuple[tuple[int, str, float], ...]:
+    i, j = np.nonzero(before == 0)
+    return tuple(zip(rows[i].tolist(), (parts[k] for k in j), shares[i, j].tolist(), strict=True))
 
 
 def zero_note(zeros: ZeroTreatment, places: Places) -> str:
@@ -110,5 +130,5 @@ def zero_warnings(raw: RawAmounts, zeros: ZeroTreatment) -> list[str]:
         return []
     return [
         f"Many rows are zero in {listing(often)}. The fit there mostly reflects the zero policy "
-        f"{zeros.policy}: try another, or merge rare parts."
+        f"{zeros.policy}: try another, or --merge rare parts."
     ]

@@ -6,7 +6,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from ndd.numerics.arrays import Floats, Ints, chunks, log_shares, summed_log_shares
+from ndd.numerics.arrays import Floats, Ints, chunks, log_shares, sum_of_others, summed_log_shares
 from ndd.tree.nodes import Tree, clade_name
 
 
@@ -69,14 +69,45 @@ class Layout:
             rows.setdefault(span.stop - span.start, []).append(range(span.start, span.stop))
         return tuple(np.array(batch) for batch in rows.values())
 
-    def path(self, part: str) -> list[int]:
-        """The edges from the root down to a part."""
-        entering = {int(head): edge for edge, head in enumerate(self.heads)}
-        edges, vertex = [], self.parts.index(part)
-        while vertex in entering:
-            edges.append(entering[vertex])
-            vertex = len(self.parts) + int(self.tails[edges[-1]])
+    @cached_property
+    def entering(self) -> Ints:
+        """The edge that leads to each vertex; −1 for the root."""
+        edges = np.full(len(self.heads) + 1, -1)
+        edges[self.heads] = np.arange(len(self.heads))
+        return edges
+
+    @cached_property
+    def break_order(self) -> tuple[Ints, ...]:
+        """`batches`, with each node's edges in the alphabetical order of their first parts."""
+        firsts = np.array([min(edge.leaves) for edge in self.edges], dtype=object)
+        return tuple(np.take_along_axis(b, firsts[b].argsort(axis=1), 1) for b in self.batches)
+
+    @cached_property
+    def broken_off(self) -> Ints:
+        """Node by node, the edges in `break_order` but the last: one for each degree of freedom."""
+        edges = np.concatenate([batch[:, :-1].ravel() for batch in self.break_order])
+        return edges[np.argsort(self.tails[edges], kind="stable")]
+
+    def later_siblings(self, by_edge: Floats, add: np.ufunc = np.add) -> Floats:
+        """For each edge of `broken_off`, the sum over the siblings that come after it."""
+        sums = np.empty(by_edge.shape)
+        for edges in self.break_order:
+            sums[..., edges[:, -2::-1]] = add.accumulate(by_edge[..., edges[:, :0:-1]], axis=-1)
+        return sums[..., self.broken_off]
+
+    def path(self, vertex: int) -> list[int]:
+        """The edges from the root down to a vertex."""
+        edges = []
+        while (edge := int(self.entering[vertex])) >= 0:
+            edges.append(edge)
+            vertex = len(self.parts) + int(self.tails[edge])
         return edges[::-1]
+
+    def sibling_sums(self, by_edge: Floats) -> Floats:
+        sums = np.empty(by_edge.shape)
+        for edges in self.batches:
+            sums[..., edges] = sum_of_others(by_edge[..., edges])
+        return sums
 
     def node_sums(self, by_edge: Floats) -> Floats:
         return np.add.reduceat(by_edge, [span.start for span in self.spans], axis=-1)

@@ -1,6 +1,6 @@
 """Comparing groups with one another, or one sample with a stated mean."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import TypeAlias
 
@@ -8,21 +8,20 @@ import attrs
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
-from ndd.errors import OptionError, PluginError, listing, warn
-from ndd.hooks.protocols import GroupTest
-from ndd.hooks.registry import describe
-from ndd.inference.hypothesis import Hypothesis, MeanHypothesis, PValue
-from ndd.model.groups import Groups
+from ndd.errors import OptionError, listing, suggestion, warn
+from ndd.hooks import specs
+from ndd.inference.contrasts import Contrasts
+from ndd.inference.intervals import Confidence
+from ndd.inference.means import MeanHypothesis
+from ndd.model.design import Design
 from ndd.numerics.arrays import Floats
-from ndd.parallel import seed_from
-from ndd.results.comparison import Comparison, Confidence, interval_table, mean_table
-from ndd.results.ranking import SearchResult
+from ndd.results.comparison import Comparison
+from ndd.results.fit import fit_of
 from ndd.tables.names import find_column, is_glob, split_names
-from ndd.tree.nodes import Tree
-from ndd.workflow.fitting import fit
-from ndd.workflow.methods import Methods, Parts
+from ndd.workflow.methods import Methods, run_test
+from ndd.workflow.modelling import Solution
+from ndd.workflow.preparing import Parts
 from ndd.workflow.searching import best_tree
 
 Mean: TypeAlias = str | Mapping[str, float] | ArrayLike
@@ -30,60 +29,68 @@ Mean: TypeAlias = str | Mapping[str, float] | ArrayLike
 
 def compare(
     methods: Methods,
-    groups: Groups,
-    source: Tree | SearchResult,
+    solution: Solution,
     confidence: Confidence,
     stated: Floats | None = None,
+    versus: int | None = None,
 ) -> Comparison:
+    (model, found), resampler = solution, methods.resampler
+    subjects = model.sample.subjects is not None
+    find_tree = None if found is None else partial(best_tree, methods)
+    hypothesis = MeanHypothesis(model, stated, find_tree, found is not None, resampler)
+    outcome = run_test(methods.registry, subjects, methods.test, hypothesis)
+    robust = str(outcome.test).partition(":")[0] == "robust"
+    if model.sample.draws is not None and not robust:
+        warn(
+            "This test takes the drawn cells as observed, so its p-value is too small. Use --test robust."
+        )
+    # The result keeps what it needs for later, and not the workflow's methods.
+    kept = hypothesis.with_its_tree()
+    second = methods.registry.resolve(specs.GROUP_TEST, "robust")
     fits = {
-        label: fit(methods, member, source, groups.where(i))
-        for i, (label, member) in enumerate(zip(groups.labels, groups.members, strict=True))
-    }
-    first = next(iter(fits.values()))
-    layout, seed = first.distribution._layout, seed_from(methods.random_state)
-    find_tree = None if isinstance(source, Tree) else partial(best_tree, methods)
-    values = tuple(member.values for member in groups.members)
-    hypothesis = MeanHypothesis(
-        values, layout, stated, methods.estimator, find_tree, seed, methods.runner
-    )
-    outcome = run_test(methods.test, hypothesis)
-    df = [
-        (len(node.children) - 1) * hypothesis.df // (len(layout.parts) - 1) for node in layout.nodes
-    ]
-    nodes = {
-        "statistic": hypothesis.by_node,
-        "df": df,
-        "pvalue": special.chdtrc(df, hypothesis.by_node),
+        label: fit_of(group, found)
+        for label, group in zip(model.design.labels, model.groups, strict=True)
     }
     return Comparison(
         statistic=hypothesis.statistic,
         df=hypothesis.df,
         pvalue=outcome.value,
         test=str(outcome.test),
-        nodes=pd.DataFrame(nodes, pd.Index(layout.node_names, name="node")),
-        means=mean_table(fits, confidence),
-        intervals=interval_table(fits, stated, confidence),
         fits=fits,
         level=confidence.level,
         adjust=confidence.adjust,
-        zeros=first.zeros,
-        search=first.search,
-        criterion=first.criterion,
-        proven=first.proven,
+        zeros=model.sample.zeros,
+        contrasts=Contrasts(
+            kept,
+            outcome.value,
+            confidence,
+            versus,
+            robust or subjects or model.sample.draws is not None,
+        ),
+        robust_test=partial(attrs.evolve, outcome) if robust else partial(second.pvalue, kept),
+        search=found.search if found else None,
+        criterion=found.criterion if found else None,
+        proven=bool(found and found.proven),
         replicates=outcome.replicates,
         failed=outcome.failed,
-        seed=seed if outcome.replicates else None,
+        seed=resampler.seed,
         note=outcome.note,
     )
 
 
-def run_test(test: GroupTest, hypothesis: Hypothesis) -> PValue:
-    outcome = test.pvalue(hypothesis)
-    if not isinstance(outcome, PValue) or not 0 <= outcome.value <= 1:
-        raise PluginError(f"The group test {describe(test)} must return a PValue from 0 to 1.")
-    if outcome.failed:
-        warn(f"{outcome.failed} of {outcome.replicates} replicates could not be fitted.")
-    return attrs.evolve(outcome, test=outcome.test or describe(test))
+def control(design: Design, versus: Hashable | None) -> int | None:
+    """Which group `versus` names."""
+    if versus is None:
+        return None
+    if len(design.labels) < 2:
+        raise OptionError("--versus names one of the groups, and so needs --group.")
+    for i, label in enumerate(design.labels):
+        if versus == label or str(versus) == str(label):
+            return i
+    known = list(map(str, design.labels))
+    raise OptionError(
+        f"--versus names {versus}, and the groups are {listing(known)}.{suggestion(str(versus), known)}"
+    )
 
 
 def stated_mean(mean: Mean, parts: tuple[str, ...], listed: Parts) -> Floats:

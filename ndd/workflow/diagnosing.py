@@ -1,64 +1,195 @@
 """Running diagnostics."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import attrs
 import numpy as np
+import pandas as pd
 
-from ndd.errors import PluginError
+from ndd.errors import DataError, NotApplicableError, PluginError, counted, listing, warn
 from ndd.hooks import specs
 from ndd.hooks.context import Context
 from ndd.hooks.protocols import Diagnostic
 from ndd.hooks.registry import describe
-from ndd.model.groups import Groups
-from ndd.parallel import seed_from
+from ndd.model.design import Design
+from ndd.model.distribution import parameters
+from ndd.model.fitted import FittedModel
+from ndd.numerics.arrays import Ints
 from ndd.results.diagnosis import Diagnosis
-from ndd.results.fit import Fit, composition_of
-from ndd.samples.sample import Sample
-from ndd.tables.reading import Data
+from ndd.results.fit import Fit, holding
+from ndd.results.modelled import Modelled, model_of
+from ndd.results.regression import Regression, model_on
+from ndd.samples.sample import Sample, in_order
+from ndd.tables.reading import Data, as_table
 from ndd.tree.nodes import Tree, flat_tree
-from ndd.workflow.methods import Methods
+from ndd.workflow.methods import Methods, serves
+from ndd.workflow.modelling import completed
+from ndd.workflow.preparing import Problem, sample_of
 from ndd.workflow.searching import search
 
-_FEWEST_ROWS = 300
+_LEVEL, _JOINT_LEVEL = 0.05, 0.08
+"""How often one check may raise a false alarm, and how often any of those that run together."""
+_FEWEST_ROWS, _FEWEST_IN_A_GROUP = 300, 30
 
 
-def rows_for(methods: Methods, fit: Fit, data: Data | None) -> Sample:
-    """The fit's own rows, or others with their parts in the fit's order."""
-    if data is None:
-        return composition_of(fit)
-    composition, tree = methods.prepare(data, flat_tree(fit.parts), None)
-    order = [composition.parts.index(leaf) for leaf in (tree.leaves if tree else ())]
-    return attrs.evolve(composition, values=composition.values[:, order], parts=fit.parts)
+@attrs.frozen(eq=False)
+class Checks:
+    """A model to check, and the pooled fit if the user has one."""
+
+    methods: Methods
+    model: FittedModel
+    fit: Fit | None
+
+    @classmethod
+    def of(cls, methods: Methods, source: Modelled, data: Data | None) -> "Checks":
+        """On the source's own rows, or on `data`."""
+        if data is None:
+            return cls(
+                methods.seeded(), model_of(source), source if isinstance(source, Fit) else None
+            )
+        model = _on_other_rows(methods, source, data)
+        return cls(
+            methods.seeded(), model, holding(source, model) if isinstance(source, Fit) else None
+        )
+
+    def run(self, diagnostic: Diagnostic) -> Diagnosis:
+        """One check, on every row."""
+        return _diagnosis(diagnostic, self._serving(diagnostic)._context(_LEVEL), self.model)
+
+    def run_all(
+        self, diagnostics: Sequence[Diagnostic]
+    ) -> tuple[dict[str, Diagnosis], dict[str, str]]:
+        """The results, and the reason for each that is left out. One failure does not stop the rest."""
+        diagnoses, skipped, n = {}, {}, self.model.sample.n
+        level = min(_LEVEL, _JOINT_LEVEL / max(1, len(diagnostics)))
+        contexts: dict[tuple[int, bool], Context] = {}  # those with the same rows share residuals
+        for diagnostic in diagnostics:
+            name = describe(diagnostic)
+            try:
+                checks = self._serving(diagnostic)._thinned(diagnostic)
+                rows = checks.model.sample.n
+                key = rows, len(checks.model.alpha) == 1
+                result = _diagnosis(
+                    diagnostic, contexts.setdefault(key, checks._context(level)), self.model
+                )
+            except NotApplicableError as error:
+                skipped[name] = str(error)
+            except Exception as error:
+                skipped[name] = f"It failed with {type(error).__name__}: {error}"
+                warn(f"The diagnostic {name} is left out. {skipped[name]}")
+            else:
+                thin = f" This used {rows:,} of the {n:,} rows, drawn at random." * (rows < n)
+                diagnoses[name] = attrs.evolve(result, finding=result.finding + thin)
+        return diagnoses, skipped
+
+    def _serving(self, diagnostic: Diagnostic) -> "Checks":
+        """A check that knows nothing of designs gets one fit to all the rows."""
+        sample = self.model.sample
+        for duty, needed in (("counts", sample.counted), ("subjects", sample.subjects is not None)):
+            if needed and not serves(diagnostic, duty):
+                raise NotApplicableError(
+                    f"{describe(diagnostic)} does not say that it serves {duty}."
+                )
+        if len(self.model.alpha) == 1 or serves(diagnostic, "designs"):
+            return self
+        return attrs.evolve(self, model=model_of(self.fit) if self.fit else self.model.pooled())
+
+    def _thinned(self, diagnostic: Diagnostic) -> "Checks":
+        """With as many random rows as its `max_cells` and `max_marginals` allow."""
+        model, (n, p) = self.model, self.model.sample.values.shape
+        most = getattr(diagnostic, "max_cells", n * p) // (p * (5 if model.sample.counted else 1))
+        if len(model.alpha) * p > getattr(diagnostic, "max_marginals", np.inf):
+            most = min(most, diagnostic.max_marginals // p) if not model.design.free else most  # type: ignore[attr-defined]
+        if not hasattr(diagnostic, "max_cells") or n <= (most := max(_FEWEST_ROWS, most)):
+            return self
+        model = model.take(_some_rows(model.design, most, self.methods.resampler.seed))
+        single = self.fit and len(self.model.alpha) == 1
+        return attrs.evolve(
+            self, model=model, fit=holding(self.fit, model) if self.fit and single else None
+        )
+
+    def _context(self, level: float) -> Context:
+        methods, find = self.methods, partial(_named_search, self.methods)
+        seed = methods.resampler.seed
+        return Context(
+            self.model, self.fit, methods.approximator, seed, level, find, methods.runner
+        )
 
 
-def context_for(methods: Methods, fit: Fit, composition: Sample) -> Context:
-    def named_search(rows: Sample, name: str) -> Tree:
-        chosen = attrs.evolve(methods, search=methods.registry.resolve(specs.SEARCH, name))
-        return search(chosen, rows, Groups.of(rows, None), top=1).tree
-
-    seed = seed_from(methods.random_state)
-    fit = attrs.evolve(fit, composition=composition)
-    return Context(fit, methods.approximator, seed, methods.estimator, named_search, methods.runner)
-
-
-def diagnose(diagnostic: Diagnostic, context: Context) -> Diagnosis:
+def _diagnosis(diagnostic: Diagnostic, context: Context, asked: FittedModel) -> Diagnosis:
     result = diagnostic.diagnose(context)
     if not isinstance(result, Diagnosis):
         raise PluginError(f"The diagnostic {describe(diagnostic)} must return a Diagnosis.")
-    rows = context._composition
+    model, finding = model_of(context), result.finding
+    if len(model.alpha) == 1 < len(asked.alpha):
+        finding += (
+            " It checks one fit to all the rows, where a real effect can look like a poor fit."
+        )
+    if (drawn := model.sample.drawn) is not None and drawn.any():
+        finding += (
+            f" {counted(int(drawn.sum()), 'cell')} under a limit had to be drawn from the model."
+        )
     by_row = result.table.index.is_(context.data.index)
     return attrs.evolve(
         result,
+        finding=finding,
         name=describe(diagnostic),
-        zeros=rows.zeros,
-        row_names=rows.places.name if by_row else result.row_names,
+        zeros=model.sample.zeros,
+        row_names=model.sample.places.name if by_row else result.row_names,
     )
 
 
-def thinned(diagnostic: Diagnostic, context: Context) -> Context:
-    """The context with as many random rows as the diagnostic's `max_cells` allows."""
-    rows = context._composition
-    most = max(_FEWEST_ROWS, getattr(diagnostic, "max_cells", rows.values.size) // len(rows.parts))
-    if rows.n <= most:
-        return context
-    chosen = np.sort(np.random.default_rng(context.seed).choice(rows.n, most, replace=False))
-    return attrs.evolve(context, fit=attrs.evolve(context.fit, composition=rows.take(chosen)))
+def _some_rows(design: Design, most: int, seed: int) -> Ints:
+    """Rows at random, among which no small group is lost."""
+    rng = np.random.default_rng(seed)
+    chosen = np.sort(rng.choice(len(design.cell), most, replace=False))
+    if 1 < len(design.sizes) <= most // 2:
+        fewest = min(_FEWEST_IN_A_GROUP, most // len(design.sizes))
+        short = np.flatnonzero(
+            np.bincount(design.cell[chosen], minlength=len(design.sizes)) < fewest
+        )
+        chosen = np.unique(
+            np.concatenate([chosen, *(rng.permutation(design.members[i])[:fewest] for i in short)])
+        )
+    return chosen
+
+
+def _named_search(methods: Methods, sample: Sample, design: Design, name: str) -> Tree:
+    family = "counts" if sample.counted else "shares"
+    chosen = attrs.evolve(
+        methods, search=methods.registry.resolve(specs.SEARCH, name), family_name=family
+    )
+    return search(chosen, sample, design, top=1).tree
+
+
+def _on_other_rows(methods: Methods, source: Modelled, data: Data) -> FittedModel:
+    """The source's distributions, held against rows that it was not fitted to."""
+    if isinstance(source, Fit):
+        (layout, alpha), family, names = parameters(source.distribution), source.family, []
+    else:
+        own = model_of(source)
+        layout, family, names = own.layout, own.family.name, list(own.sample.covariates)
+    methods, table = attrs.evolve(methods, family_name=family), as_table(data)
+    if absent := [name for name in names if name not in table.frame]:
+        raise DataError(f"The rows to check lack {listing(absent)}, which the model needs.")
+    sample, tree = sample_of(methods, table, flat_tree(layout.parts), None, names)
+    sample = in_order(sample, tree.leaves if tree else (), layout.parts)
+    sample = completed(methods, Problem(sample, Design.single(sample.n), layout.tree)).sample
+    if isinstance(source, Regression):
+        return model_on(source, sample)
+    if isinstance(source, Fit):
+        design, logliks = Design.single(sample.n), np.array([source.loglik])
+        return FittedModel(methods.family, layout, design, sample, alpha[None], logliks)
+    labels = pd.Index(list(map(str, own.design.labels)))
+    cell = (
+        labels.get_indexer(sample.covariates[names[0]].map(str))
+        if names
+        else np.zeros(sample.n, int)
+    )
+    if (cell < 0).any():
+        raise DataError(
+            f"{sample.places.where(int(cell.argmin()))} is in a group that was not fitted."
+        )
+    design, kept = Design(cell, own.design.labels).take(np.arange(sample.n)), np.unique(cell)
+    return FittedModel(own.family, layout, design, sample, own.alpha[kept], own.logliks[kept])

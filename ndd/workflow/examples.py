@@ -1,4 +1,4 @@
-"""Built-in examples. Both are simulated: no real measurements ship with the package."""
+"""Built-in examples. All are simulated: no real measurements ship with the package."""
 
 from typing import NamedTuple
 
@@ -24,12 +24,21 @@ _EXAMPLES = {
             "(TQ:10,AQ2:4.7):12.1,(AQ1:11.6,OQ:10.3):7.2",
         ),
     ),
+    "gut": Example(
+        "simulated counts of eight bacterial genera, for two diets",
+        (
+            "(Bacteroides:6,Alistipes:1):7,Prevotella:0.3,"
+            "((Blautia:9,Dorea:3):4,(Roseburia:12,Eubacterium:8):2.5):5,Akkermansia:0.15",
+            "(Bacteroides:6,Alistipes:1):6,Prevotella:0.3,"
+            "((Blautia:9,Dorea:3):3,(Roseburia:12,Eubacterium:8):4):6,Akkermansia:0.15",
+        ),
+    ),
     "synthetic": Example(
         "simulated rows of the five-part model of Turner, McGee and Luedeker", (SYNTHETIC,)
     ),
 }
 _GENOTYPES = ("transgenic", "wild type")
-_MICE = 40
+_EACH = 40
 
 
 def find(name: str) -> Example:
@@ -39,16 +48,32 @@ def find(name: str) -> Example:
 
 
 def example(name: str) -> pd.DataFrame:
-    """Simulated data: `maze` (two genotypes of 40 mice) or `synthetic` (1,000 rows, 5 parts)."""
+    """Simulated data: `maze` (80 mice), `gut` (counts, 80 samples) or `synthetic` (1,000 rows)."""
     models = find(name).models
     if name == "synthetic":
         model = NestedDirichlet(models[0])
         return pd.DataFrame(model.rvs(1000, random_state=1), columns=list(model.parts))
+    return _gut(models) if name == "gut" else _maze(models)
+
+
+def _gut(models: tuple[str, ...]) -> pd.DataFrame:
+    rng, diets = np.random.default_rng(1), [NestedDirichlet(text) for text in models]
+    totals = np.exp(rng.normal(6.5, 0.6, (len(diets), _EACH))).round()
+    counts = np.vstack(
+        [diet.rvs(_EACH, rng, totals=own) for diet, own in zip(diets, totals, strict=True)]
+    )
+    samples = pd.Index([f"s{i + 1}" for i in range(len(counts))], name="sample")
+    frame = pd.DataFrame(counts, samples, list(diets[0].parts))
+    frame.insert(0, "diet", np.repeat(["control", "fibre"], _EACH))
+    return frame
+
+
+def _maze(models: tuple[str, ...]) -> pd.DataFrame:
     parts = ["TQ", "AQ1", "OQ", "AQ2"]
     shares = np.vstack(
-        [NestedDirichlet(text, parts).rvs(_MICE, seed) for seed, text in enumerate(models, 1)]
+        [NestedDirichlet(text, parts).rvs(_EACH, seed) for seed, text in enumerate(models, 1)]
     )
     mice = pd.Index([f"m{i + 1}" for i in range(len(shares))], name="mouse")
     frame = pd.DataFrame(100 * shares, mice, parts).round(1)
-    frame.insert(0, "genotype", np.repeat(_GENOTYPES, _MICE))
+    frame.insert(0, "genotype", np.repeat(_GENOTYPES, _EACH))
     return frame

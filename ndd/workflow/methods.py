@@ -1,30 +1,26 @@
-"""One resolved choice of each kind, and the first step of every job: data to compositions."""
+"""One resolved choice of each kind of method."""
 
 import math
-from collections.abc import Sequence
 
 import attrs
 
-from ndd.errors import OptionError, PluginError
+from ndd.errors import NotApplicableError, OptionError, PluginError, warn
+from ndd.families.counts import Counts
 from ndd.families.estimation import Estimator
+from ndd.families.family import Family
 from ndd.families.scorer import NodeScorer
-from ndd.hooks import protocols
+from ndd.families.shares import Shares
+from ndd.hooks import protocols, specs
 from ndd.hooks.registry import Registry, describe
-from ndd.model.groups import Groups
-from ndd.parallel import RandomState, Runner
-from ndd.samples.composing import compose
-from ndd.samples.parts import given_tree
-from ndd.samples.sample import Sample
-from ndd.tables.names import find_column
-from ndd.tables.reading import Data, as_table
-from ndd.tree.nodes import Tree
-
-Parts = str | Sequence[str] | None
+from ndd.inference.hypothesis import Hypothesis, PValue
+from ndd.inference.resampling import Resampler
+from ndd.parallel import RandomState, Runner, seed_from
 
 
 @attrs.frozen
 class Methods:
     registry: Registry
+    family_name: str = attrs.field()
     optimizer: protocols.Optimizer
     criterion: protocols.Criterion
     search: protocols.Search
@@ -35,9 +31,24 @@ class Methods:
     random_state: RandomState
     runner: Runner
 
+    @family_name.validator
+    def _check_family(self, _field: object, name: object) -> None:
+        if name not in (Shares.name, Counts.name):
+            raise OptionError(f"family is shares or counts, not {name!r}.")
+
     @property
-    def estimator(self) -> Estimator:
-        return Estimator(describe(self.optimizer), self.optimizer.maximize)
+    def family(self) -> Family:
+        if self.family_name == Counts.name:
+            return Counts()
+        return Shares(Estimator(describe(self.optimizer), self.optimizer.maximize))
+
+    def seeded(self) -> "Methods":
+        """The same with one whole number as the seed, which a result can record."""
+        return attrs.evolve(self, random_state=seed_from(self.random_state))
+
+    @property
+    def resampler(self) -> Resampler:
+        return Resampler(seed_from(self.random_state), self.runner)
 
     def criterion_for(self, scorer: NodeScorer) -> protocols.Criterion:
         """The criterion, told the number of parts and groups if it asks."""
@@ -45,38 +56,30 @@ class Methods:
         inner = self.criterion if given is None else given(len(scorer.parts), scorer.per_edge)
         return _CheckedCriterion(inner)
 
-    def prepare(
-        self, data: Data, tree: Tree | str | None, parts: Parts, covariates: Sequence[str] = ()
-    ) -> tuple[Sample, Tree | None]:
-        """The compositions, and any given tree with the data's spelling of the parts."""
-        table = as_table(data)
-        columns = table.frame.columns
-        names = [find_column(name, columns, "--group names") for name in covariates]
-        given = None if tree is None else given_tree(tree, table)
-        composition = compose(
-            table,
-            parts=parts,
-            tree=given,
-            covariates=names,
-            drop_incomplete=self.drop_incomplete,
-            policy=describe(self.zeros),
-            treat_zeros=self.zeros.treat,
-        )
-        return composition, given
-
-    def grouped(
-        self, data: Data, tree: Tree | str | None, parts: Parts, group: str | None
-    ) -> tuple[Sample, Tree | None, Groups]:
-        """The same, with the rows sorted into groups: one, if no column is named."""
-        if not isinstance(group, str | int | None):
-            raise OptionError(f"group is the name of a column, not a {type(group).__name__}.")
-        composition, given = self.prepare(data, tree, parts, [] if group is None else [str(group)])
-        column = None if group is None else composition.covariates.columns[0]
-        return composition, given, Groups.of(composition, column)
-
     def names(self) -> dict[str, str]:
         kinds = ("search", "criterion", "optimizer", "approximator", "zeros", "test")
         return {kind: describe(getattr(self, kind)) for kind in kinds}
+
+
+def serves(plugin: object, duty: str) -> bool:
+    return duty in getattr(plugin, "serves", ())
+
+
+def run_test(
+    registry: Registry, subjects: bool, choice: str | protocols.GroupTest, hypothesis: Hypothesis
+) -> PValue:
+    test = registry.resolve(specs.GROUP_TEST, choice)
+    if subjects and not serves(test, "subjects"):
+        raise NotApplicableError(
+            f"The test {describe(test)} takes the rows as independent, and so cannot respect "
+            "--subject. Use --test robust."
+        )
+    outcome = test.pvalue(hypothesis)
+    if not isinstance(outcome, PValue) or not 0 <= outcome.value <= 1:
+        raise PluginError(f"The group test {describe(test)} must return a PValue from 0 to 1.")
+    if outcome.failed:
+        warn(f"{outcome.failed} of {outcome.replicates} replicates could not be fitted.")
+    return attrs.evolve(outcome, test=outcome.test or describe(test))
 
 
 @attrs.frozen

@@ -1,7 +1,8 @@
 """The workflow: one choice of each kind of method, and the jobs that compose them."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import attrs
@@ -20,30 +21,28 @@ from ndd.hooks.protocols import (
     ZeroPolicy,
 )
 from ndd.hooks.registry import describe, installed
+from ndd.inference.intervals import Confidence
 from ndd.model.distribution import NestedDirichlet
 from ndd.numerics.marginal import Marginal
+from ndd.options import DEFAULT
 from ndd.parallel import RandomState, Runner, seed_from
 from ndd.results.analysis import Analysis
-from ndd.results.comparison import Comparison, Confidence
+from ndd.results.comparison import Comparison
 from ndd.results.diagnosis import Diagnosis
-from ndd.results.fit import Fit
-from ndd.results.ranking import SearchResult
+from ndd.results.fit import Fit, fit_of
+from ndd.results.modelled import Modelled
 from ndd.results.regression import Regression
+from ndd.results.search import SearchResult
+from ndd.results.study import Study
 from ndd.results.validation import Validation
 from ndd.tables.names import split_names
 from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree
-from ndd.workflow import (
-    analyzing,
-    comparing,
-    diagnosing,
-    fitting,
-    regressing,
-    searching,
-    studying,
-    validating,
-)
-from ndd.workflow.methods import Methods, Parts
+from ndd.workflow import analyzing, comparing, regressing, searching, studying, validating
+from ndd.workflow.diagnosing import Checks
+from ndd.workflow.methods import Methods
+from ndd.workflow.modelling import completed, solve
+from ndd.workflow.preparing import Parts, formulas_of, prepare
 
 Model = NestedDirichlet | Fit | Tree | str
 
@@ -56,23 +55,25 @@ class Workflow:
     Make a variation with `attrs.evolve(workflow, criterion="aic")`.
     """
 
-    _optimizer: str | Optimizer = "newton"
-    _criterion: str | Criterion = "bic"
-    _search: str | Search = "auto"
-    _approximator: str | Approximator = "contour"
-    _zeros: str | ZeroPolicy = "refuse"
-    _test: str | GroupTest = "auto"
-    _plugins: Sequence[object] | PathLike = ()
-    _drop_incomplete: bool = False
-    _random_state: RandomState = None
-    _n_jobs: int = 1
-    _progress: bool = False
+    _family: str = DEFAULT["family"]
+    _optimizer: str | Optimizer = DEFAULT["optimizer"]
+    _criterion: str | Criterion = DEFAULT["criterion"]
+    _search: str | Search = DEFAULT["search"]
+    _approximator: str | Approximator = DEFAULT["approximator"]
+    _zeros: str | ZeroPolicy = DEFAULT["zeros"]
+    _test: str | GroupTest = DEFAULT["test"]
+    _plugins: Sequence[object] | PathLike = DEFAULT["plugins"]
+    _drop_incomplete: bool = DEFAULT["drop_incomplete"]
+    _random_state: RandomState = DEFAULT["random_state"]
+    _n_jobs: int = DEFAULT["n_jobs"]
+    _progress: bool = DEFAULT["progress"]
     _methods: Methods = attrs.field(init=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
         registry = installed().extended(_several(self._plugins))
         methods = Methods(
             registry,
+            self._family,
             optimizer=registry.resolve(specs.OPTIMIZER, self._optimizer),
             criterion=registry.resolve(specs.CRITERION, self._criterion),
             search=registry.resolve(specs.SEARCH, self._search),
@@ -96,9 +97,7 @@ class Workflow:
 
     def fit(self, data: Data, tree: Tree | str | None = None, *, parts: Parts = None) -> Fit:
         """Fit a tree by maximum likelihood. Without one, search for it first."""
-        composition, given, groups = self._methods.grouped(data, tree, parts, None)
-        source = fitting.settle_tree(self._methods, composition, groups, given)
-        return fitting.fit(self._methods, composition, source)
+        return fit_of(*solve(self._methods, prepare(self._methods, data, tree, parts)))
 
     def search(
         self,
@@ -106,40 +105,43 @@ class Workflow:
         *,
         parts: Parts = None,
         group: str | None = None,
-        top: int = 5,
-        support: int = 0,
+        subject: str | None = None,
+        top: int = DEFAULT["top"],
+        support: int = DEFAULT["support"],
     ) -> SearchResult:
         """Rank the best trees. `support` is a number of bootstrap resamples for the clades."""
-        composition, _, groups = self._methods.grouped(data, None, parts, group)
-        return searching.search(self._methods, composition, groups, top, support)
+        methods = self._methods
+        problem = prepare(
+            methods, data, None, parts, group=group, subject=subject, tested=bool(group)
+        )
+        return searching.search(
+            methods, completed(methods, problem).sample, problem.design, top, support
+        )
 
     def marginal(self, distribution: Model, part: str) -> Marginal:
-        """The distribution of one part."""
+        """The distribution of a part's share, or of a clade's."""
         return self._methods.approximator.marginal(_distribution(distribution).factors(part))
 
     def diagnose(
         self,
-        fit: Fit,
-        diagnostic: str | Diagnostic = "pseudo-residuals",
+        fit: Fit | Comparison | Regression,
+        diagnostic: str | Diagnostic = DEFAULT["diagnostic"],
         *,
         data: Data | None = None,
     ) -> Diagnosis:
-        """Run one check, on the fit's own rows or on `data`."""
-        if not isinstance(fit, Fit):
-            raise OptionError(f"A diagnostic needs a Fit, not {type(fit).__name__}.")
-        method = self._methods.registry.resolve(specs.DIAGNOSTIC, diagnostic)
-        rows = diagnosing.rows_for(self._methods, fit, data)
-        return diagnosing.diagnose(method, diagnosing.context_for(self._methods, fit, rows))
+        """Run one check, on the model's own rows or on `data`."""
+        [method] = self._diagnostics(diagnostic)
+        return Checks.of(self._methods, fit, data).run(method)
 
     def validate(
         self,
         distribution: Model,
         approximators: Sequence[str | Approximator] | None = None,
         *,
-        reference: str | Approximator = "mpmath",
+        reference: str | Approximator = DEFAULT["reference"],
         parts: Parts = None,
-        points: int = 21,
-        tail: float = 1e-6,
+        points: int = DEFAULT["points"],
+        tail: float = DEFAULT["tail"],
     ) -> Validation:
         """Hold approximators (by default, all) against a reference, out to `tail` on each side."""
         model, registry = _distribution(distribution), self._methods.registry
@@ -157,16 +159,18 @@ class Workflow:
         tree: Tree | str | None = None,
         *,
         parts: Parts = None,
-        level: float = 0.95,
-        adjust: str = "bonferroni",
+        subject: str | None = None,
+        versus: Hashable | None = None,
+        level: float = DEFAULT["level"],
+        adjust: str = DEFAULT["adjust"],
     ) -> Comparison:
         """Test whether the groups of the column `group` have one mean composition."""
-        confidence = Confidence(level, adjust)
+        methods, confidence = self._methods.seeded(), Confidence(level, adjust)
         if group is None:
             raise OptionError("Name the column that holds the groups.")
-        composition, given, groups = self._methods.grouped(data, tree, parts, group)
-        source = fitting.settle_tree(self._methods, composition, groups, given)
-        return comparing.compare(self._methods, groups, source, confidence)
+        problem = prepare(methods, data, tree, parts, group=group, subject=subject, tested=True)
+        control = comparing.control(problem.design, versus)
+        return comparing.compare(methods, solve(methods, problem), confidence, versus=control)
 
     def compare_mean(
         self,
@@ -175,27 +179,33 @@ class Workflow:
         tree: Tree | str | None = None,
         *,
         parts: Parts = None,
-        level: float = 0.95,
-        adjust: str = "bonferroni",
+        subject: str | None = None,
+        level: float = DEFAULT["level"],
+        adjust: str = DEFAULT["adjust"],
     ) -> Comparison:
         """Test one sample against a mean: `uniform`, or shares by name or in the parts' order."""
-        confidence = Confidence(level, adjust)
-        composition, given, groups = self._methods.grouped(data, tree, parts, None)
-        stated = comparing.stated_mean(mean, composition.parts, parts)
-        source = fitting.settle_tree(self._methods, composition, groups, given)
-        return comparing.compare(self._methods, groups, source, confidence, stated)
+        methods, confidence = self._methods.seeded(), Confidence(level, adjust)
+        problem = prepare(methods, data, tree, parts, subject=subject, tested=True)
+        stated = comparing.stated_mean(mean, problem.sample.parts, parts)
+        return comparing.compare(methods, solve(methods, problem), confidence, stated)
 
     def regress(
         self,
         data: Data,
         tree: Tree | str | None = None,
         *,
-        mean: str = "1",
-        precision: str = "1",
+        mean: str = DEFAULT["mean"],
+        precision: str = DEFAULT["precision"],
         parts: Parts = None,
+        subject: str | None = None,
     ) -> Regression:
         """Fit formulas such as `genotype * drug` for the branch means and the precisions."""
-        return regressing.regress(self._methods, data, tree, mean, precision, parts)
+        methods, formulas = self._methods.seeded(), (mean, precision)
+        problem = prepare(
+            methods, data, tree, parts, formulas=formulas, subject=subject, tested=True
+        )
+        assert problem.terms
+        return regressing.regress(methods, solve(methods, problem), problem.terms)
 
     def analyze(
         self,
@@ -204,14 +214,35 @@ class Workflow:
         *,
         parts: Parts = None,
         group: str | None = None,
+        versus: Hashable | None = None,
+        mean: str = DEFAULT["mean"],
+        precision: str = DEFAULT["precision"],
+        subject: str | None = None,
         diagnostics: Sequence[str | Diagnostic] | None = None,
-        support: int = 0,
+        support: int = DEFAULT["support"],
     ) -> Analysis:
-        """Search, fit, run the diagnostics (by default, all), and compare the groups, if any."""
-        registry = self._methods.registry
-        chosen = registry.names(specs.DIAGNOSTIC) if diagnostics is None else _several(diagnostics)
-        methods = [registry.resolve(specs.DIAGNOSTIC, item) for item in chosen]
-        return analyzing.analyze(self._methods, methods, data, tree, parts, group, support)
+        """Search, fit, test any groups or formulas, and run the diagnostics (by default, all)."""
+        methods, formulas = self._methods.seeded(), formulas_of(group, mean, precision)
+        tested = group is not None or formulas is not None
+        problem = partial(
+            prepare,
+            methods,
+            data,
+            tree,
+            parts,
+            group=group,
+            formulas=formulas,
+            subject=subject,
+            tested=tested,
+        )
+        asked = {
+            "group": group,
+            "versus": None if versus is None else str(versus),
+            "mean": formulas and mean,
+            "precision": formulas and precision,
+            "subject": subject,
+        }
+        return analyzing.analyze(methods, self._diagnostics(diagnostics), problem, support, asked)
 
     def study(
         self,
@@ -219,15 +250,31 @@ class Workflow:
         *,
         checkpoint: PathLike | None = None,
         scheduler: str | None = None,
-    ) -> studying.Study:
+    ) -> Study:
         """Run a simulation study. It resumes from `checkpoint`; `scheduler` is a Dask address."""
         return studying.study(self._methods, design, checkpoint, scheduler)
 
     def __repr__(self) -> str:
         return f"Workflow({', '.join(f'{k}={v!r}' for k, v in self.choices.items())})"
 
+    def _diagnostics(self, choices: object) -> list[Diagnostic]:
+        registry = self._methods.registry
+        chosen = registry.names(specs.DIAGNOSTIC) if choices is None else _several(choices)
+        return [registry.resolve(specs.DIAGNOSTIC, item) for item in chosen]
+
     def _seeding(self) -> dict[str, int]:
         return {} if self._random_state is None else {"random_state": seed_from(self._random_state)}
+
+
+def methods_of(workflow: Workflow) -> Methods:
+    return workflow._methods
+
+
+def run_checks(
+    workflow: Workflow, source: Modelled, diagnostics: object, data: Data | None
+) -> tuple[dict[str, Diagnosis], dict[str, str]]:
+    """Several checks together, as `analyze` runs them."""
+    return Checks.of(workflow._methods, source, data).run_all(workflow._diagnostics(diagnostics))
 
 
 def _several(choices: Any) -> list[Any]:

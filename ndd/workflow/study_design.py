@@ -5,7 +5,7 @@ import json
 import tomllib
 from collections.abc import Mapping
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import pandas as pd
@@ -13,8 +13,17 @@ import pandas as pd
 from ndd.errors import NddError, OptionError, listing, number_between, suggestion, whole_number
 from ndd.files import PathLike, read_bytes
 from ndd.model.distribution import NestedDirichlet
+from ndd.results.study import GRID
 
-GRID = ("tree", "search", "criterion", "test", "optimizer")
+_SAMPLING = ("subjects", "totals")
+
+
+class Subjects(NamedTuple):
+    rows: int
+    """Of each subject, in each of its cells."""
+    correlation: float
+    within: tuple[str, ...]
+    """The factors whose every level each subject has."""
 
 
 @attrs.frozen(eq=False)
@@ -26,6 +35,9 @@ class TrueModel:
     cells: pd.DataFrame
     """The covariates of each distribution."""
     formulas: tuple[str, str] | None = None
+    subjects: Subjects | None = None
+    totals: tuple[int, ...] = ()
+    """For counts: each distribution's total in a row."""
 
 
 @attrs.frozen(eq=False)
@@ -83,6 +95,7 @@ class StudyDesign:
                 s.model.formulas,
                 s.n,
                 s.choices,
+                *([s.model.subjects, s.model.totals] if s.model.subjects or s.model.totals else ()),
             )
             for s in self.scenarios
         ]
@@ -124,7 +137,7 @@ def _model(name: str, entry: Any) -> TrueModel:
     entry = entry if isinstance(entry, Mapping) else {"distribution": entry}
     formulas = None
     if "cells" in entry:
-        _check_keys(where, entry, ("cells", "mean"), ("precision",))
+        _check_keys(where, entry, ("cells", "mean"), ("precision", *_SAMPLING))
         rows = entry["cells"]
         if (
             not isinstance(rows, list)
@@ -136,13 +149,13 @@ def _model(name: str, entry: Any) -> TrueModel:
         cells = pd.DataFrame(rows).drop(columns="distribution")
         formulas = entry["mean"], entry.get("precision", "1")
     elif "groups" in entry:
-        _check_keys(where, entry, ("groups",), ())
+        _check_keys(where, entry, ("groups",), _SAMPLING)
         if not isinstance(entry["groups"], Mapping) or len(entry["groups"]) < 2:
             raise OptionError(f"{where}: groups is a table of two or more names and distributions.")
         texts = list(entry["groups"].values())
         cells = pd.DataFrame({"(group)": range(len(texts))})
     else:
-        _check_keys(where, entry, ("distribution",), ("groups", "cells"))
+        _check_keys(where, entry, ("distribution",), ("groups", "cells", *_SAMPLING))
         texts, cells = [entry["distribution"]], pd.DataFrame(index=[0])
     try:
         first, *others = (NestedDirichlet(str(text)) for text in texts)
@@ -151,7 +164,27 @@ def _model(name: str, entry: Any) -> TrueModel:
     except NddError as error:
         raise OptionError(f"{where}: {error}") from None
     others = [NestedDirichlet(str(other), first.parts) for other in others]
-    return TrueModel(name, (first, *others), cells, formulas)
+    subjects = (
+        _subjects(f"{where} subjects", entry["subjects"], cells) if "subjects" in entry else None
+    )
+    totals = entry.get("totals", [])
+    totals = totals if isinstance(totals, list | tuple) else [totals] * len(cells)
+    if len(totals) not in (0, len(cells)):
+        raise OptionError(f"{where}: totals is one number, or one for each group or cell.")
+    depths = tuple(whole_number("totals", total) for total in totals)
+    return TrueModel(name, (first, *others), cells, formulas, subjects, depths)
+
+
+def _subjects(where: str, entry: Any, cells: pd.DataFrame) -> Subjects:
+    _check_keys(where, entry, ("correlation",), ("rows", "within"))
+    within = entry.get("within", False)
+    names = list(cells) * within if isinstance(within, bool) else _listed("within", within, str)
+    if unknown := [name for name in names if name not in cells]:
+        raise OptionError(
+            f"{where}: within is true, or lists factors, and {listing(unknown)} is none."
+        )
+    correlation = entry["correlation"] and number_between("correlation", entry["correlation"], 0, 1)
+    return Subjects(whole_number("rows", entry.get("rows", 1)), float(correlation), tuple(names))
 
 
 def _choices(model: TrueModel, axes: Mapping[str, list[str]]) -> list[dict[str, str | None]]:

@@ -17,7 +17,7 @@ from ndd.hooks.registry import describe
 from ndd.hooks.settings import hidden_settings, shown_options, written
 from ndd.parallel import Runner, seed_from
 from ndd.portable import packed
-from ndd.results.study import Study as Study
+from ndd.results.study import Study
 from ndd.workflow.checkpoint import Batch, Checkpoint
 from ndd.workflow.methods import Methods
 from ndd.workflow.study_design import Scenario, StudyDesign

@@ -1,7 +1,6 @@
 """Holding approximators against a reference, part by part."""
 
 import time
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -10,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ndd.errors import NddWarning, NotApplicableError, OptionError, number_between, whole_number
+from ndd.errors import NotApplicableError, OptionError, held_warnings, number_between, whole_number
 from ndd.hooks.protocols import Approximator
 from ndd.hooks.registry import describe
 from ndd.model.distribution import NestedDirichlet
 from ndd.numerics.arrays import Floats
-from ndd.numerics.beta_product import BetaProduct
+from ndd.numerics.beta_product import BetaProduct, points_at
 from ndd.numerics.marginal import Marginal, normal_score
 from ndd.parallel import Runner
 from ndd.results.validation import ERRORS, Validation
@@ -57,7 +56,7 @@ def _validate_part(
 ) -> list[tuple[_Record, list[_Record]]]:
     """For each approximator, its largest errors, and those at each point."""
     part, product = task
-    x = _points(product, scores)
+    x = points_at(product, scores)
     try:
         truth = _evaluate(reference.marginal(product), x)
     except NotApplicableError as error:
@@ -73,26 +72,6 @@ def _validate_part(
     return results
 
 
-def _points(product: BetaProduct, scores: Floats) -> Floats:
-    """Points at about these normal scores, placed without trusting any approximator.
-
-    The score is taken as r* = w + log(u / w) / w, in the saddlepoint's terms.
-    """
-    mean, variance = product.derivatives(np.zeros(1))
-    spread = np.sinh(np.linspace(-4.5, 4.5, 400)) * min(1.0, float(np.sqrt(variance[0]) / -mean[0]))
-    t = np.unique(
-        np.concatenate([np.log(-mean[0]) + spread, np.linspace(-36, 6.5, 200)]).clip(-36, 6.5)
-    )
-    y = -np.exp(t)
-    s = product.saddlepoint(y)
-    with np.errstate(all="ignore"):
-        w = np.sign(s) * np.sqrt(2 * (s * y - product.cumulant(s)))
-        adjusted = w + np.log(s * np.sqrt(product.derivatives(s)[1]) / w) / w
-    usable = np.abs(w) > 1e-2
-    falling = np.maximum.accumulate(-adjusted[usable])
-    return np.unique(np.exp(-np.exp(np.interp(-scores, falling, t[usable]))))
-
-
 def _evaluate(marginal: Marginal, x: Floats) -> tuple[Floats, Floats, Floats]:
     return (*marginal.log_tails(x), marginal.log_density(x))
 
@@ -104,8 +83,7 @@ def _compare(
     truth: tuple[Floats, Floats, Floats],
 ) -> tuple[dict[str, Floats], float, str]:
     """The errors at each point, the time taken, and why it refused or what it warned of."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", NddWarning)
+    with held_warnings() as held:
         start = time.perf_counter()
         try:
             found = _evaluate(approximator.marginal(product), x)
@@ -119,4 +97,4 @@ def _compare(
         residual = np.abs(normal_score(*found[:2]) - normal_score(*truth[:2]))
         absolute = np.abs(np.exp(found[0]) - np.exp(truth[0]))
     errors = dict(zip(ERRORS, (absolute, lower, upper, density, residual), strict=True))
-    return errors, seconds, " ".join(dict.fromkeys(str(warning.message) for warning in caught))
+    return errors, seconds, " ".join(dict.fromkeys(held))

@@ -1,7 +1,8 @@
-"""Aitchison's distance from each row to the fitted mean: Euclidean, between centred log-ratios.
+"""Aitchison's distance from each row to its fitted mean: Euclidean, between centred log-ratios.
 
 An outlier inflates the fit that it is measured by. So the threshold is a multiple of the rows'
-median distance: the multiple that the largest of as many rows from the fit passes 5% of the time.
+median distance: the multiple that the largest of as many rows from the fit seldom passes. Counts
+get a half added to each cell, as do their expected values.
 """
 
 import attrs
@@ -10,7 +11,7 @@ import pandas as pd
 
 from ndd.plugin import Context, Diagnosis, Floats
 
-from .flagging import LEVEL, rows_beyond
+from .flagging import SERVES, rows_beyond
 
 _DRAWS = 20_000
 _TAIL = 0.005
@@ -24,18 +25,22 @@ class AitchisonDistance:
     """How far each row is from the fitted mean, in log-ratios."""
 
     name = "aitchison-distance"
+    serves = SERVES
 
     def diagnose(self, context: Context) -> Diagnosis:
-        distribution = context.fit.distribution
-        values = _distances(context.data.to_numpy(), distribution.mean())
-        draws = np.maximum(distribution.rvs(_DRAWS, random_state=0), 1e-300)
-        simulated = _distances(draws, distribution.mean())
-        chance = LEVEL / len(values)
+        counted, means = context.counts is not None, context.means
+        values = _distances(
+            context.data.to_numpy() if context.counts is None else context.counts, means, counted
+        )
+        rows = np.linspace(0, len(values), _DRAWS, endpoint=False).astype(np.int64)
+        simulated = _distances(np.maximum(context.draw(rows, 0), 1e-300), means[rows], counted)
+        chance = context.level / len(values)
         threshold = np.quantile(simulated, 1 - max(chance, _TAIL))
         threshold += (simulated[simulated >= threshold] - threshold).mean() * max(
             0, np.log(_TAIL / chance)
         )
-        if len(values) >= 10:  # fewer rows have no trustworthy median
+        # Fewer rows have no trustworthy median, and counts may have none above 0.
+        if context.effective_rows >= 10 and np.median(simulated) > 0 and not counted:
             threshold *= min(np.median(values) / np.median(simulated), _MOST_WIDENING)
         table = pd.DataFrame({"distance": values}, context.data.index)
         return rows_beyond(
@@ -43,5 +48,6 @@ class AitchisonDistance:
         )
 
 
-def _distances(x: Floats, mean: Floats) -> Floats:
-    return np.asarray(np.log(x / mean).std(axis=1) * np.sqrt(len(mean)))
+def _distances(x: Floats, means: Floats, counted: bool) -> Floats:
+    ratios = (x + 0.5) / (means * x.sum(axis=1, keepdims=True) + 0.5) if counted else x / means
+    return np.asarray(np.log(ratios).std(axis=1) * np.sqrt(x.shape[1]))

@@ -13,8 +13,8 @@ from ndd.plugin import Context, Diagnosis, Floats
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LEVEL = 0.05
-"""About how often a diagnostic flags any row at all, in data that the model describes."""
+SERVES = ("designs", "subjects", "counts")
+"""Every built-in check serves these."""
 
 
 def rows_beyond(

@@ -4,21 +4,19 @@ Under the model they are independent standard normals. The statistic adds two pa
 and each scaled by its own spread, so that neither drowns the other when there are many parts:
 *shape*, from the first four Hermite moments of each score, and *correlation*, from the products of
 pairs. The p-value is from a parametric bootstrap that refits the alphas and keeps the tree. A tree
-that was searched for on the same rows therefore passes a little too easily.
+that was searched for on the same rows therefore passes a little too easily. With subjects, the
+p-value is the larger of that one and one from resampling whole subjects.
 """
-
-from functools import partial
 
 import attrs
 import numpy as np
 import pandas as pd
 
 import ndd
-from ndd.plugin import Context, Diagnosis, Floats, PValue, warn
+from ndd.plugin import Context, Diagnosis, Floats, Ints, PValue, Refits, warn
 
 from ..options import whole
-from .flagging import LEVEL
-from .stick_breaking import break_order, normal_scores
+from .flagging import SERVES
 
 
 @attrs.frozen
@@ -26,28 +24,31 @@ class GoodnessOfFit:
     """A bootstrap test of whether any NDD with this tree describes the rows."""
 
     name = "goodness-of-fit"
+    serves = SERVES
     max_cells = 25_000
     replicates: int = whole(199, least=19)
 
     def diagnose(self, context: Context) -> Diagnosis:
         if len(context.data) < 5:
             raise ndd.NotApplicableError("A test of fit needs five or more rows.")
-        statistics = partial(_statistics, context, break_order(context))
-        null = context.bootstrap(statistics, self.replicates)
-        observed = statistics(context.log_branches[None])[0]
-        tests = [
-            PValue.from_replicates(value, column)
-            for value, column in zip(observed, null.T, strict=True)
-        ]
-        overall, shape, correlation = (test.value for test in tests)
-        if tests[0].failed:
-            warn(f"{tests[0].failed} of {self.replicates} replicates could not be fitted.")
+        observed = _statistics(context.observed)[0]
+        nulls = [context.simulate(_statistics, self.replicates)]
+        if context.subjects is not None:
+            z = context.observed.scores[0]
+            nulls.append(_by_subjects(z, context.subjects, self.replicates, context.seed))
+        overall, shape, correlation = (
+            max(PValue.from_replicates(value, null[:, i]).value for null in nulls)
+            for i, value in enumerate(observed)
+        )
+        if failed := int(np.isnan(nulls[0][:, 0]).sum()):
+            warn(f"{failed} of {self.replicates} replicates could not be fitted.")
+        level = max(context.level, 1 / (1 + self.replicates - failed))
         index = pd.Index(["overall", "shape", "correlation"], name="component")
         table = pd.DataFrame(
             {"statistic": observed, "pvalue": [overall, shape, correlation]}, index
         )
         evidence = f"p {'≤' if overall * (1 + self.replicates) < 1.5 else '='} {overall:.3g}"
-        if overall > LEVEL:
+        if overall > level:
             return Diagnosis(table, f"Nothing shows that the model fits poorly ({evidence}).")
         faults = [
             text
@@ -55,21 +56,44 @@ class GoodnessOfFit:
                 (correlation, "how the parts vary together"),
                 (shape, "the shape of their distributions"),
             )
-            if p <= LEVEL
+            if p <= level
         ]
         cause = f" It misses {' and '.join(faults)}." if faults else ""
         return Diagnosis(table, f"The model fits poorly ({evidence}).{cause}", concern=True)
 
 
-def _statistics(context: Context, order: list[list[int]], logs: Floats) -> Floats:
-    """Overall, shape and correlation, for each of (data sets, rows, edges), after a refit."""
-    z = normal_scores(order, logs, context.estimate(logs.mean(axis=1)))
-    n, k = z.shape[1:]
+def _statistics(refits: Refits) -> Floats:
+    """Overall, shape and correlation, for each data set."""
+    z = refits.scores
+    moments = np.concatenate([h.sum(axis=1) for h in _hermite(z)], axis=-1)
+    return _combined((moments**2).sum(axis=1), (np.triu(z.mT @ z, 1) ** 2).sum(axis=(1, 2)), z)
+
+
+def _hermite(z: Floats) -> list[Floats]:
+    """Each has a mean of 0 and a variance of 1, for a standard normal."""
     square = z * z
-    hermite = (z, square - 1, z * (square - 3), square * (square - 6) + 3)
-    shape = n * sum(
-        (h.mean(axis=1) ** 2).sum(axis=1) / v for h, v in zip(hermite, (1, 2, 6, 24), strict=True)
-    )
-    correlation = (np.triu(z.mT @ z, 1) ** 2).sum(axis=(1, 2)) / n
+    return [
+        z,
+        (square - 1) / 2**0.5,
+        z * (square - 3) / 6**0.5,
+        (square * (square - 6) + 3) / 24**0.5,
+    ]
+
+
+def _combined(shape: Floats, correlation: Floats, z: Floats) -> Floats:
+    n, k = z.shape[-2:]
     overall = shape / np.sqrt(4 * k) + correlation / np.sqrt(max(1, k * (k - 1)))
-    return np.column_stack([overall, shape, correlation])
+    return np.column_stack([overall, shape, correlation]) / n
+
+
+def _by_subjects(z: Floats, subjects: Ints, replicates: int, seed: int) -> Floats:
+    """How far the same sums stray from the data's, when whole subjects are drawn again."""
+    count = int(subjects.max()) + 1
+    times = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), replicates)
+    hermite = np.hstack(_hermite(z))
+    shape, correlation = np.empty((2, replicates))
+    for i, own in enumerate(times):
+        extra = (own - 1.0)[subjects]
+        shape[i] = ((extra @ hermite) ** 2).sum()
+        correlation[i] = (np.triu((z.T * extra) @ z, 1) ** 2).sum()
+    return _combined(shape, correlation, z)

@@ -1,17 +1,17 @@
 """Joint residuals: p − 1 independent standard normals a row, and their sum of squares, χ².
 
-They catch a row whose shares are each ordinary but do not go together. A score is capped at ±37.
+They catch a row whose shares are each ordinary but do not go together. At each node, a child's share
+of what its earlier siblings left is a beta, and its count a beta-binomial, independent of the rest.
+Children go in the alphabetical order of their first parts. A score is capped at ±37; a count's, which
+is randomised, at ±8.
 """
 
 import attrs
-import numpy as np
-import pandas as pd
 from scipy import special
 
 from ndd.plugin import Context, Diagnosis
 
-from .flagging import LEVEL, rows_beyond
-from .stick_breaking import break_order, normal_scores
+from .flagging import SERVES, rows_beyond
 
 
 @attrs.frozen
@@ -19,16 +19,15 @@ class JointResiduals:
     """Independent normal scores for each row, and a χ² outlier score."""
 
     name = "joint-residuals"
+    serves = SERVES
     max_cells = 10_000_000
 
     def diagnose(self, context: Context) -> Diagnosis:
-        alpha, order = context.fit.distribution.alpha, break_order(context)
-        scores = normal_scores(order, context.log_branches, np.asarray(alpha))
-        n, df = scores.shape
-        chi2 = (scores**2).sum(axis=1)
-        names = [f"z({alpha.index[edge]})" for edges in order for edge in edges[:-1]]
-        table = pd.DataFrame(scores, context.data.index, names)
+        table = context.scores.rename(columns="z({})".format)
+        table.index = context.data.index
+        n, df = table.shape
+        chi2 = (table.to_numpy() ** 2).sum(axis=1)
         table.insert(0, "chi2", chi2)
         table.insert(1, "pvalue", special.chdtrc(df, chi2))
-        threshold = special.chdtri(df, LEVEL / n)
+        threshold = special.chdtri(df, context.level / n)
         return rows_beyond(context, table, chi2, threshold, "an unlikely mix of shares", "χ² score")

@@ -1,9 +1,8 @@
-"""Likelihood displacement, 2 [loglik(α̂) − loglik(α̂ without row i)], on all the rows.
+"""Likelihood displacement, 2 [loglik(fit) − loglik(fit without row i)], on all the rows.
 
-Leaving out a row turns the mean logs s into s + (s − log b_i) / (n − 1), so all n refits are one
-batch that starts from the full fit. The displacement is 2n times the divergence from the full fit
-to the refit, which subtracts no large likelihoods. A row is flagged if leaving it out moves the
-fit beyond the 50% confidence region, as with Cook's distance.
+A row is flagged if leaving it out moves the fit beyond the 50% confidence region, as with Cook's
+distance. In small samples clean rows often do, so there the threshold rises to what the largest
+displacement seldom passes in data drawn from the fit.
 """
 
 import attrs
@@ -12,9 +11,14 @@ import pandas as pd
 from scipy import special
 
 import ndd
-from ndd.plugin import Context, Diagnosis, chunks, divergence
+from ndd.plugin import Context, Diagnosis, Floats, Refits
 
-from .flagging import rows_beyond
+from .flagging import SERVES, rows_beyond
+
+_REPLICATES = 199
+_SMALL = 200
+"""With more rows than this for each mean, no clean row comes near Cook's threshold."""
+_MOST_CELLS = 1_000_000
 
 
 @attrs.frozen
@@ -22,27 +26,30 @@ class LikelihoodDisplacement:
     """How far leaving out each row moves the fit."""
 
     name = "likelihood-displacement"
+    serves = SERVES
 
     def diagnose(self, context: Context) -> Diagnosis:
-        logs = context.log_branches
-        n, n_params = logs.shape
-        if n < 3:
-            raise ndd.NotApplicableError("Leaving out a row needs three or more rows.")
-        mean_log = logs.mean(axis=0)
-        alpha = context.estimate(mean_log)
-        if np.isnan(alpha).any():
-            context.refit()  # raises, and names the node
-        values = np.empty(n)
-        with context.meter("Leaving out each row", n) as advance:
-            for rows in chunks(n, n_params, 4096 * n_params):
-                refits = context.estimate(mean_log + (mean_log - logs[rows]) / (n - 1), start=alpha)
-                values[rows] = (
-                    2 * n * sum(divergence(alpha[s], refits[:, s]) for _, s in context.nodes)
+        smallest = min(map(len, context.groups))
+        if smallest < 3:
+            raise ndd.NotApplicableError(
+                "Leaving out a row needs three or more rows in each group."
+            )
+        values = context.observed.displacements[0]
+        if np.isinf(values).all():
+            context.under()  # if the rows have no maximum at all, this raises and names the node
+        threshold = float(special.chdtri(context.likelihood[1], 0.5))
+        if values.max() > threshold and context.data.size <= _MOST_CELLS:
+            each = smallest if len(context.groups) > 1 else smallest / context.design.shape[1]
+            if each < _SMALL or context.counts is not None:
+                largest = np.sort(
+                    np.nan_to_num(context.simulate(_largest, _REPLICATES), posinf=1e300)
                 )
-                advance(len(refits))
-        values[np.isnan(values)] = np.inf  # without that row, some node has no maximum
+                threshold = max(threshold, largest[-max(1, int(context.level * (_REPLICATES + 1)))])
         table = pd.Series(values, context.data.index).to_frame("displacement")
-        threshold = float(special.chdtri(n_params, 0.5))
         return rows_beyond(
             context, table, values, threshold, "undue influence on the fit", "displacement"
         )
+
+
+def _largest(refits: Refits) -> Floats:
+    return np.asarray(refits.displacements.max(axis=1))

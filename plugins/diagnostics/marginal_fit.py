@@ -13,9 +13,9 @@ import pandas as pd
 from scipy import special
 
 import ndd
-from ndd.plugin import Approximator, Context, Diagnosis, Floats, listing
+from ndd.plugin import Context, Diagnosis, Floats, listing
 
-from .flagging import LEVEL
+from .flagging import SERVES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,25 +26,23 @@ class MarginalFit:
     """How closely each part follows its fitted marginal."""
 
     name = "marginal-fit"
+    serves = SERVES
     max_cells = 1_000_000
+    max_marginals = 2_000
 
     def diagnose(self, context: Context) -> Diagnosis:
-        parts, x = context.fit.parts, context.data.to_numpy()
-        alpha = context.refit(
-            ndd.Tree(ndd.Tree(name=p) for p in parts)
-        ).distribution.alpha.to_numpy()
-        distance = _kolmogorov(special.ndtr(context.residuals.to_numpy()))
-        root = np.sqrt(len(x))
+        parts = list(context.data.columns)
+        plain = context.under(ndd.Tree(ndd.Tree(name=part) for part in parts))
+        distance, plain_distance = (_kolmogorov(c.residuals.to_numpy()) for c in (context, plain))
+        root = np.sqrt(context.effective_rows)
         columns = {
             "distance": distance,
             "pvalue": special.kolmogorov((root + 0.12 + 0.11 / root) * distance),  # Stephens
-            "dirichlet_distance": _kolmogorov(
-                np.asarray(special.betainc(alpha, alpha.sum() - alpha, x))
-            ),
+            "dirichlet_distance": plain_distance,
         }
         table = pd.DataFrame(columns, pd.Index(parts, name="part"))
         ranked = table.sort_values("distance", ascending=False)
-        poor = list(ranked.index[ranked["pvalue"] < LEVEL / len(parts)])
+        poor = list(ranked.index[ranked["pvalue"] < context.level / len(parts)])
         verdict = (
             f"The fitted marginals miss {listing(poor)}"
             if poor
@@ -55,19 +53,19 @@ class MarginalFit:
             f"{ranked.index[0]}; a plain Dirichlet's is {table['dirichlet_distance'].max():.3f}."
         )
         shown = None if len(parts) <= 12 else list(ranked.index[:12])
-        draw = partial(_draw, context.fit, shown, context.approximator)
+        draw = partial(_draw, context, shown)
         return Diagnosis(table, finding, concern=bool(poor), draw=draw)
 
 
-def _kolmogorov(probabilities: Floats) -> Floats:
+def _kolmogorov(residuals: Floats) -> Floats:
+    probabilities = special.ndtr(residuals)
     n = len(probabilities)
     centred = np.sort(probabilities, axis=0) - (np.arange(n)[:, None] + 0.5) / n
     return np.asarray(np.abs(centred).max(axis=0) + 0.5 / n)
 
 
-def _draw(
-    fit: ndd.Fit, parts: list[str] | None, approximator: Approximator, figure: "Figure"
-) -> None:
-    ndd.plot.marginals(fit, parts=parts, approximator=approximator, fig=figure)
+def _draw(context: Context, parts: list[str] | None, figure: "Figure") -> None:
+    ndd.plot.marginals(context, parts=parts, approximator=context.approximator, fig=figure)
     if parts:
-        figure.suptitle(f"The {len(parts)} worst-fitting of {len(fit.parts)} parts", fontsize=10)
+        title = f"The {len(parts)} worst-fitting of {context.data.shape[1]} parts"
+        figure.suptitle(title, fontsize=10)

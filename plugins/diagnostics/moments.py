@@ -1,4 +1,4 @@
-"""Sample against fitted means, standard deviations and correlations.
+"""Sample against fitted means, standard deviations and correlations, each row about its own mean.
 
 A correlation is a concern if it misses by more than 0.1 and by more than chance allows, given how
 many there are. Its standard error is the larger of the normal-theory and distribution-free ones.
@@ -15,7 +15,7 @@ from scipy import special
 import ndd
 from ndd.plugin import Context, Diagnosis, Floats
 
-from .flagging import LEVEL
+from .flagging import SERVES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,14 +26,22 @@ class Moments:
     """Sample against fitted means, SDs and correlations."""
 
     name = "moments"
+    serves = SERVES
 
     def diagnose(self, context: Context) -> Diagnosis:
-        x, parts, model = context.data.to_numpy(), context.fit.parts, context.fit.distribution
-        if len(x) < 2:
-            raise ndd.NotApplicableError("Sample moments need two or more rows.")
+        x, parts = context.data.to_numpy(), list(context.data.columns)
+        means, covariance, spare = (
+            context.means,
+            context.covariance,
+            len(x) - context.design.shape[1],
+        )
+        if spare < 1:
+            raise ndd.NotApplicableError("Sample moments need more rows than fitted means.")
         i, j = np.triu_indices(len(parts), 1)
-        sample, se = (matrix[i, j] for matrix in _correlations(x))
-        fitted = model.corr()[i, j]
+        left, sd = x - means, np.sqrt(covariance.diagonal())
+        sample, se = (matrix[i, j] for matrix in _correlations(left))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            fitted = (covariance[i, j] / sd[i] / sd[j]).clip(-1, 1)
         pairs = [f"{parts[a]}, {parts[b]}" for a, b in zip(i, j, strict=True)]
         index = pd.MultiIndex.from_arrays(
             [
@@ -43,11 +51,19 @@ class Moments:
             names=["statistic", "parts"],
         )
         columns = {
-            "sample": np.concatenate([x.mean(axis=0), x.std(axis=0, ddof=1), sample]),
-            "fitted": np.concatenate([model.mean(), model.std(), fitted]),
+            "sample": np.concatenate(
+                [x.mean(axis=0), left.std(axis=0, ddof=len(x) - spare), sample]
+            ),
+            "fitted": np.concatenate([means.mean(axis=0), sd, fitted]),
         }
-        gap = np.nan_to_num(np.abs(sample - fitted))
-        allowed = -special.stdtrit(len(x) - 1, LEVEL / (2 * len(pairs)))
+        judged = (
+            _spread_over_rows(left)[i] & _spread_over_rows(left)[j]
+            if context.counts is not None
+            else True
+        )
+        gap = np.nan_to_num(np.abs(sample - fitted)) * judged
+        df = max(1, spare * context.effective_rows / len(x))
+        allowed = -special.stdtrit(df, context.level / (2 * len(pairs))) * np.sqrt(len(x) / df)
         missed = (gap > 0.1) & (gap > allowed * np.maximum(se, (1 - fitted**2) / np.sqrt(len(x))))
         worst = int(np.where(missed | ~missed.any(), gap, -1).argmax())
         verdict = (
@@ -60,7 +76,7 @@ class Moments:
             f"{sample[worst]:.2f} in the sample, {fitted[worst]:.2f} fitted."
         )
         table = pd.DataFrame(columns, index)
-        return Diagnosis(table, finding, concern=missed.any(), draw=partial(_draw, context.fit))
+        return Diagnosis(table, finding, concern=missed.any(), draw=partial(_draw, context))
 
 
 def _correlations(x: Floats) -> tuple[Floats, Floats]:
@@ -75,5 +91,11 @@ def _correlations(x: Floats) -> tuple[Floats, Floats]:
     return r, np.sqrt(np.maximum(variance, 0) / n)
 
 
-def _draw(fit: ndd.Fit, figure: "Figure") -> None:
-    ndd.plot.correlations(fit, ax=figure.add_subplot())
+def _spread_over_rows(left: Floats) -> "np.ndarray":
+    """Whether a part's variance comes from ten rows or more. A rare one's is one or two rows'."""
+    squares = left**2
+    return np.asarray(squares.sum(axis=0) ** 2 > min(10, len(left) / 5) * (squares**2).sum(axis=0))
+
+
+def _draw(context: Context, figure: "Figure") -> None:
+    ndd.plot.correlations(context, ax=figure.add_subplot())

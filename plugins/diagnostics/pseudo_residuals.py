@@ -1,6 +1,7 @@
 """Pseudo-residuals, Φ⁻¹(F_j(x_ij)): standard normal in each part, if the model holds.
 
-A row is flagged if one of its residuals is beyond the Bonferroni bound for all the cells.
+A row is flagged if one of its residuals is beyond the Bonferroni bound for all the cells. A
+count's residual is drawn between those of y − 1 and y. A cell under a limit has none.
 """
 
 from functools import partial
@@ -14,7 +15,7 @@ from scipy import special
 import ndd
 from ndd.plugin import Context, Diagnosis
 
-from .flagging import LEVEL, rows_beyond
+from .flagging import SERVES, rows_beyond
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,12 +26,16 @@ class PseudoResiduals:
     """Each cell as a normal score under its part's fitted marginal."""
 
     name = "pseudo-residuals"
+    serves = SERVES
     max_cells = 1_000_000
+    max_marginals = 2_000
 
     def diagnose(self, context: Context) -> Diagnosis:
         table = context.residuals
-        largest = np.abs(table.to_numpy()).max(axis=1)
-        bound = -special.ndtri(LEVEL / (2 * table.size))
+        if context.drawn is not None:
+            table = pd.DataFrame(np.where(context.drawn, np.nan, table), table.index, table.columns)
+        largest = np.nanmax(np.abs(table.to_numpy()), axis=1)
+        bound = -special.ndtri(context.level / (2 * table.size))
         part = table.abs().max().idxmax()
         result = rows_beyond(
             context,

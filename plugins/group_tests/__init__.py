@@ -1,4 +1,4 @@
-"""Ways to turn a likelihood ratio into a p-value."""
+"""Ways to a p-value."""
 
 from ndd.plugin import GroupTest, hookimpl
 
@@ -6,8 +6,9 @@ from .auto import Auto
 from .bootstrap import Bootstrap
 from .chi2 import Chi2
 from .permutation import Permutation
+from .robust import Robust
 
 
 @hookimpl
 def ndd_group_tests() -> list[type[GroupTest]]:
-    return [Auto, Chi2, Bootstrap, Permutation]
+    return [Auto, Chi2, Bootstrap, Permutation, Robust]

@@ -1,38 +1,65 @@
-"""The default: the bootstrap where groups are too small for χ².
+"""The default: the model's own test where that can be trusted, and `robust` where it cannot.
 
-A search in each replicate grows costly with the parts. From 9 there are 199 replicates, and past
-20 the replicates keep the tree that was found, with a warning.
+With subjects, counts or replaced zeros the model's test rejects far too often, and from 7 searched
+parts its bootstrap takes minutes. Otherwise it is the bootstrap in small groups and χ² in large
+ones. χ², and any test in a regression, suffers from a model that is only roughly true, so there a
+rejection stands only if `robust` confirms it.
 """
 
 import attrs
 
-from ndd.plugin import Hypothesis, PValue, warn
+from ndd.plugin import Hypothesis, PValue
 
+from .bootstrap import Bootstrap
 from .chi2 import Chi2, rows_needed
+from .robust import Robust
+
+_LEVEL = 0.05
+_MANY_PARTS = 7
 
 
 @attrs.frozen
 class Auto:
-    """bootstrap for small groups, chi2 for large ones."""
+    """robust with subjects, counts, zeros or many parts; else bootstrap or chi2, by size."""
 
     name = "auto"
+    serves = ("subjects",)
 
     def pvalue(self, hypothesis: Hypothesis) -> PValue:
-        rows = hypothesis.smallest_group
-        if rows >= rows_needed(hypothesis):
-            note = f"The smallest group has {rows:,} rows, so auto took χ²."
-            return attrs.evolve(Chi2().pvalue(hypothesis), test="chi2", note=note)
-        note = f"The smallest group has only {rows} rows, so auto took the bootstrap."
-        search = hypothesis.searched_parts <= 20
-        if not search:
-            warn(
-                "With over 20 parts, the bootstrap keeps the tree that was found, so its p-value "
-                "ignores the search. With --test bootstrap, each replicate searches again."
+        many = hypothesis.searched_parts >= _MANY_PARTS
+        if (
+            reason := hypothesis.doubt
+            or f"The tree was searched on {hypothesis.searched_parts} parts" * many
+        ):
+            return _robust(hypothesis, f"{reason}, so auto took the robust test.")
+        outcome = _by_model(hypothesis)
+        doubtful = outcome.test == "chi2" or hypothesis.in_regression
+        if doubtful and outcome.value <= _LEVEL and hypothesis.scores.enough:
+            note = (
+                f"The {outcome.test} test gave p = {outcome.value:.2g}, but the robust test does not "
+                "confirm it, and stands in its place."
             )
-        elif hypothesis.searched_parts:
-            note += " Each replicate searched for its own tree."
-        replicates = hypothesis.bootstrap(
-            199 if 9 <= hypothesis.searched_parts <= 20 else 999, search
+            if (second := _robust(hypothesis, note)).value > _LEVEL:
+                return second
+        return outcome
+
+
+def _robust(hypothesis: Hypothesis, note: str) -> PValue:
+    outcome = Robust().pvalue(hypothesis)
+    return attrs.evolve(outcome, test=outcome.test or Robust.name, note=outcome.note or note)
+
+
+def _by_model(hypothesis: Hypothesis) -> PValue:
+    rows = hypothesis.smallest_group
+    size = (
+        f"There are {rows:,} rows for each mean"
+        if hypothesis.in_regression
+        else f"The smallest group has {rows:,} rows"
+    )
+    if rows >= rows_needed(hypothesis):
+        return attrs.evolve(
+            Chi2().pvalue(hypothesis), test=Chi2.name, note=f"{size}, so auto took χ²."
         )
-        outcome = PValue.from_replicates(hypothesis.statistic, replicates)
-        return attrs.evolve(outcome, test="bootstrap", note=note)
+    note = f"{size}, so auto took the bootstrap."
+    note += " Each replicate searched for its own tree." * bool(hypothesis.searched_parts)
+    return attrs.evolve(Bootstrap().pvalue(hypothesis), test=Bootstrap.name, note=note)

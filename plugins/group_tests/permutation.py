@@ -1,4 +1,4 @@
-"""Deal the rows to the groups at random.
+"""Deal the rows to the groups at random: by whole subjects, or within those that span groups.
 
 It is exact whether or not the model fits, but its null is that the groups have the same
 distribution: it can reject for a difference in precision alone.
@@ -16,6 +16,7 @@ class Permutation:
     """Permutes the group labels; assumes equal precisions too."""
 
     name = "permutation"
+    serves = ("subjects",)
     replicates: int = whole(999)
 
     def pvalue(self, hypothesis: Hypothesis) -> PValue:

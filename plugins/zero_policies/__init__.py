@@ -2,6 +2,7 @@
 
 from ndd.plugin import ZeroPolicy, hookimpl
 
+from .censored import Censored
 from .drop import Drop
 from .multiplicative import Multiplicative
 from .pseudocount import Pseudocount
@@ -11,4 +12,4 @@ from .shrink import Shrink
 
 @hookimpl
 def ndd_zero_policies() -> list[type[ZeroPolicy]]:
-    return [Refuse, Multiplicative, Pseudocount, Shrink, Drop]
+    return [Refuse, Multiplicative, Pseudocount, Shrink, Drop, Censored]

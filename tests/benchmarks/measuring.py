@@ -1,7 +1,20 @@
 """Clocks, memory and tables."""
 
+import os
 import time
 import tracemalloc
+import warnings
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+
+import ndd
+
+REAL_DATA = Path(
+    os.environ.get("NDD_REFERENCE_DATA", Path(__file__).parents[3] / "shared" / "data")
+)
 
 
 def seconds(work, repeats=5):
@@ -22,6 +35,29 @@ def peak_megabytes(work):
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
         tracemalloc.stop()
+
+
+def trials(trial, count):
+    """`trial(rng)` on `count` seeded data sets, as a table. One that cannot be fitted is missing."""
+
+    def some(seeds):
+        rows = []
+        for seed in seeds:
+            with warnings.catch_warnings(action="ignore", category=ndd.NddWarning):
+                try:
+                    rows.append(trial(np.random.default_rng([2026, seed])))
+                except ndd.FitError:
+                    rows.append({})
+        return rows
+
+    lots = (joblib.delayed(some)(range(i, min(i + 25, count))) for i in range(0, count, 25))
+    pool = joblib.Parallel(int(os.environ.get("NDD_BENCHMARK_JOBS", -1)))
+    return pd.DataFrame([row for rows in pool(lots) for row in rows])
+
+
+def percent(values):
+    failed = values.isna().sum()
+    return f"{values.dropna().astype(float).mean():.1%}" + f" ({failed} failed)" * bool(failed)
 
 
 def duration(value):

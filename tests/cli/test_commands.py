@@ -18,17 +18,18 @@ def test_the_main_job_on_the_water_maze(maze_files, cli):
         "loglik",
         "--approximator",
         "saddlepoint",
+        "--full",
     ).stdout
     expected = [
         "(TQ,AQ2)(AQ1,OQ)",
         "├─ TQ  α = 9.191",
-        "11.1742",
+        "α = 11.17",
         "std error",
-        "53.235254",
+        "Log-likelihood 53.2,",
         "AIC",
         "BIC",
         "AQ1, OQ",
-        "0.1884",
+        "0.188",
         "No row has undue influence",
     ]
     assert [piece for piece in expected if piece not in text] == []
@@ -156,7 +157,7 @@ def test_names_stay_text_in_spreadsheets_and_terminals(cli, tmp_path):
         ("fit", "--example"),
         ("fit absent.csv", "Cannot read absent.csv"),
         ("fit .", "Cannot read"),
-        ("fit --example mace", "maze, synthetic"),
+        ("fit --example mace", "maze, gut, synthetic"),
         ("fit data.csv --tree (north,east", "^"),
         ("fit data.csv --tree absent.nwk", "Cannot read absent.nwk"),
         ("fit data.csv --output ./data.csv", "never overwritten"),

@@ -33,7 +33,7 @@ def test_format_version_1_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "format version 2.*Upgrade"),
+        ({"format_version": 3}, "format version 3.*Upgrade"),
         ({"loglik": 1.0}, "damaged.*aic"),
         ({"n": "12"}, "damaged.*n has the wrong type"),
         ({"tree": "north,east,south,west"}, "damaged.*disagree"),

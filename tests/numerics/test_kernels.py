@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from ndd.families.counts import Counts
+from ndd.families.shares import Shares
 from ndd.numerics import arrays, dirichlet, regression, special
 from ndd.plugin import BetaProduct
 
@@ -91,20 +93,24 @@ def test_cumulant_and_saddlepoint():
     assert_allclose(exact(lambda s: mp.diff(plain, s), product.saddlepoint(y)), y, 1e-12)
 
 
-def test_regression_derivatives_match_finite_differences():
+@pytest.mark.parametrize("family", ["shares", "counts"])
+def test_regression_derivatives_match_finite_differences(family):
     rng = np.random.default_rng(0)
-    cells = regression.Cells(rng.normal(size=(5, 2)), rng.normal(size=(5, 2)), np.arange(1.0, 6))
+    cells = regression.Cells(rng.normal(size=(5, 2)), rng.normal(size=(5, 2)))
     s, offset, theta = (
         np.log(rng.dirichlet([3] * 3, (1, 5))),
         np.zeros((1, 3)),
         rng.normal(size=(1, 6)),
     )
 
+    if family == "shares":
+        data = Shares(None).node(s, np.arange(1.0, 6)[None])
+    else:
+        data = Counts().node(rng.poisson(3, (1, 5, 3)).astype(float), np.ones((1, 5)))
+
     def both(theta):
         alpha = cells.alpha(theta, offset)
-        return dirichlet.node_loglik(alpha, s) @ cells.sizes, *regression.derivatives(
-            cells, alpha, s
-        )
+        return data.loglik(alpha), *regression.derivatives(cells, alpha, data)
 
     _, gradient, information = both(theta)
     for i, step in enumerate(1e-6 * np.eye(6)):

@@ -75,10 +75,9 @@ def test_findings_come_first_with_their_warnings(inputs):
     assert (
         page.index("<img") < page.index("<td>seed</td><td>77</td>") < page.index("<td>numpy</td>")
     )
-    assert (
-        "barely prefer"
-        in ndd.analyze(inputs / "clean.csv", diagnostics=[]).summary().split("\nTree\n")[0]
-    )
+    brief = ndd.analyze(inputs / "clean.csv", diagnostics=[]).summary()
+    assert "uncertain: probability" in brief
+    assert "move together" not in brief
 
 
 class ThirdParty:

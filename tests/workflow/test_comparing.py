@@ -34,10 +34,13 @@ def test_water_maze(tree, key, statistic, pvalue, maze, maze_reference):
         0,
         1e-6,
     )
-    for column in ("difference", "se", "lower", "upper"):
-        assert_allclose(
-            result.intervals[column], reference["post_hoc_intervals"][key][column], 0, 1e-7
-        )
+    known = reference["post_hoc_intervals"][key]
+    for column in ("difference", "se"):
+        assert_allclose(result.intervals[column], known[column], 0, 1e-7)
+    share = (np.array(known["se_3Tg"]) / known["se"]) ** 2
+    welch = stats.t.isf(0.025 / 4, 6 / (share**2 + (1 - share) ** 2))
+    reach = welch * np.sqrt(7 / 6) * np.array(known["se"])
+    assert_allclose(result.intervals["upper"], known["difference"] + reach, 0, 1e-6)
     assert_allclose(result.means["se"][:4], reference["post_hoc_intervals"][key]["se_3Tg"], 1e-6)
 
 
@@ -55,7 +58,7 @@ def test_three_groups_on_five_parts(synthetic):
     assert (result.df, list(result.nodes["df"]), result.test) == (8, [2, 4, 2], "chi2")
     assert len(result.intervals) == 15
     z = (result.intervals["upper"] - result.intervals["difference"]) / result.intervals["se"]
-    assert_allclose(z, stats.norm.isf(0.025 / 15))
+    assert_allclose(z, stats.t.isf(0.025 / 15, 158) * np.sqrt(80 / 79), 2e-3)
     plain = ndd.compare_groups(
         grouped(*[synthetic] * 3, n=80), "g", synthetic.tree, adjust="none", level=0.9
     )
@@ -63,7 +66,8 @@ def test_three_groups_on_five_parts(synthetic):
     spread = np.hypot(first["se"] / first["mean"], second["se"] / second["mean"])
     assert_allclose(
         plain.intervals["ratio_upper"][:5],
-        first["mean"] / second["mean"] * np.exp(stats.norm.isf(0.05) * spread),
+        first["mean"] / second["mean"] * np.exp(stats.t.isf(0.05, 158) * np.sqrt(80 / 79) * spread),
+        1e-4,
     )
 
 

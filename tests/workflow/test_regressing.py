@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 import ndd
 from tests.simulation import draw
@@ -46,15 +46,15 @@ def test_dirichletreg(number, real_data, maze):
 def test_one_way_agrees_with_compare_groups(data):
     result = ndd.regress(data, TREE, mean="b", precision="b")
     groups = ndd.compare_groups(data, "b", TREE, test="chi2")
-    row = result.anova().iloc[0]
+    row = result.anova("chi2").iloc[0]
     assert (row["statistic"], row["df"], row["pvalue"]) == pytest.approx(
         (groups.statistic, 8, groups.pvalue)
     )
     assert result.loglik == pytest.approx(sum(fit.loglik for fit in groups.fits.values()))
-    columns = ["mean", "se", "lower", "upper"]
-    assert_allclose(
-        result.predict_intervals({"b": list("xyz")})[columns], groups.means[columns], 1e-6
-    )
+    predicted = result.predict_intervals({"b": list("xyz")})
+    assert_allclose(predicted[["mean", "se"]], groups.means[["mean", "se"]], 1e-6)
+    # The regression's t has the degrees of freedom of all the rows, and a group's has its own.
+    assert_allclose(predicted[["lower", "upper"]], groups.means[["lower", "upper"]], 0.015)
     assert_allclose(
         result.residuals()[data["b"] == "y"], ndd.diagnose(groups.fits["y"]).table, 0, 1e-7
     )
@@ -64,7 +64,7 @@ def test_anova_is_of_type_two(data):
     def loglik(mean):
         return ndd.regress(data, TREE, mean=mean).loglik
 
-    table = ndd.regress(data, TREE, mean="a * b").anova().set_index("term")
+    table = ndd.regress(data, TREE, mean="a * b").anova("chi2").set_index("term")
     additive = loglik("a + b")
     assert_allclose(
         table["statistic"] / 2,
@@ -73,7 +73,7 @@ def test_anova_is_of_type_two(data):
     assert list(table["df"]) == [4, 8, 8]
     assert table.loc["a", "pvalue"] < 1e-6
     assert_allclose(
-        ndd.regress(data, TREE, mean="0 + a + b").anova()["statistic"], table["statistic"][:2]
+        ndd.regress(data, TREE, mean="0 + a + b").anova("chi2")["statistic"], table["statistic"][:2]
     )
 
 
@@ -129,11 +129,22 @@ def test_computed_terms_predict_and_whole_numbers_do_not_overflow(data):
     assert_allclose(far.predict_intervals()["se"], near.predict_intervals()["se"], 1e-5)
 
 
-def test_without_a_tree_it_searches_within_cells_or_says_why_not(data):
+def test_without_a_tree_it_searches_within_cells(data):
     assert (
         ndd.regress(data, mean="a", parts="X*").tree == ndd.search(data, parts="X*", group="a").tree
     )
-    assert "flat tree" in ndd.regress(data, mean="dose", parts="X*").summary()
+
+
+def test_the_search_allows_for_a_continuous_covariate():
+    """A dose that raises A and B together makes them look nested, and they are not."""
+    rng = np.random.default_rng(0)
+    dose = rng.normal(size=150)
+    mean = special.softmax(np.outer(dose, [1, 1, 0, 0]), axis=1)
+    data = pd.DataFrame(rng.gamma(30 * mean), columns=list("ABCD")).assign(dose=dose)
+    assert frozenset("AB") in ndd.fit(data, parts="A,B,C,D").tree.clades
+    trees = ndd.search(data, parts="A,B,C,D", search="exhaustive", top=26).trees
+    best = min(trees, key=lambda tree: ndd.regress(data, tree, mean="dose").bic)
+    assert ndd.regress(data, mean="dose", parts="A,B,C,D").tree == best == ndd.parse_tree("A,B,C,D")
 
 
 @pytest.mark.parametrize(

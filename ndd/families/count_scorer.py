@@ -1,0 +1,133 @@
+"""Node scores for counts, from each clade's tabulated g."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ndd.families.clade_masks import members
+from ndd.families.family import Advance
+from ndd.families.scorer import Nodes
+from ndd.numerics.arrays import Floats, Ints, chunks
+from ndd.numerics.count_tables import Grid
+from ndd.numerics.multinomial import Margins, climb, fit_counts, less_total, with_total
+from ndd.samples.sample import closed
+
+_DENSE_PARTS = 20
+_TABLE_BYTES = 250e6
+_CEILING = 1e3
+"""A precision this many times the largest total is as good as infinite, to a search."""
+
+
+class CountScorer:
+    """Tables are kept until they fill their share of memory, and are then made afresh."""
+
+    def __init__(
+        self,
+        groups: Sequence[Floats],
+        parts: tuple[str, ...],
+        step: float,
+        advance: Advance = lambda _amount: None,
+    ) -> None:
+        self.parts, self.per_edge, self.n = parts, len(groups), sum(map(len, groups))
+        self._groups, self._advance = groups, advance
+        deepest = max(float(group.sum(axis=1).max()) for group in groups)
+        self._ceiling = _CEILING * deepest
+        self._grid = Grid.reaching(deepest, self._ceiling, step)
+        room = int(_TABLE_BYTES / (48 * self._grid.pieces * len(groups)))
+        self._room = max(len(parts) + 1, min(room, 2 ** min(len(parts), 30)))
+        self._tables = np.empty((len(groups), self._room, self._grid.pieces, 6))
+        self._margins = np.empty((len(groups), 5, self._room))
+        self._dense = np.full(2 ** len(parts), -1) if len(parts) <= _DENSE_PARTS else None
+        self._slots: dict[int, int] = {}
+
+    def score(self, nodes: Nodes) -> Floats:
+        children = np.asarray(nodes, dtype=object if self._dense is None else np.int64)
+        result = np.zeros(len(children))
+        if not len(children):
+            return result
+        most = 32_768 if self._room >= 2 ** len(self.parts) else min(self._room, 32_768)
+        for some in chunks(len(children), children.shape[1] + 1, most):
+            block = np.ascontiguousarray(children[some].T)
+            slots = self._find(np.vstack([block, np.bitwise_or.reduce(block, axis=0)])).T
+            for tables, margins in zip(self._tables, self._margins, strict=True):
+                result[some] += self._supremum(tables, margins, slots)
+            self._advance(len(slots))
+        return result
+
+    def exact(self, nodes: Nodes) -> Floats:
+        """The same from the rows themselves."""
+        counts = (
+            members([c for node in nodes for c in node], len(self.parts)) @ g.T
+            for g in self._groups
+        )
+        shaped = (c.reshape(len(nodes), -1, c.shape[1]).mT for c in counts)
+        return np.asarray(sum(fit_counts(c)[1] for c in shaped))
+
+    def constant(self, clade: int) -> float:
+        return 0.0
+
+    def sample(self, rows: int) -> list[Floats]:
+        step = -(-self.n // rows)
+        return [
+            closed(group[:: max(1, min(step, len(group) // 30))] + 0.5) for group in self._groups
+        ]
+
+    def _supremum(self, tables: Floats, margins: Floats, slots: Ints) -> Floats:
+        present, total, factorials, share, log_share = (m.take(slots.T).T for m in margins)
+        known = Margins(present, total, factorials)
+        loglik = known.limit()[1]
+        if not len(inside := np.flatnonzero(~known.exclusive)):
+            return loglik
+        if len(inside) < len(slots):
+            slots, share, log_share = (x.T[:, inside].T for x in (slots, share, log_share))
+        gap = 1 - np.exp(log_share[:, :-1] - log_share[:, -1:]).sum(axis=1, keepdims=True)
+        precision = ((slots.shape[1] - 2) / (2 * gap.clip(1e-12))).clip(1, self._ceiling / _CEILING)
+        alpha = climb(
+            lambda rows, both: self._grid.slopes(tables, slots.T[:, rows].T, both),
+            (share[:, :-1] / share[:, -1:]).clip(1e-30) * precision,
+            np.full(len(slots), self._ceiling),
+            1e-3,
+        )
+        both = with_total(np.nan_to_num(alpha, nan=1.0))  # any alphas give a lower bound
+        loglik[inside] = np.maximum(
+            loglik[inside], less_total(self._grid.values(tables, slots, both))
+        )
+        return loglik
+
+    def _find(self, clades: NDArray[Any]) -> Ints:
+        """Each clade's place among the tables."""
+        if self._dense is None:
+            distinct = list(dict.fromkeys(clades.ravel().tolist()))
+            fresh = [clade for clade in distinct if clade not in self._slots]
+        else:
+            fresh = np.unique(clades[self._dense.take(clades) < 0]).tolist()
+        if len(self._slots) + len(fresh) > self._room:
+            self._slots.clear()
+            if self._dense is not None:
+                self._dense[:] = -1
+            return self._find(clades)
+        for some in chunks(len(fresh), self.n, 262_144):
+            self._tabulate(fresh[some])
+        if self._dense is not None:
+            return self._dense.take(clades)
+        return np.array([self._slots[c] for c in clades.ravel().tolist()]).reshape(clades.shape)
+
+    def _tabulate(self, clades: list[int]) -> None:
+        slots = range(len(self._slots), len(self._slots) + len(clades))
+        self._slots.update(zip(clades, slots, strict=True))
+        if self._dense is not None:
+            self._dense[clades] = slots
+        among, own = members(clades, len(self.parts)), slice(slots.start, slots.stop)
+        for tables, margins, group in zip(self._tables, self._margins, self._groups, strict=True):
+            counts = among @ group.T
+            tables[own], factorials = self._grid.tabulate(counts)
+            margins[:, own] = (
+                np.count_nonzero(counts, axis=1),
+                counts.sum(axis=1),
+                factorials,
+                counts @ (1 / group.sum(axis=1)),
+                np.log(counts + 0.5 * among.sum(axis=1, keepdims=True)).mean(axis=1),
+            )
+        self._advance(0)

@@ -1,0 +1,48 @@
+"""What a zero policy is given, if it draws the cells from the model."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from ndd.families.shares import log_density
+from ndd.model.fitted import FittedModel
+from ndd.numerics.arrays import Floats, Ints
+from ndd.tree.nodes import Tree
+
+
+@attrs.frozen(eq=False)
+class RowModel:
+    """A fit to completed rows, under the user's design, which gives each row a distribution."""
+
+    _model: FittedModel
+    _refit: Callable[[Floats, Tree | None], FittedModel]
+    seed: int
+
+    @property
+    def tree(self) -> Tree:
+        return self._model.layout.tree
+
+    @property
+    def shares(self) -> Floats:
+        """The rows as the policy's `treat` left them, closed."""
+        return self._model.sample.values
+
+    def refit(self, tables: Floats, search: bool = True) -> "RowModel":
+        """The fit to closed tables by (draws, rows, parts), all at once.
+
+        Unless the user gave a tree, or `search` is false, it searches again.
+        """
+        return attrs.evolve(self, model=self._refit(tables, None if search else self.tree))
+
+    def logpdf(self, rows: Ints, x: Floats) -> Floats:
+        """The log density of shares by (..., rows, parts), each under its own row's distribution."""
+        model = self._model
+        alpha = model.alpha[0] if len(model.alpha) == 1 else model.alpha[model.design.cell[rows]]
+        return log_density(model.layout, alpha, x)
+
+    def exponents(self, rows: Ints) -> Floats:
+        """By row and part, the smallest alpha on its path: near 0, a share's CDF is that power."""
+        layout, alpha = self._model.layout, self._model.alpha
+        smallest = [alpha[:, layout.path(j)].min(axis=1) for j in range(len(layout.parts))]
+        return np.column_stack(smallest)[self._model.design.cell[rows]]

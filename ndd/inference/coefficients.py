@@ -1,0 +1,193 @@
+"""A regression's coefficients and predictions, with their uncertainty."""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ndd.errors import FitError
+from ndd.inference.intervals import Confidence, precision_correction
+from ndd.inference.subjects import is_subject
+from ndd.inference.uncertainty import jackknife, with_drawn_cells
+from ndd.model.fitted import FittedModel
+from ndd.model.maximizing import by_node, cells_for, node_data
+from ndd.numerics.arrays import Flags, Floats, chunks, log_softmax, sums_by
+from ndd.numerics.regression import Cells, derivatives
+from ndd.samples.sample import numbered
+
+_FLAT = 1e-4
+"""Information under this, on orthonormal columns, marks a direction in which a fit to counts runs
+to a limit."""
+
+
+class Estimates(NamedTuple):
+    estimate: Floats
+    se: Floats
+    lower: Floats
+    upper: Floats
+    unbounded: Flags
+
+
+@attrs.frozen(eq=False, slots=False)
+class Coefficients:
+    """Lists go node by node. Each node has each later child's coefficients, then the precision's."""
+
+    model: FittedModel
+    covariances: list[Floats]
+    """The inverse of each node's observed information, on orthonormal columns."""
+    limits: list[Floats]
+    """Each node's directions without information, as columns."""
+
+    @classmethod
+    def of(cls, model: FittedModel) -> "Coefficients":
+        layout, evidence = model.layout, model.evidence
+        cells, alpha = cells_for(model.design.cells, evidence), model.alpha[None, evidence.cell]
+        found = {}
+        for edges in layout.batches:
+            data = node_data(model.family, evidence, edges)
+            sizes, directions = np.linalg.eigh(derivatives(cells, by_node(alpha, edges), data)[1])
+            for node, size, direction in zip(
+                layout.tails[edges[:, 0]], sizes, directions, strict=True
+            ):
+                flat = size <= (_FLAT if data.has_limits else 0)
+                if flat.any() and not data.has_limits:
+                    name = layout.node_names[node]
+                    raise FitError(f"The regression has no finite maximum at the node {name}.")
+                known = direction[:, ~flat]
+                found[node] = (known / size[~flat]) @ known.T, direction[:, flat]
+        covariances, limits = map(list, zip(*(found[node] for node in sorted(found)), strict=True))
+        if model.sample.draws is not None:
+            covariances = _with_drawn_cells(model, covariances)
+        return cls(model, covariances, limits)
+
+    @cached_property
+    def by_subject(self) -> bool:
+        """Whether standard errors are the jackknife's. A formula may hold the subjects itself."""
+        sample = self.model.sample
+        modelled = any(is_subject(sample, numbered(c)) for _, c in sample.covariates.items())
+        return sample.subjects is not None and not modelled
+
+    @cached_property
+    def df(self) -> int:
+        design, sample = self.model.design, self.model.sample
+        x = design.cells.mean
+        if not self.by_subject:
+            return max(1, sample.n - x.shape[1])
+        x, sizes = x[design.cell], np.bincount(sample.units)
+        within = x - (sums_by(sample.units, x) / sizes[:, None])[sample.units]
+        between = x.shape[1] - np.linalg.matrix_rank(within, 1e-8 * np.sqrt(len(x)))
+        return max(1, len(sizes) - int(between))
+
+    @property
+    def widening(self) -> float:
+        """A precision is fitted about the fitted means, and so is too high by about n / (n − q)."""
+        return 1.0 if self.by_subject else float(np.sqrt(self.model.sample.n / self.df))
+
+    def estimates(self, confidence: Confidence) -> Estimates:
+        """On the formulas' own columns."""
+        from scipy.linalg import block_diag
+
+        (mean, precision), rows = self.model.design.bases, []
+        multiplier = confidence.multiplier(self.df) * self.widening
+        for node, theta in enumerate(self._by_node(self.model.coefficients)):
+            logits = (theta.shape[1] - precision.shape[1]) // mean.shape[1]
+            back = block_diag(*[mean] * logits, precision)
+            estimate, bias = back @ theta[0], np.zeros(len(back))
+            if self.by_subject:
+                moves = (self._jackknifed[node] - theta) @ back.T
+                se = np.sqrt((moves**2).sum(axis=0))
+                bias[-len(precision) :] = (len(moves) - 1) * moves[:, -len(precision) :].mean(
+                    axis=0
+                )
+            else:
+                se = np.sqrt((back @ self.covariances[node] * back).sum(axis=1).clip(0))
+                bias[-len(precision) :] = precision @ self._precision_bias(logits)
+            scale = np.linalg.norm(back, axis=1)
+            unbounded = np.linalg.norm(back @ self.limits[node], axis=1) > 1e-3 * scale
+            far = np.where(np.abs(estimate) > 3 * scale, np.copysign(np.inf, estimate), np.nan)
+            se[unbounded] = np.nan
+            lower, upper = estimate - bias - multiplier * se, estimate - bias + multiplier * se
+            rows.append((np.where(unbounded, far, estimate), se, lower, upper, unbounded))
+        return Estimates(*map(np.concatenate, zip(*rows, strict=True)))
+
+    def means(self, matrix: Floats) -> Floats:
+        """Mean compositions for rows of a model matrix."""
+        logs = self._log_branches(self._by_node(self.model.coefficients), matrix)
+        return np.exp(self.model.layout.log_parts(logs[0]))
+
+    def alpha(self, mean: Floats, precision: Floats) -> Floats:
+        """By row and edge, for rows of the two model matrices."""
+        cells = Cells(mean @ self.model.design.bases[0], precision @ self.model.design.bases[1])
+        nodes = zip(self._by_node(self.model.coefficients), self.model.layout.spans, strict=True)
+        return np.hstack([cells.alpha(t, np.zeros((1, s.stop - s.start)))[0] for t, s in nodes])
+
+    def mean_errors(self, matrix: Floats) -> Floats:
+        """Their standard errors."""
+        layout, means = self.model.layout, self.means(matrix)
+        if self.by_subject:
+            variance = np.empty(means.shape)
+            for some in chunks(len(matrix), 100 * len(layout.heads), 2_000_000):
+                others = np.exp(
+                    layout.log_parts(self._log_branches(self._jackknifed, matrix[some]))
+                )
+                variance[some] = ((others - means[some]) ** 2).sum(axis=0)
+            return np.sqrt(variance)
+        x = matrix @ self.model.design.bases[0]
+        logs = self._log_branches(self._by_node(self.model.coefficients), matrix)[0]
+        variances, q = np.empty(logs.shape), x.shape[1]
+        for span, covariance in zip(layout.spans, self.covariances, strict=True):
+            later = span.stop - span.start - 1
+            blocks = covariance[: later * q, : later * q].reshape(later, q, later, q)
+            # A log branch mean has the gradient e_j − μ in the logits.
+            shares = np.exp(logs[:, span][:, 1:])
+            own = np.einsum("na,jajb,nb->nj", x, blocks, x, optimize=True)
+            mixed = np.einsum("na,jalb,nl,nb->nj", x, blocks, shares, x, optimize="optimal")
+            common = (shares * mixed).sum(axis=1, keepdims=True)
+            variances[:, span] = common + np.pad(own - 2 * mixed, ((0, 0), (1, 0)))
+        return np.asarray(means * np.sqrt(layout.log_parts(variances).clip(0)))
+
+    @cached_property
+    def _jackknifed(self) -> list[Floats]:
+        return self._by_node(jackknife(self.model).coefficients)
+
+    def _by_node(self, batches: tuple[Floats, ...]) -> list[Floats]:
+        layout = self.model.layout
+        found = {
+            node: batch[:, i]
+            for edges, batch in zip(layout.batches, batches, strict=True)
+            for i, node in enumerate(layout.tails[edges[:, 0]].tolist())
+        }
+        return [found[node] for node in sorted(found)]
+
+    def _log_branches(self, thetas: list[Floats], matrix: Floats) -> Floats:
+        x = matrix @ self.model.design.bases[0]
+        cells = Cells(x, np.zeros((len(x), self.model.design.bases[1].shape[1])))
+        logits = (
+            cells.predictors(theta, span.stop - span.start)[0]
+            for theta, span in zip(thetas, self.model.layout.spans, strict=True)
+        )
+        return np.concatenate([log_softmax(own) for own in logits], axis=-1)
+
+    def _precision_bias(self, logits: int) -> Floats:
+        """Each cell's, from its leverages in the two designs, as coefficients."""
+        design, n = self.model.design, self.model.sample.n
+        x, z = design.cells.mean, design.cells.precision
+        observed = logits * n / (z**2).sum(axis=1).clip(1e-9)
+        spare = (1 - (x**2).sum(axis=1) / n).clip(0.05)
+        return np.asarray(
+            design.sizes / n * precision_correction(observed, observed * spare)[0] @ z
+        )
+
+
+def _with_drawn_cells(model: FittedModel, covariances: list[Floats]) -> list[Floats]:
+    from scipy.linalg import block_diag
+
+    alpha, design = model.alpha[model.design.cell], model.design
+    cells = Cells(design.cells.mean[design.cell], design.cells.precision[design.cell])
+    gradient = alpha * model.family.branches(model.layout, model.sample.completed)
+    scores = [cells.gradients(alpha[:, span], gradient[..., span]) for span in model.layout.spans]
+    whole = with_drawn_cells(block_diag(*covariances), np.concatenate(scores, axis=-1))
+    cuts = np.cumsum([0, *map(len, covariances)])
+    return [whole[a:b, a:b] for a, b in pairwise(cuts)]

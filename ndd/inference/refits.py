@@ -1,0 +1,40 @@
+"""Data sets like a model's own, each refitted: what a check needs to calibrate itself."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from ndd.inference.influence import displacements
+from ndd.model.fitted import FittedModel
+from ndd.numerics.arrays import Floats
+from ndd.parallel import Runner
+
+
+@attrs.frozen(eq=False, slots=False)
+class Refits:
+    """A batch of data sets, under the same tree and design. NaN marks one that has no maximum."""
+
+    _model: FittedModel
+    _branches: Floats
+    _rng: np.random.Generator
+    _runner: Runner
+    _most: int | None = None
+
+    @cached_property
+    def scores(self) -> Floats:
+        """The joint residuals, by (data sets, rows, parts − 1)."""
+        model = self._model
+        return model.family.scores(
+            model.layout, model.by_row(self._alpha), self._branches, self._rng
+        )
+
+    @cached_property
+    def displacements(self) -> Floats:
+        """By (data sets, rows). In simulated data sets, only the largest need be exact."""
+        with self._runner.meter("Leaving out each row") as advance:
+            return displacements(self._model, self._branches, self._alpha, advance, self._most)
+
+    @cached_property
+    def _alpha(self) -> Floats:
+        return self._model.refit(self._branches).alpha

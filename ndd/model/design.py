@@ -1,0 +1,119 @@
+"""A design: which rows share a distribution, and how those distributions are tied together."""
+
+from collections.abc import Hashable
+from functools import cached_property
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ndd.errors import DataError, listing
+from ndd.numerics.arrays import Floats, Ints
+from ndd.numerics.regression import Cells
+from ndd.samples.sample import numbered
+
+
+@attrs.frozen(eq=False, slots=False)
+class Design:
+    """Rows fall into cells. Either each cell is a group with alphas of its own, or two matrices
+    give the cells' means and precisions. One sample is one group.
+    """
+
+    cell: Ints
+    """The cell of each row."""
+    labels: tuple[Hashable, ...] = ()
+    """The groups, if the cells are such."""
+    matrices: tuple[Floats, Floats] | None = None
+    """Or else a row for each cell, for the mean and for the precision."""
+
+    @classmethod
+    def single(cls, n: int) -> "Design":
+        return cls(np.broadcast_to(np.int64(0), n), ("all",))
+
+    @classmethod
+    def of_groups(cls, column: pd.Series) -> "Design":
+        """In sorted order of the labels, or in a categorical column's own order."""
+        codes, levels = pd.factorize(as_labels(column), sort=True)
+        labels, name = tuple(levels.tolist()), column.name
+        if len(labels) < 2:
+            raise DataError(f"Every row has the same {name}, {labels[0]}, so there is one group.")
+        if lone := [labels[i] for i in np.flatnonzero(np.bincount(codes) < 2)]:
+            raise DataError(
+                f"Each group needs two or more rows, and {name} has only one of {listing(lone)}."
+            )
+        return cls(codes.astype(np.int64), labels)
+
+    @classmethod
+    def linear(cls, cell: Ints, mean: Floats, precision: Floats) -> "Design":
+        """From matrices with a row for each row."""
+        first = np.unique(cell, return_index=True)[1]
+        return cls(cell, (), (mean[first], precision[first]))
+
+    @property
+    def free(self) -> bool:
+        """Whether each cell has alphas of its own."""
+        return self.matrices is None
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.array([len(self.cell)]) if len(self.labels) == 1 else np.bincount(self.cell)
+
+    @cached_property
+    def members(self) -> list[Ints]:
+        """The rows of each cell."""
+        return np.split(np.argsort(self.cell, kind="stable"), np.cumsum(self.sizes)[:-1])
+
+    @cached_property
+    def bases(self) -> tuple[Floats, Floats]:
+        """From coefficients on the columns of `cells` to those on the matrices' own."""
+        weights = np.sqrt(self.sizes / self.sizes.sum())[:, None]
+        mean, precision = self.matrices or (np.eye(len(weights)),) * 2
+        return whitening(mean * weights), whitening(precision * weights)
+
+    @cached_property
+    def cells(self) -> Cells:
+        """The design with orthonormal columns, so that covariates of any scale fit alike."""
+        mean, precision = self.matrices or (np.eye(len(self.sizes)),) * 2
+        return Cells(mean @ self.bases[0], precision @ self.bases[1])
+
+    def split(self, values: Floats) -> list[Floats]:
+        """Each cell's rows, from an array by (..., rows, parts)."""
+        if len(self.sizes) == 1:
+            return [values]
+        return [np.asfortranarray(values[..., rows, :]) for rows in self.members]
+
+    def take(self, rows: Ints) -> "Design":
+        """The design of some rows. Cells that keep none are gone."""
+        kept, cell = np.unique(self.cell[rows], return_inverse=True)
+        if self.matrices is None:
+            return Design(cell, tuple(self.labels[i] for i in kept))
+        return Design(cell, (), (self.matrices[0][kept], self.matrices[1][kept]))
+
+    def where(self, cell: int) -> str:
+        """Words that place an error within a group."""
+        return f" in the group {self.labels[cell]}" if len(self.labels) > 1 else ""
+
+
+def cells_of(covariates: pd.DataFrame) -> Ints:
+    """Each row's combination of covariates, numbered."""
+    cell = np.zeros(len(covariates), dtype=np.int64)
+    for _, column in covariates.items():
+        codes = numbered(column)
+        cell = numbered(cell * (codes.max() + 1) + codes)
+    return cell
+
+
+def whitening(matrix: Floats) -> Floats:
+    """What makes a matrix's columns orthonormal, with those that repeat others dropped."""
+    if not matrix.size:
+        return np.empty((matrix.shape[1], 0))
+    scale = np.linalg.norm(matrix, axis=0)
+    scale[scale == 0] = 1
+    _, sizes, directions = np.linalg.svd(matrix / scale, full_matrices=False)
+    kept = sizes > 1e-11
+    return np.asarray(directions[kept].T / sizes[kept] / scale[:, None])
+
+
+def as_labels(column: pd.Series) -> pd.Series:
+    """A column of labels of one type: where numbers and text are mixed, all become text."""
+    return column.map(str) if column.dtype == object else column

@@ -1,0 +1,65 @@
+"""Node scores under a regression, so that a covariate's effect is not taken for correlation."""
+
+import numpy as np
+
+from ndd.families.clade_masks import members
+from ndd.families.family import Advance, Family
+from ndd.families.scorer import Nodes
+from ndd.model.design import Design
+from ndd.model.maximizing import cells_for
+from ndd.numerics.arrays import Floats, chunks
+from ndd.numerics.regression import fit_node
+from ndd.samples.sample import Sample, closed
+from ndd.tree.layout import Layout
+from ndd.tree.nodes import flat_tree
+
+
+class DesignScorer:
+    """Each node is a regression of its own.
+
+    A tree has q (p − 1) + r × nodes parameters, for q columns in the mean and r in the precision.
+    That is r for each edge, and (q − r)(p − 1) that all trees share, which criteria are not told of.
+    """
+
+    costly = True
+
+    def __init__(self, family: Family, design: Design, sample: Sample, advance: Advance) -> None:
+        self.parts, self.n = sample.parts, sample.n
+        self.per_edge = design.cells.precision.shape[1]
+        self._family, self._design, self._sample, self._advance = family, design, sample, advance
+        self._known: dict[tuple[int, ...], float] = {}
+
+    def score(self, nodes: Nodes) -> Floats:
+        keys = [tuple(sorted(map(int, node))) for node in nodes]
+        fresh = [key for key in dict.fromkeys(keys) if key not in self._known]
+        width = self._sample.completed[..., 0].size * len(keys[0] if keys else ())
+        for some in chunks(len(fresh), width, 100_000):
+            self._known.update(zip(fresh[some], self._fitted(fresh[some]).tolist(), strict=True))
+            self._advance(len(fresh[some]))
+        return np.array([self._known[key] for key in keys])
+
+    def constant(self, clade: int) -> float:
+        singles = tuple(1 << j for j in range(len(self.parts)) if clade >> j & 1)
+        layout, branches = self._branches([singles])
+        return self._family.constant(layout, self._family.evidence(branches, self._design.cell))
+
+    def sample(self, rows: int) -> list[Floats]:
+        """The rows, with the design's effect taken out of their logs."""
+        logs, x = np.log(self._sample.positive), self._design.cells.mean[self._design.cell]
+        left = logs - x @ np.linalg.lstsq(x, logs)[0] + logs.mean(axis=0)
+        return [closed(np.exp(left))[:: -(-self.n // rows)]]
+
+    def _branches(self, nodes: list[tuple[int, ...]]) -> tuple[Layout, Floats]:
+        """Each node's children, as the parts of a flat tree."""
+        names = [str(child) for child in range(len(nodes[0]))]
+        layout = Layout.of(flat_tree(names), names)
+        among = members([clade for node in nodes for clade in node], len(self.parts))
+        x = self._sample.completed.reshape(-1, self.n, len(self.parts))
+        masses = (x @ among.T).reshape(len(x), self.n, len(nodes), -1)
+        return layout, self._family.branches(layout, masses).mean(axis=0).swapaxes(0, 1)
+
+    def _fitted(self, nodes: list[tuple[int, ...]]) -> Floats:
+        evidence = self._family.evidence(self._branches(nodes)[1], self._design.cell)
+        data = self._family.node(evidence.values, evidence.sizes)
+        loglik = fit_node(cells_for(self._design.cells, evidence), data).loglik
+        return np.where(np.isnan(loglik), -np.inf, loglik)

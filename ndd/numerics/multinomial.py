@@ -1,0 +1,217 @@
+"""The Dirichlet-multinomial likelihood of one node, for batches of nodes.
+
+With h(a, c) = lnΓ(a + c) − lnΓ(a) − lnΓ(c + 1), and g_S(a) its sum over the rows' counts of a clade
+S, a node's log-likelihood is Σ g_A(α_A) − g_S(φ). Arrays have a column for each child, and then one
+for the node itself.
+"""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+from scipy import special
+
+from ndd.numerics.arrays import Flags, Floats, Ints, chunks
+from ndd.numerics.special import HALF_LOG_2PI, digamma_remainders, stirling_remainder
+
+INFINITE, VANISHING = 1e30, 1e-30
+"""Stand-ins for a precision, or a branch mean, at its limit. No formula here can tell them apart."""
+
+_MAX_STEPS = 100
+_FEW_ROWS = 200
+"""Up to here a second maximum in the precision is common enough to look for."""
+
+SlopesOf = Callable[[Ints, Floats], tuple[Floats, Floats]]
+"""From some nodes' numbers and their (α, φ), to a g′(a) and −a² g″(a) for each."""
+
+
+def count_term(a: Floats, c: Floats) -> Floats:
+    """h(a, c), with Stirling's terms cancelled by hand, so that either may be huge."""
+    n = np.where(c > 0, c, 1)
+    leading = a * np.log1p(n / a) + n * np.log1p(a / n) + 0.5 * np.log(a / (n * (a + n)))
+    rest = stirling_remainder(a + n) - stirling_remainder(a) - stirling_remainder(n)
+    return np.where(c > 0, leading + rest - HALF_LOG_2PI, 0)
+
+
+def count_slopes(a: Floats, c: Floats, at_a: tuple[Floats, ...] = ()) -> tuple[Floats, Floats]:
+    """a h′ and −a² h″. `at_a` may hold `digamma_remainders(a)`, where those are at hand."""
+    (first, second), (later_first, later_second) = (
+        at_a or digamma_remainders(a),
+        digamma_remainders(a + c),
+    )
+    return (
+        a * (np.log1p(c / a) + (later_first - first)),
+        a * (c / (a + c) + a * (second - later_second)),
+    )
+
+
+def with_total(by_child: Floats) -> Floats:
+    return np.concatenate([by_child, by_child.sum(axis=-1, keepdims=True)], axis=-1)
+
+
+def at_limits(alpha: Floats) -> tuple[Flags, Flags, Flags]:
+    """For each child: whether its node's precision is infinite, or 0, and whether its mean is 0."""
+    precision = np.broadcast_to(alpha.sum(axis=-1, keepdims=True), alpha.shape)
+    return precision > 1e25, precision < 1e-25, alpha < 1e-25 * precision
+
+
+def less_total(terms: Floats) -> Floats:
+    """The children's terms less the node's own."""
+    return np.asarray(terms[..., :-1].sum(axis=-1) - terms[..., -1])
+
+
+def climb(slopes: SlopesOf, start: Floats, ceiling: Floats, tolerance: float) -> Floats:
+    """Alphas at a maximum, or with φ at `ceiling`; NaN where neither was reached.
+
+    For a fixed φ the likelihood is concave, and Newton's step in 1/α is nearly exact. The step in
+    log φ is Newton's on the profile, within a reach that halves whenever the slope changes sign.
+    """
+    result = np.full_like(start, np.nan)
+    rows, alpha = np.arange(len(start)), start
+    reach, last = np.full((len(start), 1), 3.0), np.zeros((len(start), 1))
+    for _ in range(_MAX_STEPS):
+        both = with_total(alpha)
+        first, second = slopes(rows, both)
+        precision, top = both[:, -1:], ceiling[rows, None]
+        mean, p, q = alpha / precision, first[:, :-1], second[:, :-1]
+        give = np.where(q > 0, mean / np.where(q > 0, q, 1), 0)  # a child never seen stays put
+        stiffness = 1 / (give * mean).sum(axis=1, keepdims=True)
+        multiplier = stiffness * (give * p).sum(axis=1, keepdims=True)
+        miss = p - multiplier * mean
+        change = miss * give / mean
+        slope = multiplier - first[:, -1:]
+        bend = stiffness - second[:, -1:] - slope
+        ratio = np.where(bend > 0, slope / np.where(bend > 0, bend, 1), np.sign(slope) * 20)
+        # Far below the totals the profile is like log φ − φ, and far above them like −1/φ.
+        fading = (ratio > 0) & (precision > 1e-3 * top)
+        step = np.where(fading, -np.log1p(-ratio.clip(0, 0.95)), np.log1p(ratio.clip(-0.95)))
+        reach = np.where((slope * last < 0) & (np.abs(step) > reach / 2), reach / 2, reach)
+        step = np.minimum(step.clip(-reach, reach), np.log(top / precision))
+        gain = (change * miss).sum(axis=1) + np.abs(slope * step)[:, 0]
+        alpha = alpha / (1 - change.clip(None, 0.8)) * np.exp(step * (give * stiffness).clip(0, 2))
+        alpha *= precision * np.exp(step) / alpha.sum(axis=1, keepdims=True)
+        done = (gain < tolerance) & ((np.abs(step) < 0.3) | (np.abs(slope) < 1e-3 * tolerance))[
+            :, 0
+        ]
+        result[rows[done]] = alpha[done]
+        if done.all():
+            break
+        rows, alpha, reach, last = rows[~done], alpha[~done], reach[~done], slope[~done]
+    return result
+
+
+@attrs.frozen(eq=False)
+class Margins:
+    """What the limits of the likelihood need of each clade."""
+
+    present: Floats
+    """The rows in which it is positive."""
+    total: Floats
+    log_factorials: Floats
+
+    @property
+    def exclusive(self) -> Flags:
+        """Whether no row has two children positive, so that the supremum is at φ = 0."""
+        return np.asarray(np.abs(less_total(self.present)) < 0.5)
+
+    def limit(self) -> tuple[Floats, Floats]:
+        """The branch means and the supremum: at φ = 0 where that is best, and else at φ = ∞."""
+        weights = np.where(self.exclusive[:, None], self.present, self.total)
+        mean = weights[:, :-1] / np.maximum(weights[:, -1:], 0.5)
+        loglik = special.xlogy(weights[:, :-1], mean).sum(axis=1)
+        return mean, loglik - np.where(self.exclusive, 0, less_total(self.log_factorials))
+
+
+@attrs.frozen(eq=False)
+class Tally:
+    """The distinct positive counts of each clade of some nodes, and how often each occurs."""
+
+    shape: tuple[int, int]
+    clade: Ints
+    count: Floats
+    times: Floats
+
+    @classmethod
+    def of(cls, counts: Floats) -> "Tally":
+        """From (nodes, rows, children)."""
+        nodes, n, k = counts.shape
+        ordered = np.sort(np.ascontiguousarray(with_total(counts).mT).reshape(-1, n), axis=1)
+        fresh = np.ones(ordered.shape, dtype=bool)
+        fresh[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+        starts = np.flatnonzero(fresh)
+        count, times = ordered.ravel()[starts], np.diff(starts, append=ordered.size)
+        keep = count > 0
+        return cls((nodes, k + 1), starts[keep] // n, count[keep], times[keep].astype(float))
+
+    def take(self, nodes: Ints) -> "Tally":
+        """`nodes` are in increasing order."""
+        if len(nodes) == self.shape[0]:
+            return self
+        place = np.full(self.shape[0], -1)
+        place[nodes] = np.arange(len(nodes))
+        node, column = np.divmod(self.clade, self.shape[1])
+        keep = place[node] >= 0
+        clade = place[node[keep]] * self.shape[1] + column[keep]
+        return Tally((len(nodes), self.shape[1]), clade, self.count[keep], self.times[keep])
+
+    def sums(self, values: Floats | float) -> Floats:
+        size = self.shape[0] * self.shape[1]
+        return np.bincount(self.clade, values * self.times, size).astype(float).reshape(self.shape)
+
+    def margins(self) -> Margins:
+        factorials = special.gammaln(self.count + 1)
+        return Margins(self.sums(1.0), self.sums(self.count), self.sums(factorials))
+
+    def slopes(self, both: Floats) -> tuple[Floats, Floats]:
+        a, (first, second) = both.ravel(), np.empty((2, len(self.count)))
+        at_a = digamma_remainders(a)
+        for some in chunks(len(self.count), cells=8192):
+            own = self.clade[some]
+            known = tuple(remainder[own] for remainder in at_a)
+            first[some], second[some] = count_slopes(a[own], self.count[some], known)
+        return self.sums(first), self.sums(second)
+
+    def loglik(self, alpha: Floats) -> Floats:
+        a, terms = with_total(alpha).ravel(), np.empty(len(self.count))
+        for some in chunks(len(self.count), cells=8192):
+            terms[some] = count_term(a[self.clade[some]], self.count[some])
+        return less_total(self.sums(terms))
+
+
+def fit_counts(counts: Floats) -> tuple[Floats, Floats]:
+    """The alphas and the supremum for each of (nodes, rows, children); NaN if not reached."""
+    tally = Tally.of(counts)
+    margins = tally.margins()
+    mean, loglik = margins.limit()
+    mean = np.where(margins.total[:, -1:] > 0, mean.clip(VANISHING), 1 / counts.shape[-1])
+    # With one child seen, or none, the precision plays no part.
+    varied = (margins.present[:, :-1] > 0).sum(axis=1) > 1
+    alpha = mean * np.where(margins.exclusive & varied, VANISHING, INFINITE)[:, None]
+    if not len(nodes := np.flatnonzero(~margins.exclusive)):
+        return alpha, loglik
+    tally, counts = tally.take(nodes), counts if len(nodes) == len(counts) else counts[nodes]
+    totals = counts.sum(axis=-1)
+    ceiling, reached = 1e5 * totals.max(axis=1), np.zeros(len(nodes), dtype=bool)
+    for start in _starts(counts, totals):
+        found = climb(lambda rows, both: tally.take(rows).slopes(both), start, ceiling, 1e-9)
+        reached |= ~np.isnan(found[:, 0])
+        value = tally.loglik(found)
+        better = (value > loglik[nodes] + 1e-9) & (found.sum(axis=1) < 0.99 * ceiling)
+        unseen = margins.total[nodes, :-1] == 0
+        found = np.where(unseen, VANISHING * found.sum(axis=1, keepdims=True), found)
+        alpha[nodes[better]], loglik[nodes[better]] = found[better], value[better]
+    alpha[nodes[~reached]], loglik[nodes[~reached]] = np.nan, np.nan
+    return alpha, loglik
+
+
+def _starts(counts: Floats, totals: Floats) -> list[Floats]:
+    """The precision by the method of moments; on few rows, a low one as well."""
+    weights = 1 / np.maximum(totals, 1)
+    rows = (totals > 0).sum(axis=1)
+    mean = (np.einsum("br,brk->bk", weights, counts) / rows[:, None]).clip(VANISHING)
+    squares = np.einsum("br,brk,brk,bk->b", weights**2, counts, counts, 1 / mean) / rows
+    noise = (weights * (totals > 0)).sum(axis=1) / rows
+    excess = (squares - 1) / np.maximum((mean > VANISHING).sum(axis=1) - 1, 1) - noise
+    precision = (1 / np.maximum(excess / (1.001 - noise), noise / 30) - 1).clip(0.3)
+    low = [mean * np.minimum(precision / 4, 2)[:, None]] if counts.shape[1] <= _FEW_ROWS else []
+    return [mean * precision[:, None], *low]

@@ -1,0 +1,80 @@
+"""What to take from an analysis, in plain words."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ndd.errors import counted, listing
+from ndd.inference.clades import SURE
+from ndd.model.fitted import FittedModel
+from ndd.model.limits import edge_limits
+from ndd.numerics.arrays import Floats
+from ndd.results.diagnosis import Diagnosis
+from ndd.results.search import SearchResult, certainty_in_words, probabilities
+from ndd.tree.drawing import deltas
+from ndd.tree.nodes import clade_name
+
+
+class Finding(NamedTuple):
+    topic: str
+    text: str
+    concern: bool = False
+
+
+def data_in_words(model: FittedModel) -> str:
+    sample, design = model.sample, model.design
+    text = f"{counted(sample.n, 'row')} of {len(sample.parts):,} parts"
+    if sample.counted:
+        totals = sample.values.sum(axis=1)
+        text += f", counted to totals of {totals.min():,.0f} to {totals.max():,.0f}"
+    if sample.subjects is not None:
+        text += f", from {counted(int(sample.subjects.max()) + 1, 'subject')}"
+    if len(design.labels) > 1:
+        sizes = zip(design.labels, design.sizes, strict=True)
+        text += f" ({listing((f'{label}: {n:,}' for label, n in sizes), 4, '; ')})"
+    return text
+
+
+def typical_deltas(model: FittedModel) -> Floats:
+    """By edge: the sign of Delta where the design's cells agree on it, and else 0."""
+    cells = (model.alpha[cell] for cell, _ in model.mixture(30))
+    shown = (edge_limits(model.layout, alpha) if model.sample.counted else alpha for alpha in cells)
+    signs = np.nan_to_num(np.sign([deltas(model.layout, alpha) for alpha in shown]))
+    return np.asarray(np.where(np.ptp(signs, axis=0) < 2, np.sign(signs.sum(axis=0)), 0))
+
+
+def tree_finding(model: FittedModel, found: SearchResult | None) -> Finding:
+    """Of a searched tree, only the clades that are sure are named as fact."""
+    layout, chances = model.layout, probabilities(found)
+    origin = "The given tree" if not found else "The best tree" + " found" * (not found.proven)
+    if len(layout.nodes) == 1:
+        shape = "is flat, with no part nested with another"
+    elif len(str(layout.tree)) < 90:
+        shape = f"is {layout.tree}"
+    else:
+        shape = f"has {len(layout.nodes) - 1:,} clades"
+    sentences = [f"{origin} {shape}.", *([certainty_in_words(found)] if found else [])]
+    together = [
+        clade_name(edge)
+        for edge, sign in zip(layout.edges, typical_deltas(model), strict=True)
+        if sign < 0 and chances.get(frozenset(edge.leaves), 1) >= SURE
+    ]
+    if together:
+        sentences.append(
+            f"Parts that move together more than in a Dirichlet: {listing(together, 4, '; ')}."
+        )
+    return Finding("Tree", " ".join(sentences))
+
+
+def check_findings(
+    diagnoses: Mapping[str, Diagnosis], skipped: Mapping[str, str]
+) -> Iterator[Finding]:
+    concerns = [Finding(name, d.finding, True) for name, d in diagnoses.items() if d.concern]
+    yield from concerns
+    if passed := len(diagnoses) - len(concerns):
+        yield Finding(
+            "Checks", f"{passed} of {len(diagnoses)} checks of the fit found nothing amiss."
+        )
+    for name, reason in skipped.items():
+        yield Finding(name, f"Left out. {reason}")

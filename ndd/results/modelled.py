@@ -1,0 +1,62 @@
+"""What results that rest on a fitted model share."""
+
+import math
+from typing import TYPE_CHECKING
+
+from ndd.display import Result
+from ndd.errors import OptionError, counted
+from ndd.model.fitted import FittedModel
+
+COMPLETED = (
+    "The log-likelihood is that of the completed rows, averaged over draws of the cells under the "
+    "limit. It compares trees for these data, but not zero policies."
+)
+
+
+class Modelled:
+    """Checks and figures take any of these."""
+
+    __slots__ = ()
+
+    def _fitted(self) -> FittedModel:
+        raise NotImplementedError
+
+
+def model_of(source: object) -> FittedModel:
+    if not isinstance(source, Modelled):
+        raise OptionError(
+            f"This needs a Fit, a Comparison or a Regression, not {type(source).__name__}."
+        )
+    return source._fitted()
+
+
+class Scored(Result):
+    """A result with a likelihood, and so with information criteria."""
+
+    __slots__ = ()
+
+    if TYPE_CHECKING:
+
+        @property
+        def n(self) -> int: ...
+        @property
+        def n_params(self) -> int: ...
+        @property
+        def loglik(self) -> float: ...
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.n_params - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return self.n_params * math.log(self.n) - 2 * self.loglik
+
+
+def scores_in_words(result: Scored, precise: bool) -> str:
+    """`precise` is for holding a result against other software."""
+    long, short = (".6f", ".3f") if precise else (".1f", ".1f")
+    return (
+        f"{counted(result.n, 'row')}, {result.n_params:,} parameters. Log-likelihood "
+        f"{result.loglik:{long}}, AIC {result.aic:{short}}, BIC {result.bic:{short}}."
+    )

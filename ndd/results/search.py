@@ -1,0 +1,210 @@
+"""What a search returns, and what the user is shown of it."""
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+import attrs
+import pandas as pd
+
+from ndd.display import Block, Heading, Result, Verbatim, shortened
+from ndd.errors import counted, listing
+from ndd.inference.clades import SURE, Certainty
+from ndd.samples.zeros import ZeroTreatment
+from ndd.tree.nodes import Tree, joined
+
+_CLOSE_GAP = 2.0
+"""A difference in criterion below which the data hardly prefer one tree to another."""
+
+
+def _as_tuple(items: Iterable[Tree]) -> tuple[Tree, ...]:
+    """`tuple` itself would hide the items' type from type checkers."""
+    return tuple(items)
+
+
+@attrs.frozen
+class Ranking:
+    """A search's trees, best first."""
+
+    trees: tuple[Tree, ...] = attrs.field(converter=_as_tuple)
+    proven: bool = False
+    """Whether no tree of any shape has a better criterion than the first."""
+    search: str | None = None
+    """The search that ran, if it was not the one that was called."""
+
+
+def describe_search(search: str, criterion: str, proven: bool) -> str:
+    verdict = "proven to be" if proven else "not proven to be"
+    return f"Found by the {search} search with the criterion {criterion}; {verdict} the best tree."
+
+
+@attrs.frozen(eq=False, repr=False)
+class SearchResult(Result):
+    trees: tuple[Tree, ...]
+    _scores: pd.DataFrame
+    _certainty: Certainty
+    search: str
+    criterion: str
+    proven: bool
+    n: int
+    n_groups: int
+    zeros: ZeroTreatment
+    support: pd.DataFrame | None = None
+    """For each clade, the share of bootstrap resamples whose best tree has it."""
+    replicates: int = 0
+    failed: int = 0
+    seed: int | None = None
+
+    @property
+    def tree(self) -> Tree:
+        return self.trees[0]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row per tree: its scores, its weight among these, and its probability among all."""
+        return self._scores.assign(probability=self._certainty.probabilities.trees)
+
+    @cached_property
+    def clades(self) -> pd.DataFrame:
+        """The probability of each clade, over all trees. `attrs["exact"]` is False if estimated."""
+        found, best = self._certainty.probabilities, self.tree.clades
+        rows = [(parts, chance, frozenset(parts) in best) for parts, chance in found.clades.items()]
+        rows.sort(key=lambda row: (-row[1], row[0]))
+        names = pd.Index(["+".join(row[0]) for row in rows], name="clade")
+        table = pd.DataFrame(rows, names, ["parts", "probability", "in_best"])
+        table = table.astype({"probability": float, "in_best": bool})
+        table.attrs["exact"] = found.exact
+        return table
+
+    @property
+    def finding(self) -> str:
+        """How clearly the data prefer the best tree."""
+        gaps = self._scores["gap"].iloc[1:]
+        if gaps.empty:
+            text = "There is no runner-up to compare with."
+        elif close := int((gaps < _CLOSE_GAP).sum()):
+            text = (
+                f"The data barely prefer this tree: {'at least ' * (close == len(gaps))}"
+                f"{counted(close, 'other')} came within {_CLOSE_GAP:g} of it by {self.criterion}."
+            )
+        else:
+            text = f"The next best tree found is {gaps.iloc[0]:.1f} worse by {self.criterion}."
+        return text + needless_in_words(self)
+
+    def __repr__(self) -> str:
+        return f"<SearchResult {shortened(self.tree)}, by {self.search} and {self.criterion}>"
+
+    def _blocks(self) -> Iterator[Block]:
+        return search_blocks(self, decimals=3, most=12)
+
+
+def search_blocks(found: SearchResult, decimals: int, most: int) -> Iterator[Block]:
+    yield Heading("Best trees")
+    yield f"{describe_search(found.search, found.criterion, found.proven)} {found.finding}"
+    if found.n_groups > 1:
+        yield f"In this table, each of the {found.n_groups} groups has alphas of its own."
+    if len(str(found.tree)) > 60:
+        yield Verbatim(shortened(found.tree, 280))
+    table = found.table.reset_index().assign(tree=_tree_column(found.trees))
+    for column in ("loglik", "criterion", "gap", "weight", "probability"):
+        digits = max(decimals, 2) if column in ("weight", "probability") else decimals
+        table[column] = [f"{value:.{digits}f}" for value in table[column]]
+    yield table.rename(columns={"criterion": found.criterion, "n_params": "parameters"})
+    how = "exact" if found.clades.attrs["exact"] else "estimated"
+    yield (
+        "A weight is exp(−gap / 2), as a share among the trees listed. Probabilities are among all "
+        f"trees, by ebic, and are {how}."
+    )
+    clades = found.clades[found.clades["in_best"] | (found.clades["probability"] >= 0.05)]
+    if len(clades):
+        yield Heading("Probability of each clade")
+        shown = _with_names(clades).assign(probability=[f"{p:.2f}" for p in clades["probability"]])
+        yield from _first(shown.rename(columns={"in_best": "in the best tree"}), most)
+    if found.support is not None:
+        yield Heading("Support for each clade")
+        failures = f" ({found.failed} more could not be fitted)" if found.failed else ""
+        yield (
+            f"The share of {found.replicates - found.failed} resamples{failures} whose best tree "
+            f"has the clade. Seed {found.seed}."
+        )
+        yield from _first(_with_names(found.support), most)
+
+
+def probabilities(found: SearchResult | None) -> dict[frozenset[str], float]:
+    """Of the best tree's clades."""
+    if found is None:
+        return {}
+    own = found.clades[found.clades["in_best"]]
+    return dict(zip(map(frozenset, own["parts"]), own["probability"], strict=True))
+
+
+def remarks(found: SearchResult | None) -> dict[frozenset[str], str]:
+    """For a drawing of the best tree."""
+    return {
+        clade: f"{'uncertain: ' * (chance < SURE)}probability {probability_in_words(chance)}"
+        for clade, chance in probabilities(found).items()
+    }
+
+
+def certainty_in_words(found: SearchResult) -> str:
+    chances = list(probabilities(found).values())
+    sure, estimated = sum(chance >= SURE for chance in chances), not found.clades.attrs["exact"]
+    bar = f"{'an estimated' if estimated else 'a'} probability of {SURE:g}"
+    if not chances:
+        return "The data give no reason to leave the ordinary Dirichlet."
+    if sure == len(chances):
+        return f"{'Its clade has' if sure == 1 else 'Each of its clades has'} {bar} or more."
+    if sure:
+        text = f"{sure} of its {len(chances)} clades reach {bar}; the rest are uncertain."
+    else:
+        # Rival clades can share the evidence between them, and leave the flat tree none.
+        flat = found._certainty.probabilities.flat >= 1 - SURE
+        text = f"None of its clades reaches {bar}, so " + (
+            "the data give no reason to leave the ordinary Dirichlet."
+            if flat or found._certainty.needless == len(chances)
+            else "its shape is uncertain, though some nesting fits better than none."
+        )
+    return text + needless_in_words(found)
+
+
+def needless_in_words(found: SearchResult) -> str:
+    if found.criterion.startswith("ebic") or not (needless := found._certainty.needless):
+        return ""
+    return (
+        f" Allowing for the number of trees would drop {counted(needless, 'clade')}: choose that "
+        "with --criterion ebic."
+    )
+
+
+def probability_in_words(chance: float) -> str:
+    """Rounded down, so that 0.897 does not read as sure, nor 0.998 as certain."""
+    return f"{min(math.floor(100 * chance), 99) / 100:.2f}" + "+" * (chance >= 0.995)
+
+
+def _with_names(clades: pd.DataFrame) -> pd.DataFrame:
+    return (
+        clades.reset_index().assign(clade=clades["parts"].map(joined).array).drop(columns="parts")
+    )
+
+
+def _first(table: pd.DataFrame, most: int) -> Iterator[Block]:
+    yield table.head(most)
+    if len(table) > most:
+        yield f"… and {counted(len(table) - most, 'more clade')}, which --json lists."
+
+
+def _tree_column(trees: tuple[Tree, ...]) -> list[str]:
+    """Long trees look alike when cut short, so each shows how it differs from the best."""
+    if all(len(str(tree)) <= 60 for tree in trees):
+        return [str(tree) for tree in trees]
+
+    def only_in(tree: Tree, other: Tree) -> str:
+        known = other.clades
+        own = (n for n in tree.walk() if n.children and frozenset(n.leaves) not in known)
+        return listing((joined(node.leaves) for node in own), 1)
+
+    def changes(tree: Tree) -> str:
+        sides = {"with": only_in(tree, trees[0]), "without": only_in(trees[0], tree)}
+        return ", ".join(f"{word} {clades}" for word, clades in sides.items() if clades)
+
+    return ["the best", *map(changes, trees[1:])]

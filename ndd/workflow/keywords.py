@@ -1,0 +1,90 @@
+"""The keywords that the public functions hand on to a `Workflow`.
+
+Their types are here, where editors find them. Their defaults and help are in `ndd.options`.
+"""
+
+import inspect
+import textwrap
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypedDict, TypeVar, get_args, get_type_hints
+
+from ndd.hooks.protocols import Approximator, Criterion, GroupTest, Optimizer, Search, ZeroPolicy
+from ndd.options import OPTIONS
+from ndd.parallel import RandomState
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+
+
+class Seeded(TypedDict, total=False):
+    random_state: RandomState
+
+
+class Watched(Seeded, total=False):
+    progress: bool
+
+
+class Parallel(Watched, total=False):
+    n_jobs: int
+
+
+class Approximating(Seeded, total=False):
+    approximator: str | Approximator
+
+
+class Estimating(Watched, total=False):
+    optimizer: str | Optimizer
+    zeros: str | ZeroPolicy
+    drop_incomplete: bool
+
+
+class Fitting(Estimating, total=False):
+    family: str
+    search: str | Search
+    criterion: str | Criterion
+
+
+class Searching(Fitting, Parallel, total=False): ...
+
+
+class Checking(Estimating, Approximating, Parallel, total=False): ...
+
+
+class Regressing(Fitting, Approximating, total=False): ...
+
+
+class Testing(Searching, total=False):
+    test: str | GroupTest
+
+
+class Analyzing(Testing, Approximating, total=False): ...
+
+
+def spelled_out(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Put each keyword of `**options` in the signature, with its default, and in the docstring."""
+    signature = inspect.signature(function)
+    *own, rest = signature.parameters.values()
+    [keywords] = get_args(rest.annotation)
+    parameters = own + [
+        inspect.Parameter(name, rest.KEYWORD_ONLY, default=OPTIONS[name].default, annotation=kind)
+        for name, kind in get_type_hints(keywords).items()
+    ]
+    names = [parameter.name for parameter in parameters]
+
+    @wraps(function)
+    def checked(*arguments: Arguments.args, **given: Arguments.kwargs) -> Returned:
+        for name in given.keys() - names:
+            raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
+        return function(*arguments, **given)
+
+    lines = (
+        f"{p.name}: {OPTIONS[p.name].help}"
+        for p in parameters
+        if p.kind == p.KEYWORD_ONLY and p.name in OPTIONS
+    )
+    checked.__doc__ = f"{inspect.getdoc(function)}\n\nKeywords:\n" + textwrap.indent(
+        "\n".join(lines), "  "
+    )
+    checked.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return checked

@@ -1,0 +1,87 @@
+"""From a problem to its fitted model: any drawing of zeros, any search, and the fit."""
+
+from functools import partial
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ndd.errors import FitError, PluginError, counted
+from ndd.hooks.imputation import RowModel
+from ndd.hooks.registry import describe
+from ndd.model.fitted import FittedModel
+from ndd.model.terms import Terms, name_cells
+from ndd.numerics.arrays import Floats
+from ndd.results.search import SearchResult
+from ndd.samples.sample import Sample, closed
+from ndd.samples.zeros import replaced_cells
+from ndd.tree.nodes import Tree
+from ndd.workflow.methods import Methods
+from ndd.workflow.preparing import Problem
+from ndd.workflow.searching import provisional_tree, search
+
+
+class Solution(NamedTuple):
+    model: FittedModel
+    found: SearchResult | None
+    """None if the tree was given."""
+
+
+def solve(methods: Methods, problem: Problem, top: int = 1, support: int = 0) -> Solution:
+    problem, found = completed(methods, problem), None
+    if (tree := problem.tree) is None:
+        found = search(methods, problem.sample, problem.design, top, support)
+        tree = found.tree
+    return Solution(_fitted(methods, problem, tree), found)
+
+
+def completed(methods: Methods, problem: Problem) -> Problem:
+    """With draws of the zeros, if the policy is one that makes them from the model."""
+    sample, complete = problem.sample, getattr(methods.zeros, "complete", None)
+    if complete is None or sample.raw is None:
+        return problem
+    refit = partial(_refitted, methods, problem)
+    seed = 0 if methods.random_state is None else methods.resampler.seed
+    draws = np.asarray(
+        complete(sample.raw, RowModel(refit(sample.values[None], None), refit, seed))
+    )
+    if draws.shape[1:] != sample.values.shape or len(draws) < 2 or not (draws > 0).all():
+        raise PluginError(
+            f"The zero policy {describe(methods.zeros)} must complete two or more positive tables."
+        )
+    sample = _with_draws(sample, closed(draws))
+    rows = np.arange(sample.n) if sample.positions is None else sample.positions
+    cells = replaced_cells(problem.sample.observed, sample.values, rows, sample.parts)
+    return problem._replace(
+        sample=attrs.evolve(sample, zeros=attrs.evolve(sample.zeros, replaced=cells))
+    )
+
+
+def _with_draws(sample: Sample, draws: Floats) -> Sample:
+    return attrs.evolve(sample, values=np.asfortranarray(draws[-1]), draws=draws)
+
+
+def _refitted(methods: Methods, problem: Problem, draws: Floats, tree: Tree | None) -> FittedModel:
+    problem = problem._replace(sample=_with_draws(problem.sample, draws))
+    tree = problem.tree or tree or provisional_tree(methods, problem.sample, problem.design)
+    return _fitted(methods, problem, tree)
+
+
+def _fitted(methods: Methods, problem: Problem, tree: Tree) -> FittedModel:
+    try:
+        return FittedModel.of(methods.family, tree, problem.design, problem.sample)
+    except FitError as error:
+        if problem.terms is None:
+            raise
+        raise FitError(f"{error} {likely_cause(problem.terms[1])}") from None
+
+
+def likely_cause(precision: Terms) -> str:
+    """A precision grows without bound where the mean can pass through every row that it serves."""
+    if not precision.levels:
+        return "The rows are too few, or too alike, for these formulas."
+    sizes = precision.covariates[list(precision.levels)].astype(str).value_counts()
+    return (
+        "Each precision needs rows that vary about their mean, and there may be too few: "
+        f"{name_cells(sizes.index[sizes == sizes.min()])} has {counted(int(sizes.min()), 'row')}."
+    )

@@ -1,0 +1,120 @@
+"""The first step of every job: from the user's data to a sample and its design."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import attrs
+
+from ndd.errors import OptionError, warn
+from ndd.families.counts import Counts
+from ndd.hooks.registry import describe
+from ndd.inference.subjects import likely_subject
+from ndd.model.design import Design, cells_of
+from ndd.model.formula import Formula
+from ndd.model.terms import Terms
+from ndd.options import DEFAULT
+from ndd.samples.composing import Rules, compose
+from ndd.samples.parts import given_tree
+from ndd.samples.sample import Sample
+from ndd.tables.names import find_column
+from ndd.tables.reading import Data, as_table
+from ndd.tables.table import Table
+from ndd.tree.nodes import Tree
+from ndd.workflow.methods import Methods
+
+Parts = str | Sequence[str] | None
+
+
+class Problem(NamedTuple):
+    """All that a model needs, but for a tree that is still to be searched for."""
+
+    sample: Sample
+    design: Design
+    tree: Tree | None
+    terms: tuple[Terms, Terms] | None = None
+
+
+def prepare(
+    methods: Methods,
+    data: Data,
+    tree: Tree | str | None,
+    parts: Parts,
+    *,
+    group: str | None = None,
+    formulas: tuple[str, str] | None = None,
+    subject: str | None = None,
+    tested: bool = False,
+) -> Problem:
+    """One sample, groups, or formulas for the mean and the precision.
+
+    If a hypothesis is to be `tested`, a column that looks like subjects draws a warning.
+    """
+    table = as_table(data)
+    parsed = [Formula.parse(text, table.frame.columns) for text in formulas or ()]
+    names = list(dict.fromkeys(name for formula in parsed for name in formula.columns))
+    names += [] if group is None else [_column(table, group, "group")]
+    sample, given = sample_of(methods, table, tree, parts, names, subject)
+    terms = None
+    if group is not None:
+        design = Design.of_groups(sample.covariates[names[0]])
+    else:
+        sample.require_variation()
+        design = Design.single(sample.n)
+    if parsed:
+        mean, precision = terms = (
+            Terms.of(parsed[0], sample.covariates, sample.places),
+            Terms.of(parsed[1], sample.covariates, sample.places),
+        )
+        design = Design.linear(cells_of(sample.covariates), mean.matrix, precision.matrix)
+    if tested and subject is None and (name := likely_subject(table.frame, sample, design)):
+        warn(
+            f"Rows with the same {name} are alike, so they may be repeated measures. If they are, "
+            f"the p-values here are too small: give --subject {name}."
+        )
+    return Problem(sample, design, given, terms)
+
+
+def formulas_of(group: str | None, mean: str, precision: str) -> tuple[str, str] | None:
+    """For a job that takes either groups or formulas."""
+    if (mean, precision) == (DEFAULT["mean"], DEFAULT["precision"]):
+        return None
+    if group is not None:
+        raise OptionError(f"Give --group or formulas, not both: --mean can hold {group} itself.")
+    return mean, precision
+
+
+def sample_of(
+    methods: Methods,
+    table: Table,
+    tree: Tree | str | None,
+    parts: Parts,
+    covariates: Sequence[str] = (),
+    subject: str | None = None,
+) -> tuple[Sample, Tree | None]:
+    """The sample, and any given tree with the data's spelling of the parts."""
+    counted, policy = methods.family_name == Counts.name, describe(methods.zeros)
+    for kind in ("zeros", "optimizer") if counted else ():
+        if (chosen := describe(getattr(methods, kind))) != DEFAULT[kind]:
+            warn(f"--{kind} {chosen} is for shares, and plays no part with --family counts.")
+    rules = Rules(
+        counted,
+        methods.drop_incomplete,
+        "none" if counted else policy,
+        methods.zeros.treat,
+        noise=float(getattr(methods.zeros, "noise", None) or 0),
+        modelled=hasattr(methods.zeros, "complete"),
+    )
+    given = None if tree is None else given_tree(tree, table)
+    whose = None if subject is None else _column(table, subject, "subject")
+    if whose is not None and whose not in table.frame:
+        table = attrs.evolve(table, frame=table.frame.assign(**{whose: table.frame.index}))
+    return compose(table, parts, given, covariates, whose, rules), given
+
+
+def _column(table: Table, name: object, role: str) -> str:
+    """A subject may also be named by the rows' index."""
+    if not isinstance(name, str | int):
+        raise OptionError(f"{role} is the name of a column, not a {type(name).__name__}.")
+    if role == "subject" and name == table.frame.index.name:
+        return str(name)
+    return find_column(str(name), table.frame.columns, f"--{role} names")
