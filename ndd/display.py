@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 import attrs
+import numpy as np
 import pandas as pd
 
 from ndd.errors import printable
@@ -115,11 +116,11 @@ def _column(column: "pd.Series[Any]") -> list[str]:
         return [printable(text).replace("\n", "\\n") for text in texts]
     sizes = column.abs()[(column != 0) & (column.abs() < math.inf)]
     decimals = min(max(2 - math.floor(math.log10(sizes.median())), 1), 6) if len(sizes) else 0
-    if len(sizes) and (sizes == sizes.round(2)).all():
-        decimals = min(decimals, 2)
+    exact = [d for d in range(2, decimals + 1) if np.allclose(sizes, sizes.round(d), 1e-9, 0)]
+    decimals = min([decimals, *exact])
 
     def text(value: float) -> str:
-        whole = value == round(value, min(decimals, 2))
+        whole = bool(exact) or value == round(value, min(decimals, 2))
         fixed = abs(value) < 1e9 and (whole or abs(value) >= 10 ** (1 - decimals))
         return "" if value != value else f"{value:.{decimals}f}" if fixed else f"{value:.2g}"
 

@@ -114,7 +114,11 @@ class Contrasts:
                 ratio = first.mean / second.mean
                 factor = np.exp(self.confidence.multiplier(log_df, family) * log_se)
                 ratios = ratio, ratio / factor, ratio * factor
-            rows.append(np.column_stack([gap, reported, gap - reach, gap + reach, *ratios]))
+            rows.append(
+                np.column_stack(
+                    [gap, reported, *np.clip([gap - reach, gap + reach], -1, 1), *ratios]
+                )
+            )
         names = ["difference", "se", "lower", "upper", "ratio", "ratio_lower", "ratio_upper"]
         columns = {
             "group": self._names(0, len(parts)),

@@ -91,7 +91,9 @@ class MeanHypothesis:
         return np.asarray(self.bootstrap_by_node(replicates).sum(axis=1))
 
     def bootstrap_by_node(self, replicates: int) -> Floats:
-        return self._run(self._drawn, replicates, False)
+        if replicates not in self._by_node:
+            self._by_node[replicates] = self._run(self._drawn, replicates, False)
+        return self._by_node[replicates]
 
     def permute(self, replicates: int) -> Floats:
         if self.stated is not None:
@@ -124,6 +126,10 @@ class MeanHypothesis:
         return MeanHypothesis(
             model, None, None, self.searched, attrs.evolve(self.resampler, seed=seed)
         )
+
+    @cached_property
+    def _by_node(self) -> dict[int, Floats]:
+        return {}
 
     @cached_property
     def _groups(self) -> list[Floats]:

@@ -233,7 +233,8 @@ def _climb(cells: Cells, data: NodeData, offset: Floats, start: Floats) -> tuple
 def _uphill(information: Floats, gradient: Floats, has_limits: bool) -> Floats:
     """Newton's step. Where that would go downhill, curvatures lose their sign.
 
-    Towards a limit the curvature vanishes, so there each direction's step is bounded by itself.
+    Towards a limit the curvature fades like e⁻ᵗ, and the step never shortens. There it is tripled,
+    and each direction has a bound of its own.
     """
     step = np.full_like(gradient, np.nan) if has_limits else _solve(information, gradient)
     redo = ~((gradient * step).sum(axis=1) > 0) & np.isfinite(information).all(axis=(1, 2))
@@ -241,7 +242,10 @@ def _uphill(information: Floats, gradient: Floats, has_limits: bool) -> Floats:
         values, vectors = np.linalg.eigh(information[redo])
         floor = 1e-12 + 1e-15 * has_limits * np.abs(values).max(axis=1, keepdims=True)
         along = (gradient[redo, None] @ vectors).mT / np.maximum(np.abs(values), floor)[..., None]
-        step[redo] = (vectors @ (along.clip(-2, 2) if has_limits else along))[..., 0]
+        if has_limits:
+            fading = (np.abs(values[..., None]) < 1e-2) & (np.abs(along) > 0.3)
+            along = np.where(fading, 3 * along, along).clip(-3, 3)
+        step[redo] = (vectors @ along)[..., 0]
     return step
 
 

@@ -27,8 +27,6 @@ _MOST_ROWS = 12
 class Comparison(Result, Modelled):
     """A test of equal mean compositions, or of one against a stated mean."""
 
-    statistic: float
-    """The likelihood ratio, whichever test ran."""
     df: int
     pvalue: float
     test: str
@@ -50,6 +48,11 @@ class Comparison(Result, Modelled):
     @property
     def tree(self) -> Tree:
         return self._fitted().layout.tree
+
+    @property
+    def statistic(self) -> float:
+        """The likelihood ratio, whichever test ran."""
+        return self._contrasts.hypothesis.statistic
 
     @property
     def robust_pvalue(self) -> float:

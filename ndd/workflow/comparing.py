@@ -52,7 +52,6 @@ def compare(
         for label, group in zip(model.design.labels, model.groups, strict=True)
     }
     return Comparison(
-        statistic=hypothesis.statistic,
         df=hypothesis.df,
         pvalue=outcome.value,
         test=str(outcome.test),

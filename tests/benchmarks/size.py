@@ -15,12 +15,12 @@ COUNT = 2000
 
 
 def compared(make, rng, tree=TREE, group="g", **options):
+    """No adjusted p-value is below the test's, so only a rejection needs them worked out."""
     result = ndd.compare_groups(make(rng), group, tree, random_state=rng, **options)
-    return {
-        "test": result.pvalue <= 0.05,
-        "node": result.nodes["adjusted"].min() <= 0.05,
-        "pair": result.pairs["adjusted"].min() <= 0.05,
-        "part": result.intervals["adjusted"].min() <= 0.05,
+    rejects, tables = result.pvalue <= 0.05, {"node": "nodes", "pair": "pairs", "part": "intervals"}
+    return {"test": rejects} | {
+        name: rejects and getattr(result, table)["adjusted"].min() <= 0.05
+        for name, table in tables.items()
     }
 
 
@@ -62,8 +62,7 @@ def many_parts(p, n, rng):
     return nulls.frame([model.rvs(n, rng), model.rvs(n, rng)], model.parts)
 
 
-def real_maze(rng):
-    data = pd.read_csv(REAL_DATA / "maze_repeated.csv")
+def real_maze(data, rng):
     animal = data.groupby(["experiment", "animal"]).ngroup().to_numpy()
     return data.assign(animal=animal, g=(rng.permutation(animal.max() + 1) % 2)[animal])
 
@@ -132,7 +131,11 @@ def designs():
         options = {"tree": "Q1,Q2,Q3,Q4_target", "zeros": "multiplicative", **by_animal}
         yield (
             "real maze trials, animals split at random",
-            partial(compared, real_maze, **options),
+            partial(
+                compared,
+                partial(real_maze, pd.read_csv(REAL_DATA / "maze_repeated.csv")),
+                **options,
+            ),
             tight,
         )
 
