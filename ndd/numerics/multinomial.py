@@ -64,7 +64,7 @@ def climb(slopes: SlopesOf, start: Floats, ceiling: Floats, tolerance: float) ->
     """Alphas at a maximum, or with φ at `ceiling`; NaN where neither was reached.
 
     For a fixed φ the likelihood is concave, and Newton's step in 1/α is nearly exact. The step in
-    log φ is Newton's on the profile, within a reach that halves whenever the slope changes sign.
+    log φ is Newton's on the profile, and a step back is shorter than the step before it.
     """
     result = np.full_like(start, np.nan)
     rows, alpha = np.arange(len(start)), start
@@ -85,18 +85,21 @@ def climb(slopes: SlopesOf, start: Floats, ceiling: Floats, tolerance: float) ->
         # Far below the totals the profile is like log φ − φ, and far above them like −1/φ.
         fading = (ratio > 0) & (precision > 1e-3 * top)
         step = np.where(fading, -np.log1p(-ratio.clip(0, 0.95)), np.log1p(ratio.clip(-0.95)))
-        reach = np.where((slope * last < 0) & (np.abs(step) > reach / 2), reach / 2, reach)
-        step = np.minimum(step.clip(-reach, reach), np.log(top / precision))
-        gain = (change * miss).sum(axis=1) + np.abs(slope * step)[:, 0]
-        alpha = alpha / (1 - change.clip(None, 0.8)) * np.exp(step * (give * stiffness).clip(0, 2))
+        step = np.minimum(step, np.log(top / precision))
+        in_means = (change * miss).sum(axis=1, keepdims=True)
+        settled = (np.abs(step) < 0.3) | (np.abs(slope) < 1e-3 * tolerance)
+        done = ((in_means + np.abs(slope * step) < tolerance) & settled)[:, 0]
+        trusted = np.abs(slope) > in_means  # the slope is off by about what the means have to gain
+        back = np.maximum(0.6 * np.abs(last), reach / 8)
+        reach = np.where(trusted & (slope * last < 0), back, np.minimum(1.5 * reach, 3))
+        step = step.clip(-reach, reach) * trusted
+        drift = np.tanh(step) * (give * stiffness - 1).clip(-1, 1)
+        alpha = alpha / (1 - change.clip(None, 0.8)) * np.exp(drift)
         alpha *= precision * np.exp(step) / alpha.sum(axis=1, keepdims=True)
-        done = (gain < tolerance) & ((np.abs(step) < 0.3) | (np.abs(slope) < 1e-3 * tolerance))[
-            :, 0
-        ]
         result[rows[done]] = alpha[done]
         if done.all():
             break
-        rows, alpha, reach, last = rows[~done], alpha[~done], reach[~done], slope[~done]
+        rows, alpha, reach, last = rows[~done], alpha[~done], reach[~done], step[~done]
     return result
 
 
