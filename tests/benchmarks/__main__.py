@@ -6,13 +6,19 @@ import os
 import platform
 from importlib.metadata import version
 
-SUITES = ("speed", "scale", "recovery", "accuracy", "calibration")
+SUITES = (
+    *("speed", "scale", "reading", "recovery", "clades", "accuracy", "counts", "censoring"),
+    "calibration",
+)
+WITHIN_CALIBRATION = ("size", "coverage", "alarms")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
-    parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)}; by default, all")
+    parser.add_argument(
+        "suites", nargs="*", help=f"any of {', '.join(SUITES + WITHIN_CALIBRATION)}"
+    )
     chosen = parser.parse_args().suites or SUITES
-    if unknown := set(chosen) - set(SUITES):
+    if unknown := set(chosen) - {*SUITES, *WITHIN_CALIBRATION}:
         parser.error(f"there is no suite {unknown.pop()}")
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {libraries}")
