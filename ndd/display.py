@@ -114,6 +114,8 @@ def _column(column: "pd.Series[Any]") -> list[str]:
     if column.dtype.kind != "f":
         texts = ("" if cell is None or cell != cell else str(cell) for cell in column.tolist())
         return [printable(text).replace("\n", "\\n") for text in texts]
+    if column.name in ("pvalue", "adjusted"):
+        return ["" if value != value else f"{value:.3g}" for value in column.tolist()]
     sizes = column.abs()[(column != 0) & (column.abs() < math.inf)]
     decimals = min(max(2 - math.floor(math.log10(sizes.median())), 1), 6) if len(sizes) else 0
     exact = [d for d in range(2, decimals + 1) if np.allclose(sizes, sizes.round(d), 1e-9, 0)]

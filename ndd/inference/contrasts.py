@@ -58,7 +58,9 @@ class Contrasts:
             "statistic": hypothesis.by_node,
             "df": df,
             "pvalue": special.chdtrc(df, hypothesis.by_node) if trusted else own,
-            "adjusted": np.maximum(cautious(on_one_scale(t, df) for t in each_way), self.pvalue),
+            "adjusted": np.maximum(
+                cautious(on_one_scale(t, df) for t in each_way), own.clip(self.pvalue)
+            ),
         }
         return pd.DataFrame(columns, pd.Index(layout.node_names, name="node"))
 

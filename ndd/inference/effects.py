@@ -33,6 +33,8 @@ class Effect(NamedTuple):
     wide: tuple[Floats, Floats]
     level: Ints
     """Each row's combination of the term's factors."""
+    blocks: Ints | None = None
+    """Each row's level of another factor that has few rows to a level, as a patient has."""
 
 
 def effects(mean: Terms, precision: Terms) -> Iterator[Effect]:
@@ -44,7 +46,17 @@ def effects(mean: Terms, precision: Terms) -> Iterator[Effect]:
                 (own, precision.matrix) if model == "mean" else (mean.matrix, own)
                 for own in terms.around(term)
             )
-            yield Effect(str(term), model, narrow, wide, cells_of(terms.covariates[names]))
+            level = cells_of(terms.covariates[names])
+            yield Effect(str(term), model, narrow, wide, level, _blocks(mean, names))
+
+
+def _blocks(mean: Terms, tested: list[str]) -> Ints | None:
+    alone = [mean.factors_of(term) for term in mean.formula.terms if term.degree == 1]
+    for name in (names[0] for names in alone if names and names[0] not in tested):
+        levels = len(mean.levels[name])
+        if len(mean.covariates) / levels <= max(3, levels / 2):
+            return numbered(mean.covariates[name])
+    return None
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -85,6 +97,8 @@ class TermHypothesis:
             return precision_scores(self._fits[0], question, self.resampler.seed)
         if is_subject(sample, effect.level):  # the term is the subjects themselves
             sample = attrs.evolve(sample, subjects=None)
+        elif sample.subjects is None:  # fitting a block's mean ties its rows' residuals together
+            sample = attrs.evolve(sample, subjects=effect.blocks)
         layout = self.model.layout
         if self.searched and len(np.unique(question.narrow, axis=0)) == question.narrow.shape[1]:
             # Such a null needs no tree, and one that has seen the term would flatter the test.

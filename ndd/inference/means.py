@@ -146,7 +146,7 @@ class MeanHypothesis:
         if np.isnan(ratios).any():
             node = model.layout.node_names[int(np.isnan(ratios[0]).argmax())]
             raise FitError(f"The fit under the null hypothesis did not converge at {node}.")
-        return ratios[0], alpha[0]
+        return np.where(ratios[0] > 1e-9, ratios[0], 0), alpha[0]
 
     def _run(self, work: Work, replicates: int, search: bool) -> Floats:
         _ = self._null  # once, and not in each worker

@@ -93,6 +93,7 @@ class _Units:
     subject: Ints
     cell: Ints
     merged: bool
+    counted: bool
 
     @classmethod
     def of(cls, sample: Sample, question: Question, rng: np.random.Generator) -> "_Units":
@@ -100,7 +101,9 @@ class _Units:
         if merged := bool(subjects.max() >= _MOST_SUBJECTS):
             subjects = bundled(subjects, question.cell, _MOST_SUBJECTS // 2, rng)
         of_row, keys = pd.factorize(subjects * cells + question.cell, sort=True)
-        return cls(of_row.astype(np.int64), keys // cells, keys % cells, merged)
+        return cls(
+            of_row.astype(np.int64), keys // cells, keys % cells, merged, sample.counts is not None
+        )
 
     def sums(self, by_row: Floats) -> Floats:
         return np.array([np.bincount(self.of_row, column) for column in by_row.T]).T
@@ -109,10 +112,12 @@ class _Units:
         self, residuals: Floats, weights: Floats, nodes: Ints, question: Question, seed: int
     ) -> Scores:
         present = pd.DataFrame({"level": question.level[self.cell], "subject": self.subject})
-        fewest = present.drop_duplicates()["level"].value_counts().min()
-        enough = bool(fewest >= _FEWEST_IN_A_GROUP and self.subject[-1] + 1 >= _FEWEST)
+        sizes = present.drop_duplicates()["level"].value_counts()
+        enough = bool(sizes.min() >= _FEWEST_IN_A_GROUP and self.subject[-1] + 1 >= _FEWEST)
         narrow = (question.narrow @ whitening(question.narrow))[self.cell]
-        exchangeable = not self.merged and narrow.shape[1] > 0
+        # Skew cancels between equal groups, and there a second p-value would only cost power.
+        balanced = len(sizes) > 1 and sizes.min() == sizes.max() and not self.counted
+        exchangeable = not (self.merged or balanced) and narrow.shape[1] > 0
         tested = question.tested[self.cell]
         return Scores(
             residuals, weights, narrow, tested, self.subject, nodes, enough, exchangeable, seed

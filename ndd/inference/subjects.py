@@ -15,7 +15,8 @@ from ndd.samples.sample import Sample, numbered
 
 _ROWS, _COLUMNS, _PARTS = 5_000, 30, 30
 """How much of a table is looked through for subjects."""
-_ALIKE = 0.001
+_ALIKE = 0.01
+"""How often unrelated columns may be taken for subjects."""
 
 
 class Likeness(NamedTuple):
@@ -64,11 +65,8 @@ def likely_subject(frame: pd.DataFrame, sample: Sample, design: Design) -> str |
         for name, units in candidates
         if not factors or any(of_units(units, factor) is not None for factor in factors)
     }
-    return (
-        min(found, key=lambda name: found[name])
-        if min(found.values(), default=1) < _ALIKE
-        else None
-    )
+    best = min(found, key=lambda name: found[name], default=None)
+    return best if best is not None and found[best] * len(found) < _ALIKE else None
 
 
 def _repeating(frame: pd.DataFrame, sample: Sample, rows: Ints) -> Iterator[tuple[str, Ints]]:

@@ -18,7 +18,7 @@ class DesignScorer:
     """Each node is a regression of its own.
 
     A tree has q (p − 1) + r × nodes parameters, for q columns in the mean and r in the precision.
-    That is r for each edge, and (q − r)(p − 1) that all trees share, which criteria are not told of.
+    That is r for each edge, and (q − r)(p − 1) that all trees share, which are `shared`.
     """
 
     costly = True
@@ -26,6 +26,7 @@ class DesignScorer:
     def __init__(self, family: Family, design: Design, sample: Sample, advance: Advance) -> None:
         self.parts, self.n = sample.parts, sample.n
         self.per_edge = design.cells.precision.shape[1]
+        self.shared = (design.cells.mean.shape[1] - self.per_edge) * (len(self.parts) - 1)
         self._family, self._design, self._sample, self._advance = family, design, sample, advance
         self._known: dict[tuple[int, ...], float] = {}
 

@@ -124,8 +124,8 @@ def _series(
         tilt: dict[str, Any] = {"rotation": 35, "ha": "right"} if len("".join(names)) > 20 else {}
         ax.set_xticks(range(len(names)), names, **AS_TYPED | tilt)
         ax.set_xlim(-0.5, len(names) - 0.5)
-        ax.vlines(x, fitted["lower"], fitted["upper"], look["color"], lw=1.6, zorder=3)
-        [line] = ax.plot(x, fitted["mean"], ls="", ms=5, mec="white", mew=0.5, zorder=4, **look)
+        ax.vlines(x, fitted["lower"], fitted["upper"], style.INK, lw=1.4, zorder=3)
+        [line] = ax.plot(x, fitted["mean"], ls="", ms=6, mec=style.INK, mew=0.8, zorder=4, **look)
     else:
         at = seen
         ax.fill_between(
@@ -133,5 +133,7 @@ def _series(
         )
         [line] = ax.plot(grid, fitted["mean"], color=look["color"], lw=1.6, zorder=3)
         ax.xaxis.set_major_locator(MaxNLocator(4))
-    ax.plot(at, shares[seen.index], ls="", ms=2.4, mew=0, alpha=0.35, **look)
+    ax.plot(
+        at, shares[seen.index], ls="", ms=2.4, mew=0, alpha=0.4 if len(seen) < 100 else 0.18, **look
+    )
     return line

@@ -78,6 +78,7 @@ def _sections(analysis: Analysis) -> Iterator[_Section]:
             "Terms", _html(anova_blocks(analysis.anova)) + Markup().join(figures) + _html(blocks)
         )
     figure = _figure("The tree", lambda f: draw_tree(tree, marks, f.add_subplot()))
+    figure = figure if len(tree.clades) > 1 or marks.alpha else Markup()
     ranking = search_blocks(found, decimals=1, most=100) if found else ()
     text = [Verbatim(shortened(tree, 2000))]
     yield _Section("Tree", _html(text) + figure + _html([*alpha_blocks(analysis), *ranking]))

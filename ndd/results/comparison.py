@@ -183,7 +183,7 @@ def comparison_blocks(
     notes = [
         result.note,
         drawn,
-        robust * (result.test != "robust"),
+        robust * (result.test != "robust" and not result._robust.test),
         f"Seed {result.seed}." * precise,
     ]
     yield " ".join(filter(None, notes))

@@ -106,9 +106,11 @@ def search_blocks(found: SearchResult, decimals: int, most: int) -> Iterator[Blo
     if len(str(found.tree)) > 60:
         yield Verbatim(shortened(found.tree, 280))
     table = found.table.reset_index().assign(tree=_tree_column(found.trees))
-    for column in ("loglik", "criterion", "gap", "weight", "probability"):
-        digits = max(decimals, 2) if column in ("weight", "probability") else decimals
-        table[column] = [f"{value:.{digits}f}" for value in table[column]]
+    for column in ("loglik", "criterion", "gap", "weight"):
+        table[column] = [
+            f"{value:.{max(decimals, 2 * (column == 'weight'))}f}" for value in table[column]
+        ]
+    table["probability"] = table["probability"].map(probability_in_words)
     yield table.rename(columns={"criterion": found.criterion, "n_params": "parameters"})
     how = "exact" if found.clades.attrs["exact"] else "estimated"
     yield (
@@ -118,7 +120,9 @@ def search_blocks(found: SearchResult, decimals: int, most: int) -> Iterator[Blo
     clades = found.clades[found.clades["in_best"] | (found.clades["probability"] >= 0.05)]
     if len(clades):
         yield Heading("Probability of each clade")
-        shown = _with_names(clades).assign(probability=[f"{p:.2f}" for p in clades["probability"]])
+        shown = _with_names(clades).assign(
+            probability=[*map(probability_in_words, clades["probability"])]
+        )
         yield from _first(shown.rename(columns={"in_best": "in the best tree"}), most)
     if found.support is not None:
         yield Heading("Support for each clade")
@@ -155,7 +159,8 @@ def certainty_in_words(found: SearchResult) -> str:
     if sure == len(chances):
         return f"{'Its clade has' if sure == 1 else 'Each of its clades has'} {bar} or more."
     if sure:
-        text = f"{sure} of its {len(chances)} clades reach {bar}; the rest are uncertain."
+        verb = "reaches" if sure == 1 else "reach"
+        text = f"{sure} of its {len(chances)} clades {verb} {bar}, and any other is uncertain."
     else:
         # Rival clades can share the evidence between them, and leave the flat tree none.
         flat = found._certainty.probabilities.flat >= 1 - SURE

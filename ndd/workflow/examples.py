@@ -27,10 +27,10 @@ _EXAMPLES = {
     "gut": Example(
         "simulated counts of eight bacterial genera, for two diets",
         (
-            "(Bacteroides:6,Alistipes:1):7,Prevotella:0.3,"
-            "((Blautia:9,Dorea:3):4,(Roseburia:12,Eubacterium:8):2.5):5,Akkermansia:0.15",
-            "(Bacteroides:6,Alistipes:1):6,Prevotella:0.3,"
-            "((Blautia:9,Dorea:3):3,(Roseburia:12,Eubacterium:8):4):6,Akkermansia:0.15",
+            "(Bacteroides:14,Alistipes:3):5,Prevotella:0.4,"
+            "((Blautia:18,Dorea:6):5,(Roseburia:24,Eubacterium:16):3):4,Akkermansia:0.15",
+            "(Bacteroides:14,Alistipes:3):5,Prevotella:0.4,"
+            "((Blautia:18,Dorea:6):3.5,(Roseburia:24,Eubacterium:16):4.5):4,Akkermansia:0.15",
         ),
     ),
     "synthetic": Example(

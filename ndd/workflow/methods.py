@@ -54,7 +54,7 @@ class Methods:
         """The criterion, told the number of parts and groups if it asks."""
         given = getattr(self.criterion, "given", None)
         inner = self.criterion if given is None else given(len(scorer.parts), scorer.per_edge)
-        return _CheckedCriterion(inner)
+        return _CheckedCriterion(inner, getattr(scorer, "shared", 0))
 
     def names(self) -> dict[str, str]:
         kinds = ("search", "criterion", "optimizer", "approximator", "zeros", "test")
@@ -87,11 +87,13 @@ class _CheckedCriterion:
     """A NaN compares as false with everything, and would steer a search in silence."""
 
     inner: protocols.Criterion
+    shared: int
+    """Parameters that every tree has, and that a search does not count."""
 
     def score(self, loglik: float, n_params: int, n: int) -> float:
         if loglik == -math.inf:
             return math.inf
-        value = float(self.inner.score(float(loglik), int(n_params), int(n)))
+        value = float(self.inner.score(float(loglik), int(n_params) + self.shared, int(n)))
         if math.isnan(value):
             raise PluginError(
                 f"The criterion {describe(self.inner)} gave NaN for {n_params} parameters and {n} "

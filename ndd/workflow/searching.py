@@ -153,7 +153,8 @@ def _score(methods: Methods, scorer: NodeScorer, tree: Tree) -> tuple[float, flo
     scores = scores_of(scorer, nodes, getattr(scorer, "exact", None))
     loglik = scorer.constant(sum(nodes[-1])) + sum(scores)
     n_params = scorer.per_edge * sum(map(len, nodes))
-    return methods.criterion_for(scorer).score(loglik, n_params, scorer.n), loglik, n_params
+    value = methods.criterion_for(scorer).score(loglik, n_params, scorer.n)
+    return value, loglik, n_params + getattr(scorer, "shared", 0)
 
 
 def _smallest_passed_over(scorer: NodeScorer) -> str:

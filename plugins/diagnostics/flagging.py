@@ -31,7 +31,7 @@ def rows_beyond(
     lead = {0: "No row has", 1: "1 row has"}.get(len(rows), f"{len(rows):,} rows have")
     named = f": {context.describe_rows(rows)}" if rows else ""
     finding = (
-        f"{lead} {meaning}{named}. The largest {measure} is {values.max():.5g}, against a "
+        f"{lead} {meaning}{named}. The largest {measure} is {values.max():.3g}, against a "
         f"threshold of {threshold:.3g}."
     )
     result = Diagnosis(

@@ -71,8 +71,9 @@ class Moments:
             if missed.any()
             else "The fitted correlations are in line with the sample's."
         )
+        among = "" if np.all(judged) else ", leaving rare parts aside,"
         finding = (
-            f"{verdict} The largest gap is for {parts[i[worst]]} and {parts[j[worst]]}: "
+            f"{verdict} The largest gap{among} is for {parts[i[worst]]} and {parts[j[worst]]}: "
             f"{sample[worst]:.2f} in the sample, {fitted[worst]:.2f} fitted."
         )
         table = pd.DataFrame(columns, index)

@@ -52,7 +52,7 @@ def _robust(hypothesis: Hypothesis, note: str) -> PValue:
 def _by_model(hypothesis: Hypothesis) -> PValue:
     rows = hypothesis.smallest_group
     size = (
-        f"There are {rows:,} rows for each mean"
+        f"With {rows:,} row{'s' * (rows != 1)} for each fitted mean"
         if hypothesis.in_regression
         else f"The smallest group has {rows:,} rows"
     )

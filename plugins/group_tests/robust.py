@@ -2,8 +2,8 @@
 
 Whatever the distribution, x_A − μ_A x_S has mean zero at each edge if the null holds. Each edge's
 effect is studentised over subjects, and the squares are added. Flipping subjects' signs is misled
-by sparse counts, and permuting them by unequal spreads, so where both apply the larger p-value
-stands. With three subjects in a group, or under six in all, neither can reach 5%.
+by sparse counts, and permuting them by unequal spreads, so for counts and for unequal groups the
+larger p-value stands. With three subjects in a group, or under six in all, neither can reach 5%.
 """
 
 import attrs

@@ -117,6 +117,12 @@ def designs():
         partial(compared, partial(nulls.groups, sizes=[7] * 4), test="robust"),
         loose,
     )
+    wide_apart = partial(nulls.groups, sizes=(7, 7), precisions=(1, 8))
+    yield (
+        "7 + 7 rows, precisions as 1 to 8, by `robust`",
+        partial(compared, wide_apart, test="robust"),
+        loose,
+    )
     yield (
         "a covariate, 60 nested rows, tree searched",
         partial(regressed, with_covariate, mean="z", tree=None),
