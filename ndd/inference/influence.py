@@ -9,12 +9,13 @@ be impossible without itself, one Newton step stands in: gᵀ I⁻¹ g, for the 
 import numpy as np
 
 from ndd.families.family import Advance
-from ndd.families.shares import Shares
+from ndd.families.shares import Shares, node_logliks
 from ndd.model.fitted import FittedModel
 from ndd.model.maximizing import by_node
 from ndd.numerics.arrays import Floats, Ints, chunks, sums_by
 from ndd.numerics.dirichlet import divergence
 from ndd.numerics.regression import Cells, derivatives
+from ndd.tree.layout import Layout
 
 _REFITTED_CELLS = 1_000_000
 """How much of the data all the refits for one batch may hold together."""
@@ -31,9 +32,9 @@ def displacements(
         result = np.empty(branches.shape[:2])
         for cell, rows in enumerate(model.design.members):
             own = branches if len(model.alpha) == 1 else branches[:, rows]
-            for i in range(len(own)):
-                result[i, rows] = _of_shares(model, model.family, own[i], alpha[i, cell], advance)
-        return result
+            refits = _of_shares if len(own) == 1 else _of_many_shares
+            result[:, rows] = refits(model.layout, model.family, own, alpha[:, cell], advance)
+        return np.where(np.isnan(result), np.inf, result)  # without that row, a node has no maximum
     row_alpha = alpha[:, model.design.cell]
     by_nodes = _one_step(model, branches, row_alpha)
     count = most or max(3, _REFITTED_CELLS // branches.size)
@@ -48,16 +49,28 @@ def displacements(
 
 
 def _of_shares(
-    model: FittedModel, family: Shares, logs: Floats, alpha: Floats, advance: Advance
+    layout: Layout, family: Shares, branches: Floats, alphas: Floats, advance: Advance
 ) -> Floats:
-    (n, edges), mean_log, layout = logs.shape, logs.mean(axis=0), model.layout
+    [logs], [alpha] = branches, alphas
+    (n, edges), mean_log = logs.shape, logs.mean(axis=0)
     values = np.empty(n)
     for rows in chunks(n, edges, 4096 * edges):
         rest = mean_log + (mean_log - logs[rows]) / (n - 1)
         refits = family.estimator.edges(layout, rest, np.nan_to_num(alpha, nan=1))
         values[rows] = 2 * n * sum(divergence(alpha[s], refits[:, s]) for s in layout.spans)
         advance(len(refits))
-    return np.where(np.isnan(values), np.inf, values)  # without that row, a node has no maximum
+    return values
+
+
+def _of_many_shares(
+    layout: Layout, family: Shares, logs: Floats, alpha: Floats, advance: Advance
+) -> Floats:
+    """Simulated data sets are small, so a plain difference of likelihoods has digits enough."""
+    n, mean_log = logs.shape[1], logs.mean(axis=1, keepdims=True)
+    refits = family.estimator.edges(layout, mean_log + (mean_log - logs) / (n - 1))
+    whole = node_logliks(layout, alpha[:, None], mean_log)
+    without = node_logliks(layout, refits, np.broadcast_to(mean_log, logs.shape))
+    return np.asarray(2 * n * (whole - without).sum(axis=-1))
 
 
 def _one_step(model: FittedModel, branches: Floats, alpha: Floats) -> Floats:
