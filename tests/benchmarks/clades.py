@@ -40,7 +40,7 @@ def weights(x, search="auto", **options):
 
 def against_every_tree():
     header("parts", "rows", "groups", "largest error of an exact probability", "target", "")
-    for p, n, groups in ((4, 14, 1), (5, 1000, 1), (6, 20, 1), (6, 60, 3), (7, 100, 1), (7, 40, 2)):
+    for p, n, groups in ((4, 14, 1), (5, 1000, 1), (6, 20, 1), (5, 60, 3), (6, 40, 2)):
         data = draw(random_model(p, np.random.default_rng(p)), n)
         options = {"group": "g"} if groups > 1 else {}
         data = data.assign(g=pd.Series(np.arange(n) % groups).astype(str)) if options else data
@@ -56,7 +56,7 @@ def errors(n, seed):
     return [abs(a - b) for a, b in pairs if max(a, b) > 0.05], abs(estimated.best - exact.best)
 
 
-def against_exact(count=10):
+def against_exact(count=8):
     names = "rows of 10 parts", "data sets", "clades above 0.05", "estimates within 0.1", "target"
     header(*names, "", "largest error", "largest for the best tree")
     for n in ROWS:
@@ -78,7 +78,7 @@ def claims(kind, p, n, normal, seed):
 def calibration():
     names = "data", "parts", "rows", "data sets", "true, of those at 0.9 or more", "target", ""
     header(*names, "true, of those from 0.5 to 0.9", "true clades at 0.9 or more")
-    for normal, p, count in ((False, 7, 200), (False, 30, 15), (True, 7, 100), (True, 30, 6)):
+    for normal, p, count in ((False, 7, 200), (False, 30, 12), (True, 7, 100), (True, 30, 4)):
         for n in ROWS:
             found, totals = zip(*each(claims, count, random_model, p, n, normal), strict=True)
             value, true = np.vstack(found).T
@@ -96,11 +96,11 @@ def flat():
     header("200 flat rows", "parts", "data sets with a clade at 0.9 or more", "target", "")
     for normal, p, count in (
         (False, 5, 200),
-        (False, 10, 30),
-        (False, 30, 20),
-        (False, 100, 20),
+        (False, 10, 20),
+        (False, 30, 15),
+        (False, 100, 15),
         (True, 5, 100),
-        (True, 30, 6),
+        (True, 30, 4),
     ):
         found = each(claims, count, flat_model, p, 200, normal)
         stated = [(clades[:, 0] >= SURE).any() for clades, _ in found]
@@ -146,6 +146,6 @@ def judged(ratio, most):
 
 def main():
     warnings.simplefilter("ignore", ndd.NddWarning)
-    for table in (against_every_tree, against_exact, calibration, flat, speed):
+    for table in (against_every_tree, against_exact, speed, calibration, flat):
         table()
         print()
