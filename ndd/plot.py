@@ -91,7 +91,7 @@ def marginals(
 def means(
     regression: Regression, over: Parts = None, *, parts: Parts = None, fig: Figure | None = None
 ) -> Figure:
-    """Fitted means over each factor and covariate, or those named; by default, of 6 parts at most."""
+    """Fitted means over each factor and covariate, or those named; by default, of 6 parts."""
     known = terms_of(_expected(Regression, regression))[0].formula.columns
     names = known if over is None else split_names(over, known)
     if not (variables := [find_column(name, known, "over names", OptionError) for name in names]):

@@ -1,6 +1,7 @@
 """The commands that do more than one call to the API."""
 
 from pathlib import Path
+from typing import Any
 
 import attrs
 import pandas as pd
@@ -103,10 +104,10 @@ def compare(job: Job) -> None:
     else:
         items = split_names(mean)
         named = {name.strip(): share for name, _, share in (item.rpartition("=") for item in items)}
-        stated = named if "=" in mean else items if len(items) > 1 else mean
+        stated: Any = named if "=" in mean else items if len(items) > 1 else mean
         result = workflow.compare_mean(
             job.table, stated, job.tree, **job.keywords(workflow.compare_mean)
-        )  # type: ignore[arg-type]
+        )
     job.write_figure(lambda figure: ndd.plot.groups(result, ax=figure.add_subplot()))
     job.finish(result.summary, lambda: documents.comparison(result), lambda: result.intervals)
 

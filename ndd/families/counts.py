@@ -150,7 +150,7 @@ class Counts:
         approximate: Approximate,
         rng: np.random.Generator,
     ) -> Floats:
-        """At a limit a factor is a constant, or 0 or 1 by chance. The approximator gets the rest."""
+        """At a limit a factor is constant, or 0 or 1 by chance. The approximator has the rest."""
         y, total = rows[:, column], rows.sum(axis=1)
         a, b = product.a, product.b
         mean = a / (a + b)

@@ -78,7 +78,7 @@ class Family(Protocol):
         """What one data set's log-likelihood has beyond its nodes' shares."""
 
     def maxima(self, layout: Layout, evidence: Evidence) -> tuple[Floats, Floats]:
-        """Free alphas by (data sets, cells, edges), and the log-likelihood by (data sets, nodes)."""
+        """Free alphas by (data sets, cells, edges), and log-likelihoods by (data sets, nodes)."""
 
     def fit(self, layout: Layout, sample: Sample, where: str) -> tuple[Floats, float]:
         """One sample's alphas and full log-likelihood, or an error that says `where` it fails."""

@@ -135,9 +135,8 @@ class Context(Modelled):
     def draw(self, rows: Ints, seed: int) -> Floats:
         """New shares, or counts, for the rows at these positions."""
         model = self._model
-        return model.family.values(model.layout, model.draw(1, np.random.default_rng(seed), rows))[
-            0
-        ]
+        drawn = model.draw(1, np.random.default_rng(seed), rows)
+        return np.asarray(model.family.values(model.layout, drawn)[0])
 
     def under(self, tree: Tree | None = None, *, search: str | None = None) -> "Context":
         """These rows and this design, refitted with another tree, a named search's, or the same."""

@@ -36,7 +36,7 @@ class RowModel:
         return attrs.evolve(self, model=self._refit(tables, None if search else self.tree))
 
     def logpdf(self, rows: Ints, x: Floats) -> Floats:
-        """The log density of shares by (..., rows, parts), each under its own row's distribution."""
+        """The log density of shares by (..., rows, parts), each under its row's distribution."""
         model = self._model
         alpha = model.alpha[0] if len(model.alpha) == 1 else model.alpha[model.design.cell[rows]]
         return log_density(model.layout, alpha, x)

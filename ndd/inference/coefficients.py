@@ -32,7 +32,7 @@ class Estimates(NamedTuple):
 
 @attrs.frozen(eq=False, slots=False)
 class Coefficients:
-    """Lists go node by node. Each node has each later child's coefficients, then the precision's."""
+    """Lists go node by node: each later child's coefficients, then the precision's."""
 
     model: FittedModel
     covariances: list[Floats]

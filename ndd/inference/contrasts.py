@@ -24,7 +24,7 @@ from ndd.numerics.arrays import Floats
 
 REPLICATES = 999
 _MOST_STATISTICS = 20_000
-"""With more parts in all the pairs than this, Holm's rule on t statistics takes resampling's place."""
+"""With more parts in all the pairs than this, Holm's rule on t statistics replaces resampling."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -59,7 +59,7 @@ class Contrasts:
             "df": df,
             "pvalue": special.chdtrc(df, hypothesis.by_node) if trusted else own,
             "adjusted": np.maximum(
-                cautious(on_one_scale(t, df) for t in each_way), own.clip(self.pvalue)
+                cautious(on_one_scale(t, df.astype(float)) for t in each_way), own.clip(self.pvalue)
             ),
         }
         return pd.DataFrame(columns, pd.Index(layout.node_names, name="node"))

@@ -24,7 +24,7 @@ from ndd.tree.nodes import flat_tree
 
 
 class Effect(NamedTuple):
-    """One term, and the designs that test it: each a matrix for the mean and one for the precision."""
+    """One term, and the designs that test it, as matrices for the mean and the precision."""
 
     name: str
     model: str

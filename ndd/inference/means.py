@@ -73,7 +73,7 @@ class MeanHypothesis:
 
     @cached_property
     def scores(self) -> Scores:
-        """A searched tree has seen the groups, and would flatter the test. Equal means need none."""
+        """A searched tree has seen the groups, and flatters the test. Equal means need none."""
         if not self.searched:
             return self.tree_scores
         parts = self.model.layout.parts

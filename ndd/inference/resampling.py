@@ -75,7 +75,7 @@ def left_out(units: Ints) -> Floats:
     count = int(units.max()) + 1
     if count > _MOST_LEFT_OUT:
         units = (np.random.default_rng(0).permutation(count) % _MOST_LEFT_OUT)[units]
-    return (units != np.arange(min(count, _MOST_LEFT_OUT))[:, None]).astype(float)
+    return np.asarray(units != np.arange(min(count, _MOST_LEFT_OUT))[:, None], float)
 
 
 def bundled(units: Ints, cell: Ints, most: int, rng: np.random.Generator) -> Ints:

@@ -63,7 +63,7 @@ class Scores:
         return {}
 
     def _flipped(self, flips: Floats) -> Floats:
-        """With orthonormal columns, a replicate's effect is β = Σ f s over the subjects, and leaving
+        """With orthonormal columns, a replicate's effect is β = Σ f s over subjects, and leaving
         one out moves it by f c − M β. So its variance is a quadratic in β and the flips f.
         """
         n, columns = self.residuals.shape
@@ -100,7 +100,7 @@ class Scores:
             return None
         narrow = narrow @ whitening(narrow)
         left = tested - narrow @ (narrow.T @ tested)
-        return _orthonormal(left[None], tested[None])[0]
+        return np.asarray(_orthonormal(left[None], tested[None])[0])
 
     def _permuted(self, between: Floats, orders: Ints) -> Floats:
         u = sums_by(self.subjects, self.residuals)

@@ -106,7 +106,7 @@ class _Units:
         )
 
     def sums(self, by_row: Floats) -> Floats:
-        return np.array([np.bincount(self.of_row, column) for column in by_row.T]).T
+        return np.array([np.bincount(self.of_row, column) for column in by_row.T], float).T
 
     def scores(
         self, residuals: Floats, weights: Floats, nodes: Ints, question: Question, seed: int

@@ -41,7 +41,8 @@ class FittedModel:
         if design.free:
             groups = _samples(design, sample)
             fits = [family.fit(layout, rows, design.where(i)) for i, rows in enumerate(groups)]
-            return cls(family, layout, design, sample, *map(np.array, zip(*fits, strict=True)))
+            alpha, logliks = map(np.array, zip(*fits, strict=True))
+            return cls(family, layout, design, sample, alpha, logliks)
         evidence = _evidence(family, layout, design, sample)
         alpha, logliks, coefficients = maximize(family, layout, design, evidence)
         if np.isnan(logliks).any():
@@ -58,7 +59,7 @@ class FittedModel:
     def n_params(self) -> int:
         if self.design.free:
             return self.alpha.size
-        mean, precision = (basis.shape[1] for basis in self.design.bases)
+        mean, precision = (int(basis.shape[1]) for basis in self.design.bases)
         return mean * (len(self.layout.parts) - 1) + precision * len(self.layout.spans)
 
     @cached_property

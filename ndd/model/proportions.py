@@ -1,6 +1,6 @@
 """Branch means by the multinomial-logit estimating equations, Σ z (x_A − μ_A x_S) = 0.
 
-They hold whatever the distribution of the rows, and they are the multinomial's likelihood equations.
+They hold whatever the rows' distribution, and they are the multinomial's likelihood equations.
 """
 
 from typing import Self
@@ -22,7 +22,7 @@ from ndd.tree.nodes import flat_tree
 def branch_means(layout: Layout, masses: Floats, cell: Ints, matrix: Floats) -> Floats:
     """For each row of masses by edge. The model matrix has a row for each cell."""
     distinct, kind = np.unique(matrix, axis=0, return_inverse=True)
-    sums = np.array([np.bincount(kind[cell], column, len(distinct)) for column in masses.T]).T
+    sums = np.array([np.bincount(kind[cell], mass, len(distinct)) for mass in masses.T], float).T
     basis = distinct @ whitening(distinct) * np.sqrt(len(distinct))
     mean = sums / layout.node_sums(sums).clip(1e-300)[:, layout.tails]
     if basis.shape[1] < len(distinct):
@@ -32,7 +32,7 @@ def branch_means(layout: Layout, masses: Floats, cell: Ints, matrix: Floats) -> 
             if np.isnan(found).any():
                 raise FitError("The estimating equations of the means could not be solved.")
             mean[:, edges] = closed(found).swapaxes(0, 1)
-    return mean[kind[cell]]
+    return np.asarray(mean[kind[cell]])
 
 
 def multinomial_loglik(counts: Floats, design: Design) -> tuple[float, int]:

@@ -70,8 +70,8 @@ class Grid:
             for total in sums:
                 total += np.bincount(whole.ravel(), power, len(total))
                 power = offset if power is None else power * offset
-        sums = sums.reshape(_MOMENTS, clades, width)
-        table = np.hstack([sums[0, :, :_SMALL], *sums[:, :, _SMALL:]]) @ self.matrix
+        moments = sums.reshape(_MOMENTS, clades, width)
+        table = np.hstack([moments[0, :, :_SMALL], *moments[:, :, _SMALL:]]) @ self.matrix
         return table[:, :-1].reshape(clades, self.pieces, 6), table[:, -1]
 
     def values(self, tables: Floats, clades: Ints, a: Floats) -> Floats:

@@ -66,7 +66,7 @@ def _beta_beneath(a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:
     weights = weights * np.exp(np.where(np.minimum(c, d) > 1e12, 0, fall + points**2 / 2))
     tails = special.betainc(a, b, special.expit(np.log(c / d) + shift))
     chance = (weights * tails).sum(axis=1) / weights.sum(axis=1)
-    return np.where(swap, 1 - chance, chance)
+    return np.asarray(np.where(swap, 1 - chance, chance))
 
 
 @attrs.frozen(eq=False)

@@ -15,7 +15,7 @@ from ndd.numerics.arrays import Flags, Floats, Ints, chunks
 from ndd.numerics.special import HALF_LOG_2PI, digamma_remainders, stirling_remainder
 
 INFINITE, VANISHING = 1e30, 1e-30
-"""Stand-ins for a precision, or a branch mean, at its limit. No formula here can tell them apart."""
+"""Stand-ins for a precision, or a branch mean, at its limit. No formula here tells them apart."""
 
 _MAX_STEPS = 100
 _FEW_ROWS = 200

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -35,7 +36,7 @@ def draw_marginals(
         low, high = max(0, low - margin), min(1, high + margin)
         edges = np.linspace(low, high, int(np.clip(2 * len(column) ** 0.4 + 2, 8, 50)) + 1)
         heights = _heights(column, edges, len(column))
-        marks = {"sample": ax.stairs(heights, edges, fill=True, color=PALE)}
+        marks: dict[str, Artist] = {"sample": ax.stairs(heights, edges, fill=True, color=PALE)}
         if sample.counted:
             x = np.repeat(edges, 2)[1:-1]
             fitted, flat = (np.repeat(_heights(d[:, j], edges, len(d)), 2) for d in draws)

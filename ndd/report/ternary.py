@@ -40,7 +40,7 @@ def draw_ternary(model: FittedModel, corners: Sequence[Corner] | None, ax: Axes 
     ax.fill(*_VERTICES.T, fill=False, ec=GREY)
     groups = design.members if design.free else [np.arange(sample.n)]
     x, centres = sample.shares @ members, model.means() @ members
-    drawn = np.zeros(sample.n, dtype=bool) if sample.drawn is None else sample.drawn.any(axis=1)
+    drawn = np.zeros(sample.n, bool) if sample.drawn is None else sample.drawn.sum(axis=1) > 0
     handles, thinned = [], False
     for i, rows in enumerate(groups):
         step = -(-len(rows) * len(groups) // _MAX_POINTS)

@@ -46,7 +46,7 @@ def marks_of(
         source = NestedDirichlet(source)
     tree, alpha, delta = source if isinstance(source, Tree) else None, {}, {}
     if isinstance(source, NestedDirichlet):
-        layout, shown = parameters(source)[0], source.alpha.to_numpy()
+        layout, shown = parameters(source)[0], np.asarray(source.alpha, np.float64)
         tree, alpha, delta = (
             layout.tree,
             _by_clade(layout, shown),
@@ -138,7 +138,8 @@ def draw_tree(tree: Tree, marks: Marks, ax: Axes | None) -> Axes:
     ax.set(xlim=(-depth * 1.04, depth * 0.02), ylim=(len(rows) - 0.5, -0.7))
     ax.set_axis_off()
     if keys := _keys(marks) if depth > 1 or marks.differing else {}:
-        handles = [Line2D([], [], **{"ls": "", "marker": "o"} | look) for look in keys.values()]
+        dot: dict[str, Any] = {"ls": "", "marker": "o"}
+        handles = [Line2D([], [], **dot | look) for look in keys.values()]
         style.legend(ax, handles, list(keys), ncols=2, columnspacing=0.8, handletextpad=0)
     return ax
 

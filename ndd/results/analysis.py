@@ -140,8 +140,8 @@ def findings(analysis: Analysis) -> Iterator[Finding]:
             }
             yield Finding(
                 "Boundaries",
-                f"In some group, {len(nodes):,} of the {len(model.layout.nodes):,} nodes have an alpha of 0 "
-                "or infinity, as is usual with counts. The estimates say which, and why.",
+                f"In some group, {len(nodes):,} of the {len(model.layout.nodes):,} nodes have an "
+                "alpha of 0 or infinity, as is usual with counts. The estimates say which.",
             )
         elif each:
             yield Finding("Boundaries", each[0][1])

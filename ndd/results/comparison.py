@@ -104,7 +104,8 @@ class Comparison(Result, Modelled):
         return self._contrasts.hypothesis.model
 
     def _dissent(self, differs: bool) -> Iterator[str]:
-        hypothesis, chi2 = self._contrasts.hypothesis, special.chdtrc(self.df, self.statistic)
+        hypothesis = self._contrasts.hypothesis
+        chi2 = float(special.chdtrc(self.df, self.statistic))
         if _passes(self.robust_pvalue, self.level) != differs:
             evidence = format_p(self.robust_pvalue, self._robust.replicates)
             yield f"The robust test, which does not lean on the model, disagrees ({evidence})."

@@ -73,7 +73,7 @@ class Fit(Scored, Modelled):
 
     @property
     def params(self) -> pd.DataFrame:
-        """A row per edge. The 95% interval allows for a small sample, and takes the tree as known."""
+        """A row per edge. The 95% interval allows for few rows, and takes the tree as known."""
         return self._params.copy()
 
     def to_json(self) -> str:
@@ -91,7 +91,7 @@ class Fit(Scored, Modelled):
     @property
     def _plain(self) -> bool:
         """Whether the alphas and the number of rows are all that `params` needs."""
-        sample = self._model and self._model.sample
+        sample = self._model.sample if self._model else None
         return self._table is None and (
             sample is None
             or not (sample.counted or sample.draws is not None or sample.subjects is not None)
@@ -159,8 +159,8 @@ def fit_of(model: FittedModel, found: SearchResult | None = None) -> Fit:
         model.loglik,
         model.family.optimizer,
         sample.zeros,
-        found and found.search,
-        found and found.criterion,
+        found.search if found else None,
+        found.criterion if found else None,
         bool(found and found.proven),
         sample.notes + sample.warnings + (COMPLETED,) * (sample.draws is not None),
         model.family.name,
@@ -179,8 +179,8 @@ def holding(fit: Fit, model: FittedModel) -> Fit:
 
 
 def saved_document(fit: Fit) -> dict[str, object]:
-    fields = (getattr(fit, name) for name in saved.Record._fields[:-1])
-    record = saved.Record(*fields, None if fit._plain else fit._params)
+    fields = {name: getattr(fit, name) for name in saved.Record._fields if name != "table"}
+    record = saved.Record(**fields, table=None if fit._plain else fit._params)
     return saved.encode(record, fit._params)
 
 

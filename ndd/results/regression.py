@@ -183,7 +183,8 @@ def regression_blocks(
     result: Regression, precise: bool = False, most: int | None = None
 ) -> Iterator[Block]:
     mean, precision = (terms.formula.text for terms in terms_of(result))
-    yield f"Mean ~ {mean}; precision ~ {precision}; under the tree {shortened(result.tree)}. {result.note}"
+    tree = shortened(result.tree)
+    yield f"Mean ~ {mean}; precision ~ {precision}; under the tree {tree}. {result.note}"
     yield scores_in_words(result, precise) + f" {COMPLETED}" * (
         result._fitted().sample.draws is not None
     )

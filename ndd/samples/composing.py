@@ -38,7 +38,7 @@ def compose(
     subject: str | None,
     rules: Rules,
 ) -> Sample:
-    """Choose the parts and check each cell. Shares then have their zeros treated, and are closed."""
+    """Choose the parts and check each cell. Shares then have their zeros treated, and close."""
     roles = list(dict.fromkeys([*covariates, *([subject] if subject else [])]))
     chosen = choose_parts(table, parts, tree, roles)
     x = side_by_side([column.values for column in chosen.columns.values()])

@@ -42,7 +42,8 @@ def compare(
     robust = str(outcome.test).partition(":")[0] == "robust"
     if model.sample.draws is not None and not robust:
         warn(
-            "This test takes the drawn cells as observed, so its p-value is too small. Use --test robust."
+            "This test takes the drawn cells as observed, so its p-value is too small. "
+            "Use --test robust."
         )
     # The result keeps what it needs for later, and not the workflow's methods.
     kept = hypothesis.with_its_tree()
@@ -88,7 +89,8 @@ def control(design: Design, versus: Hashable | None) -> int | None:
             return i
     known = list(map(str, design.labels))
     raise OptionError(
-        f"--versus names {versus}, and the groups are {listing(known)}.{suggestion(str(versus), known)}"
+        f"--versus names {versus}, and the groups are {listing(known)}."
+        f"{suggestion(str(versus), known)}"
     )
 
 

@@ -60,7 +60,7 @@ class Checks:
     def run_all(
         self, diagnostics: Sequence[Diagnostic]
     ) -> tuple[dict[str, Diagnosis], dict[str, str]]:
-        """The results, and the reason for each that is left out. One failure does not stop the rest."""
+        """The results, and the reason for each that is left out. One failure stops no other."""
         diagnoses, skipped, n = {}, {}, self.model.sample.n
         level = min(_LEVEL, _JOINT_LEVEL / max(1, len(diagnostics)))
         contexts: dict[tuple[int, bool], Context] = {}  # those with the same rows share residuals
@@ -169,7 +169,8 @@ def _on_other_rows(methods: Methods, source: Modelled, data: Data) -> FittedMode
         (layout, alpha), family, names = parameters(source.distribution), source.family, []
     else:
         own = model_of(source)
-        layout, family, names = own.layout, own.family.name, list(own.sample.covariates)
+        layout, family, names = own.layout, own.family.name
+        names = list(map(str, own.sample.covariates))
     methods, table = attrs.evolve(methods, family_name=family), as_table(data)
     if absent := [name for name in names if name not in table.frame]:
         raise DataError(f"The rows to check lack {listing(absent)}, which the model needs.")
@@ -183,7 +184,7 @@ def _on_other_rows(methods: Methods, source: Modelled, data: Data) -> FittedMode
         return FittedModel(methods.family, layout, design, sample, alpha[None], logliks)
     labels = pd.Index(list(map(str, own.design.labels)))
     cell = (
-        labels.get_indexer(sample.covariates[names[0]].map(str))
+        labels.get_indexer(pd.Index(sample.covariates[names[0]].map(str)))
         if names
         else np.zeros(sample.n, int)
     )

@@ -14,7 +14,8 @@ from ndd.workflow.modelling import Solution, likely_cause
 def regress(methods: Methods, solution: Solution, terms: tuple[Terms, Terms]) -> Regression:
     (model, found), note = solution, ""
     if found:
-        note = f"{describe_search(found.search, found.criterion, found.proven)} Tests take it as known."
+        note = describe_search(found.search, found.criterion, found.proven)
+        note += " Tests take it as known."
     try:
         coefficients = Coefficients.of(model)
     except FitError as error:

@@ -51,9 +51,7 @@ def search(
             ) < _TOLERANCE:
                 break
     if error > 10 * _TOLERANCE:
-        warn(
-            f"At these totals the search's scores are off by {error:.2g}, so it may miss a better tree."
-        )
+        warn(f"At these totals the scores are off by {error:.2g}, so the search may miss a tree.")
     scores = [(*_score(methods, scorer, tree), tree) for tree in dict.fromkeys(ranking.trees)]
     ranked = sorted((row for row in scores if row[0] < math.inf), key=lambda row: row[0])[:top]
     if not ranked:
@@ -78,7 +76,7 @@ def search(
     result = SearchResult(
         trees,
         table,
-        Certainty(weighed, weigher.weigh, trees, methods.runner),  # type: ignore[attr-defined]
+        Certainty(weighed, weigher.weigh, trees, methods.runner),
         ranking.search or describe(methods.search),
         describe(methods.criterion),
         ranking.proven and rows.n == sample.n and error <= 10 * _TOLERANCE,

@@ -59,7 +59,7 @@ def search(
 
 @spelled_out
 def marginal(distribution: Model, part: str, **options: Unpack[keywords.Approximating]) -> Marginal:
-    """The distribution of a part's or a clade's share: in a distribution, a fit, or a tree with alphas."""
+    """The distribution of a part's or a clade's share, in a distribution, its text or a fit."""
     return Workflow(**options).marginal(distribution, part)
 
 

@@ -184,7 +184,9 @@ def _subjects(where: str, entry: Any, cells: pd.DataFrame) -> Subjects:
             f"{where}: within is true, or lists factors, and {listing(unknown)} is none."
         )
     correlation = entry["correlation"] and number_between("correlation", entry["correlation"], 0, 1)
-    return Subjects(whole_number("rows", entry.get("rows", 1)), float(correlation), tuple(names))
+    return Subjects(
+        whole_number("rows", entry.get("rows", 1)), float(correlation), tuple(map(str, names))
+    )
 
 
 def _choices(model: TrueModel, axes: Mapping[str, list[str]]) -> list[dict[str, str | None]]:

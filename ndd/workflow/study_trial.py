@@ -129,7 +129,9 @@ def _groups(methods: Methods, model: TrueModel, solution: Solution, level: float
     if null.all():
         outcome["familywise:nodes"] = _rejects(result.nodes["adjusted"].min(), level)
     if len(means) > 2 and (alike := null.reshape(-1, means.shape[1]).all(axis=1)).any():
-        outcome["familywise:pairs"] = _rejects(result.pairs["adjusted"][alike].min(), level)
+        outcome["familywise:pairs"] = _rejects(
+            result.pairs["adjusted"].to_numpy()[alike].min(), level
+        )
     return outcome
 
 

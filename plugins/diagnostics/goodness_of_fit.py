@@ -83,7 +83,7 @@ def _hermite(z: Floats) -> list[Floats]:
 def _combined(shape: Floats, correlation: Floats, z: Floats) -> Floats:
     n, k = z.shape[-2:]
     overall = shape / np.sqrt(4 * k) + correlation / np.sqrt(max(1, k * (k - 1)))
-    return np.column_stack([overall, shape, correlation]) / n
+    return np.asarray(np.column_stack([overall, shape, correlation]) / n)
 
 
 def _by_subjects(z: Floats, subjects: Ints, replicates: int, seed: int) -> Floats:

@@ -1,9 +1,9 @@
 """Joint residuals: p − 1 independent standard normals a row, and their sum of squares, χ².
 
-They catch a row whose shares are each ordinary but do not go together. At each node, a child's share
-of what its earlier siblings left is a beta, and its count a beta-binomial, independent of the rest.
-Children go in the alphabetical order of their first parts. A score is capped at ±37; a count's, which
-is randomised, at ±8.
+They catch a row whose shares are each ordinary but do not go together. At each node, a child's
+share of what its earlier siblings left is a beta, and its count a beta-binomial, independent of the
+rest. Children go in the alphabetical order of their first parts. A score is capped at ±37; a
+count's, which is randomised, at ±8.
 """
 
 import attrs
@@ -29,5 +29,5 @@ class JointResiduals:
         chi2 = (table.to_numpy() ** 2).sum(axis=1)
         table.insert(0, "chi2", chi2)
         table.insert(1, "pvalue", special.chdtrc(df, chi2))
-        threshold = special.chdtri(df, context.level / n)
+        threshold = float(special.chdtri(df, context.level / n))
         return rows_beyond(context, table, chi2, threshold, "an unlikely mix of shares", "χ² score")

@@ -33,7 +33,7 @@ class ModelComparison:
         n, p = context.data.shape
         fits = {
             _OWN: context.under(),
-            "Dirichlet": context.under(ndd.Tree(ndd.Tree(name=part) for part in context.data)),
+            "Dirichlet": context.under(ndd.Tree(ndd.Tree(name=str(p)) for p in context.data)),
         }
         absent, regressed = [], len(np.unique(context.design[:200], axis=0)) > len(context.groups)
         if p > (most := _MAX_CASCADE_PARTS // (2 if regressed else 1)):
@@ -69,7 +69,7 @@ def _verdict(context: Context, table: pd.DataFrame) -> tuple[str, bool]:
     worth = max(0.2, 1 - (p + 1) / (2 * smallest)) * context.effective_rows / n
     needed = special.chdtri(np.maximum(rivals["n_params"], p - 1), context.level / 2)
     better = rivals[(rivals["gap"] < -_CLEAR_GAP) & (2 * rivals["loglik"] * worth > needed)]
-    rival = (better if len(better) else rivals)["gap"].idxmin()
+    rival = str((better if len(better) else rivals)["gap"].idxmin())
     lead = rivals["gap"][rival]
     if len(better):
         advice = (

@@ -36,8 +36,8 @@ class Auto:
         doubtful = outcome.test == "chi2" or hypothesis.in_regression
         if doubtful and outcome.value <= _LEVEL and hypothesis.scores.enough:
             note = (
-                f"The {outcome.test} test gave p = {outcome.value:.2g}, but the robust test does not "
-                "confirm it, and stands in its place."
+                f"The {outcome.test} test gave p = {outcome.value:.2g}, but the robust test does "
+                "not confirm it, and stands in its place."
             )
             if (second := _robust(hypothesis, note)).value > _LEVEL:
                 return second

@@ -49,8 +49,8 @@ class Censored:
         zeros = (limits > 0).mean(axis=0)
         if (often := zeros > _MANY).any():
             warn(
-                f"Most rows are zero in {listing(np.array(amounts.parts)[often])}, so the fit there "
-                "rests on the model's tail more than on the data. Consider --merge."
+                f"Most rows are zero in {listing(np.array(amounts.parts)[often])}, so the fit "
+                "there rests on the model's tail more than on the data. Consider --merge."
             )
         count = int(np.clip(_ROWS // len(limits), _FEWEST_TABLES, _MOST_TABLES))
         # EM gains about 1 − z of the distance that is left in a round, for a share z of zeros.
@@ -60,7 +60,7 @@ class Censored:
             if done == rounds - 3:  # few tables are enough to get near
                 tables = tables[np.arange(count) % len(tables)]
             for flatter in (False, True):
-                for part in np.flatnonzero(zeros):
+                for part in np.flatnonzero(zeros).tolist():
                     rows = np.flatnonzero(limits[:, part])
                     for some in chunks(len(rows), tables[:, 0].size, 200_000):
                         _redraw(tables, rows[some], part, limits, model, flatter, rng)

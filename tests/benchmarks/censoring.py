@@ -38,7 +38,7 @@ def trial(n, policy, rng):
 def speed():
     header("rows", "`censored`", "plain search", "ratio", "")
     for n in (1000, 10_000, 100_000):
-        model, whole, _ = simulated(n, np.random.default_rng(0))
+        _, whole, _ = simulated(n, np.random.default_rng(0))
         limited = whole.mask((whole < whole.quantile(0.25)) & (np.arange(6) < 3), 0)
         ours = seconds(partial(ndd.fit, limited, parts="*", zeros="censored"), 3)
         plain = seconds(partial(ndd.fit, whole))

@@ -38,7 +38,7 @@ def peak_megabytes(work):
 
 
 def trials(trial, count):
-    """`trial(rng)` on `count` seeded data sets, as a table. One that cannot be fitted is missing."""
+    """`trial(rng)` on `count` seeded data sets, as a table. One that fails to fit is missing."""
 
     def some(seeds):
         rows = []

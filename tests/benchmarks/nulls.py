@@ -82,7 +82,7 @@ def counts(rng, n, depths):
 
 
 def split(rng, rows, sizes, thinned=False):
-    """Real rows dealt at random to two groups, the first of which may keep a tenth of its counts."""
+    """Real rows dealt at random to two groups, the first perhaps thinned tenfold."""
     x = rows.to_numpy()[rng.permutation(len(rows))[: sum(sizes)]]
     first = rng.binomial(x[: sizes[0]], 0.1) if thinned else x[: sizes[0]]
     return frame([first, x[sizes[0] :]], list(rows.columns))
