@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import special
 
 import ndd
-from ndd_plugins.searches import Auto, Exact, Local
 
 
 def random_model(p, rng, widest=4):
@@ -72,17 +71,6 @@ def from_indices(tree, parts):
     return ndd.Tree(from_indices(child, parts) for child in tree)
 
 
-class Recording:
-    """A search that does what a named one does, and keeps what it was given."""
-
-    def __init__(self, name):
-        self.inner = {"auto": Auto, "exact": Exact, "local": Local}[name]()
-
-    def search(self, scorer, criterion, top):
-        self.scorer = scorer
-        return self.inner.search(scorer, criterion, top)
-
-
 class Weights(NamedTuple):
     clades: dict
     """From a frozenset of parts to its probability."""
@@ -91,25 +79,12 @@ class Weights(NamedTuple):
     exact: bool
 
 
-def searched(data, search="auto", **options):
-    """A search's result, and a function that works out its `Weights`."""
-    recording = Recording(search)
-    result = ndd.search(data, search=recording, **options)
-
-    def weigh():
-        scorer, first = recording.scorer, result.table.iloc[0]
-        p = len(scorer.parts)
-        price = scorer.per_edge * np.log(scorer.n) / 2 + np.log(p)
-        clades, log_total, exact = recording.inner.weigh(scorer, price, result.tree)
-        scores = first["loglik"] - scorer.constant(2**p - 1)
-        named = {
-            frozenset(part for j, part in enumerate(scorer.parts) if clade >> j & 1): probability
-            for clade, probability in clades.items()
-        }
-        log_weight = scores - price * (len(result.tree.clades) - 1)
-        return Weights(named, np.exp(log_weight - log_total), exact)
-
-    return result, weigh
+def weights(found):
+    """A search's probabilities, which it works out on this first use."""
+    clades = dict(
+        zip(map(frozenset, found.clades["parts"]), found.clades["probability"], strict=True)
+    )
+    return Weights(clades, found.table["probability"].iloc[0], found.clades.attrs["exact"])
 
 
 def summed_over_trees(data, **options):

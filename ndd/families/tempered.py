@@ -29,6 +29,14 @@ class Tempered:
     def costly(self) -> bool:
         return getattr(self.inner, "costly", False)
 
+    @property
+    def shared(self) -> int:
+        return getattr(self.inner, "shared", 0)
+
+    @property
+    def passed_over(self) -> Nodes:
+        return getattr(self.inner, "passed_over", [])
+
     def score(self, nodes: Nodes) -> Floats:
         return self.inner.score(nodes) / self.copies
 

@@ -7,7 +7,8 @@ import platform
 from importlib.metadata import version
 
 SUITES = (
-    *("speed", "scale", "reading", "recovery", "clades", "accuracy", "counts", "censoring"),
+    *("speed", "designs", "scale", "reading", "accuracy"),
+    *("recovery", "clades", "counts", "censoring"),
     "calibration",
 )
 WITHIN_CALIBRATION = ("size", "coverage", "alarms")

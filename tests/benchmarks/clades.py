@@ -9,14 +9,14 @@ import pandas as pd
 
 import ndd
 from tests import baseline
-from tests.benchmarks.measuring import duration, header, row, verdict
+from tests.benchmarks.measuring import duration, header, pool, row, verdict
 from tests.simulation import (
     draw,
     flat_model,
     logistic_normal_rows,
     random_model,
-    searched,
     summed_over_trees,
+    weights,
 )
 
 ROWS = (20, 100, 1000)
@@ -24,7 +24,7 @@ SURE = 0.9
 
 
 def each(trial, count, *arguments):
-    return joblib.Parallel(-1)(joblib.delayed(trial)(*arguments, seed) for seed in range(count))
+    return pool()(joblib.delayed(trial)(*arguments, seed) for seed in range(count))
 
 
 def simulated(kind, p, n, seed, normal=False):
@@ -34,8 +34,8 @@ def simulated(kind, p, n, seed, normal=False):
     return model.tree, x.clip(1e-300)
 
 
-def weights(x, search="auto", **options):
-    return searched(x, search, **options)[1]()
+def weighed(x, search="auto", **options):
+    return weights(ndd.search(x, search=search, **options))
 
 
 def against_every_tree():
@@ -44,14 +44,14 @@ def against_every_tree():
         data = draw(random_model(p, np.random.default_rng(p)), n)
         options = {"group": "g"} if groups > 1 else {}
         data = data.assign(g=pd.Series(np.arange(n) % groups).astype(str)) if options else data
-        found, (plain, _) = weights(data, "exact", **options), summed_over_trees(data, **options)
+        found, (plain, _) = weighed(data, "exact", **options), summed_over_trees(data, **options)
         error = max(abs(found.clades[clade] - plain[clade]) for clade in plain)
         row(p, n, groups, f"{error:.0e}", "1e-9", verdict(error <= 1e-9))
 
 
 def errors(n, seed):
     _, x = simulated(random_model, 10, n, seed)
-    estimated, exact = weights(x, "local"), weights(x, "exact")
+    estimated, exact = weighed(x, "local"), weighed(x, "exact")
     pairs = ((estimated.clades.get(clade, 0), value) for clade, value in exact.clades.items())
     return [abs(a - b) for a, b in pairs if max(a, b) > 0.05], abs(estimated.best - exact.best)
 
@@ -71,7 +71,7 @@ def claims(kind, p, n, normal, seed):
     """For each clade, its probability and whether it is true; and how many are true in all."""
     tree, x = simulated(kind, p, n, seed, normal)
     true = tree.clades
-    found = [(value, clade in true) for clade, value in weights(x).clades.items()]
+    found = [(value, clade in true) for clade, value in weighed(x).clades.items()]
     return np.array(found).reshape(-1, 2), len(true) - 1
 
 
@@ -130,8 +130,8 @@ def speed():
         x = kind(p, np.random.default_rng(0)).rvs(n, 0).clip(1e-300)
         times = []
         for _ in range(turns):
-            (_, weigh), time_to_search = timed(searched, x)
-            times.append((time_to_search, timed(weigh)[1]))
+            found, time_to_search = timed(ndd.search, x)
+            times.append((time_to_search, timed(weights, found)[1]))
         search, weighing = np.min(times, axis=0)
         row(
             *("flat" if kind is flat_model else "random tree", p, n),

@@ -37,6 +37,10 @@ def peak_megabytes(work):
         tracemalloc.stop()
 
 
+def pool():
+    return joblib.Parallel(int(os.environ.get("NDD_BENCHMARK_JOBS", -1)))
+
+
 def trials(trial, count):
     """`trial(rng)` on `count` seeded data sets, as a table. One that fails to fit is missing."""
 
@@ -51,8 +55,7 @@ def trials(trial, count):
         return rows
 
     lots = (joblib.delayed(some)(range(i, min(i + 25, count))) for i in range(0, count, 25))
-    pool = joblib.Parallel(int(os.environ.get("NDD_BENCHMARK_JOBS", -1)))
-    return pd.DataFrame([row for rows in pool(lots) for row in rows])
+    return pd.DataFrame([row for rows in pool()(lots) for row in rows])
 
 
 def percent(values):

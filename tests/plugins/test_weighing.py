@@ -1,4 +1,5 @@
 import math
+import re
 from collections import Counter
 from random import Random
 
@@ -11,12 +12,11 @@ from ndd_plugins.searches import Auto, Exact, Local
 from ndd_plugins.searches.atlas import Atlas
 from ndd_plugins.searches.chains import Chains
 from tests.simulation import (
-    Recording,
     draw,
     flat_model,
     random_model,
-    searched,
     summed_over_trees,
+    weights,
 )
 
 
@@ -83,8 +83,8 @@ def test_exact_probabilities_are_a_sum_over_every_tree(p, n, groups):
     data, options = sample(p, n), {}
     if groups > 1:
         data, options = data.assign(g=np.resize(list("abc"), n)), {"group": "g"}
-    result, weigh = searched(data, "exact", **options)
-    found, (clades, trees) = weigh(), summed_over_trees(data, **options)
+    result = ndd.search(data, search="exact", **options)
+    found, (clades, trees) = weights(result), summed_over_trees(data, **options)
     assert found.exact
     assert found.clades == pytest.approx(dict(clades), abs=1e-9)
     assert found.best == pytest.approx(trees[result.tree], abs=1e-9)
@@ -112,9 +112,9 @@ def test_the_chains_alone_keep_the_right_proportions():
             sizes.update(len(tree) - 1 for tree in trees)
             favoured += sum(3 in tree for tree in trees)
     falling = np.exp(-np.arange(4))
-    weights = falling * [1, 25, 105, 105]
-    assert [sizes[m] / 1e4 for m in range(4)] == pytest.approx(weights / weights.sum(), abs=0.015)
-    assert favoured / 1e4 == pytest.approx(falling @ [0, 1, 10, 15] / weights.sum(), abs=0.015)
+    chances = falling * [1, 25, 105, 105]
+    assert [sizes[m] / 1e4 for m in range(4)] == pytest.approx(chances / chances.sum(), abs=0.015)
+    assert favoured / 1e4 == pytest.approx(falling @ [0, 1, 10, 15] / chances.sum(), abs=0.015)
 
 
 def test_an_atlas_redraws_only_the_subtrees_that_it_holds():
@@ -127,9 +127,17 @@ def test_an_atlas_redraws_only_the_subtrees_that_it_holds():
     assert atlas.redraw(unknown, rng) == unknown
 
 
+class Recording:
+    """A search that keeps the scorer that it was given."""
+
+    def search(self, scorer, criterion, top):
+        self.scorer = scorer
+        return Local().search(scorer, criterion, top)
+
+
 @pytest.mark.parametrize("n", [25, 1000])
 def test_estimates_are_near_exact_even_from_a_poor_tree(n):
-    recording = Recording("local")
+    recording = Recording()
     ndd.search(sample(8, n, 3), search=recording)
     poor = ndd.parse_tree("X1,(X2,(X3,(X4,(X5,(X6,(X7,X8))))))")
     exact, estimated = (s.weigh(recording.scorer, 4.0, poor) for s in (Exact(), Local()))
@@ -141,20 +149,39 @@ def test_estimates_are_near_exact_even_from_a_poor_tree(n):
 
 def test_estimates_repeat_and_are_sure_of_clear_clades():
     model = random_model(14, np.random.default_rng(2))
-    _, weigh = searched(draw(model, 2000))
-    found = weigh()
-    assert found == weigh()
+    found, again = (weights(ndd.search(draw(model, 2000))) for _ in range(2))
+    assert found == again
     assert not found.exact
     sure = {clade for clade, probability in found.clades.items() if probability >= 0.9}
     assert sure == model.tree.clades - {frozenset(model.parts)}
 
 
 def test_the_clades_that_bic_finds_in_noise_are_not_sure():
-    result, weigh = searched(flat_model(11, np.random.default_rng(0)).rvs(200, 0))
-    found = weigh()
+    result = ndd.search(flat_model(11, np.random.default_rng(0)).rvs(200, 0))
+    found = weights(result)
     assert len(result.tree.clades) > 1
     assert max(found.clades.values()) < 0.9
     assert found.best < 0.05
+    assert "--criterion ebic" in result.finding
+
+
+def test_counts_have_exact_probabilities_too():
+    """They come from tabulated scores, which keep about nine digits."""
+    model = ndd.NestedDirichlet("(A:9,B:7):3,C:4,D:2,E:3")
+    data = pd.DataFrame(model.rvs(40, 1, totals=60), columns=model.parts)
+    options = {"parts": "*", "family": "counts"}
+    clades, _ = summed_over_trees(data, **options)
+    assert weights(ndd.search(data, **options)).clades == pytest.approx(dict(clades), abs=1e-8)
+
+
+def test_findings_state_only_sure_clades(synthetic):
+    def summary(data):
+        return " ".join(ndd.analyze(data, diagnostics=["moments"]).summary().split())
+
+    noise = summary(flat_model(11, np.random.default_rng(0)).rvs(200, 0))
+    assert "no reason to leave the" in noise
+    assert "move together" not in noise
+    assert re.search(r"X4 and X5[^.]* together|together[^.]*X4", summary(draw(synthetic, 1000)))
 
 
 @pytest.mark.parametrize("search", [Exact(), Local()])
