@@ -1,6 +1,6 @@
 """The result of comparing mean compositions."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from functools import cached_property
 
 import attrs
@@ -132,15 +132,15 @@ class Comparison(Result, Modelled):
         cases = []
         for (group, versus), own in parts.groupby(["group", "versus"], sort=False):
             sides = {"higher": own[own["difference"] > 0], "lower": own[own["difference"] < 0]}
-            moves = " and ".join(
-                f"{listing(rows['part'], 4)} {'is' if len(rows) == 1 else 'are'} {side}"
+            moves = ", and ".join(
+                f"{_in_prose(rows['part'])} {'is' if len(rows) == 1 else 'are'} {side}"
                 for side, rows in sides.items()
                 if len(rows)
             )
             cases.append(
                 f"{moves} than stated"
                 if len(self.fits) == 1
-                else f"in {group}, {moves} than in {versus}"
+                else f"{moves} in {group} than in {versus}"
             )
         yield (
             f"Allowing for the number of parts, {listing(cases, 3, '; ')}."
@@ -225,6 +225,11 @@ def means_in_brief(result: Comparison, most: int) -> pd.DataFrame:
 def differing_nodes(result: Comparison) -> set[frozenset[str]]:
     nodes = zip(result._fitted().layout.nodes, result.nodes["adjusted"], strict=True)
     return {frozenset(node.leaves) for node, pvalue in nodes if _passes(pvalue, result.level)}
+
+
+def _in_prose(names: Iterable[str]) -> str:
+    *others, last = names
+    return f"{listing(others)} and {last}" if 0 < len(others) < 4 else listing([*others, last], 4)
 
 
 def _clearest_first(table: pd.DataFrame) -> pd.DataFrame:

@@ -60,17 +60,17 @@ def synthetic(n, grouped, rng):
 
 
 def designs():
-    for n, count in ((7, 1000), (14, 1000), (100, 500), (5000, 200)):
+    for n, count in ((7, 500), (14, 500), (100, 300), (5000, 100)):
         yield f"one sample of {n:,}", count, partial(concerns, partial(one, n))
     for sizes in ((7, 7), (15, 15), (70, 10)):
         name = f"groups of {sizes[0]} + {sizes[1]}, far apart"
-        yield name, 500, partial(concerns, partial(apart, sizes), group="g")
-    yield "30 rows, a factor and a covariate", 300, partial(concerns, dosed, mean="g + dose")
-    yield "7 + 7 subjects × 4 rows", 300, partial(concerns, repeated, group="g", subject="animal")
+        yield name, 300, partial(concerns, partial(apart, sizes), group="g")
+    yield "30 rows, a factor and a covariate", 200, partial(concerns, dosed, mean="g + dose")
+    yield "7 + 7 subjects × 4 rows", 200, partial(concerns, repeated, group="g", subject="animal")
     sparse = partial(nulls.counts, n=20, depths=(30, 300))
     yield (
         "counts, 20 + 20, at depths of 30 and 300",
-        200,
+        100,
         partial(concerns, sparse, group="g", family="counts"),
     )
 

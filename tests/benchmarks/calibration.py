@@ -1,4 +1,4 @@
-"""Test size, power and interval coverage. These take over an hour on two cores."""
+"""Test size, power, coverage and false alarms. These take hours on two cores."""
 
 from pathlib import Path
 
@@ -6,7 +6,8 @@ import joblib
 import numpy as np
 
 import ndd
-from tests.benchmarks.measuring import header, row
+from tests.benchmarks import alarms, coverage, size
+from tests.benchmarks.measuring import header, pool, row
 from tests.benchmarks.speed import SYNTHETIC
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
@@ -26,13 +27,15 @@ def goodness_of_fit():
         ("synthetic", SYNTHETIC, "X1,X2,X3,X4,X5", 200, 200),
     ):
         tasks = (joblib.delayed(rejects)(model, tree, n, seed) for seed in range(count))
-        share = np.mean(joblib.Parallel(-1)(tasks))
+        share = np.mean(pool()(tasks))
         error = np.sqrt(share * (1 - share) / count)
         row(name, "true" if tree == model.tree else "flat", n, count, f"{share:.1%} ± {error:.1%}")
 
 
 def main():
-    goodness_of_fit()
+    for table in (size.main, coverage.main, alarms.main, goodness_of_fit):
+        table()
+        print()
     for design in ("factorial.toml", "small-groups.toml"):
         print(
             f"\n```text\n{ndd.study(EXAMPLES / design, n_jobs=-1, progress=True)}\n```", flush=True
