@@ -1,6 +1,7 @@
 """What a command reads: its table, and its tree or model."""
 
 import re
+import sys
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
@@ -8,15 +9,17 @@ from typing import Any
 
 import attrs
 
-from ndd.errors import LOG, OptionError, TreeError
+from ndd.errors import OptionError, TreeError
 from ndd.files import is_file, read_bytes
 from ndd.results.fit import Fit, from_saved
+from ndd.samples.given import LINEAGE
+from ndd.tables.containers import unpacked
 from ndd.tables.options import READING
 from ndd.tables.reading import Reader
 from ndd.tables.table import Places, Table, from_memory
 from ndd.tree.edges import from_edges
 from ndd.tree.nodes import Tree
-from ndd.tree.parser import from_newick, parse_tree
+from ndd.tree.parser import from_newick, looks_like_newick, parse_tree
 from ndd.workflow import examples
 
 WORKBOOK_ENDINGS = (".xlsx", ".xls", ".ods")
@@ -27,9 +30,9 @@ def ending(path: str | None) -> str:
 
 
 def is_saved_fit(path: str) -> bool:
-    return ending(path) == ".json" or (
-        is_file(path) and read_bytes(path, 64).lstrip().startswith(b"{")
-    )
+    head = read_bytes(path, 4096) if is_file(path) else b""
+    is_biom = ending(path) == ".biom" or re.search(rb'Biological Observation|"matrix_type"', head)
+    return not is_biom and (ending(path) == ".json" or head.lstrip().startswith(b"{"))
 
 
 class Inputs:
@@ -42,28 +45,33 @@ class Inputs:
     def sources(self) -> list[str]:
         """Whatever the options name that may be a file to read."""
         listed = [path for name in ("files", "plugins") for path in self.options.get(name) or ()]
-        return listed + [self[name] for name in ("tree", "model") if self.options.get(name)]
+        single = ("tree", "model", "metadata", "taxonomy")
+        return listed + [self[name] for name in single if self.options.get(name)]
 
     @cached_property
     def table(self) -> Table:
+        reader = Reader(**{name: self[name] for name in READING if self[name] not in (None, [])})
         if self._is_example(self["files"], "one or more files"):
             table = from_memory(examples.example(self["example"]))
-            LOG.info(note := f"The example holds {examples.find(self['example']).description}.")
+            note = f"The example holds {examples.find(self['example']).description}."
             places = Places.in_file(f"simulated {self['example']}", "row", table.frame.index)
-            return attrs.evolve(table, places=places, notes=(note,))
-        given = {name: self[name] for name in READING if self[name] is not None}
-        return Reader(**given).read(self["files"])
+            return reader.shape(attrs.evolve(table, places=places, notes=(note,)), self["parts"])
+        typed = sys.argv[1:]  # which are not ours, if another program runs the command
+        command = ["ndd", *typed] if set(self["files"]) < set(typed) else []
+        return reader.read(self["files"], self["parts"], command)
 
     @property
-    def tree(self) -> Tree | None:
-        source = None if self["tree"] is None else _read_model(self["tree"])
+    def tree(self) -> Tree | str | None:
+        if self["tree"] in (None, LINEAGE):
+            return LINEAGE if self["tree"] else None
+        source = _read_model(self["tree"], needs_alphas=False)
         return source.tree if isinstance(source, Fit) else source
 
     @property
     def model(self) -> Fit | Tree:
         if self._is_example(self["model"], "a tree with alphas or a saved fit"):
             return parse_tree(examples.find(self["example"]).models[-1])
-        return _read_model(self["model"])
+        return _read_model(self["model"], needs_alphas=True)
 
     def _is_example(self, source: object, wanted: str) -> bool:
         if bool(source) == (self["example"] is not None):
@@ -71,18 +79,25 @@ class Inputs:
         return not source
 
 
-def _read_model(source: str) -> Fit | Tree:
-    """A tree's text, or a file: a saved fit, Newick, an edge table, or the tree language."""
+def _read_model(source: str, needs_alphas: bool) -> Fit | Tree:
+    """A tree's text, or a file: a saved fit, an edge table, Newick, or the tree language.
+
+    `(A:1,B:2);` is both of the last two. It is Newick, unless alphas are what is wanted.
+    """
     suffix = ending(source)
     if source != "-" and not is_file(source) and (re.search(r"[,()]", source) or not suffix):
         return parse_tree(source)
     if suffix in (".csv", ".tsv", *WORKBOOK_ENDINGS):
         return from_edges(Reader(header=1).read(source).frame)
-    content = read_bytes(source)
+    content = unpacked(read_bytes(source), source)
     if suffix == ".json" or content.lstrip().startswith(b"{"):
         return from_saved(content, source)
     try:
         text = content.decode("utf-8-sig")
     except UnicodeError:
         raise TreeError(f"{source} is not UTF-8 text.") from None
-    return from_newick(text) if suffix in (".nwk", ".newick", ".tre") else parse_tree(text)
+    if text.lstrip().upper().startswith("#NEXUS"):
+        raise TreeError(f"{source} is a NEXUS file, which is not read. Export the tree as Newick.")
+    if suffix in (".nwk", ".newick", ".tre") or (looks_like_newick(text) and not needs_alphas):
+        return from_newick(text)
+    return parse_tree(text)

@@ -1,10 +1,63 @@
 """`ndd table`: what was read."""
 
+import pandas as pd
+
 from ndd.cli.job import Job
-from ndd.display import as_text
+from ndd.display import Block, as_text
+from ndd.errors import LOG, DataError, counted, listing, warn
 from ndd.results.saved import records
+from ndd.samples.parts import choose_parts
+from ndd.tables.table import Table, has_row_names
+
+_SHOWN_ROWS, _SHOWN_PARTS = 20, 8
 
 
 def show_table(job: Job) -> None:
-    frame = job.table.frame
-    job.finish(lambda: as_text([frame]), lambda: {"table": records(frame)}, lambda: frame)
+    """The table is shown even if its parts are unclear, since that is when it is most wanted."""
+    table, parts = job.table, list[str]()
+    try:
+        chosen = choose_parts(table, job["parts"], None, ())
+    except DataError as error:
+        if job["parts"] is not None:
+            raise
+        warnings = [*table.warnings, str(error)]
+    else:
+        parts, warnings = list(chosen.columns), chosen.warnings
+        for note in chosen.notes:
+            LOG.info(note)
+    for message in warnings:
+        warn(message)
+    frame = _with_row_names(table)
+    job.finish(
+        lambda: as_text(_blocks(frame, parts)),
+        lambda: {"n": len(frame), "parts": parts, "table": records(frame)},
+        lambda: frame,
+    )
+
+
+def _with_row_names(table: Table) -> pd.DataFrame:
+    frame = table.frame
+    if not has_row_names(frame):
+        return frame
+    titles = (frame.index.name, "sample", "row name", "sample (row name)")
+    title = next(str(title) for title in titles if title and title not in frame.columns)
+    names = pd.DataFrame({title: frame.index})
+    return pd.concat([names, frame.reset_index(drop=True)], axis=1)
+
+
+def _blocks(frame: pd.DataFrame, parts: list[str]) -> list[Block]:
+    others = frame.columns.drop(parts).tolist()
+    lines = [f"{counted(len(frame), 'row')}."]
+    lines += [f"{counted(len(parts), 'part')}: {listing(parts, 30)}."] if parts else []
+    lines += (
+        [f"{'Other columns' if parts else 'Columns'}: {listing(others, 30)}."] if others else []
+    )
+    hidden = parts[_SHOWN_PARTS:] + others[_SHOWN_PARTS + 4 :]
+    shown = frame.head(_SHOWN_ROWS).drop(columns=hidden)
+    blocks: list[Block] = [" ".join(lines), shown]
+    if shown.shape != frame.shape:
+        blocks.append(
+            f"Shown: {counted(len(shown), 'row')} and {counted(shown.shape[1], 'column')}. "
+            "--output FILE.csv writes them all."
+        )
+    return blocks

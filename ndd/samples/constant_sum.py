@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ndd.numerics.arrays import Flags, Floats, chunks
+from ndd.tables.strays import rounding_unit
 
 _SAMPLE_ROWS = 300
 _MOST_STRAY = 0.02
@@ -37,15 +38,6 @@ def constant_sums(columns: Sequence[Floats], names: Sequence[str]) -> list[Const
     if len(found) == 1:
         found += sample.search(sample.varying & ~found[0], names)
     return [ConstantSum(np.flatnonzero(s).tolist(), float(np.median(s @ sample.x))) for s in found]
-
-
-def rounding_unit(values: Floats) -> float:
-    """The last decimal place that the values use; 0 if they are not rounded."""
-    for decimals in range(7):
-        scaled = values * 10.0**decimals
-        if (np.abs(scaled - np.round(scaled)) <= 1e-7 * np.abs(scaled)).all():
-            return float(10.0**-decimals)
-    return 0.0
 
 
 class _Sample:

@@ -1,16 +1,28 @@
 """What one cell holds."""
 
+import datetime
 import math
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import product
+from numbers import Number
 from typing import NamedTuple, TypeAlias
 
 Cell: TypeAlias = str | float
 
-_MISSING = re.compile(
-    r"(?i)|na|n/a|nan|null|<na>|[-–—.?]|--|#(n/a|nv|null!|div/0!|value!|ref!|num!|name\?)"
+_MISSING_WORDS = (
+    "na n/a nan null <na> - – — . ? -- #n/a #nv #null! #div/0! #value! #ref! #num! #name?"
 )
+MISSING = frozenset(
+    "".join(letters)
+    for word in ["", *_MISSING_WORDS.split()]
+    for letters in product(*({letter, letter.upper()} for letter in word))
+)
+"""Each text that stands for no value, in every case of letters."""
+EXACT_WHOLE = 2**53
+"""From here on, a double no longer tells whole numbers apart."""
+
 _UNDETECTED = re.compile(r"(?i)b\.?d\.?(l\.?)?|n\.d\.?|nd|<\s*(lod|loq|dl|mdl)|lod|tr\.?|trace")
 _PLAIN = re.compile(r"[-+]?[0-9]+(\.[0-9]{1,2}|\.[0-9]{4,})?")
 _DURATION = re.compile(r"([0-9]{1,9})(:[0-5][0-9])?(:[0-5][0-9](?:[.,][0-9]+)?)")
@@ -47,8 +59,30 @@ def tidy(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFC", text)
 
 
+def as_cell(value: object) -> Cell:
+    """A typed value as text would hold it. A time is a duration, and so never a bare number."""
+    if isinstance(value, datetime.time):
+        return f"{value.hour}:{value:%M:%S.%f}".removesuffix(".000000")
+    if isinstance(value, datetime.timedelta):
+        hours, rest = divmod(abs(value), datetime.timedelta(hours=1))
+        text = f"{hours}{str(rest)[1:]}"
+        return text if value >= datetime.timedelta() else value.total_seconds()
+    if isinstance(value, int) and abs(value) >= EXACT_WHOLE:
+        return str(value)
+    if isinstance(value, Number) and not isinstance(value, bool | complex):
+        return float(value)  # type: ignore[arg-type]
+    return tidy(str(value))
+
+
+def as_label(cell: object) -> str:
+    """A cell as a name: the number 7 is `7`, whatever its type."""
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else f"{cell:.15g}"
+    return str(cell)
+
+
 def is_missing(cell: object) -> bool:
-    return bool(_MISSING.fullmatch(cell)) if isinstance(cell, str) else cell != cell
+    return cell in MISSING if isinstance(cell, str) else cell != cell
 
 
 def is_undetected(cell: object) -> bool:

@@ -1,18 +1,31 @@
-"""A column of cells as numbers: its decimal mark, its units, and the cells that fit neither."""
+"""What the cells of a column mean: its type, its decimal mark, its units, and what fits none.
+
+Every container ends here, and every rule sees a whole column, as a set of cells or as their
+proportions. That is why length, row order and format cannot change how a cell is read.
+"""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from numbers import Number
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ndd.errors import DataError
 from ndd.numerics.arrays import Flags, Floats
-from ndd.tables.cells import Cell, Reading, is_missing, is_undetected, read_cell, stated_limit, tidy
+from ndd.tables import codes
+from ndd.tables.cells import (
+    EXACT_WHOLE,
+    Reading,
+    as_cell,
+    is_missing,
+    is_undetected,
+    read_cell,
+    stated_limit,
+)
+from ndd.tables.raw import RawColumn, is_plainly_text
 
 _UNLIKE = "(unlike the rest of its column)"
 """Marks a number whose unit is in doubt, so that no later reading takes it as it stands."""
@@ -27,7 +40,7 @@ def decimal_marks(readings: Iterable[Reading]) -> set[str]:
 class AmbiguousNumberError(DataError):
     """A cell such as 1,234, with nothing in the table to show which mark is the decimal one."""
 
-    def __init__(self, column: int, row: int, cell: Cell) -> None:
+    def __init__(self, column: int, row: int, cell: str) -> None:
         super().__init__(column, row, cell)
         self.column, self.row, self.cell = column, row, cell
 
@@ -40,97 +53,128 @@ class AmbiguousNumberError(DataError):
 
 
 def convert_columns(
-    columns: Sequence[Sequence[Cell]], decimal: str | None = None, separator: str = ","
-) -> list[list[Any]]:
+    columns: Sequence[RawColumn], decimal: str | None = None, separator: str = ","
+) -> list[NDArray[Any]]:
     """Each column as numbers if most of it is, with the cells that are none left as text."""
-    readings = [{cell: read_cell(cell) for cell in set(column)} for column in columns]
-    numeric = [_mostly_numbers(c, r) for c, r in zip(columns, readings, strict=True)]
-    every = [r for found, yes in zip(readings, numeric, strict=True) if yes for r in found.values()]
-    marks = {decimal} if decimal else decimal_marks(every)
-    forms = Counter(r.form for r in every if r.form)
-    duration_form = forms.most_common(1)[0][0] if forms else 0
+    numeric = {j: c for j, c in enumerate(columns) if c.is_numeric and not _are_codes(c)}
+    spelled = {j: column for j, column in numeric.items() if column.has_text}
+    evidence = (
+        [r for column in numeric.values() for r in column.readings.values()] if spelled else []
+    )
+    marks, form = decimal_marks(evidence), _duration_form(evidence)
     converted = []
-    for j, (column, found) in enumerate(zip(columns, readings, strict=True)):
-        values: dict[Cell, Any] = {cell: math.nan for cell in found if is_missing(cell)}
-        if numeric[j] and not _are_codes(column, found):
-            mark = decimal or _column_mark(j, column, found, marks, separator)
-            timed = sum(1 if r.form else -1 for r in found.values() if r.point > 0 or r.comma > 0)
-            form = duration_form if timed > 0 else 0
-            values |= _numbers(found, mark, form, strict=decimal is not None)
-            values |= {cell: f"{cell} {_UNLIKE}" for cell in _percents_among_fractions(found)}
-        converted.append([values.get(cell, cell) for cell in column])
+    for j, column in enumerate(columns):
+        if j in spelled:
+            mark = decimal or _column_mark(j, column, marks, separator)
+            converted.append(_mixed(column, _values(column, mark, form, decimal is not None)))
+        else:
+            converted.append(
+                _whole_if_all_are(column.cells) if j in numeric else column.as_labels()
+            )
     return converted
 
 
-def _mostly_numbers(column: Sequence[Cell], readings: dict[Cell, Reading]) -> bool:
-    numbers = {cell for cell, reading in readings.items() if reading.is_number}
-    texts = {c for c in readings.keys() - numbers if not (is_missing(c) or is_undetected(c))}
-    return not texts or sum((cell in numbers) - (cell in texts) for cell in column) >= 0
+def _are_codes(column: RawColumn) -> bool:
+    spellings = column.spellings if column.has_text else ()
+    return (
+        codes.are_padded(spellings) or codes.are_too_long(spellings) or bool(codes.twins(spellings))
+    )
 
 
-def _are_codes(column: Sequence[Cell], readings: dict[Cell, Reading]) -> bool:
-    """Whether spelling matters: `007`, or a few labels such as `1.1` and `1.10` that recur."""
-    if all(isinstance(cell, str) and cell.isdigit() for cell in readings):
-        return any(re.match(r"0\d", str(cell)) for cell in readings)
-    values = [reading.point for reading in readings.values() if reading.point > 0]
-    return len(set(values)) < len(values) and min(Counter(column).values()) > 1
+def _duration_form(readings: Iterable[Reading]) -> int:
+    """The number of fields that most of a table's durations have; 0 if it has none."""
+    forms = Counter(reading.form for reading in readings if reading.form)
+    return max(sorted(forms), key=lambda form: forms[form], default=0)
 
 
-def _percents_among_fractions(readings: dict[Cell, Reading]) -> list[Cell]:
-    """A spreadsheet stores 30% as 0.3, so the text `30%` beside it would be 100 times too large."""
-    percents: list[Cell] = [
-        cell for cell in readings if isinstance(cell, str) and cell.endswith("%")
-    ]
-    if not 0 < 2 * len(percents) < len(readings):
-        return []
-    others = [
-        r.point if r.point >= 0 else r.comma
-        for cell, r in readings.items()
-        if r.is_number and not str(cell).endswith("%")
-    ]
-    return percents if 0 < max(others, default=0) <= 1 else []
+def _whole_if_all_are(numbers: NDArray[Any]) -> NDArray[Any]:
+    whole = numbers.dtype.kind == "f" and all(
+        (some == np.round(some)).all() and (np.abs(some) < EXACT_WHOLE).all()
+        for some in (numbers[:100], numbers)
+    )
+    return numbers.astype(np.int64) if whole else numbers
 
 
-def _column_mark(
-    j: int, column: Sequence[Cell], readings: dict[Cell, Reading], marks: set[str], separator: str
-) -> str:
+def _mixed(column: RawColumn, values: list[float | str]) -> NDArray[Any]:
+    """The column with each text replaced by its value, which for some is still text."""
+    rows, places, _ = column.texts
+    has_words = any(isinstance(value, str) for value in values)
+    cells = column.numbers.astype(object if has_words else float)
+    cells[rows] = np.array(values, dtype=cells.dtype)[places]
+    return _whole_if_all_are(cells)
+
+
+def _column_mark(j: int, column: RawColumn, marks: set[str], separator: str) -> str:
     """The column's own evidence decides, then the table's, then the custom of the separator.
 
     In a column that also holds 987, only its own evidence makes 1.234 a decimal.
     """
+    readings = column.readings
     own = decimal_marks(readings.values())
     if len(own) == 1:
         return own.pop()
     mark = next(iter(marks)) if len(marks) == 1 else "."
     doubtful = {cell for cell, r in readings.items() if abs(r.point - r.comma) > 0}
-    hundreds = separator != "," and any(100 <= r.point == r.comma < 1000 for r in readings.values())
+    plain = np.append(column.numbers, [r.point for r in readings.values() if r.point == r.comma])
+    hundreds = separator != "," and has_hundreds(plain)
     if len(marks) == 1:
-        doubtful = {cell for cell in doubtful if hundreds and mark in str(cell)}
+        doubtful = {cell for cell in doubtful if hundreds and mark in cell}
     elif separator != ";" and not hundreds:
-        doubtful = {cell for cell in doubtful if "," in str(cell)}
-    for row, cell in enumerate(column if doubtful else ()):
-        if cell in doubtful:
-            raise AmbiguousNumberError(j, row, cell)
+        doubtful = {cell for cell in doubtful if "," in cell}
+    rows, places, texts = column.texts
+    for place, text in enumerate(texts if doubtful else ()):
+        if text in doubtful:
+            raise AmbiguousNumberError(j, int(rows[(places == place).argmax()]), text)
     return mark
 
 
-def _numbers(readings: dict[Cell, Reading], mark: str, form: int, strict: bool) -> dict[Cell, Any]:
-    """The value of each cell that has one. A bare 45 among durations has none: its unit is open."""
+def has_hundreds(numbers: Floats) -> bool:
+    """Whether a whole number of three digits is there, beside which 1.234 may well be 1234."""
+    return bool(((numbers >= 100) & (numbers < 1000) & (numbers == np.round(numbers))).any())
+
+
+def _values(column: RawColumn, mark: str, duration_form: int, strict: bool) -> list[float | str]:
+    """The value of each distinct text. A bare 45 among durations has none: its unit is open."""
 
     def value(reading: Reading) -> float:
         first, second = reading[:2] if mark == "." else reading[1::-1]
         return second if math.isnan(first) and not strict else first
 
-    values: dict[Cell, Any] = {}
-    for cell, reading in readings.items():
-        number = value(reading)
-        if not math.isnan(number) and (reading.form == form or number == 0):
-            values[cell] = int(number) if number.is_integer() and abs(number) < 2**53 else number
-        elif reading.is_number:
-            values[cell] = f"{cell} {_UNLIKE}"
-        elif isinstance(cell, str) and (limit := value(stated_limit(cell))) > 0:
-            values[cell] = f"<{limit:.10e}" if "," in cell else cell
+    form = duration_form if duration_form and _is_timed(column) else 0
+    unlike = _percents_among_fractions(column)
+    values: list[float | str] = []
+    for text in column.texts[2]:
+        number = value(reading := column.readings[text])
+        if not math.isnan(number) and (reading.form == form or number == 0) and text not in unlike:
+            values.append(number)
+        elif reading.is_number or text in unlike:
+            values.append(f"{text} {_UNLIKE}")
+        elif "," in text and (limit := value(stated_limit(text))) > 0:
+            values.append(f"<{limit:.10e}")
+        else:
+            values.append(math.nan if is_missing(text) else text)
     return values
+
+
+def _is_timed(column: RawColumn) -> bool:
+    """Whether more of its distinct positive cells are durations than are bare numbers."""
+    positive = [r for r in column.readings.values() if r.point > 0 or r.comma > 0]
+    bare = {r.point if r.point > 0 else r.comma for r in positive if not r.form}
+    timed = {r.point for r in positive if r.form}
+    return len(timed) > len(bare)
+
+
+def _percents_among_fractions(column: RawColumn) -> set[str]:
+    """A spreadsheet stores 30% as 0.3, so the text `30%` beside it would be 100 times too large."""
+    percents = {text for text in column.readings if text.endswith("%")}
+    if not percents:
+        return percents
+    others = set(column.distinct_numbers.tolist()) | {
+        r.point if r.point >= 0 else r.comma
+        for text, r in column.readings.items()
+        if r.is_number and text not in percents
+    }
+    return percents if len(percents) < len(others) and 0 < max(others) <= 1 else set()
 
 
 class Amounts(NamedTuple):
@@ -146,33 +190,49 @@ class Amounts(NamedTuple):
 def amounts(column: "pd.Series[Any]") -> Amounts | None:
     """A column of any type as amounts, or None if it does not hold numbers."""
     if column.dtype.kind in "iuf":
-        values = (
-            column.to_numpy() if column.dtype == float else column.to_numpy(float, na_value=np.nan)
-        )
-        return Amounts(values)
+        if isinstance(column.dtype, np.dtype):
+            return Amounts(np.asarray(column.to_numpy(), dtype=float))
+        return Amounts(column.to_numpy(float, na_value=np.nan))
     if column.dtype.kind == "m":
-        return Amounts(column.dt.total_seconds().to_numpy(float))
+        return Amounts(column.dt.total_seconds().to_numpy(float, na_value=np.nan))
     if column.dtype.kind in "bMc" or isinstance(column.dtype, pd.CategoricalDtype):
         return None
-    if len(column) > 2000 and amounts(column.iloc[:: len(column) // 1000]) is None:
+    if is_plainly_text(column):
         return None
-    original = [_as_cell(item) for item in column.where(column.notna(), "").tolist()]
+    raw = RawColumn(as_cells(column))
+    if not raw.is_numeric or _are_labels(raw):
+        return None
     try:
-        [cells] = convert_columns([original])
+        mark = _column_mark(0, raw, decimal_marks(raw.readings.values()), ",")
     except AmbiguousNumberError as error:
         raise error.at(f"Row {column.index[error.row]}, {column.name}") from None
-    undetected = np.array([is_undetected(cell) for cell in cells], dtype=bool)
-    values = np.array([math.nan if isinstance(c, str) else c for c in cells], dtype=float)
-    values[undetected] = 0
-    unreadable = np.array([isinstance(cell, str) for cell in cells], dtype=bool) & ~undetected
-    if np.isnan(values).all() or unreadable.sum() > (~np.isnan(values) & ~undetected).sum():
-        return None
-    limits = np.full(len(cells), np.nan)
-    limits[undetected] = [stated_limit(cells[i]).point for i in np.flatnonzero(undetected)]
-    return Amounts(values, limits, unreadable)
+    found = _as_amounts(raw, _values(raw, mark, _duration_form(raw.readings.values()), False))
+    return None if np.isnan(found.values).all() else found
 
 
-def _as_cell(item: Any) -> Cell:
-    if isinstance(item, Number) and not isinstance(item, bool | complex):
-        return float(item)  # type: ignore[arg-type]
-    return tidy(str(item))
+def as_cells(column: "pd.Series[Any]") -> NDArray[np.object_]:
+    """Values of any types as numbers and texts, with NaN for a missing one."""
+    items = column.astype(object).where(column.notna(), math.nan).tolist()
+    return np.array([item if type(item) is float else as_cell(item) for item in items], object)
+
+
+def _are_labels(column: RawColumn) -> bool:
+    """Padded codes are never amounts. `12.5` beside `12.50` may be, unless the cells recur."""
+    if codes.are_padded(column.spellings):
+        return True
+    return bool(codes.twins(column.spellings)) and 2 * len(column.spellings) <= len(column.cells)
+
+
+def _as_amounts(column: RawColumn, values: list[float | str]) -> Amounts:
+    def entry(value: float | str) -> tuple[float, float, bool]:
+        if not isinstance(value, str):
+            return value, math.nan, False
+        if is_undetected(value):
+            return 0, stated_limit(value).point, False
+        return math.nan, math.nan, True
+
+    rows, places, _ = column.texts
+    found = np.full((3, len(column.cells)), np.nan)
+    found[0] = column.numbers
+    found[:, rows] = np.array([entry(value) for value in values]).reshape(-1, 3)[places].T
+    return Amounts(found[0], found[1], found[2] == 1)

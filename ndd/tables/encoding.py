@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 
 from ndd.errors import DataError, OptionError
 
@@ -12,14 +13,21 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_AS_IT_IS = "plain UTF-8"
+_ALPHABETS = {
+    "cp1251": "оеаинтсрвлкмдпуяыьгзбчйхжшюцщэфіїєъё",
+    "cp1253": "αοιετνρσκπμλυηςάέίόδγωήχθύφβώξζψϊϋ",
+}
+"""Each code page's small letters, from the commonest."""
 # The Chinese and Korean ones are the strict forms: their supersets accept almost any bytes.
-_CODE_PAGES = ["cp1251", "cp1253", "cp1250", "cp932", "gb2312", "euc_kr", "big5", "mac_roman"]
+_OTHER_PAGES = ["cp1250", "cp932", "gb2312", "euc_kr", "big5", "mac_roman", *_ALPHABETS]
+_WESTERN_SIGNS = "°µ±²³¹‰€£§×·–—‘’“”„«»…¼½¾ºª®©™\xa0"
 
 
 def to_utf8(content: bytes, name: str, encoding: str | None, notes: list[str]) -> bytes:
     """The same text in UTF-8, without byte-order marks or NULs, and with Unix line ends."""
     chosen = encoding or _declared(content) or _guessed(content, name, notes)
-    if chosen != "ascii" or encoding:
+    if chosen != _AS_IT_IS:
         try:
             content = content.decode(chosen).replace("\ufeff", "").encode()
         except LookupError:
@@ -45,22 +53,52 @@ def _declared(content: bytes) -> str | None:
 
 
 def _guessed(content: bytes, name: str, notes: list[str]) -> str:
-    if content.isascii():
-        return "ascii"
+    if content.isascii() or (codecs.BOM_UTF8 not in content and _decodes(content, "utf-8")):
+        return _AS_IT_IS
     if _decodes(content, "utf-8"):
         return "utf-8"
-    lines = (line for line in content.splitlines() if not line.isascii())
-    sample = b"\n".join(line for line, _ in zip(lines, range(500), strict=False))
-    # Detectors go astray on a few accents among digits, and those are nearly always Western.
-    guess = "cp1252" if _decodes(content, "cp1252") else "latin-1"
-    if guess != "cp1252" or re.search(rb"[\x80-\xff]{3}", sample):
-        from charset_normalizer import from_bytes
-
-        words = b" ".join(re.findall(rb"[^,;\t\n]*[\x80-\xff][^,;\t\n]*", sample[:20_000]))
-        matches = from_bytes(words, cp_isolation=_CODE_PAGES)
-        guess = next((m.encoding for m in matches if _decodes(content, m.encoding)), guess)
+    start = re.search(rb"[\x80-\xff]", content)
+    lines = content[max(0, start.start() - 200) if start else 0 :][:2_000_000].splitlines()
+    foreign = [line for line in lines if not line.isascii()][:500]
+    cells = {cell for line in foreign for cell in re.split(rb"[,;\t]", line) if not cell.isascii()}
+    sample = b" ".join(sorted(cells)[:500])
+    guess = next((page for page in _likely_pages(sample) if _decodes(content, page)), "latin-1")
     notes.append(f"{name}: not UTF-8, so read as {guess}. If names look wrong, give --encoding.")
     return guess
+
+
+def _likely_pages(sample: bytes) -> Iterator[str]:
+    """From the likeliest. Detectors go astray on a few short names, so spelling is asked first."""
+    if _decodes(sample, "cp1252") and _looks_western(sample.decode("cp1252")):
+        yield "cp1252"
+    oddness = {page: _oddness(sample.decode(page, "replace"), page) for page in _ALPHABETS}
+    yield from sorted((page for page in oddness if oddness[page] < 0.55), key=lambda p: oddness[p])
+    from charset_normalizer import from_bytes
+
+    yield from (match.encoding for match in from_bytes(sample, cp_isolation=_OTHER_PAGES))
+    yield "cp1252"
+
+
+def _looks_western(text: str) -> bool:
+    """Whether there are only a few accents and signs in a row, among letters without any."""
+    if not re.search(r"[^\x00-\x7f]{3}", text):
+        return True
+    plain = text.translate(dict.fromkeys(map(ord, _WESTERN_SIGNS), " "))
+    words = [word for word in re.findall(r"[A-Za-z\x80-\uffff]+", plain) if not word.isascii()]
+    if not all(word.isalpha() for word in words):
+        return False
+    accented = sum(not letter.isascii() for word in words for letter in word)
+    return accented <= 0.6 * sum(map(len, words)) or accented < 3
+
+
+def _oddness(text: str, page: str) -> float:
+    """How rare the letters are in that alphabet, from 0; a misspelt word counts as 2 a letter."""
+    alphabet, costs = _ALPHABETS[page], []
+    for word in re.findall(r"[^\x00-\x7f]+", text):
+        misspelt = not (word.islower() or word.istitle() or word.isupper()) or "ς" in word[:-1]
+        ranks = [alphabet.find(letter) / len(alphabet) for letter in word.lower()]
+        costs += [2 if misspelt or rank < 0 else rank for rank in ranks]
+    return sum(costs) / len(costs) if costs else 2
 
 
 def _decodes(content: bytes, encoding: str) -> bool:

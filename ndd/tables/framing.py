@@ -3,14 +3,13 @@
 import re
 import statistics
 from collections import Counter
-from itertools import pairwise
+from collections.abc import Collection
+from itertools import accumulate, dropwhile, pairwise
 from typing import NamedTuple
 
-from ndd.errors import DataError, listing
-from ndd.tables.cells import Cell, is_missing, is_undetected, read_cell
-from ndd.tables.grid import Row
-
-HEAD_ROWS = 300
+from ndd.errors import DataError
+from ndd.tables.cells import Cell, as_label, is_missing, is_undetected, read_cell
+from ndd.tables.grid import EDGE_ROWS, Extent, Grid, Row, edge
 
 _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|.{0,8}[%‰].{0,4}|\w{1,5}/\w{1,5}|units?|percent|pct|pp[mb]|counts?|n|#"
@@ -21,75 +20,104 @@ _UNIT = re.compile(
 class Frame(NamedTuple):
     names: list[str] | None
     """None if the table has no header. A column without a name has an empty one."""
-    rows: list[Row]
+    groups: list[str]
+    """Where the samples are columns, the row above their names that groups them."""
+    extent: Extent
     skipped: list[int]
-    """Lines that are neither the header nor data."""
+    """The lines above and below that are neither the header nor data."""
 
 
-def find_frame(rows: list[Row], name: str, header: int | None, separator: str) -> Frame:
-    """Split rows into names and data. `header` is the names' line, 0 for none, or None to look."""
+def find_frame(
+    grid: Grid, header: int | None, missing: Collection[str] = (), transposed: bool = False
+) -> Frame:
+    """`header` is the names' line, 0 for none, or None to look."""
+    rows = edge(grid.downwards(), after=header or 0)
     if not rows:
-        raise DataError(f"{name} is empty.")
-    shape = _Shape(rows)
-    first = next((i for i, row in enumerate(rows) if shape.is_data(row)), len(rows))
+        raise DataError(f"{grid.name} is empty.")
+    masked = [_masked(row, missing) for row in rows]
+    shape = _Shape(masked[-EDGE_ROWS - 1 :])
+    first = next((i for i, row in enumerate(masked) if shape.is_data(row)), len(rows))
     if header is None:
-        position = _find_header(rows[:first], shape)
-        if position is None and first < len(rows) and _is_numbered_header(rows[first:], shape):
+        position = _find_header(masked[:first], shape)
+        if position is None and first < len(rows) and _is_numbered_header(masked[first:], shape):
             position = first
+        elif position is None and transposed and first and shape.is_spans(rows[first - 1]):
+            position = first - 1
     else:
         position = next((i for i, row in enumerate(rows) if row.line == header), None)
         if header and position is None:
-            raise DataError(f"{name} has nothing on line {header}, which --header names.")
+            raise DataError(f"{grid.name} has nothing on line {header}, which --header names.")
+    names, groups, used = None, list[str](), [] if position is None else [rows[position]]
     if position is None:
-        names = None
-        start = next((i for i, row in enumerate(rows[:first]) if shape.has_amounts(row)), first)
+        start = next((i for i, row in enumerate(masked[:first]) if shape.has_amounts(row)), first)
     else:
         names, start = _names(rows, position), position + 1
-        start += start < first and shape.is_units(rows[start])
-    heading = None if position is None else rows[position]
-    body = [
-        row
-        for row in _without_footer(rows[start:], shape)
-        if not (heading and row.cells == heading.cells)
-        and not (str(row.cells[0]).startswith("#") and len(row.filled) == 1)
-    ]
-    if not body:
-        raise DataError(f"{name} has no rows of data.")
-    kept = {row.line for row in body} | {heading.line if heading else 0}
-    frame = Frame(names, body, [row.line for row in rows if row.line not in kept])
-    return _of_one_width(frame, name, exact=separator == " ")
+        start += start < first and shape.is_units(masked[start])
+        if transposed and position and shape.is_spans(rows[position - 1]):
+            names, groups = _texts(rows[position]), spread(_texts(rows[position - 1]))
+            used.append(rows[position - 1])
+    if start == len(rows):
+        raise DataError(f"{grid.name} has no rows of data.")
+    foot = [row for row in reversed(edge(grid.upwards())) if row.line >= rows[start].line]
+    end = len(_without_footer([_masked(row, missing) for row in foot], shape))
+    extent = Extent(rows[start], foot[end - 1], 0, used[0].cells if used else [])
+    head = [r for r in rows[start:] if r.line <= extent.last.line and not extent.is_aside(r)]
+    if not head:
+        raise DataError(f"{grid.name} has no rows of data.")
+    if names and _lacks_first_name(names, head, grid.separator):
+        names = ["", *names]
+    width = len(names) if names else Counter(len(row.cells) for row in head).most_common(1)[0][0]
+    skipped = [row.line for row in (*rows[:start], *foot[end:]) if row not in used]
+    return Frame(names, groups, extent._replace(width=width), skipped)
 
 
-def _of_one_width(frame: Frame, name: str, exact: bool) -> Frame:
-    """Refuse rows whose cells cannot be matched to columns, and pad the others to one width."""
-    names, rows = frame.names, frame.rows
-    usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    if names and all(len(row.cells) == len(names) + 1 and row.cells[-1] != "" for row in rows):
-        labels = [row.cells[0] for row in rows]
-        if len(set(labels)) == len(rows) and (exact or not read_cell(labels[0]).is_number):
-            names = ["", *names]  # R writes no name above its row names
-    width = len(names) if names else usual
-    for row in rows:
-        if any(cell != "" for cell in row.cells[width:]) or (exact and len(row.cells) < width):
-            raise DataError(
-                f"{name}, line {row.line} has {len(row.cells)} cells, and the table has {width} "
-                "columns. Is a cell missing, or does one hold the separator without quotes?"
-            )
-        if len(row.cells) != width:
-            row.cells[:] = [*row.cells, *[""] * width][:width]
-    return Frame(names, rows, frame.skipped)
+def frame_of_labels(grid: Grid) -> Frame:
+    """For metadata and lineages: the first row of full width is the header; the rest is data."""
+    rows = edge(grid.downwards())
+    if len(rows) < 2:
+        raise DataError(f"{grid.name} has no rows of data.")
+    usual = statistics.median_high(len(row.filled) for row in rows)
+    position = next(
+        i for i, row in enumerate(rows) if len(row.filled) >= max(usual - 1, min(usual, 2))
+    )
+    header, below = rows[position], rows[position + 1 :]
+    head = list(dropwhile(lambda row: str(row.cells[0]).startswith("#q2:"), below))
+    if not head:
+        raise DataError(f"{grid.name} has no rows of data.")
+    names = _texts(header)
+    if any(re.search(r"__.*[;|]|;.*;", name) for name in names):  # a lineage, and so no header
+        return Frame(None, [], Extent(header, next(iter(grid.upwards())), len(names), []), [])
+    names = [""] * _lacks_first_name(names, head, grid.separator) + names
+    extent = Extent(head[0], next(iter(grid.upwards())), len(names), header.cells)
+    return Frame(names, [], extent, [row.line for row in rows[:position]])
 
 
-def skipped_note(lines: list[int], name: str) -> list[str]:
-    noun = "line" if len(lines) == 1 else "lines"
-    return [f"{name}: left out {noun} {listing(lines)} (title, units or notes)."] if lines else []
+def spread(spans: list[str]) -> list[str]:
+    """Each blank as the name to its left, which is how a merged cell is saved."""
+    return list(accumulate(spans, lambda left, name: name or left))
+
+
+def _masked(row: Row, missing: Collection[str]) -> Row:
+    if not missing:
+        return row
+    marks = {mark for mark in missing if not read_cell(mark).is_number}
+    return Row(row.line, ["NA" if cell in marks else cell for cell in row.cells])
+
+
+def _lacks_first_name(names: list[str], rows: list[Row], separator: str) -> bool:
+    """R writes no name above its row names."""
+    if not all(len(row.cells) == len(names) + 1 and row.cells[-1] != "" for row in rows):
+        return False
+    labels = [row.cells[0] for row in rows]
+    return len(set(labels)) == len(rows) and (
+        separator == " " or not read_cell(labels[0]).is_number
+    )
 
 
 class _Shape:
     """What a typical row of data looks like."""
 
-    def __init__(self, rows: list[Row]) -> None:
-        sample = rows[:HEAD_ROWS]
+    def __init__(self, sample: list[Row]) -> None:
         counts = [self.count_numbers(row) for row in sample]
         most = max(counts)
         data = [row for row, count in zip(sample, counts, strict=True) if 2 * count >= most]
@@ -112,6 +140,13 @@ class _Shape:
     def is_data(self, row: Row) -> bool:
         numbers = self.count_numbers(row)
         return 2 * numbers >= max(1, len(self.numeric)) and len(row.filled) >= 0.7 * self.n_filled
+
+    def is_spans(self, row: Row) -> bool:
+        """Whether a row names runs of columns, as `,WT,,,KO,,` does."""
+        names = self.amounts(row)
+        if not 1 < len(set(names)) < len(self.numeric) or self.is_data(row):
+            return False
+        return names[0] in row.cells[: min(self.numeric) + 2] and len(row.filled) <= len(names) + 1
 
     def is_units(self, row: Row) -> bool:
         cells = self.amounts(row)
@@ -153,7 +188,9 @@ def _is_numbered_header(rows: list[Row], shape: _Shape) -> bool:
         return False
     words = [str(cell) for cell in first.filled if not read_cell(cell).is_number]
     if all(b - a == 1 for a, b in pairwise(numbers)):
-        return bool(words) or first.cells[0] == "" or str(first.cells[0]) in ("0", "0.0")
+        if words or first.cells[0] == "" or str(first.cells[0]) in ("0", "0.0"):
+            return True
+        return len(numbers) > 4 or (len(numbers) > 2 and _stands_apart(numbers, rows[1:]))
     if not words or re.search(r"\d", "".join(words)) or is_missing(words[0]):
         return False
     if 0 in shape.numeric:  # a word above a column of numeric ids
@@ -165,20 +202,29 @@ def _is_numbered_header(rows: list[Row], shape: _Shape) -> bool:
     return all(re.search(r"\d", str(row.cells[0])) for row in rows[1:4])
 
 
+def _stands_apart(numbers: list[float], rows: list[Row]) -> bool:
+    """Whether whole numbers are unlike the rows: far larger, far smaller, or the only whole."""
+    others = [[r.point for c in row.filled if (r := read_cell(c)).point >= 0] for row in rows]
+    totals = [sum(row) for row in others]
+    if not all(number.is_integer() for number in numbers):
+        return False
+    return not min(totals) / 2 <= sum(numbers) <= 2 * max(totals) or not any(
+        all(value.is_integer() for value in row) for row in others
+    )
+
+
+def _texts(row: Row) -> list[str]:
+    return [" ".join(as_label(cell).split()) for cell in row.cells]
+
+
 def _names(rows: list[Row], position: int) -> list[str]:
     """The header's cells; where they repeat, each after the merged cell above it."""
-
-    def text(cell: Cell) -> str:
-        return " ".join((cell if isinstance(cell, str) else f"{cell:.15g}").split())
-
-    names = [text(cell) for cell in rows[position].cells]
-    above = rows[position - 1] if position else Row(0, [])
-    if len(set(rows[position].filled)) < len(rows[position].filled) and len(above.filled) > 1:
-        span = ""
-        for j, name in enumerate(names):
-            span = (text(above.cells[j]) if j < len(above.cells) else "") or span
-            names[j] = f"{span} {name}".strip()
-    return names
+    names, filled = _texts(rows[position]), rows[position].filled
+    if len(set(filled)) == len(filled) or not position or len(rows[position - 1].filled) < 2:
+        return names
+    spans = spread([*_texts(rows[position - 1]), *[""] * len(names)])
+    pairs = zip(spans, names, strict=False)
+    return [name if span == name else f"{span} {name}".strip() for span, name in pairs]
 
 
 def _without_footer(rows: list[Row], shape: _Shape) -> list[Row]:
@@ -193,6 +239,8 @@ def _without_footer(rows: list[Row], shape: _Shape) -> list[Row]:
     for i in range(max(end, 1), len(rows)):
         label = str(rows[i].filled[0])
         after_gap = rows[i].line > rows[i - 1].line + 1
+        if rows[i].line > rows[i - 1].line + 2 and len(rows[i].filled) == 1 < shape.n_filled:
+            return rows[:i]  # a stray cell
         if not read_cell(label).is_number and (
             after_gap or len(rows[i].cells) == 1 or re.search(r"[:=*]|\s\S+\s", label)
         ):

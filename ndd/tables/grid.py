@@ -1,25 +1,20 @@
-"""Rows of raw cells, from delimited text or from a sheet of a workbook."""
+"""What every container of loose cells offers the reader: its edge rows, and its body by column."""
 
-import csv
-import datetime
-import io
-import re
-import zipfile
-from collections.abc import Iterable
-from itertools import islice
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Collection, Iterable
+from typing import Any, NamedTuple, Protocol
 
-from ndd.errors import DataError, listing, suggestion
-from ndd.files import MAX_FILE_BYTES
-from ndd.tables.cells import Cell, read_cell, tidy
+import pandas as pd
 
-if TYPE_CHECKING:
-    from _csv import Reader
+from ndd.errors import DataError
+from ndd.tables.cells import Cell
+from ndd.tables.raw import RawColumn
 
 MAX_COLUMNS = 20_000
 MAX_CELLS = 300_000_000
 
-_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+EDGE_ROWS = 300
+_EDGE_CELLS = 20_000
+_FEWEST_EDGE_ROWS = 8
 
 
 class Row(NamedTuple):
@@ -31,108 +26,65 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell != ""]
 
 
-def check_size(name: str, n_rows: int, n_columns: int) -> None:
-    if n_columns > MAX_COLUMNS:
-        raise DataError(f"{name} has {n_columns:,} columns, and the limit is {MAX_COLUMNS:,}.")
+class Extent(NamedTuple):
+    """Where the data lie in a grid."""
+
+    first: Row
+    last: Row
+    width: int
+    header: list[Cell]
+    """The cells of the header's row, if there is one."""
+
+    def is_aside(self, row: Row) -> bool:
+        """Whether a row among the data is a comment, or the header again."""
+        if row.cells[: len(self.header) or None] == self.header:
+            return len(row.filled) <= len(self.header)
+        return str(row.cells[0]).startswith("#") and len(row.filled) == 1
+
+
+class Body(NamedTuple):
+    columns: list[RawColumn]
+    lines: "pd.Index[Any]"
+    skipped: list[int]
+    """The lines of the rows that were set aside."""
+
+
+class Grid(Protocol):
+    """Its edges decide only where the table lies. What a cell means is decided on the body."""
+
+    name: str
+    separator: str
+
+    def downwards(self) -> Iterable[Row]:
+        """The rows that are not blank, from the first."""
+
+    def upwards(self) -> Iterable[Row]:
+        """The same, from the last."""
+
+    def body(self, extent: Extent, decimal: str | None, missing: Collection[str]) -> Body: ...
+
+
+def edge(rows: Iterable[Row], after: int = 0) -> list[Row]:
+    """Enough rows to show a table's shape: fewer if they are wide. Those to `after` are extra."""
+    taken, n_rows, n_cells = [], 0, 0
+    for row in rows:
+        taken.append(row)
+        if row.line > after:
+            n_rows, n_cells = n_rows + 1, n_cells + len(row.filled)
+        if n_rows >= EDGE_ROWS or (n_cells >= _EDGE_CELLS and n_rows >= _FEWEST_EDGE_ROWS):
+            break
+    return taken
+
+
+def check_size(name: str, n_rows: int, n_columns: int, widest: int = MAX_COLUMNS) -> None:
+    if n_columns > widest:
+        raise DataError(f"{name} has {n_columns:,} columns, and the limit is {widest:,}.")
     if n_rows * n_columns > MAX_CELLS:
         raise DataError(f"{name} has more than the limit of {MAX_CELLS:,} cells.")
 
 
-def find_separator(content: bytes) -> str:
-    """The one that a `sep=` line states, or else the one that lays bare the most numbers."""
-    head = content[:100_000].decode(errors="ignore")
-    if stated := re.match(r'"?sep=([^"\n])', head):
-        return stated[1]
-    lines = [line for line in head.split("\n", 100)[:100] if line.strip()]
-
-    def merit(separator: str) -> tuple[int, int]:
-        try:
-            rows = [row for row in _split(lines, separator) if len(row) > 1]
-        except csv.Error:
-            return 0, 0
-        return sum(read_cell(c.strip()).is_number for row in rows for c in row[:200]), len(rows)
-
-    merits = {separator: merit(separator) for separator in "\t;,|"}
-    best = max(merits, key=lambda separator: merits[separator])
-    if best in "\t;" and merits[best][0] >= len(lines):  # spaces there are within the cells
-        return best
-    return " " if merit(" ")[0] > merits[best][0] else best
-
-
-def text_rows(content: bytes, separator: str, name: str, most: int | None = None) -> list[Row]:
-    """The rows that are not blank, each with the line that it starts on."""
-    reader = _split(io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="\n"), separator)
-    rows, line = [], 1
-    try:
-        for cells in islice(reader, most):
-            check_size(name, line, len(cells))
-            if reader.line_num > line + 20 or "".join(cells).count("\n") > reader.line_num - line:
-                raise csv.Error("a quote is never closed")
-            row = Row(line, [tidy(cell) for cell in cells])
-            if any(row.cells) and not (line == 1 and cells[0].startswith("sep=")):
-                rows.append(row)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise DataError(f"{name}, line {line} cannot be split into cells: {error}.") from None
-    return rows
-
-
-def _split(lines: Iterable[str], separator: str) -> "Reader":
-    if separator == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
-
-
-def is_workbook(content: bytes) -> bool:
-    return content.startswith(_WORKBOOK_SIGNATURES)
-
-
-def sheet_rows(content: bytes, sheet: str | int | None, name: str, notes: list[str]) -> list[Row]:
-    """The rows of one sheet: by name, by position from 1, or else the first visible table."""
-    from python_calamine import CalamineWorkbook, SheetVisibleEnum
-
-    try:
-        if content.startswith(b"PK"):
-            members = zipfile.ZipFile(io.BytesIO(content)).infolist()
-            if sum(member.file_size for member in members) > MAX_FILE_BYTES:
-                raise DataError(f"{name} unpacks to more than the limit on a file's size.")
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        titles = workbook.sheet_names
-        rows: list[Row] = []
-        visible = [
-            s.name for s in workbook.sheets_metadata if s.visible == SheetVisibleEnum.Visible
-        ]
-        for title in visible if sheet is None else [_find_sheet(titles, sheet, name)]:
-            found = workbook.get_sheet_by_name(title)
-            check_size(name, found.total_height, found.total_width)
-            first_line = found.start[0] + 1 if found.start else 1
-            grid = enumerate(found.to_python(), first_line)
-            rows = [r for line, cells in grid if (r := Row(line, [*map(_cell, cells)])).filled]
-            if sum(sum(read_cell(c).is_number for c in r.filled) > 1 for r in rows[:100]) > 1:
-                break
-    except (DataError, KeyboardInterrupt):
-        raise
-    except BaseException as error:  # a panic in the Rust reader is no Exception
-        raise DataError(f"{name} is not a workbook that can be read: {error}.") from None
-    if sheet is None and len(titles) > 1:
-        notes.append(f"{name}: read sheet {title}, of {listing(titles)}. Choose with --sheet.")
-    return rows
-
-
-def _find_sheet(titles: list[str], sheet: str | int, name: str) -> str:
-    if isinstance(sheet, str) and sheet in titles:
-        return sheet
-    if str(sheet).isdecimal() and 1 <= int(sheet) <= len(titles):
-        return titles[int(sheet) - 1]
-    hint = suggestion(str(sheet), titles)
-    raise DataError(f"{name} has no sheet {sheet}: it has {listing(titles)}.{hint}")
-
-
-def _cell(value: object) -> Cell:
-    if isinstance(value, datetime.time):
-        return 3600 * value.hour + 60 * value.minute + value.second + value.microsecond / 1e6
-    if isinstance(value, datetime.timedelta):
-        return value.total_seconds()
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return tidy(str(value))
+def misfit(name: str, row: Row, width: int) -> DataError:
+    return DataError(
+        f"{name}, line {row.line} has {len(row.cells)} cells, and the table has {width} "
+        "columns. Is a cell missing, or does one hold the separator without quotes?"
+    )

@@ -34,14 +34,14 @@ def is_glob(pattern: str, columns: Collection[str]) -> bool:
     return any(sign in pattern for sign in "*?[") and pattern not in columns
 
 
-def match_glob(pattern: str, numeric: Sequence[str]) -> list[str]:
+def match_glob(pattern: str, numeric: Sequence[str], flag: str = "--parts") -> list[str]:
     """The numeric columns that fit a pattern such as `*_time`; case counts only if some do."""
     matches = [name for name in numeric if fnmatchcase(name, pattern)] or [
         name for name in numeric if fnmatchcase(folded(name), folded(pattern))
     ]
     if not matches:
         raise DataError(
-            f"--parts {pattern} matches none of the numeric columns: {listing(numeric)}."
+            f"{flag} {pattern} matches none of the numeric columns: {listing(numeric)}."
         )
     return matches
 

@@ -1,26 +1,33 @@
-"""Reading a table from a file, whatever wrote it."""
+"""Reading a table from a file, whatever wrote it, and shaping it as the options ask."""
 
 import os
-from collections.abc import Sequence
-from pathlib import Path
+import threading
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import attrs
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ndd.errors import LOG, OptionError, whole_number
-from ndd.files import PathLike, is_file, read_bytes
-from ndd.tables import grid
-from ndd.tables.bulk import HEAD_BYTES, read_bulk
-from ndd.tables.columns import assemble, typed_columns
-from ndd.tables.encoding import to_utf8
-from ndd.tables.framing import find_frame
-from ndd.tables.reshaping import transposed, widened
+from ndd.errors import LOG, OptionError, warn, whole_number
+from ndd.files import PathLike
+from ndd.tables import joining, merging
+from ndd.tables.cells import as_label, tidy
+from ndd.tables.columns import Conventions
+from ndd.tables.grid import MAX_COLUMNS, check_size
+from ndd.tables.loading import load
+from ndd.tables.options import READING
+from ndd.tables.reshaping import tallied, widened
+from ndd.tables.selection import Condition, excluded
 from ndd.tables.summaries import without_summaries
-from ndd.tables.table import KNOWN_PARTS, Table, from_memory, stack
+from ndd.tables.table import Commands, Table, from_memory, stack
 
 Data: TypeAlias = pd.DataFrame | ArrayLike | PathLike | Sequence[PathLike] | Table
+_Texts: TypeAlias = str | Sequence[str] | None
+
+_MOST_BEFORE_MERGING = 10 * MAX_COLUMNS
+_ONE_AT_A_TIME = threading.RLock()
+"""pandas swaps the process's warning filters as it works, which is safe in one thread only."""
 
 
 def read_table(
@@ -30,17 +37,39 @@ def read_table(
     header: int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
     transpose: bool = False,
     long: str | Sequence[str] | None = None,
+    tally: str | Sequence[str] | None = None,
+    metadata: PathLike | pd.DataFrame | None = None,
+    from_names: str | None = None,
+    where: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+    taxonomy: PathLike | pd.DataFrame | None = None,
+    rank: str | int | None = None,
+    merge: str | Sequence[str] | None = None,
+    keep: int | None = None,
 ) -> pd.DataFrame:
-    """Read delimited text or a workbook, or several, which are stacked with a column `source`.
+    """Read a file, or several, which are stacked with a column `source`.
 
-    `sheet` is a name or a position from 1, and `header` the line of the column names (0 for
-    none). `long` names the sample, part and amount columns of a table with one amount to a row.
-    Cells that are not numbers, such as `<0.5` or a typing error, stay as text. What was decided
-    or left out goes to the logger `ndd`, at level INFO.
+    `sheet` is a name or a position from 1, `header` the line of the column names (0 for none), and
+    `missing` your own marks of a missing value. Cells that are not numbers, such as `<0.5` or a
+    typing error, stay as text. The other options shape the table, in this order:
+
+    - `transpose`, if the parts are rows; `long="sample,part,amount"`, if a row holds one amount;
+      `tally="sample,cell_type"`, if rows are to be counted
+    - `metadata`, a table that is joined by sample name; `from_names="{genotype}_*"`
+    - `where="site=gut"` keeps rows, and `exclude="age"` leaves out columns
+    - `taxonomy`, a table of lineages; `rank="genus"`; `merge="rest=A+B"`; `keep=20`
+
+    What was decided or left out goes to the logger `ndd`, at level INFO.
     """
-    return Reader(sheet, header, decimal, encoding, transpose, long).read(path).frame
+    options = {name: value for name, value in locals().items() if name in READING}
+    table = Reader(**options).read(path)
+    for message in table.warnings:
+        warn(message)
+    table.roles.attach_to(table.frame)
+    return table.frame
 
 
 def as_table(data: Data) -> Table:
@@ -52,7 +81,7 @@ def as_table(data: Data) -> Table:
     return from_memory(data)
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class Reader:
     """The options of `read_table`."""
 
@@ -60,67 +89,138 @@ class Reader:
     header: int | None = None
     decimal: str | None = None
     encoding: str | None = None
+    missing: str | float | Sequence[str | float] | None = None
     transpose: bool = False
-    long: str | Sequence[str] | None = None
+    long: _Texts = None
+    tally: _Texts = None
+    metadata: PathLike | pd.DataFrame | None = None
+    from_names: str | None = None
+    where: _Texts = None
+    exclude: _Texts = None
+    taxonomy: PathLike | pd.DataFrame | None = None
+    rank: str | int | None = None
+    merge: _Texts = None
+    keep: int | None = None
 
     def __attrs_post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise OptionError(f"--decimal is . or , and not {self.decimal!r}.")
         if self.header is not None:
             whole_number("--header", self.header, least=0)
-        if self.transpose and self.long is not None:
-            raise OptionError("Give --transpose or --long, not both.")
+        if self.keep is not None:
+            whole_number("--keep", self.keep)
+        if bool(self.transpose) + (self.long is not None) + (self.tally is not None) > 1:
+            raise OptionError("Give only one of --transpose, --long and --tally.")
 
-    def read(self, path: PathLike | Sequence[PathLike]) -> Table:
-        paths: Sequence[Any] = path if isinstance(path, list | tuple) else [path]
-        if not paths or not all(isinstance(item, str | os.PathLike) for item in paths):
+    def read(
+        self, path: PathLike | Sequence[PathLike], parts: _Texts = None, command: Sequence[str] = ()
+    ) -> Table:
+        """`parts` are those that `keep` chooses among, and `command` is what the user typed."""
+        items: Sequence[Any] = path if isinstance(path, list | tuple) else [path]
+        if not items or not all(isinstance(item, str | os.PathLike) for item in items):
             raise OptionError(f"A table is read from a path or a list of paths, not {path!r}.")
-        table = stack([self._read_one(os.fspath(item)) for item in paths])
-        for note in table.notes:
-            LOG.info(note)
-        given = attrs.asdict(self, filter=lambda field, value: value is not field.default)
-        options = [f"Read with {', '.join(f'{k}={v}' for k, v in given.items())}."] if given else []
-        return attrs.evolve(table, notes=(*options, *table.notes)).with_labels()
+        paths = [os.fspath(item) for item in items]
+        conditions = [Condition.parse(text) for text in _each(self.where)]
+        with _ONE_AT_A_TIME:
+            tables = [self._read_one(path, conditions) for path in paths]
+            table = stack(tables, keep_row_names=self.metadata is not None or bool(self.from_names))
+            commands = Commands(["ndd", "table", *paths, *self._flags()], command)
+            table = self._shaped(attrs.evolve(table, commands=commands), conditions, parts)
+            return self._announced(table).with_labels()
 
-    def _read_one(self, path: str) -> Table:
-        name = "standard input" if path == "-" else Path(path).name
-        table = attrs.evolve(
-            self._from_large_file(path, name) or self._from_content(path, name), paths=(path,)
+    def shape(self, table: Table, parts: _Texts = None) -> Table:
+        """The same for a table that is in memory, to which only the shaping options apply."""
+        of_files = ("sheet", "header", "decimal", "encoding", "missing", "transpose", "long")
+        if given := [name for name in self._given() if name in of_files]:
+            raise OptionError(f"--{given[0]} applies to a file, and not to an example.")
+        conditions = [Condition.parse(text) for text in _each(self.where)]
+        return self._announced(self._shaped(table, conditions, parts))
+
+    @property
+    def _conventions(self) -> Conventions:
+        missing = {tidy(as_label(mark)) for mark in _each(self.missing)}
+        widest = MAX_COLUMNS if self.rank is None and self.keep is None else _MOST_BEFORE_MERGING
+        return Conventions(
+            self.sheet, self.header, self.decimal, self.encoding, missing, self.transpose, widest
         )
+
+    def _read_one(self, path: str, conditions: list[Condition]) -> Table:
+        table = load(path, self._conventions)
         if self.long is not None:
-            return widened(table, self.long)
-        table = without_summaries(table)
-        if self.transpose:
-            return without_summaries(transposed(table))
-        table.frame.attrs.pop(KNOWN_PARTS, None)
+            return widened(_filtered(table, conditions), self.long, self._conventions.widest)
+        if self.transpose or self.tally is not None:
+            return table
+        return without_summaries(table)
+
+    def _shaped(self, table: Table, conditions: list[Condition], parts: _Texts) -> Table:
+        if self.tally is not None:
+            table = tallied(_filtered(table, conditions), self.tally, self._conventions.widest)
+        if self.metadata is not None:
+            table = joining.with_metadata(table, self._side_table(self.metadata, "metadata"))
+        if self.from_names is not None:
+            table = joining.with_name_fields(table, self.from_names)
+        for condition in conditions:
+            if str(condition) not in table.conditions:
+                table = condition.applied_to(table)
+        if self.exclude is not None:
+            table = excluded(table, _each(self.exclude))
+        if self.taxonomy is not None:
+            table = merging.with_taxonomy(table, self._side_table(self.taxonomy, "taxonomy"))
+        if self.rank is not None:
+            table = merging.at_rank(table, self.rank)
+        table = merging.merged(table, _each(self.merge))
+        if self.keep is not None:
+            table = merging.most_abundant(table, self.keep, parts)
+        if table.paths:
+            check_size(table.name, *table.frame.shape)
         return table
 
-    def _from_large_file(self, path: str, name: str) -> Table | None:
-        """Plain UTF-8 goes to pandas straight from the disk."""
-        if self.encoding or self.sheet is not None or not is_file(path):
-            return None
-        head = read_bytes(path, HEAD_BYTES)
-        if len(head) < HEAD_BYTES or grid.is_workbook(head):
-            return None
-        return read_bulk(
-            Path(path), head, Path(path).stat().st_size, name, self.header, self.decimal
-        )
+    def _side_table(self, source: object, role: str) -> Table:
+        if isinstance(source, pd.DataFrame):
+            return attrs.evolve(from_memory(source), name=f"the {role}")
+        if not isinstance(source, str | os.PathLike):
+            raise OptionError(f"{role} is a path or a DataFrame, not {type(source).__name__}.")
+        shared = self._conventions._replace(sheet=None, header=None, transposed=False)
+        return load(os.fspath(source), shared._replace(of_labels=True))
 
-    def _from_content(self, path: str, name: str) -> Table:
-        content, notes = read_bytes(path), list[str]()
-        if grid.is_workbook(content):
-            table = self._from_rows(grid.sheet_rows(content, self.sheet, name, notes), name, ",")
-        elif self.sheet is not None:
-            raise OptionError(f"{name} is text, not a workbook, so it has no --sheet.")
-        else:
-            content = to_utf8(content, name, self.encoding, notes)
-            separator = grid.find_separator(content)
-            table = read_bulk(
-                content, content[: 100 * HEAD_BYTES], len(content), name, self.header, self.decimal
-            ) or self._from_rows(grid.text_rows(content, separator, name), name, separator)
-        return attrs.evolve(table, notes=(*notes, *table.notes))
+    def _given(self) -> dict[str, Any]:
+        """The options that differ from their defaults. A frame is only named."""
+        values = {name: getattr(self, name) for name in READING}
+        return {
+            name: "a DataFrame" if isinstance(value, pd.DataFrame) else value
+            for name, value in values.items()
+            if value is not READING[name].default
+        }
 
-    def _from_rows(self, rows: list[grid.Row], name: str, separator: str) -> Table:
-        found = find_frame(rows, name, self.header, separator)
-        lines = pd.Index([row.line for row in found.rows])
-        return assemble(typed_columns(found, name, self.decimal, separator), found, lines, name)
+    def _flags(self) -> list[str]:
+        flags = []
+        for name, value in self._given().items():
+            flag = f"--{name.replace('_', '-')}"
+            repeated = READING[name].kind == list[str]
+            for text in _each(value) if repeated else [",".join(map(str, _each(value)))]:
+                flags += [flag] if value is True else [flag, str(text)]
+        return flags
+
+    def _announced(self, table: Table) -> Table:
+        for note in table.notes:
+            LOG.info(note)
+        given = [f"{k}={', '.join(map(str, _each(v)))}" for k, v in self._given().items()]
+        options = [f"Read with {', '.join(given)}."] if given else []
+        return attrs.evolve(table, notes=(*options, *table.notes))
+
+
+def _each(value: Any) -> list[Any]:
+    """An option that may be given once, or as a list."""
+    if value is None:
+        return []
+    if isinstance(value, dict):
+        raise OptionError(f"Give a text or a list of texts, and not {value!r}.")
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _filtered(table: Table, conditions: list[Condition]) -> Table:
+    """Before rows are gathered into samples, by the conditions that can be judged already."""
+    for condition in conditions:
+        if condition.is_about(table):
+            table = condition.applied_to(table)
+    return table

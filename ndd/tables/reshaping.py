@@ -1,53 +1,28 @@
-"""Tables that hold their samples another way: in columns, or one amount to a row."""
+"""Tables with many rows to a sample: one for each amount, or one for each cell or read."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from ndd.errors import DataError, OptionError, listing
-from ndd.tables.conversion import amounts
+from ndd.errors import DataError, OptionError, counted, listing
+from ndd.tables.cells import as_label
 from ndd.tables.grid import check_size
 from ndd.tables.names import find_column, split_names
-from ndd.tables.table import KNOWN_PARTS, Places, Table
+from ndd.tables.roles import Roles
+from ndd.tables.summaries import names_a_total, without_summaries
+from ndd.tables.table import Places, Table
 
 
-def transposed(table: Table) -> Table:
-    """Parts in rows, named by the first column, become parts in columns."""
-    frame = table.frame
-    if not isinstance(frame.index, pd.RangeIndex):
-        names = frame.index.to_series()
-    elif amounts(frame.iloc[:, 0]) is None or KNOWN_PARTS not in frame.attrs:
-        names, frame = frame.iloc[:, 0], frame.iloc[:, 1:]
-    else:
-        names = pd.Series([f"X{i + 1}" for i in range(len(frame))])
-    unusable = np.flatnonzero(names.isna() | names.duplicated())
-    if len(unusable):
-        place, name = table.places.where(int(unusable[0])), names.iloc[unusable[0]]
-        raise DataError(f"{place} has no name of its own ({name}), and --transpose needs one.")
-    samples = [name for name, column in frame.items() if amounts(column) is not None]
-    if not samples:
-        raise DataError(f"{table.name} has no column of numbers to transpose.")
-    check_size(table.name, len(samples), len(frame))
-    left = [name for name in frame if name not in samples]
-    notes = [f"{table.name}: left out {listing(left)}, which holds no numbers."] if left else []
-    turned = frame[samples].T.set_axis([str(name) for name in names], axis=1).infer_objects()
-    turned.attrs = {}
-    places = Places.in_file(table.name, "column", turned.index)
-    return attrs.evolve(table, frame=turned, places=places, notes=(*table.notes, *notes))
-
-
-def widened(table: Table, long: str | Sequence[str]) -> Table:
+def widened(table: Table, long: str | Sequence[str], widest: int) -> Table:
     """Rows of `sample, part, amount` become a row per sample. Several columns may name a sample."""
+    *keys, part, amount = _named(table, long, "--long", "SAMPLE,PART,AMOUNT")
+    table = _without_subtotals(table, [*keys, part])
     frame = table.frame
-    names = [find_column(name, frame.columns, "--long names") for name in split_names(long)]
-    if len(set(names)) < max(3, len(names)):
-        raise OptionError("--long takes three different columns: SAMPLE,PART,AMOUNT.")
-    *keys, part, amount = names
-    for name in (*keys, part):
-        if (blank := frame[name].isna()).any():
-            raise DataError(f"{table.places.where(int(blank.argmax()))}, {name} is missing.")
+    _require_filled(table, [*keys, part])
     if (again := frame.duplicated([*keys, part])).any():
         row = int(again.argmax())
         raise DataError(
@@ -55,38 +30,83 @@ def widened(table: Table, long: str | Sequence[str]) -> Table:
             f"{listing(frame[keys].iloc[row])}. If more columns tell samples apart, list them "
             "first in --long."
         )
-    groups = frame.groupby(keys, sort=False)
-    varying = [name for name, most in groups.nunique(dropna=False).max().items() if most > 1]
-    left = [name for name in varying if name not in names]
-    wide = frame.drop(columns=[part, amount, *left]).drop_duplicates(keys, ignore_index=True)
+    samples, rows = _samples(table, keys, [part, amount])
     codes, levels = pd.factorize(frame[part])
-    parts = [str(level) for level in levels]
-    check_size(table.name, len(wide), len(parts))
-    if clash := sorted(set(parts) & set(wide.columns)):
-        raise DataError(f"{listing(clash)} is the name of both a part and a column.")
+    check_size(table.name, len(samples.frame), len(levels), widest)
     values = frame[amount].to_numpy()
-    cells = np.full((len(wide), len(parts)), np.nan, float if values.dtype.kind in "if" else object)
-    cells[groups.ngroup(), codes] = values
-    wide = pd.concat([wide, pd.DataFrame(cells, columns=parts).infer_objects()], axis=1)
-    wide.attrs = {KNOWN_PARTS: parts}
+    shape = len(samples.frame), len(levels)
+    cells = np.full(shape, np.nan, float if values.dtype.kind in "if" else object)
+    cells[rows, codes] = values
+    return without_summaries(_with_parts(samples, cells, levels.tolist()))
+
+
+def tallied(table: Table, tally: str | Sequence[str], widest: int) -> Table:
+    """Rows of `sample, kind` become a row per sample, with how many it has of each kind."""
+    *keys, kind = _named(table, tally, "--tally", "SAMPLE,PART")
+    _require_filled(table, keys)
+    if n_blank := int((blank := table.frame[kind].isna().to_numpy()).sum()):
+        if blank.all():
+            raise DataError(f"{table.name}: {kind} is missing in every row.")
+        table = table.take(~blank, f"Did not count {counted(n_blank, 'row')} without a {kind}.")
+    samples, rows = _samples(table, keys, [kind])
+    kinds = table.frame[kind]
+    codes, levels = pd.factorize(kinds.map(as_label) if kinds.dtype == object else kinds, sort=True)
+    shape = len(samples.frame), len(levels)
+    check_size(table.name, *shape, widest)
+    counts = np.bincount(rows * shape[1] + codes, minlength=shape[0] * shape[1]).reshape(shape)
+    note = f"Counted {counted(len(rows), 'row')} by {kind}, for {counted(shape[0], 'sample')}."
+    return _with_parts(samples, counts, levels.tolist()).noting(note)
+
+
+def _named(table: Table, given: str | Sequence[str], flag: str, form: str) -> list[str]:
+    names = [find_column(name, table.frame.columns, f"{flag} names") for name in split_names(given)]
+    if len(set(names)) < max(form.count(",") + 1, len(names)):
+        raise OptionError(f"{flag} takes {form.count(',') + 1} different columns: {form}.")
+    return names
+
+
+def _require_filled(table: Table, names: list[str]) -> None:
+    for name in names:
+        if (blank := table.frame[name].isna()).any():
+            raise DataError(f"{table.places.where(int(blank.argmax()))}, {name} is missing.")
+
+
+def _without_subtotals(table: Table, labels: list[str]) -> Table:
+    """A pivot table's `Total` and `m1 Total` rows leave their other label blank."""
+    rows = np.flatnonzero(table.frame[labels].isna().any(axis=1))
+    texts = table.frame[labels].iloc[rows].astype(object).fillna("").astype(str).to_numpy()
+    totals = [
+        int(row)
+        for row, cells in zip(rows, texts, strict=True)
+        if any(map(names_a_total, " ".join(cells).split()))
+    ]
+    if not totals:
+        return table
+    kept = ~np.isin(np.arange(len(table.frame)), totals)
+    return table.take(kept, f"Left out {table.places.names(totals)}: a summary of other rows.")
+
+
+def _samples(table: Table, keys: list[str], used: list[str]) -> tuple[Table, NDArray[np.intp]]:
+    """A row for each sample, with the columns that are constant in it; and each row's sample."""
+    frame = table.frame
+    rows = frame.groupby(keys, sort=False, observed=True).ngroup().to_numpy()
+    first = np.unique(rows, return_index=True)[1]
+    others = [str(name) for name in frame if name not in keys and name not in used]
+    codes = {name: pd.factorize(frame[name])[0] for name in others}
+    left = [name for name, own in codes.items() if (own != own[first][rows]).any()]
+    wide = frame.drop(columns=[*used, *left]).iloc[first].reset_index(drop=True)
     marks = pd.Index(wide[keys].astype(str).agg("/".join, axis=1))
-    notes = (
-        [f"{table.name}: left out {listing(left)}, which varies within a sample."] if left else []
-    )
     places = Places.in_file(table.name, "/".join(keys), marks)
-    return attrs.evolve(table, frame=wide, places=places, notes=(*table.notes, *notes))
+    if left:
+        table = table.noting(
+            f"{table.name}: left out {listing(left)}, which varies within a sample."
+        )
+    return attrs.evolve(table, frame=wide, places=places), rows
 
 
-def reshaping_hint(table: Table, numeric: Sequence[str]) -> str:
-    """A sentence that offers --long or --transpose, if the table looks as if it needs one."""
-    frame = table.frame.iloc[:5000]
-    keys = [name for name in frame.columns[:12] if 1 < frame[name].nunique() <= len(frame) / 2]
-    for part in reversed([name for name in keys if name not in numeric]):
-        for sample in keys:
-            others = [name for name in numeric if name != sample]
-            if 0 < len(others) <= 3 and not frame.duplicated([sample, part]).any():
-                return f" If each row holds one amount, use --long {sample},{part},{others[-1]}."
-    named_rows = frame.columns[0] not in numeric or not isinstance(frame.index, pd.RangeIndex)
-    if named_rows and len(numeric) > 1:
-        return " If the parts are the rows and the samples the columns, add --transpose."
-    return ""
+def _with_parts(samples: Table, cells: NDArray[Any], levels: list[Any]) -> Table:
+    parts, described = [as_label(level) for level in levels], list(samples.frame.columns)
+    if clash := sorted(set(parts) & set(described)):
+        raise DataError(f"{listing(clash)} is the name of both a part and a column.")
+    frame = pd.concat([samples.frame, pd.DataFrame(cells, columns=parts).infer_objects()], axis=1)
+    return attrs.evolve(samples, frame=frame, roles=Roles(parts=parts))

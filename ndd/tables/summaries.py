@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Callable
+from itertools import count
 from typing import Any
 
-import attrs
 import numpy as np
 import pandas as pd
 
@@ -19,6 +19,8 @@ _DOUBTFUL = {"min", "max", "minimum", "maximum", "n", "count", "se", "var", "var
 _DOUBTFUL |= {"all", "overall", "pooled", "media"}
 """Also names of animals and groups: these rows go only if their numbers give them away."""
 _WORDS = _CENTRES | _TOTALS | _SPREADS | _DOUBTFUL
+_MOST_ANYWHERE = 20
+"""With more labelled rows than this, each is checked against its neighbours alone."""
 
 _STATISTICS: tuple[Callable[[Floats], Any], ...] = (
     lambda x: x.mean(axis=0),
@@ -47,12 +49,14 @@ def without_summaries(table: Table) -> Table:
     if labelled := _labelled_rows(table.frame):
         x = np.nan_to_num(np.column_stack(columns), posinf=0, neginf=0).clip(-1e100, 1e100)
         summary[_confirmed(x, labelled)] = True
-    else:
+    if not summary.any():
+        summary[_unlabelled_total(columns)] = True
+    if not labelled and not summary.any():
         summary[-1] = _ends_in_summary(table, columns)
     doubts = [row for row, word in labelled.items() if not summary[row] and word not in _DOUBTFUL]
     if 0 < len(doubts) <= 8:
         note = f"Kept {table.places.names(doubts)}: named like a summary, but the numbers differ."
-        table = attrs.evolve(table, notes=(*table.notes, note))
+        table = table.noting(note)
     if not summary.any():
         return table
     places = table.places.names(np.flatnonzero(summary).tolist())
@@ -62,8 +66,9 @@ def without_summaries(table: Table) -> Table:
 def _labelled_rows(frame: pd.DataFrame) -> dict[int, str]:
     """The rows with a statistic's name in some cell, as in `WT mean`, and that name."""
     found: dict[int, str] = {}
-    for column in [frame.index.to_series(), *(c for _, c in frame.items())]:
-        cells = column.unique().tolist() if column.dtype.kind == "O" else []
+    texts = [frame[name] for name, dtype in frame.dtypes.items() if dtype.kind == "O"]
+    for column in [frame.index.to_series()] * (frame.index.dtype.kind == "O") + texts:
+        cells = column.unique().tolist()
         words = {}
         for cell in (cell for cell in cells if isinstance(cell, str) and not cell[-1:].isdigit()):
             tokens = re.split(r"[\s_:,±/-]+", re.sub(r"\(.*\)|[.*]", "", cell.lower()).strip())
@@ -77,18 +82,21 @@ def _labelled_rows(frame: pd.DataFrame) -> dict[int, str]:
 
 
 def _confirmed(x: Floats, labelled: dict[int, str]) -> list[int]:
-    """Those that summarise the rows above, and those that close the table and are no samples."""
+    """Those that summarise the rows above, below or all round, or close a table as no samples."""
     closing = len(x)
     while closing - 1 in labelled:
         closing -= 1
     earlier = {word for row, word in labelled.items() if row < closing}
-    totals = np.delete(x, list(labelled), axis=0).sum(axis=1)
+    samples = np.delete(x, list(labelled), axis=0)
+    totals = samples.sum(axis=1)
     confirmed: list[int] = []
     start = end = 0
     for row, word in labelled.items():
         if row - 1 not in labelled:
             start, end = confirmed[-1] + 1 if confirmed else 0, row
-        blocks = [x[start:end]]
+        below = next(r for r in count(row) if r not in labelled)
+        blocks = [x[start:end], x[below : next((r for r in labelled if r > below), None)]]
+        blocks += [samples] * (len(labelled) <= _MOST_ANYWHERE)
         if row >= closing:
             blocks.append(np.delete(x[:end], [r for r in confirmed if r < end], axis=0))
         if any(_summarises(x[row], block, _STATISTICS) for block in blocks):
@@ -110,16 +118,36 @@ def _summarises(row: Floats, block: Floats, statistics: tuple[Callable[..., Any]
     return any(match.mean() >= 0.75 for match in matches)
 
 
+def _unlabelled_total(columns: list[Floats]) -> list[int]:
+    """The row, wherever it stands and whatever its name, that is the sum of all the others."""
+    some = columns[:: len(columns) // 200 + 1]
+    if len(some[0]) < 4:
+        return []
+    with np.errstate(all="ignore"):
+        tops = [int(column.argmax()) for column in some]
+        tops = [
+            int(np.nan_to_num(column).argmax()) if np.isnan(column[top]) else top
+            for column, top in zip(some, tops, strict=True)
+        ]
+        row = max(tops, key=tops.count)
+        if 2 * tops.count(row) < len(tops):
+            return []
+        stated = np.array([column[row] for column in some])
+        sums = np.array([np.nansum(column) for column in some]) - stated
+    return [row] if _equal_as_written(stated, sums) else []
+
+
 def _ends_in_summary(table: Table, columns: list[Floats]) -> bool:
-    """An unlabelled last row: the sums, or the means if it stands apart or lacks a row name."""
+    """An unlabelled last row of means, if it stands apart or lacks a row name."""
     frame, marks = table.frame, table.places.marks
     apart = frame.iloc[-1].isna().any() or (marks.dtype.kind == "i" and marks[-1] > marks[-2] + 1)
+    if len(frame) < 4 or not apart:
+        return False
     with np.errstate(all="ignore"):
-        sums = np.array([column[:-1].sum() for column in columns])
-    last = np.array([column[-1] for column in columns])
-    usable = np.isfinite(sums) & np.isfinite(last) & (np.abs(sums) < 1e100)
-    candidates = [sums, sums / (len(frame) - 1)] if apart else [sums]
-    return len(frame) > 3 and any(
-        _summarises(last[usable], np.tile(candidate[usable], (2, 1)), _STATISTICS[:1])
-        for candidate in candidates
-    )
+        means = np.array([column[:-1].mean() for column in columns])
+    return _equal_as_written(np.array([column[-1] for column in columns]), means)
+
+
+def _equal_as_written(row: Floats, statistic: Floats) -> bool:
+    usable = (np.abs(statistic) < 1e100) & (np.abs(row) < 1e100)
+    return _summarises(row[usable], np.tile(statistic[usable], (2, 1)), _STATISTICS[:1])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -11,9 +11,7 @@ import pandas as pd
 from ndd.errors import DataError, listing
 from ndd.numerics.arrays import Flags, Ints
 from ndd.tables.names import folded
-
-KNOWN_PARTS = "ndd.parts"
-"""The key in `DataFrame.attrs` that lists the parts, where the table's form leaves no doubt."""
+from ndd.tables.roles import Roles
 
 
 @attrs.frozen(eq=False)
@@ -54,6 +52,15 @@ class Places:
         )
 
 
+class Commands(NamedTuple):
+    """The words of commands that read a table, for an error to complete."""
+
+    showing: Sequence[str] = ()
+    """`ndd table` with the reading options."""
+    own: Sequence[str] = ()
+    """What the user typed, if anything."""
+
+
 @attrs.frozen(eq=False)
 class Table:
     frame: pd.DataFrame
@@ -62,10 +69,21 @@ class Table:
     notes: tuple[str, ...] = ()
     paths: tuple[str, ...] = ()
     """The files that it was read from, which nothing may overwrite."""
+    roles: Roles = attrs.Factory(Roles)
+    warnings: tuple[str, ...] = ()
+    commands: Commands = attrs.Factory(Commands)
+    conditions: frozenset[str] = frozenset()
+    """The comparisons of `--where` that its rows are known to meet."""
+
+    def noting(self, *notes: str) -> "Table":
+        return attrs.evolve(self, notes=(*self.notes, *notes))
+
+    def warning(self, *warnings: str) -> "Table":
+        return attrs.evolve(self, warnings=(*self.warnings, *warnings))
 
     def take(self, rows: Flags, note: str) -> "Table":
         frame = self.frame[rows]
-        if isinstance(self.frame.index, pd.RangeIndex):
+        if not has_row_names(self.frame):
             frame = frame.reset_index(drop=True)
         notes = (*self.notes, note)
         return attrs.evolve(self, frame=frame, places=self.places.take(rows), notes=notes)
@@ -80,18 +98,34 @@ class Table:
 
 
 def from_memory(data: object) -> Table:
-    """A DataFrame, or a matrix whose columns are the parts X1, X2 and so on. Neither is copied."""
+    """A DataFrame or an Arrow table; or a matrix, whose columns are the parts X1, X2 and so on.
+
+    Numbers are not copied, and the caller's object is never changed.
+    """
+    if not isinstance(data, pd.DataFrame) and hasattr(data, "to_pandas"):  # Arrow, Polars, xarray
+        data = data.to_pandas()
     if isinstance(data, pd.DataFrame):
-        frame = data.copy(deep=False)
-        frame.columns = pd.Index([str(name) for name in data.columns])
-        if frame.columns.has_duplicates:
-            repeated = listing(frame.columns[frame.columns.duplicated()].unique())
-            raise DataError(f"The data has more than one column called {repeated}.")
+        frame, roles = _from_frame(data), Roles.of(data)
     else:
         frame = _from_matrix(data)
+        roles = Roles(parts=tuple(frame.columns), unnamed=True)
     if frame.empty:
         raise DataError("The data has no rows, or no columns.")
-    return Table(frame, Places(frame.index))
+    return Table(frame, Places(frame.index), roles=roles)
+
+
+def _from_frame(data: pd.DataFrame) -> pd.DataFrame:
+    frame = data.copy(deep=False)
+    frame.attrs = {}
+    frame.columns = pd.Index([str(name) for name in data.columns])
+    if frame.columns.has_duplicates:
+        repeated = listing(frame.columns[frame.columns.duplicated()].unique())
+        raise DataError(f"The data has more than one column called {repeated}.")
+    for name, dtype in frame.dtypes.items():
+        if isinstance(dtype, pd.ArrowDtype):  # as the types that all later code knows
+            plain = frame[name].array.__arrow_array__().to_pandas()  # type: ignore[attr-defined]
+            frame[name] = plain.array
+    return frame
 
 
 def _from_matrix(data: object) -> pd.DataFrame:
@@ -105,12 +139,10 @@ def _from_matrix(data: object) -> pd.DataFrame:
             f"not {type(data).__name__} of shape {matrix.shape}."
         )
     parts = [f"X{j + 1}" for j in range(matrix.shape[1])]
-    frame = pd.DataFrame(matrix, columns=parts, copy=False)
-    frame.attrs[KNOWN_PARTS] = parts
-    return frame
+    return pd.DataFrame(matrix, columns=parts, copy=False)
 
 
-def stack(tables: Sequence[Table]) -> Table:
+def stack(tables: Sequence[Table], keep_row_names: bool = False) -> Table:
     """One table under another, with a column `source` that holds each file's stem."""
     if len(tables) == 1:
         return tables[0]
@@ -126,11 +158,17 @@ def stack(tables: Sequence[Table]) -> Table:
         names = [spellings.setdefault(folded(name), name) for name in own]
         frame = table.frame.set_axis(names if len(set(names)) == len(own) else own, axis=1)
         frames.append(frame.rename(columns={"source": "source in file"}).assign(source=source))
-    frame = pd.concat(frames, ignore_index=True)
+    frame = pd.concat(frames, ignore_index=not (keep_row_names and all(map(has_row_names, frames))))
     frame = frame[[*frame.columns.drop("source"), "source"]]
     shown = [table.name for table in tables] if sources is stems else paths
     files = pd.Index(shown).repeat([len(table.frame) for table in tables])
     marks = tables[0].places.marks.append([table.places.marks for table in tables[1:]])
     notes = tuple(note for table in tables for note in table.notes)
     places = Places(marks, tables[0].places.word, files)
-    return Table(frame, places, " + ".join(shown), notes, tuple(paths))
+    roles = Roles.of_stacked([table.roles for table in tables])
+    met = frozenset.intersection(*(table.conditions for table in tables))
+    return Table(frame, places, " + ".join(shown), notes, tuple(paths), roles, conditions=met)
+
+
+def has_row_names(frame: pd.DataFrame) -> bool:
+    return not isinstance(frame.index, pd.RangeIndex)

@@ -11,6 +11,7 @@ import attrs
 import lark
 
 from ndd.errors import TreeError
+from ndd.tree.marked import marked
 from ndd.tree.nodes import Tree, quoted, write
 
 MAX_TEXT_LENGTH = 1_000_000
@@ -25,17 +26,43 @@ _EXPECTED = {
     "RPAR": "')'",
     "COMMA": "','",
 }
+_SUPPORT = re.compile(r"''|[-+]?[\d.]+([eE][-+]?\d+)?(/[\d.]+([eE][-+]?\d+)?)*")
+_COLON_NAME = re.compile(r"(?<![^(,\s])[A-Za-z]{0,3}\d+:\d+[^\s(),:;'\"]*")
 _QUOTED_OR_COMMENT = re.compile(r"""'[^']*'|"[^"]*"|\[[^\[\]]*\]""")
 
 
 def parse_tree(text: str) -> Tree:
     """Read the tree language: `(TQ,AQ2)(AQ1,OQ)`, or with alphas `(A:0.5,B:1.5):8,C:2`."""
-    return _parse(text, "tree")
+    try:
+        return _parse(text, "tree")
+    except TreeError as error:
+        raise TreeError(f"{error}{_quoting_hint(text)}") from None
+
+
+def _quoting_hint(text: object) -> str:
+    """For names such as the fatty acid 16:0, whose colon reads as the start of an alpha."""
+    if not isinstance(text, str) or len(text) > 2000 or not _COLON_NAME.search(text):
+        return ""
+    try:
+        tree = _parse(_COLON_NAME.sub(r"'\g<0>'", text), "tree")
+    except TreeError:
+        return ""
+    return f"\nIf a colon is part of a name, put the name in quotes: {tree}"
 
 
 def from_newick(text: str) -> Tree:
-    """Read Newick. Branch lengths, comments and support values are left out: they are no alphas."""
-    return _parse(text, "newick")
+    """Read Newick. Branch lengths, comments and support values are left out: they are no alphas.
+
+    When the tree is fitted, tips that the data lack are pruned.
+    """
+    return marked(_parse(text, "newick"), prunable=True)
+
+
+def looks_like_newick(text: str) -> bool:
+    """Whether a text is one group and a semicolon, as Newick always is."""
+    bare = _QUOTED_OR_COMMENT.sub("", text).strip()
+    depths = list(accumulate(1 if mark == "(" else -1 for mark in re.findall(r"[()]", bare)))
+    return bool(re.fullmatch(r"(?s)\(.*\)[^(),]*;", bare)) and 0 not in depths[:-1]
 
 
 def to_newick(tree: Tree | str) -> str:
@@ -90,7 +117,7 @@ class _Builder(lark.Transformer[lark.Token, Tree]):
 
     def newick_group(self, items: tuple[lark.Token, list[_Placed], lark.Token | None]) -> _Placed:
         opening, members, label = items
-        if label is not None and (len(members) == 1 or re.fullmatch(r"[\d./]+(e-?\d+)?", label)):
+        if label is not None and (len(members) == 1 or _SUPPORT.fullmatch(label)):
             label = None
         return self.group((opening, members, label, None))
 

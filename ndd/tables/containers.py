@@ -1,0 +1,108 @@
+"""What kind of file this is, told by its content, and what a compressed one holds."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import PurePath, PurePosixPath
+
+from ndd.errors import DataError, listing
+from ndd.files import MAX_FILE_BYTES
+
+_STREAMS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+    rb"\x1f\x8b": lambda packed: gzip.GzipFile(fileobj=packed),
+    rb"BZh[1-9]1AY&SY": bz2.BZ2File,
+    rb"\xfd7zXZ\x00": lzma.LZMAFile,
+}
+_KINDS = {
+    "workbook": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "Parquet": rb"PAR1[\x00-\x1f]",
+    "Feather": rb"ARROW1\x00",
+    "SPSS": rb"\$FL[23]",
+    "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00",
+    "SAS": rb"\x00{12}\xc2\xea\x81\x60",
+    "SAS transport": rb"HEADER RECORD\*{7}LIB",
+    "RData": rb"RD[XAB][23]\n",
+    "rds": rb"X\n\x00\x00\x00[\x02\x03]|A\n[23]\n[0-9]{6}\n",
+    "HDF5": rb"\x89HDF\r\n",
+    "JSON": rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"',
+}
+PRISM = "a GraphPad Prism file. In Prism, choose File > Export and save the data table as CSV"
+ANNDATA = (
+    "an AnnData file. Save its cells with adata.obs.to_csv('cells.csv'), and count them with "
+    "--tally SAMPLE,CELL_TYPE"
+)
+_UNREAD_ENDINGS = {".pzfx": PRISM, ".pzf": PRISM, ".prism": PRISM, ".h5ad": ANNDATA}
+_UNREAD = {
+    rb"(?s).{0,400}<GraphPadPrismFile|PCFFGRA4": PRISM,
+    rb"%PDF-": "a PDF. Export the table from the program that made it, as CSV or xlsx",
+    rb"MATLAB \d\.\d MAT-file": "a MATLAB file. Save the table with writetable, as CSV",
+    rb"FCS[23]\.\d    ": "a flow cytometry file. Export the counts of its gates as CSV",
+    rb"SQLite format 3\x00": "an SQLite database. Export the table as CSV",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[ \x00]": "an archive. Unpack it first",
+}
+_WORKBOOK_MEMBERS = ("[Content_Types].xml", "content.xml")
+_QIIME_PAYLOADS = ("feature-table.biom", "taxonomy.tsv", "tree.nwk")
+
+
+def unread(name: str, what: str) -> DataError:
+    return DataError(f"{name} cannot be read: it is {what}.")
+
+
+def kind_of(content: bytes) -> str:
+    """The name of a format that is read, or `text`."""
+    return next((kind for kind, start in _KINDS.items() if re.match(start, content[:300])), "text")
+
+
+def unpacked(content: bytes, name: str) -> bytes:
+    """The file within a compressed one or a QIIME artifact. A format that is not read is named."""
+    if what := _UNREAD_ENDINGS.get(PurePath(name).suffix.lower()):
+        raise unread(name, what)
+    try:
+        for start, opened in _STREAMS.items():
+            if re.match(start, content[:10]):
+                content = _within_limit(opened(io.BytesIO(content)), name)
+                break
+        if content.startswith(b"PK\x03\x04") and zipfile.is_zipfile(io.BytesIO(content)):
+            content = _member(zipfile.ZipFile(io.BytesIO(content)), name) or content
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as e:
+        raise DataError(f"{name} cannot be unpacked: {e}.") from None
+    for start, what in _UNREAD.items():
+        if re.match(start, content[:1000]):
+            raise unread(name, what)
+    return content
+
+
+def _within_limit(stream: io.BufferedIOBase, name: str) -> bytes:
+    content = io.BytesIO()
+    while piece := stream.read(2**20):
+        if content.tell() + len(piece) > MAX_FILE_BYTES:
+            raise _too_large(name)
+        content.write(piece)
+    return content.getvalue()
+
+
+def _too_large(name: str) -> DataError:
+    return DataError(f"{name} unpacks to more than the limit of {MAX_FILE_BYTES / 1024**3:g} GiB.")
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> bytes | None:
+    """The one table in a zip file; None if the file is itself a workbook."""
+    if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+        raise _too_large(name)
+    paths = [path for path in archive.namelist() if not re.search(r"/$|^__MACOSX/", path)]
+    if any(path in _WORKBOOK_MEMBERS or path.startswith("xl/") for path in paths):
+        return None
+    if any(re.fullmatch(r"[^/]+/metadata\.yaml", path) for path in paths):
+        paths = [path for path in paths if re.match(r"[^/]+/data/", path)]
+        payloads = [path for path in paths if PurePosixPath(path).name in _QIIME_PAYLOADS]
+        if len(payloads) != 1:
+            raise unread(name, "a QIIME 2 file without a feature table, a taxonomy or a tree")
+        paths = payloads
+    if len(paths) != 1:
+        raise unread(name, f"an archive of {listing(paths, 4) or 'nothing'}. Unpack it first")
+    return archive.read(paths[0])

@@ -1,0 +1,123 @@
+"""How delimited text is cut up: its separator, its quotes, and cells of several lines."""
+
+import re
+from collections import Counter
+from functools import cache
+
+from ndd.errors import DataError
+from ndd.tables.cells import read_cell
+
+INNER_BREAK = "\x1e"
+"""Stands for a line break within a cell, so that each row is one line."""
+
+_QUOTED = r'"([^"]*(?:""[^"]*)*)"(?!")'
+_LOOKED_AT = 200
+
+
+def split(line: str, separator: str) -> list[str]:
+    """A row's cells. A quote counts only at the start of one. A space stands for any run."""
+    if '"' not in line:
+        return re.findall(r"[^ \t]+", line) if separator == " " else line.split(separator)
+    line = line.strip(" \t") if separator == " " else line
+    found = _cell_pattern(separator).findall(line + separator)
+    return [quoted.replace('""', '"') + rest for quoted, rest in found]
+
+
+@cache
+def _cell_pattern(separator: str) -> re.Pattern[str]:
+    if separator == " ":
+        return re.compile(rf"(?:{_QUOTED})?([^ \t]*)[ \t]+")
+    sign = re.escape(separator)
+    return re.compile(rf"(?: *{_QUOTED})?([^{sign}]*){sign}")
+
+
+def find_separator(content: bytes) -> str:
+    """The one that a `sep=` line states, or else the one that best lays bare a table of numbers."""
+    head = content[:400_000].decode(errors="ignore")
+    if stated := re.match(r'"?sep=([^"\n])', head):
+        return stated[1]
+    head = re.sub(r'(?<![^\n,;\t|])"[^"\n]*\n[^"]*"(?![^\n,;\t|])', "text", head)
+    lines = [line for line in head.split("\n", 100)[:100] if line.strip()]
+    lines = lines[: max(10, 30_000 * len(lines) // (len(head) + 1))] if len(head) > 1e5 else lines
+    merits = {sign: _merit(lines, sign) for sign in "\t;,|"}
+    best = max(merits, key=lambda sign: merits[sign])
+    if best in "\t;" and merits[best][1] >= len(lines):  # spaces there are within the cells
+        return best
+    holding = [cell for line in lines for cell in split(line, " ") if best in cell]
+    if merits[best][1] >= len(lines) <= 2 * sum(not read_cell(c).is_number for c in holding):
+        return best  # it is no decimal comma, whatever the text beside it holds
+    return " " if _merit(lines, " ")[:2] > merits[best][:2] else best
+
+
+def _merit(lines: list[str], separator: str) -> tuple[bool, int, int]:
+    """Whether it gives rows of numbers under names of their width; how many numbers; and rows."""
+    rows = [row for line in lines if len(row := split(line, separator)) > 1]
+    if not rows:
+        return False, 0, 0
+    numbers = [sum(read_cell(cell.strip()).is_number for cell in row[:_LOOKED_AT]) for row in rows]
+    width, count = Counter(map(len, rows)).most_common(1)[0]
+    named = any(
+        n == 0 and len(row) in (width, width - 1) for row, n in zip(rows, numbers, strict=True)
+    )
+    return named and sum(numbers) >= count > len(lines) / 2, sum(numbers), len(rows)
+
+
+def one_line_a_row(content: bytes, separator: str, name: str) -> bytes:
+    """The same text, with `INNER_BREAK` for each line break that lies within quotes."""
+    if b'"' not in content:
+        return content
+    signs = r" \t" if separator == " " else re.escape(separator)
+    plain = re.compile(
+        rf'(?:[^"]+|(?<![^{signs}\n])"[^"\n]*(?:""[^"\n]*)*"(?!")){{1,500}}'.encode()
+    )
+    quoted, starts = re.compile(_QUOTED.encode()), f"\n{separator}".encode()
+    pieces, done, position = [], 0, 0
+    while position < len(content):
+        if skipped := plain.match(content, position):
+            position = skipped.end()
+            continue
+        before = content[max(0, position - 200) : position].rstrip(b" ")[-1:]
+        if before not in starts:  # within a cell, as in 5" disk
+            position += 1
+            continue
+        cell = quoted.match(content, position)
+        if cell is None:
+            raise DataError(
+                f"{name}, line {_line_at(content, position)} cannot be split into cells: a quote "
+                "is never closed."
+            )
+        if b"\n" in cell[0]:
+            _refuse_swallowed_rows(content, cell, separator, name)
+            pieces += [content[done:position], cell[0].replace(b"\n", INNER_BREAK.encode())]
+            done = cell.end()
+        position = cell.end()
+    return b"".join([*pieces, content[done:]]) if pieces else content
+
+
+def _refuse_swallowed_rows(
+    content: bytes, cell: re.Match[bytes], separator: str, name: str
+) -> None:
+    """A ditto mark, or an inch sign, must not turn the rows up to the next one into a cell."""
+    start = content.rfind(b"\n", 0, cell.start()) + 1
+    end = content.find(b"\n", cell.end())
+    opening = content[start : cell.start()].decode()
+    spanned = content[cell.start() : end if end >= 0 else None].decode().replace('"', "x")
+    first, *others = (split(line, separator) for line in (opening + spanned).split("\n"))
+    numbers = [j for j, text in enumerate(first) if read_cell(text.strip()).is_number]
+    rows = [
+        row
+        for row in others
+        if len(row) == len(first)
+        and 2 * sum(read_cell(row[j].strip()).is_number for j in numbers) >= len(numbers)
+    ]
+    is_ditto = cell[0][1:2] in f"\n{separator}".encode() and cell[0][-2:-1] == separator.encode()
+    if (numbers or is_ditto) and 2 * len(rows) > sum(map(any, others)):
+        line = _line_at(content, start)
+        raise DataError(
+            f"{name}: a quote on line {line} runs to one on line {line + len(others)}, and would "
+            "make one cell of the rows between. If they are ditto marks, write the values out."
+        )
+
+
+def _line_at(content: bytes, position: int) -> int:
+    return content.count(b"\n", 0, position) + 1

@@ -1,0 +1,122 @@
+"""Each part's taxa, from the most general down: from names, from text, or from a column a rank."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ndd.errors import DataError, listing, suggestion
+from ndd.numerics.arrays import Floats
+from ndd.tables.cells import as_label, is_missing
+from ndd.tables.roles import Roles
+
+RANKS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
+
+_LETTERS = dict(zip("dkpcofgst", RANKS, strict=True))
+_PREFIX = re.compile(r"([dkpcofgst])__|D_[0-9]+__")
+_UNASSIGNED = re.compile(
+    r"(?i)_*|un(assigned|classified|known|cultured|identified)([ _].*)?|.*[ _]unclassified"
+)
+_KINGDOMS = {"bacteria", "archaea", "eukaryota", "eukarya", "fungi", "viruses"}
+_LINEAGE_TITLES = re.compile(r"(?i)taxon|taxonomy|(consensus ?)?lineage|classification")
+
+
+class Lineages(NamedTuple):
+    ranks: Sequence[str]
+    """Their names, or their numbers from 1 where they have none."""
+    taxa: Mapping[str, Sequence[str]]
+    """For each part, a taxon for each rank; an empty one where it is unassigned."""
+
+
+def of_parts(roles: Roles, names: Sequence[str]) -> Lineages:
+    """The lineages that were read; or else those that the names spell out, as `k__B|p__F` does."""
+    if roles.lineages:
+        return Lineages(roles.ranks, {n: roles.lineages[n] for n in names if n in roles.lineages})
+    spelled = [name for name in names if "|" in name or ";" in name]
+    tops = {_steps(name)[0] for name in spelled}
+    alone = {n for n in names if n in tops or _PREFIX.match(n) or _UNASSIGNED.fullmatch(n)}
+    chosen = alone.union(spelled) if spelled else ()
+    return from_texts({name: name for name in names if name in chosen})
+
+
+def from_texts(texts: Mapping[str, str]) -> Lineages:
+    """From `k__Bacteria; p__Firmicutes`, or `Bacteria(100);Firmicutes(98);`."""
+    steps = {part: _steps(text) for part, text in texts.items()}
+    named = {step for taxa in steps.values() for step in taxa if _taxon(step)}
+    prefixes = [_PREFIX.match(step) for step in named]
+    if named and all(found and found[1] for found in prefixes):
+        letters = [letter for letter in _LETTERS if any(step[0] == letter for step in named)]
+        by_letter = {part: {s[0]: s for s in taxa if s in named} for part, taxa in steps.items()}
+        placed = {part: [own.get(k, "") for k in letters] for part, own in by_letter.items()}
+        return Lineages([_LETTERS[letter] for letter in letters], placed)
+    depth = max(map(len, steps.values()), default=0)
+    tops = {_PREFIX.sub("", taxa[0]).lower() for taxa in steps.values() if taxa}
+    ranks = [*RANKS[1:] * bool(tops & _KINGDOMS)][:depth]
+    ranks += [str(level + 1) for level in range(len(ranks), depth)]
+    return Lineages(
+        ranks, {p: [*map(_taxon, s), *[""] * (depth - len(s))] for p, s in steps.items()}
+    )
+
+
+def from_columns(frame: pd.DataFrame, parts: Sequence[str], any_text: bool) -> Lineages | None:
+    """From a column of lineages, or from columns named for ranks; or, if `any_text`, all text."""
+    texts = {
+        str(title): ["" if is_missing(cell) or cell is None else as_label(cell) for cell in cells]
+        for title, column in frame.items()
+        if column.dtype.kind == "O" and (cells := column.astype(object).fillna("").tolist())
+    }
+    for title, cells in texts.items():
+        nested = sum(";" in cell or "|" in cell for cell in cells)
+        named = _LINEAGE_TITLES.fullmatch(title)
+        if nested and (named or (any_text and 2 * nested > len(cells))):
+            return from_texts(dict(zip(parts, cells, strict=True)))
+    ranked = [title for title in texts if title.lower() in RANKS]
+    if len(ranked) > 1 or not any_text:
+        texts = {
+            title: texts[title] for title in sorted(ranked, key=lambda t: RANKS.index(t.lower()))
+        }
+    elif len(texts) > 1:  # the column with the fewest kinds is the most general
+        texts = dict(sorted(texts.items(), key=lambda item: len(set(item[1]) - {""})))
+    if not texts:
+        return None
+    rows = zip(parts, zip(*texts.values(), strict=True), strict=True)
+    return Lineages(list(texts), {part: [*map(_taxon, taxa)] for part, taxa in rows})
+
+
+def find_rank(rank: str | int, ranks: Sequence[str]) -> int:
+    """Its position, from its name or from its number."""
+    wanted, known = str(rank).strip().lower(), [name.lower() for name in ranks]
+    if wanted in known:
+        return known.index(wanted)
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(ranks):
+        return int(wanted) - 1
+    hint = suggestion(wanted, ranks)
+    raise DataError(f"The lineages have no rank {rank}: they have {listing(ranks, 12)}.{hint}")
+
+
+def stacked_parents(columns: Mapping[str, Floats]) -> dict[str, list[str]]:
+    """The parts that already hold others, as `k__B` holds `k__B|p__F`, and their children."""
+    below: dict[str, list[str]] = {}
+    for name in columns:
+        above = name
+        while (cut := max(above.rfind("|"), above.rfind(";"))) > 0:
+            if (above := above[:cut].rstrip()) in columns:
+                below.setdefault(above, []).append(name)
+                break
+    holding = [
+        not (sum(columns[child] for child in children) > 1.02 * columns[name] + 0.011).any()
+        for name, children in below.items()
+    ]
+    return below if holding and np.mean(holding) > 0.9 else {}
+
+
+def _steps(text: str) -> list[str]:
+    steps = [re.sub(r"\([0-9.]+\)$", "", step.strip(' "')) for step in re.split(r"[;|]", text)]
+    return steps[:-1] if len(steps) > 1 and not steps[-1] else steps
+
+
+def _taxon(step: str) -> str:
+    bare = _PREFIX.sub("", step, count=1)
+    return "" if is_missing(bare) or _UNASSIGNED.fullmatch(bare) else step

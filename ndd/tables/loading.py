@@ -1,0 +1,40 @@
+"""One file, of any format, as a table."""
+
+from pathlib import Path
+
+import attrs
+
+from ndd.errors import OptionError
+from ndd.files import read_bytes
+from ndd.tables.columns import Conventions, from_grid
+from ndd.tables.containers import kind_of, unpacked
+from ndd.tables.delimited import DelimitedText
+from ndd.tables.encoding import to_utf8
+from ndd.tables.feature_tables import read_biom
+from ndd.tables.formats import read_format
+from ndd.tables.grid import Grid
+from ndd.tables.table import Table
+from ndd.tables.transposing import transposed
+from ndd.tables.workbooks import read_sheet
+
+
+def load(path: str, conventions: Conventions) -> Table:
+    """With a row for each sample, if the conventions say that the file has a column for each."""
+    name = "standard input" if path == "-" else Path(path).name
+    content = unpacked(read_bytes(path), name)
+    kind, notes, groups = kind_of(content), list[str](), dict[str, str]()
+    if conventions.sheet is not None and kind not in ("workbook", "RData", "rds"):
+        raise OptionError(f"{name} is {kind}, not a workbook, so it has no --sheet.")
+    if kind in ("JSON", "HDF5"):  # BIOM says itself which way round it is
+        return attrs.evolve(read_biom(content, kind, name, conventions), paths=(path,))
+    if kind in ("workbook", "text"):
+        grid: Grid = (
+            read_sheet(content, conventions.sheet, name, notes)
+            if kind == "workbook"
+            else DelimitedText(to_utf8(content, name, conventions.encoding, notes), name)
+        )
+        table, groups = from_grid(grid, conventions)
+    else:
+        table = read_format(content, kind, name, conventions)
+    table = attrs.evolve(table, notes=(*notes, *table.notes), paths=(path,))
+    return transposed(table, groups, conventions.widest) if conventions.transposed else table

@@ -1,0 +1,27 @@
+"""A tree that carries what a table needs to know of it."""
+
+import attrs
+
+from ndd.tree.nodes import Tree
+
+
+@attrs.frozen(eq=False, repr=False, getstate_setstate=False)
+class MarkedTree(Tree):
+    """It equals, prints and pickles as the plain tree does."""
+
+    prunable: bool = False
+    """Whether it is a phylogeny, which may well have more tips than a table has parts."""
+    order: tuple[str, ...] = ()
+    """The order of its parts in an array, if that is known."""
+    notes: tuple[str, ...] = ()
+    """What was done to make it fit a table."""
+
+
+def marked(
+    tree: Tree, prunable: bool = False, order: tuple[str, ...] = (), notes: tuple[str, ...] = ()
+) -> MarkedTree:
+    return MarkedTree(tree.children, tree.name, tree.alpha, prunable, order, notes)
+
+
+def marks_of(tree: Tree) -> MarkedTree:
+    return tree if isinstance(tree, MarkedTree) else marked(tree)
