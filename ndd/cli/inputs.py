@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from ndd.errors import OptionError, TreeError
+from ndd.errors import LOG, OptionError, TreeError
 from ndd.files import is_file, read_bytes
 from ndd.results.fit import Fit, from_saved
 from ndd.samples.given import LINEAGE
@@ -98,6 +98,10 @@ def _read_model(source: str, needs_alphas: bool) -> Fit | Tree:
         raise TreeError(f"{source} is not UTF-8 text.") from None
     if text.lstrip().upper().startswith("#NEXUS"):
         raise TreeError(f"{source} is a NEXUS file, which is not read. Export the tree as Newick.")
-    if suffix in (".nwk", ".newick", ".tre") or (looks_like_newick(text) and not needs_alphas):
+    if suffix in (".nwk", ".newick", ".tre"):
+        return from_newick(text)
+    if looks_like_newick(text) and needs_alphas:
+        LOG.info(f"{source} could be Newick. Its numbers were taken for alphas, not lengths.")
+    elif looks_like_newick(text):
         return from_newick(text)
     return parse_tree(text)

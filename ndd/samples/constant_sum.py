@@ -123,7 +123,7 @@ class _Sample:
                 break
             chosen[gain.argmax()] ^= True
         small = np.abs(np.median(self.x, axis=1)) < _MOST_STRAY * total
-        faint = (gain > -_DECISIVE) & small & ~self.codes
+        faint = ((gain > -_DECISIVE) | self.lost_in_noise(chosen)) & small & ~self.codes & allowed
         clear = np.flatnonzero(chosen & ~faint)
         if len(clear) < 2:
             return [chosen] if chosen.sum() > 1 else []
@@ -133,6 +133,21 @@ class _Sample:
         doubtful = faint & ~among & ~alike
         chosen = (chosen | faint) & ~doubtful
         return [chosen, chosen | doubtful] if doubtful.any() else [chosen]
+
+    def lost_in_noise(self, chosen: Flags) -> Flags:
+        """The columns that vary too little to be ruled out by a sum that is itself inexact.
+
+        In a few rows chance can speak against such a trace part. It has more room if it brings the
+        total nearer to 1 or 100.
+        """
+        [total], [strays] = self.strays(chosen[None])
+        if _typical(strays) <= chosen @ self.units / 2 + 1e-6 * total:
+            return np.zeros_like(chosen)
+        whole = 100 if total > 10 else 1
+        nearer = np.abs(total + np.median(self.x, axis=1) - whole) < abs(total - whole)
+        room = np.where(nearer & (abs(total - whole) < _MOST_STRAY * whole), 3, 1)
+        lost: Flags = np.sqrt(_typical(self.squares)) < room * _typical(strays)
+        return lost & ~chosen
 
 
 def _typical(values: Floats) -> Floats:

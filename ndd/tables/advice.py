@@ -67,8 +67,10 @@ def try_parts(table: Table, numeric: Mapping[str, Floats]) -> str:
     """With a family of names, such as `*_time`; or else with all that are no strays."""
     families = defaultdict(list)
     for name in numeric:
-        for found in re.finditer(r"^[^\W_]+[ _.]|[ _.][^\W_]+$", name):
-            families[f"{found[0]}*" if found.start() == 0 else f"*{found[0]}"].append(name)
+        if last := re.search(r"[ _.][^\W_]+$", name):
+            families[f"*{last[0]}"].append(name)
+        if first := re.match(r"[^\W_]+[ _.]+", name):
+            families[f"{first[0]}*"].append(name)
     pattern, names = max(families.items(), key=lambda item: len(item[1]), default=("*", []))
     if not 2 < len(names) < len(numeric):
         pattern, names = "*", list(numeric)

@@ -170,6 +170,7 @@ class _Parser(NamedTuple):
         content = separator.join("0" * self.extent.width).encode() + b"\n" + text
         # Before pandas 3.1, the quick converter reads 17 digits, leading zeros included.
         exact = pd.__version__ < "3.1" and f"{self.mark}000000".encode() in content
+        precision: dict[str, Any] = {"float_precision": "round_trip"} if exact else {}
         frame = pd.read_csv(
             io.BytesIO(content),
             sep=r"\s+" if separator == " " else separator,
@@ -182,7 +183,7 @@ class _Parser(NamedTuple):
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
-            **({"float_precision": "round_trip"} if exact else {}),
+            **precision,
         )
         if len(frame) != _count_lines(content) + (not content.endswith(b"\n")):
             raise DataError(f"{self.source.name} cannot be split into cells: check its quotes.")

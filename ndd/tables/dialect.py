@@ -3,6 +3,8 @@
 import re
 from collections import Counter
 from functools import cache
+from itertools import accumulate
+from typing import NamedTuple
 
 from ndd.errors import DataError
 from ndd.tables.cells import read_cell
@@ -12,6 +14,13 @@ INNER_BREAK = "\x1e"
 
 _QUOTED = r'"([^"]*(?:""[^"]*)*)"(?!")'
 _LOOKED_AT = 200
+
+
+class _Merit(NamedTuple):
+    named: bool
+    """Whether a separator gives rows of numbers under a row of names of their width."""
+    n_numbers: int
+    n_rows: int
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -38,28 +47,29 @@ def find_separator(content: bytes) -> str:
         return stated[1]
     head = re.sub(r'(?<![^\n,;\t|])"[^"\n]*\n[^"]*"(?![^\n,;\t|])', "text", head)
     lines = [line for line in head.split("\n", 100)[:100] if line.strip()]
-    lines = lines[: max(10, 30_000 * len(lines) // (len(head) + 1))] if len(head) > 1e5 else lines
+    lines = lines[: max(10, sum(size < 50_000 for size in accumulate(map(len, lines))))]
     merits = {sign: _merit(lines, sign) for sign in "\t;,|"}
     best = max(merits, key=lambda sign: merits[sign])
-    if best in "\t;" and merits[best][1] >= len(lines):  # spaces there are within the cells
+    if best in "\t;" and merits[best].n_numbers >= len(lines):  # spaces there are within the cells
         return best
+    spaces = _merit(lines, " ")
     holding = [cell for line in lines for cell in split(line, " ") if best in cell]
-    if merits[best][1] >= len(lines) <= 2 * sum(not read_cell(c).is_number for c in holding):
-        return best  # it is no decimal comma, whatever the text beside it holds
-    return " " if _merit(lines, " ")[:2] > merits[best][:2] else best
+    is_no_decimal_comma = 2 * sum(not read_cell(cell).is_number for cell in holding) > len(lines)
+    if is_no_decimal_comma and merits[best].named >= spaces.named:  # whatever the text holds
+        return best
+    return " " if spaces[:2] > merits[best][:2] else best
 
 
-def _merit(lines: list[str], separator: str) -> tuple[bool, int, int]:
-    """Whether it gives rows of numbers under names of their width; how many numbers; and rows."""
+def _merit(lines: list[str], separator: str) -> _Merit:
     rows = [row for line in lines if len(row := split(line, separator)) > 1]
     if not rows:
-        return False, 0, 0
+        return _Merit(False, 0, 0)
     numbers = [sum(read_cell(cell.strip()).is_number for cell in row[:_LOOKED_AT]) for row in rows]
     width, count = Counter(map(len, rows)).most_common(1)[0]
     named = any(
         n == 0 and len(row) in (width, width - 1) for row, n in zip(rows, numbers, strict=True)
     )
-    return named and sum(numbers) >= count > len(lines) / 2, sum(numbers), len(rows)
+    return _Merit(named and sum(numbers) >= count > len(lines) / 2, sum(numbers), len(rows))
 
 
 def one_line_a_row(content: bytes, separator: str, name: str) -> bytes:

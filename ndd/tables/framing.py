@@ -94,7 +94,8 @@ def frame_of_labels(grid: Grid) -> Frame:
 
 def spread(spans: list[str]) -> list[str]:
     """Each blank as the name to its left, which is how a merged cell is saved."""
-    return list(accumulate(spans, lambda left, name: name or left))
+    filled = accumulate(range(len(spans)), lambda left, j: j if spans[j] else left)
+    return [spans[j] for j in filled]
 
 
 def _masked(row: Row, missing: Collection[str]) -> Row:

@@ -123,9 +123,10 @@ def _taxon_names(found: list[tuple[str, ...]], taken: set[str]) -> dict[tuple[st
         return known if lineage[-1] else f"{_UNCLASSIFIED} {known}".strip()
 
     names = {lineage: name(lineage, 1) for lineage in found}
-    for longer in (lambda taxa: name(taxa, 2), lambda taxa: ";".join(taxa) + ";"):
+    for whole in (False, True):
         times = Counter([*names.values(), *taken])
-        names |= {taxa: longer(taxa) for taxa, text in names.items() if times[text] > 1}
+        for lineage in [lineage for lineage, text in names.items() if times[text] > 1]:
+            names[lineage] = ";".join([*lineage, ""]) if whole else name(lineage, 2)
     return names
 
 

@@ -86,7 +86,7 @@ def _without_subtotals(table: Table, labels: list[str]) -> Table:
     return table.take(kept, f"Left out {table.places.names(totals)}: a summary of other rows.")
 
 
-def _samples(table: Table, keys: list[str], used: list[str]) -> tuple[Table, NDArray[np.intp]]:
+def _samples(table: Table, keys: list[str], used: list[str]) -> tuple[Table, NDArray[Any]]:
     """A row for each sample, with the columns that are constant in it; and each row's sample."""
     frame = table.frame
     rows = frame.groupby(keys, sort=False, observed=True).ngroup().to_numpy()

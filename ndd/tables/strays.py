@@ -15,7 +15,7 @@ _ROWS = 300
 _MOST_FOR_PAIRS = 60
 _DESCRIPTOR = re.compile(
     r"(?i)(age|bmi|sex|gender|(body[ _.]?)?weight|height|ph|temp(erature)?|depth|dose|year|day|week"
-    r"|visit|batch|group|replicate|lat(itude)?|lon(g|gitude)?|elevation|sample|subject|patient"
+    r"|season|trial|stage|session|experiment|visit|batch|group|replicate|lat(itude)?|lon(g|gitude)?|elevation|sample|subject|patient"
     r"|animal|mouse|(.*[ _.-])?id|index)([ _.]?[(\[].*[)\]]|[ _.](years|days|kg|g|cm|m))?"
 )
 _PERCENT = re.compile(r"(?i)%|percent|(?<![a-z])pct(?![a-z])")

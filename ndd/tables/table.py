@@ -123,7 +123,7 @@ def _from_frame(data: pd.DataFrame) -> pd.DataFrame:
         raise DataError(f"The data has more than one column called {repeated}.")
     for name, dtype in frame.dtypes.items():
         if isinstance(dtype, pd.ArrowDtype):  # as the types that all later code knows
-            plain = frame[name].array.__arrow_array__().to_pandas()  # type: ignore[attr-defined]
+            plain = frame[name].array.__arrow_array__().to_pandas()
             frame[name] = plain.array
     return frame
 

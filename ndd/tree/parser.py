@@ -59,8 +59,10 @@ def from_newick(text: str) -> Tree:
 
 
 def looks_like_newick(text: str) -> bool:
-    """Whether a text is one group and a semicolon, as Newick always is."""
-    bare = _QUOTED_OR_COMMENT.sub("", text).strip()
+    """Whether a text is one group and a semicolon, without what only the tree language allows."""
+    bare = re.sub(r"'[^']*'|\[[^\[\]]*\]", "", text).strip()
+    if re.search(r"""["]|\)[^(),]*\(""", bare):
+        return False
     depths = list(accumulate(1 if mark == "(" else -1 for mark in re.findall(r"[()]", bare)))
     return bool(re.fullmatch(r"(?s)\(.*\)[^(),]*;", bare)) and 0 not in depths[:-1]
 
