@@ -92,7 +92,7 @@ def is_undetected(cell: object) -> bool:
     return bool(_UNDETECTED.fullmatch(cell)) or stated_limit(cell).is_number
 
 
-@lru_cache(4096)  # finding the layout reads the first rows several times
+@lru_cache(2**15)  # finding the layout reads the first rows several times
 def read_cell(cell: Cell) -> Reading:
     if not isinstance(cell, str):
         return Reading(cell, cell)

@@ -2,10 +2,9 @@
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
-from numpy.typing import NDArray
 
 from ndd.errors import DataError, listing
 from ndd.tables import codes
@@ -13,7 +12,7 @@ from ndd.tables.cells import read_cell
 from ndd.tables.conversion import AmbiguousNumberError, convert_columns
 from ndd.tables.framing import Frame, find_frame, frame_of_labels, spread
 from ndd.tables.grid import MAX_COLUMNS, Grid
-from ndd.tables.raw import RawColumn
+from ndd.tables.raw import Cells, RawColumn
 from ndd.tables.roles import Roles
 from ndd.tables.table import Places, Table
 
@@ -36,7 +35,7 @@ class Conventions(NamedTuple):
 class _Column(NamedTuple):
     title: str
     group: str
-    cells: NDArray[Any]
+    cells: Cells
     is_numeric: bool
 
 
@@ -80,7 +79,7 @@ def typed(
     places: Places,
     conventions: Conventions,
     separator: str = ",",
-) -> tuple[list[NDArray[Any]], list[str]]:
+) -> tuple[list[Cells], list[str]]:
     """What the cells mean, and notes on any numbers that were kept as labels."""
     if conventions.missing:
         columns = [column.without(conventions.missing) for column in columns]
@@ -97,7 +96,7 @@ def typed(
 
 
 def _filled_columns(
-    found: Frame, raw: Sequence[RawColumn], cells: Sequence[NDArray[Any]], transposed: bool
+    found: Frame, raw: Sequence[RawColumn], cells: Sequence[Cells], transposed: bool
 ) -> list[_Column]:
     """Those with a name or a cell. Where columns are samples, a name may span blank ones."""
     blanks = [""] * len(cells)
@@ -119,7 +118,7 @@ def _filled_columns(
     ]
 
 
-def _are_row_names(cells: NDArray[Any]) -> bool:
+def _are_row_names(cells: Cells) -> bool:
     return cells.dtype.kind != "f" and pd.Index(cells).is_unique
 
 

@@ -8,10 +8,16 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable
+from functools import partial
+from itertools import chain
 from pathlib import PurePath, PurePosixPath
+
+import numpy as np
 
 from ndd.errors import DataError, listing
 from ndd.files import MAX_FILE_BYTES
+from ndd.tables.dialect import find_separator
+from ndd.tables.grid import check_size
 
 _STREAMS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     rb"\x1f\x8b": lambda packed: gzip.GzipFile(fileobj=packed),
@@ -45,6 +51,7 @@ _UNREAD = {
     rb"SQLite format 3\x00": "an SQLite database. Export the table as CSV",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[ \x00]": "an archive. Unpack it first",
 }
+_HARMLESS_BYTES = 2**26
 _WORKBOOK_MEMBERS = ("[Content_Types].xml", "content.xml")
 _QIIME_PAYLOADS = ("feature-table.biom", "taxonomy.tsv", "tree.nwk")
 
@@ -78,12 +85,20 @@ def unpacked(content: bytes, name: str) -> bytes:
 
 
 def _within_limit(stream: io.BufferedIOBase, name: str) -> bytes:
-    content = io.BytesIO()
-    while piece := stream.read(2**20):
-        if content.tell() + len(piece) > MAX_FILE_BYTES:
+    """A large one is measured before any of it is kept, so that a refusal takes no memory."""
+    start = stream.read(_HARMLESS_BYTES)
+    if len(start) < _HARMLESS_BYTES:
+        return start
+    sign, size, n_cells = find_separator(start).encode()[0], 0, 0
+    for piece in chain([start], iter(partial(stream.read, 2**18), b"")):
+        size += len(piece)
+        if sign != ord(" "):
+            n_cells += int(np.count_nonzero(np.frombuffer(piece, np.uint8) == sign))
+        check_size(name, n_cells, 1)
+        if size > MAX_FILE_BYTES:
             raise _too_large(name)
-        content.write(piece)
-    return content.getvalue()
+    stream.seek(0)
+    return stream.read(size)
 
 
 def _too_large(name: str) -> DataError:

@@ -25,7 +25,7 @@ from ndd.tables.cells import (
     read_cell,
     stated_limit,
 )
-from ndd.tables.raw import RawColumn, is_plainly_text
+from ndd.tables.raw import Cells, RawColumn, is_plainly_text
 
 _UNLIKE = "(unlike the rest of its column)"
 """Marks a number whose unit is in doubt, so that no later reading takes it as it stands."""
@@ -54,15 +54,16 @@ class AmbiguousNumberError(DataError):
 
 def convert_columns(
     columns: Sequence[RawColumn], decimal: str | None = None, separator: str = ","
-) -> list[NDArray[Any]]:
+) -> list[Cells]:
     """Each column as numbers if most of it is, with the cells that are none left as text."""
+    columns = [column.ready_for_units() for column in columns]
     numeric = {j: c for j, c in enumerate(columns) if c.is_numeric and not _are_codes(c)}
     spelled = {j: column for j, column in numeric.items() if column.has_text}
     evidence = (
         [r for column in numeric.values() for r in column.readings.values()] if spelled else []
     )
     marks, form = decimal_marks(evidence), _duration_form(evidence)
-    converted = []
+    converted: list[Cells] = []
     for j, column in enumerate(columns):
         if j in spelled:
             mark = decimal or _column_mark(j, column, marks, separator)
@@ -199,7 +200,7 @@ def amounts(column: "pd.Series[Any]") -> Amounts | None:
         return None
     if is_plainly_text(column):
         return None
-    raw = RawColumn(as_cells(column))
+    raw = RawColumn(as_cells(column)).ready_for_units()
     if not raw.is_numeric or _are_labels(raw):
         return None
     try:

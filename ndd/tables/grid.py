@@ -13,8 +13,8 @@ MAX_COLUMNS = 20_000
 MAX_CELLS = 300_000_000
 
 EDGE_ROWS = 300
-_EDGE_CELLS = 20_000
-_FEWEST_EDGE_ROWS = 8
+_EDGE_CELLS = 6_000
+_FEWEST_EDGE_ROWS = 7
 
 
 class Row(NamedTuple):
@@ -66,12 +66,12 @@ class Grid(Protocol):
 
 def edge(rows: Iterable[Row], after: int = 0) -> list[Row]:
     """Enough rows to show a table's shape: fewer if they are wide. Those to `after` are extra."""
-    taken, n_rows, n_cells = [], 0, 0
+    taken, share = [], 0.0
     for row in rows:
         taken.append(row)
         if row.line > after:
-            n_rows, n_cells = n_rows + 1, n_cells + len(row.filled)
-        if n_rows >= EDGE_ROWS or (n_cells >= _EDGE_CELLS and n_rows >= _FEWEST_EDGE_ROWS):
+            share += min(max(1 / EDGE_ROWS, len(row.filled) / _EDGE_CELLS), 1 / _FEWEST_EDGE_ROWS)
+        if share > 0.999:
             break
     return taken
 

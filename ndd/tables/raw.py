@@ -2,11 +2,12 @@
 
 from collections.abc import Collection, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pandas.api.extensions import ExtensionArray
 
 from ndd.numerics.arrays import Floats
 from ndd.tables.cells import (
@@ -19,11 +20,19 @@ from ndd.tables.cells import (
     tidy,
 )
 
+Cells: TypeAlias = NDArray[Any] | ExtensionArray
+
 _SAMPLE = 1000
 _CONVINCING = 100
+_UNTIDY = r"^[ ']| $|[^ -~]"
 
 
-def is_plainly_text(cells: "NDArray[Any] | pd.Series[Any]") -> bool:
+def is_arrow_text(dtype: object) -> bool:
+    """Such text is searched ten times as fast where it lies as once it is Python's."""
+    return isinstance(dtype, pd.StringDtype) and dtype.storage == "pyarrow"
+
+
+def is_plainly_text(cells: "Cells | pd.Series[Any]") -> bool:
     """Whether a random sample of a long column shows that it is not mostly numbers.
 
     If half were numbers, the chance of drawing 100 words and no number would be under 1e-30.
@@ -38,17 +47,21 @@ def is_plainly_text(cells: "NDArray[Any] | pd.Series[Any]") -> bool:
 
 
 class RawColumn:
-    """`cells` is an array of numbers, or of texts and numbers; NaN is a blank.
+    """`given` is an array of numbers, or of texts and numbers; NaN is a blank.
 
     Where a parser has turned plain text into numbers, `examples` says how some were written.
     """
 
-    def __init__(self, cells: NDArray[Any], examples: Sequence[str] = ()) -> None:
-        self.cells, self.examples = cells, examples
+    def __init__(self, given: Cells, examples: Sequence[str] = ()) -> None:
+        self.given, self.examples = given, examples
+
+    @cached_property
+    def cells(self) -> NDArray[Any]:
+        return np.asarray(self.given)
 
     @property
     def has_text(self) -> bool:
-        return self.cells.dtype == object
+        return self.given.dtype.kind == "O"
 
     def without(self, missing: Collection[str]) -> "RawColumn":
         """The column with a user's own marks of a missing value made blank."""
@@ -93,7 +106,7 @@ class RawColumn:
         """Whether no more cells are words than are numbers."""
         if not self.has_text:
             return True
-        if is_plainly_text(self.cells):
+        if is_plainly_text(self.given):
             return False
         _, codes, texts = self.texts
         votes = [
@@ -112,8 +125,18 @@ class RawColumn:
             return set()
         return written | {as_label(number) for number in self.distinct_numbers.tolist()}
 
-    def as_labels(self) -> NDArray[np.object_]:
+    def ready_for_units(self) -> "RawColumn":
+        """Where some cells are durations, bare numbers as text too, so that they can be marked."""
+        if not (self.has_text and self.is_numeric and any(r.form for r in self.readings.values())):
+            return self
+        return RawColumn(self.as_labels())
+
+    def as_labels(self) -> Cells:
         """Each cell as tidy text, or NaN."""
+        if is_arrow_text(self.given.dtype):
+            column = pd.Series(self.given, copy=False)
+            if not (column.str.contains(_UNTIDY).any() or column.isin(MISSING).any()):
+                return self.given
         labels = self.cells.copy()
         filled = ~pd.isna(labels)
         items = labels[filled].tolist()

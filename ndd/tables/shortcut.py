@@ -18,9 +18,16 @@ from ndd.tables import codes
 from ndd.tables.cells import EXACT_WHOLE, MISSING, read_cell
 from ndd.tables.conversion import decimal_marks, has_hundreds
 from ndd.tables.grid import Row
-from ndd.tables.raw import RawColumn
+from ndd.tables.raw import Cells, RawColumn
 
 _ZERO, _POINT = b"0."
+
+
+def _likely_mark(examples: list[list[str]]) -> str:
+    texts = [text for column in examples for text in column]
+    if not any("," in text for text in texts):
+        return "."
+    return "," if decimal_marks(map(read_cell, texts)) == {","} else "."
 
 
 class Shortcut:
@@ -35,10 +42,9 @@ class Shortcut:
         self.examples = [[c for c in cells if read_cell(c).is_number] for cells in written]
         self.words = [j for j in range(width) if not self.examples[j] and written[j] - MISSING]
         """The columns that are not worth trying as numbers."""
-        marks = decimal_marks(map(read_cell, set().union(*self.examples)))
-        self.mark = "." if separator == "," else decimal or ("," if marks == {","} else ".")
+        self.mark = "." if separator == "," else decimal or _likely_mark(self.examples)
 
-    def lossy_columns(self, columns: list[NDArray[Any]]) -> list[int]:
+    def lossy_columns(self, columns: list[Cells]) -> list[int]:
         """Those whose spelling must be seen."""
         raw = [RawColumn(cells) for cells in columns]
         spelled = [column for column in raw if column.has_text and column.is_numeric]
@@ -61,7 +67,7 @@ class Shortcut:
         least, most = np.fmin.reduce(numbers, initial=0), np.fmax.reduce(numbers, initial=0)
         if most >= EXACT_WHOLE or least <= -EXACT_WHOLE:
             return True
-        if all(text.isdigit() for text in examples) and self._has_padding:
+        if all(map(str.isdigit, examples)) and self._has_padding:
             return True
         if numbers.dtype.kind != "f" or not self._has_mark:
             return False

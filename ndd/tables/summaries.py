@@ -1,6 +1,7 @@
 """Rows that summarise the others, such as Mean and Total, and so are no samples."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from itertools import count
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 
 from ndd.numerics.arrays import Floats
 from ndd.tables.conversion import amounts
+from ndd.tables.raw import is_arrow_text
 from ndd.tables.table import Table
 
 _CENTRES = {"mean", "means", "average", "avg", "median", "mittelwert", "moyenne", "promedio", "x̄"}
@@ -19,6 +21,9 @@ _DOUBTFUL = {"min", "max", "minimum", "maximum", "n", "count", "se", "var", "var
 _DOUBTFUL |= {"all", "overall", "pooled", "media"}
 """Also names of animals and groups: these rows go only if their numbers give them away."""
 _WORDS = _CENTRES | _TOTALS | _SPREADS | _DOUBTFUL
+_ANY_WORD = re.compile(f"(?i)(?<![a-z])({'|'.join(sorted(_WORDS))})(?![a-z])")
+_TELLING_COLUMNS = 200
+"""Of a wide table, so many are enough to know an unlabelled summary by."""
 _MOST_ANYWHERE = 20
 """With more labelled rows than this, each is checked against its neighbours alone."""
 
@@ -42,11 +47,14 @@ def names_a_total(name: str) -> bool:
 
 def without_summaries(table: Table) -> Table:
     """Drop summary rows, known by their label and their numbers."""
-    columns = [found.values for _, c in table.frame.items() if (found := amounts(c)) is not None]
-    if not columns or len(table.frame) < 3:
+    frame = table.frame
+    labelled = _labelled_rows(frame)
+    some = frame if labelled else frame.iloc[:, :: frame.shape[1] // _TELLING_COLUMNS + 1]
+    columns = [found.values for _, c in some.items() if (found := amounts(c)) is not None]
+    if not columns or len(frame) < 3:
         return table
-    summary = np.zeros(len(table.frame), dtype=bool)
-    if labelled := _labelled_rows(table.frame):
+    summary = np.zeros(len(frame), dtype=bool)
+    if labelled:
         x = np.nan_to_num(np.column_stack(columns), posinf=0, neginf=0).clip(-1e100, 1e100)
         summary[_confirmed(x, labelled)] = True
     if not summary.any():
@@ -67,10 +75,11 @@ def _labelled_rows(frame: pd.DataFrame) -> dict[int, str]:
     """The rows with a statistic's name in some cell, as in `WT mean`, and that name."""
     found: dict[int, str] = {}
     texts = [frame[name] for name, dtype in frame.dtypes.items() if dtype.kind == "O"]
-    for column in [frame.index.to_series()] * (frame.index.dtype.kind == "O") + texts:
-        cells = column.unique().tolist()
+    texts += [frame.index.to_series()] if frame.index.dtype.kind == "O" else []
+    for column in texts:
+        cells = _unnumbered(column)
         words = {}
-        for cell in (cell for cell in cells if isinstance(cell, str) and not cell[-1:].isdigit()):
+        for cell in (cell for cell in cells if _ANY_WORD.search(cell.replace(".", ""))):
             tokens = re.split(r"[\s_:,±/-]+", re.sub(r"\(.*\)|[.*]", "", cell.lower()).strip())
             if len(tokens) <= 4 and (named := [token for token in tokens if token in _WORDS]):
                 words[cell] = min(named, key=lambda word: word in _DOUBTFUL)
@@ -79,6 +88,15 @@ def _labelled_rows(frame: pd.DataFrame) -> dict[int, str]:
             if len(rows) <= max(2, len(frame) // 4):  # more often, it is the name of a group
                 found |= dict.fromkeys(map(int, rows), word)
     return dict(sorted(found.items()))
+
+
+def _unnumbered(column: "pd.Series[Any]") -> list[str]:
+    """Its texts that do not end in a digit, as the names of a million samples mostly do."""
+    if not column.iloc[:1000].is_unique:
+        column = column.drop_duplicates()
+    elif is_arrow_text(column.dtype):
+        column = column[~column.str.contains("[0-9]$", na=True)]
+    return [cell for cell in column.tolist() if type(cell) is str and not "0" <= cell[-1:] <= "9"]
 
 
 def _confirmed(x: Floats, labelled: dict[int, str]) -> list[int]:
@@ -120,20 +138,15 @@ def _summarises(row: Floats, block: Floats, statistics: tuple[Callable[..., Any]
 
 def _unlabelled_total(columns: list[Floats]) -> list[int]:
     """The row, wherever it stands and whatever its name, that is the sum of all the others."""
-    some = columns[:: len(columns) // 200 + 1]
-    if len(some[0]) < 4:
+    if len(columns[0]) < 4:
         return []
     with np.errstate(all="ignore"):
-        tops = [int(column.argmax()) for column in some]
-        tops = [
-            int(np.nan_to_num(column).argmax()) if np.isnan(column[top]) else top
-            for column, top in zip(some, tops, strict=True)
-        ]
-        row = max(tops, key=tops.count)
-        if 2 * tops.count(row) < len(tops):
+        tops = [(c == most).argmax() for c in columns if (most := np.fmax.reduce(c)) > 0]
+        [(row, times)] = Counter(map(int, tops or [0])).most_common(1)
+        if times < max(2, len(tops) / 2):
             return []
-        stated = np.array([column[row] for column in some])
-        sums = np.array([np.nansum(column) for column in some]) - stated
+        stated = np.array([column[row] for column in columns])
+        sums = np.array([np.nansum(column) for column in columns]) - stated
     return [row] if _equal_as_written(stated, sums) else []
 
 

@@ -51,14 +51,18 @@ def from_lineages(lineages: Mapping[str, Sequence[str]]) -> Tree:
     members: dict[tuple[str, ...], list[Tree]] = defaultdict(list)
     for part, taxa in lineages.items():
         members[tuple(filter(None, taxa))].append(Tree(name=part))
-    used = set(lineages)
+    used, positions = set(lineages), {part: j for j, part in enumerate(lineages)}
+
+    def first(node: Tree) -> int:
+        return positions[node.leaves[0]]
+
     for depth in range(max(map(len, members)), 0, -1):
         for path in [path for path in members if len(path) == depth]:
-            children = members.pop(path)
+            children = sorted(members.pop(path), key=first)
             label = None if path[-1] in used or len(children) < 2 else path[-1]
             used.add(label or "")
             members[path[:-1]].append(children[0] if len(children) < 2 else Tree(children, label))
-    root = _over(members[()], None)
+    root = _over(sorted(members[()], key=first), None)
     if root is None or not root.children:
         raise TreeError("A tree needs at least two parts.")
     return root

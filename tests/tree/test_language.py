@@ -85,6 +85,11 @@ def test_newick_leaves_out_lengths_comments_and_support():
     assert ndd.to_newick("(A:1,'b c':2)x:3,D:4") == "((A,'b c')x,D);"
 
 
+@pytest.mark.parametrize("label", ["''", "1.0E-4", "1e+2", "95/0.9", "100"])
+def test_newick_support_in_any_notation_is_no_label(label):
+    assert str(ndd.from_newick(f"((A,B){label}:0.1,C){label};")) == "(A,B),C"
+
+
 def test_edge_tables():
     table = ndd.to_edges("(A:0.5,N1:1.5):8,C:2")
     assert table.to_numpy().tolist() == [

@@ -1,0 +1,157 @@
+"""A stretch of delimited text, cut into columns by pandas."""
+
+import io
+import re
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ndd.errors import DataError
+from ndd.numerics.arrays import Ints, chunks
+from ndd.tables.cells import read_cell, tidy
+from ndd.tables.dialect import INNER_BREAK, split
+from ndd.tables.grid import MAX_COLUMNS, Extent, Row, check_size, misfit
+from ndd.tables.raw import Cells, is_arrow_text
+
+_TEXT = inferred if is_arrow_text(inferred := pd.Index(["a"]).dtype) else np.dtype(object)
+_UNTIDY = re.compile(rb"[^!-&(-~]")
+
+
+class Block(NamedTuple):
+    text: bytes | memoryview
+    columns: list[Cells]
+    lines: "pd.Index[Any]"
+    skipped: list[int]
+
+
+def as_row(line: int, text: bytes, separator: str, name: str) -> Row:
+    if separator != " " and text.count(separator.encode()) >= MAX_COLUMNS:
+        check_size(name, 1, re.sub(rb'"[^"]*"', b"", text).count(separator.encode()) + 1)
+    texts = split(text.decode(), separator)
+    check_size(name, 1, len(texts))
+    if not _UNTIDY.search(text):
+        return Row(line, [*texts])
+    return Row(line, [tidy(cell).replace(INNER_BREAK, "\n") for cell in texts])
+
+
+class Parser(NamedTuple):
+    content: bytes
+    name: str
+    separator: str
+    has_breaks: bool
+    """Whether any cell holds an `INNER_BREAK`."""
+    extent: Extent
+    mark: str
+    missing: list[str]
+
+    def block(self, start: int, end: int, first: int, words: Sequence[int]) -> Block:
+        """Only the lines that look odd once parsed are examined one by one."""
+        text = memoryview(self.content)[start:end]
+        try:
+            columns = self.parse(text, words)
+            suspects = self._suspects(columns)
+            if not (len(suspects) or self.has_breaks):
+                return Block(text, columns, pd.RangeIndex(first, first + len(columns[0])), [])
+        except pd.errors.ParserError:  # a row is too long
+            columns = []
+        lines = text.tobytes().removesuffix(b"\n").split(b"\n")
+        inner = [self.has_breaks and line.count(INNER_BREAK.encode()) for line in lines]
+        numbers = np.arange(len(lines)) + np.cumsum(inner) - inner
+        kept, skipped = np.ones(len(lines), dtype=bool), []
+        for i in suspects.tolist() if columns else range(len(lines)):
+            row = as_row(first + int(numbers[i]), lines[i], self.separator, self.name)
+            if not any(row.cells) or self.extent.is_aside(row):
+                kept[i] = False
+                skipped += [row.line] if any(row.cells) else []
+            else:
+                lines[i] = self._fitted(row, lines[i])
+        cleaned = b"".join(line + b"\n" for line, keep in zip(lines, kept, strict=True) if keep)
+        if not (columns and kept.all()):
+            columns = self.parse(cleaned, words)
+        return Block(cleaned, columns, pd.Index(first + numbers[kept]), skipped)
+
+    def parse(
+        self, text: bytes | memoryview, words: Sequence[int], only: Sequence[int] | None = None
+    ) -> list[Cells]:
+        """The columns, or `only` some. Those among `words` stay text, as do any that hold some."""
+        separator = self.separator
+        # A first row of zeros fixes the width, and keeps True and False from becoming booleans.
+        content = separator.join("0" * self.extent.width).encode() + b"\n" + text
+        # Before pandas 3.1, the quick converter reads 17 digits, leading zeros included.
+        exact = pd.__version__ < "3.1" and f"{self.mark}000000".encode() in content
+        padded = b" " in content and (f"{separator} ".encode() in content or b"\n " in content)
+        precision: dict[str, Any] = {"float_precision": "round_trip"} if exact else {}
+        frame = pd.read_csv(
+            io.BytesIO(content),
+            sep=r"\s+" if separator == " " else separator,
+            header=None,
+            usecols=None if only is None else list(only),
+            dtype=dict.fromkeys(words, _TEXT if only is None else np.dtype(object)) or None,
+            decimal=self.mark,
+            na_values=self.missing,
+            keep_default_na=False,
+            skip_blank_lines=False,
+            skipinitialspace=padded,  # which halves the speed
+            low_memory=False,
+            **precision,
+        )
+        if len(frame) != count_lines(content) + (not content.endswith(b"\n")):
+            raise DataError(f"{self.name} cannot be split into cells: check its quotes.")
+        return [cells[1:] for cells in _arrays(frame, words if only is None else ())]
+
+    def _suspects(self, columns: list[Cells]) -> Ints:
+        """The rows that may be blank, comments, the header again, or short."""
+        if self.separator == " ":
+            odd = pd.isna(columns[-1])
+        else:
+            odd = np.ones(len(columns[0]), dtype=bool)
+            for column in reversed(columns[1:]):
+                if not (odd := odd & pd.isna(column)).any():
+                    break
+        titles = [(j, str(title)) for j, title in enumerate(self.extent.header) if title != ""]
+        for j, title in sorted(titles, key=lambda item: columns[item[0]].dtype.kind == "O")[:1]:
+            if columns[j].dtype.kind != "O":
+                odd |= columns[j] == read_cell(title).point
+            else:
+                odd |= (columns[j] == title) | (columns[j] == f"{title} ")
+        return np.flatnonzero(odd)
+
+    def _fitted(self, row: Row, line: bytes) -> bytes:
+        """The line without its spare separators. One whose cells match no columns is refused."""
+        width, separator = self.extent.width, self.separator
+        if any(row.cells[width:]) or (separator == " " and len(row.cells) < width):
+            raise misfit(self.name, row, width)
+        if len(row.cells) <= width:
+            return line
+        quoted = ('"' + str(cell).replace('"', '""') + '"' for cell in row.cells[:width])
+        return separator.join(quoted).replace("\n", INNER_BREAK).encode()
+
+
+def count_lines(text: bytes | memoryview) -> int:
+    """The line ends. NumPy counts them three times as fast as `bytes.count`."""
+    signs = np.frombuffer(text, np.uint8)
+    return sum(int(np.count_nonzero(signs[some] == 10)) for some in chunks(len(signs), 1, 2**18))
+
+
+def _arrays(frame: pd.DataFrame, words: Collection[int]) -> list[Cells]:
+    """Its columns. Those of one type are fetched together, as pandas is slow to give each."""
+    dtypes, found = frame.dtypes.tolist(), dict[int, Cells]()
+    if len(dtypes) < 50:
+        return [c.array if j in words else c.to_numpy() for j, (_, c) in enumerate(frame.items())]
+    for dtype in set(dtypes):
+        positions = [j for j, own in enumerate(dtypes) if own is dtype or own == dtype]
+        found |= zip(positions, frame.iloc[:, positions].to_numpy().T, strict=True)
+    return [found[j] for j in range(len(dtypes))]
+
+
+def joined(blocks: list[list[Cells]]) -> list[Cells]:
+    if len(blocks) == 1:
+        return blocks[0]
+    return [
+        np.concatenate(pieces)
+        if isinstance(pieces[0], np.ndarray)
+        else pd.concat([pd.Series(piece, dtype=_TEXT, copy=False) for piece in pieces]).array
+        for pieces in zip(*blocks, strict=True)
+    ]
