@@ -10,12 +10,14 @@ import pandas as pd
 
 from ndd.errors import DataError
 from ndd.numerics.arrays import Ints, chunks
-from ndd.tables.cells import read_cell, tidy
+from ndd.tables.cells import MISSING, read_cell, tidy
 from ndd.tables.dialect import INNER_BREAK, split
 from ndd.tables.grid import MAX_COLUMNS, Extent, Row, check_size, misfit
 from ndd.tables.raw import Cells, is_arrow_text
 
 _TEXT = inferred if is_arrow_text(inferred := pd.Index(["a"]).dtype) else np.dtype(object)
+_USUALLY_MISSING = ["", "NA", "NaN", "nan", "N/A", "n/a", "NULL", "null", "#N/A", "-", "."]
+"""pandas pays for each mark in each block, and the rarer ones are still known later."""
 _UNTIDY = re.compile(rb"[^!-&(-~]")
 
 
@@ -44,7 +46,8 @@ class Parser(NamedTuple):
     """Whether any cell holds an `INNER_BREAK`."""
     extent: Extent
     mark: str
-    missing: list[str]
+    missing: Collection[str]
+    """The user's own marks."""
 
     def block(self, start: int, end: int, first: int, words: Sequence[int]) -> Block:
         """Only the lines that look odd once parsed are examined one by one."""
@@ -77,8 +80,10 @@ class Parser(NamedTuple):
     ) -> list[Cells]:
         """The columns, or `only` some. Those among `words` stay text, as do any that hold some."""
         separator = self.separator
-        # A first row of zeros fixes the width, and keeps True and False from becoming booleans.
-        content = separator.join("0" * self.extent.width).encode() + b"\n" + text
+        # A first row of our own fixes the width and the words, and keeps True from being a boolean.
+        first = dict.fromkeys(range(self.extent.width), "0") | dict.fromkeys(words, "word")
+        content = separator.join(first.values()).encode() + b"\n" + text
+        native = only is None and is_arrow_text(_TEXT)
         # Before pandas 3.1, the quick converter reads 17 digits, leading zeros included.
         exact = pd.__version__ < "3.1" and f"{self.mark}000000".encode() in content
         padded = b" " in content and (f"{separator} ".encode() in content or b"\n " in content)
@@ -88,16 +93,16 @@ class Parser(NamedTuple):
             sep=r"\s+" if separator == " " else separator,
             header=None,
             usecols=None if only is None else list(only),
-            dtype=dict.fromkeys(words, _TEXT if only is None else np.dtype(object)) or None,
+            dtype=None if native else dict.fromkeys(words, np.dtype(object)) or None,
             decimal=self.mark,
-            na_values=self.missing,
+            na_values=[*(MISSING if words else _USUALLY_MISSING), *self.missing],
             keep_default_na=False,
             skip_blank_lines=False,
             skipinitialspace=padded,  # which halves the speed
             low_memory=False,
             **precision,
         )
-        if len(frame) != count_lines(content) + (not content.endswith(b"\n")):
+        if b'"' in content and len(frame) != count_lines(content) + (content[-1:] != b"\n"):
             raise DataError(f"{self.name} cannot be split into cells: check its quotes.")
         return [cells[1:] for cells in _arrays(frame, words if only is None else ())]
 
@@ -139,7 +144,10 @@ def _arrays(frame: pd.DataFrame, words: Collection[int]) -> list[Cells]:
     """Its columns. Those of one type are fetched together, as pandas is slow to give each."""
     dtypes, found = frame.dtypes.tolist(), dict[int, Cells]()
     if len(dtypes) < 50:
-        return [c.array if j in words else c.to_numpy() for j, (_, c) in enumerate(frame.items())]
+        return [
+            c.array if j in words and is_arrow_text(c.dtype) else c.to_numpy()
+            for j, (_, c) in enumerate(frame.items())
+        ]
     for dtype in set(dtypes):
         positions = [j for j, own in enumerate(dtypes) if own is dtype or own == dtype]
         found |= zip(positions, frame.iloc[:, positions].to_numpy().T, strict=True)

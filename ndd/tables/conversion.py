@@ -69,9 +69,7 @@ def convert_columns(
             mark = decimal or _column_mark(j, column, marks, separator)
             converted.append(_mixed(column, _values(column, mark, form, decimal is not None)))
         else:
-            converted.append(
-                _whole_if_all_are(column.cells) if j in numeric else column.as_labels()
-            )
+            converted.append(whole_if_all_are(column.cells) if j in numeric else column.as_labels())
     return converted
 
 
@@ -88,7 +86,7 @@ def _duration_form(readings: Iterable[Reading]) -> int:
     return max(sorted(forms), key=lambda form: forms[form], default=0)
 
 
-def _whole_if_all_are(numbers: NDArray[Any]) -> NDArray[Any]:
+def whole_if_all_are(numbers: NDArray[Any]) -> NDArray[Any]:
     whole = numbers.dtype.kind == "f" and all(
         (some == np.round(some)).all() and (np.abs(some) < EXACT_WHOLE).all()
         for some in (numbers[:100], numbers)
@@ -102,7 +100,9 @@ def _mixed(column: RawColumn, values: list[float | str]) -> NDArray[Any]:
     has_words = any(isinstance(value, str) for value in values)
     cells = column.numbers.astype(object if has_words else float)
     cells[rows] = np.array(values, dtype=cells.dtype)[places]
-    return _whole_if_all_are(cells)
+    if has_words:  # as a label, 7 must not become 7.0
+        cells[:] = [int(c) if type(c) is float and c.is_integer() else c for c in cells.tolist()]
+    return whole_if_all_are(cells)
 
 
 def _column_mark(j: int, column: RawColumn, marks: set[str], separator: str) -> str:
@@ -218,10 +218,12 @@ def as_cells(column: "pd.Series[Any]") -> NDArray[np.object_]:
 
 
 def _are_labels(column: RawColumn) -> bool:
-    """Padded codes are never amounts. `12.5` beside `12.50` may be, unless the cells recur."""
-    if codes.are_padded(column.spellings):
-        return True
-    return bool(codes.twins(column.spellings)) and 2 * len(column.spellings) <= len(column.cells)
+    """Codes are no amounts if they fill the column: `007`; or `1.1` and `1.10`, if cells recur."""
+    spellings = column.spellings
+    if column.readings.keys() - spellings or np.isnan(column.numbers).sum() > len(column.texts[0]):
+        return False
+    recur = 2 * len(spellings) <= len(column.cells)
+    return codes.are_padded(spellings) or (recur and bool(codes.twins(spellings)))
 
 
 def _as_amounts(column: RawColumn, values: list[float | str]) -> Amounts:

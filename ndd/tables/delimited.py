@@ -9,12 +9,12 @@ import re
 import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import accumulate
 from typing import TypeVar
 
 import numpy as np
 
 from ndd.tables.blocks import Parser, as_row, count_lines, joined
-from ndd.tables.cells import MISSING
 from ndd.tables.dialect import INNER_BREAK, find_separator, one_line_a_row
 from ndd.tables.grid import Body, Extent, Row, check_size, edge
 from ndd.tables.raw import Cells, RawColumn
@@ -24,6 +24,7 @@ BLOCK_BYTES = 2**21
 """A stray word costs the careful reading of one block, not of the file."""
 _FEWEST_BLOCK_ROWS = 4096
 _MOST_THREADS = 8
+_STRIDE = 2**18
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -35,8 +36,11 @@ class DelimitedText:
         self.name, self.separator = name, find_separator(content)
         if not self.separator.isascii():
             content, self.separator = content.replace(self.separator.encode(), b"\x1f"), "\x1f"
-        self.n_lines = count_lines(content)
-        check_size(name, self.n_lines, 1)
+        marks = range(0, len(content) + _STRIDE, _STRIDE)
+        counts = (count_lines(memoryview(content)[mark : mark + _STRIDE]) for mark in marks)
+        self.lines_before = list(accumulate(counts, initial=0))
+        """How many lines end before each stride of the content."""
+        check_size(name, self.lines_before[-1], 1)
         self.content = one_line_a_row(content, self.separator, name)
         self.has_breaks = self.content is not content
         self.spans: dict[int, tuple[int, int]] = {}
@@ -49,7 +53,7 @@ class DelimitedText:
                 yield row
 
     def upwards(self) -> Iterator[Row]:
-        end, line = len(self.content), self.n_lines + 1
+        end, line = len(self.content), self.lines_before[-1] + 1
         while end > 0:
             start = self.content.rfind(b"\n", 0, end) + 1
             line -= self._breaks(start, end)
@@ -71,7 +75,7 @@ class DelimitedText:
             self.has_breaks,
             extent,
             shortcut.mark,
-            [*MISSING, *missing],
+            missing,
         )
         cuts = self._cuts(start, end, _FEWEST_BLOCK_ROWS * extent.width)
         blocks = _in_threads(lambda cut: parser.block(*cut, shortcut.words), cuts)
@@ -82,8 +86,9 @@ class DelimitedText:
                 columns[j] = column
         lines = blocks[0].lines.append([block.lines for block in blocks[1:]])
         skipped = [line for block in blocks for line in block.skipped]
+        tidy = bool(shortcut.words) and self._is_tidy(start, end)
         raw = [
-            RawColumn(self._with_breaks(cells), examples)
+            RawColumn(self._with_breaks(cells), examples, tidy)
             for cells, examples in zip(columns, shortcut.examples, strict=True)
         ]
         return Body(raw, lines, skipped)
@@ -97,16 +102,28 @@ class DelimitedText:
 
     def _breaks(self, start: int, end: int) -> int:
         inner = self.content.count(INNER_BREAK.encode(), start, end) if self.has_breaks else 0
-        return count_lines(memoryview(self.content)[start:end]) + inner
+        return self.content.count(b"\n", start, end) + inner
+
+    def _line_at(self, position: int) -> int:
+        stride, within = divmod(position, _STRIDE)
+        return self.lines_before[stride] + self._breaks(position - within, position) + 1
 
     def _cuts(self, start: int, end: int, fewest_bytes: int) -> list[tuple[int, int, int]]:
         """Each block's start, its end, and the number of its first line."""
-        cuts, line = [], self._breaks(0, start) + 1
+        cuts = []
         while start < end:
             stop = self.content.find(b"\n", start + max(BLOCK_BYTES, fewest_bytes), end) + 1 or end
-            cuts.append((start, stop, line))
-            start, line = stop, line + self._breaks(start, stop)
+            cuts.append((start, stop, self._line_at(start)))
+            start = stop
         return cuts
+
+    def _is_tidy(self, start: int, end: int) -> bool:
+        """Whether no cell there can need trimming or composing."""
+        signs = b" '\t\v\f\x1c\x1d\x1e\x1f".replace(self.separator.encode(), b"")
+        return (
+            all(self.content.find(sign, start, end) < 0 for sign in signs)
+            and self.content.isascii()
+        )
 
     def _with_breaks(self, cells: Cells) -> Cells:
         if not self.has_breaks or cells.dtype.kind != "O":

@@ -4,7 +4,7 @@ import re
 import statistics
 from collections import Counter
 from collections.abc import Collection
-from itertools import accumulate, dropwhile, pairwise
+from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
 from ndd.errors import DataError
@@ -41,8 +41,9 @@ def find_frame(
         position = _find_header(masked[:first], shape)
         if position is None and first < len(rows) and _is_numbered_header(masked[first:], shape):
             position = first
-        elif position is None and transposed and first and shape.is_spans(rows[first - 1]):
-            position = first - 1
+        elif transposed and 0 < first < len(rows) and shape.is_spans(rows[first - 1]):
+            is_numbered = rows[first].cells[0] == ""  # a row that counts the replicates
+            position = first if is_numbered else first - 1 if position is None else position
     else:
         position = next((i for i, row in enumerate(rows) if row.line == header), None)
         if header and position is None:
@@ -94,8 +95,8 @@ def frame_of_labels(grid: Grid) -> Frame:
 
 def spread(spans: list[str]) -> list[str]:
     """Each blank as the name to its left, which is how a merged cell is saved."""
-    filled = accumulate(range(len(spans)), lambda left, j: j if spans[j] else left)
-    return [spans[j] for j in filled]
+    name = ""
+    return [name := span or name for span in spans]
 
 
 def _masked(row: Row, missing: Collection[str]) -> Row:

@@ -50,10 +50,11 @@ class RawColumn:
     """`given` is an array of numbers, or of texts and numbers; NaN is a blank.
 
     Where a parser has turned plain text into numbers, `examples` says how some were written.
+    `is_tidy` vouches that words are trimmed, and that missing ones are blank.
     """
 
-    def __init__(self, given: Cells, examples: Sequence[str] = ()) -> None:
-        self.given, self.examples = given, examples
+    def __init__(self, given: Cells, examples: Sequence[str] = (), is_tidy: bool = False) -> None:
+        self.given, self.examples, self.is_tidy = given, examples, is_tidy
 
     @cached_property
     def cells(self) -> NDArray[Any]:
@@ -117,11 +118,9 @@ class RawColumn:
 
     @cached_property
     def spellings(self) -> set[str]:
-        """How the filled cells are written; nothing, if no text could make a code of them."""
-        written = self.readings.keys() - MISSING
+        """How its numbers are written; nothing, if no text could make codes of them."""
+        written = {text for text, reading in self.readings.items() if reading.is_number}
         if not any(text[0] == "0" or text[-1] == "0" or len(text) > 15 for text in written):
-            return set()
-        if not all(text.replace(".", "", 1).isdigit() for text in written):
             return set()
         return written | {as_label(number) for number in self.distinct_numbers.tolist()}
 
@@ -135,7 +134,7 @@ class RawColumn:
         """Each cell as tidy text, or NaN."""
         if is_arrow_text(self.given.dtype):
             column = pd.Series(self.given, copy=False)
-            if not (column.str.contains(_UNTIDY).any() or column.isin(MISSING).any()):
+            if self.is_tidy or not (column.str.contains(_UNTIDY) | column.isin(MISSING)).any():
                 return self.given
         labels = self.cells.copy()
         filled = ~pd.isna(labels)

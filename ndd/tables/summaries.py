@@ -147,7 +147,8 @@ def _unlabelled_total(columns: list[Floats]) -> list[int]:
             return []
         stated = np.array([column[row] for column in columns])
         sums = np.array([np.nansum(column) for column in columns]) - stated
-    return [row] if _equal_as_written(stated, sums) else []
+    telling = row == len(columns[0]) - 1 or (stated > 0).sum() > 2 or (stated > 50).any()
+    return [row] if telling and _equal_as_written(stated, sums) else []
 
 
 def _ends_in_summary(table: Table, columns: list[Floats]) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 from ndd.errors import DataError, listing
 from ndd.tables import lineages
 from ndd.tables.cells import as_label
-from ndd.tables.conversion import amounts
+from ndd.tables.conversion import amounts, whole_if_all_are
 from ndd.tables.grid import check_size
 from ndd.tables.roles import Roles
 from ndd.tables.summaries import without_summaries
@@ -33,13 +33,16 @@ def transposed(table: Table, groups: Mapping[str, str], widest: int) -> Table:
     if not samples:
         raise DataError(f"{table.name} has no column of numbers to transpose.")
     check_size(table.name, len(samples), len(frame), widest)
-    roles, others = Roles(presumed=True), frame.drop(columns=samples)
+    roles, others = Roles(presumed=_are_surely_names(table)), frame.drop(columns=samples)
     if found := lineages.from_columns(others, names, any_text=False):
         roles = attrs.evolve(roles, ranks=found.ranks, lineages=found.taxa)
         table = table.noting(f"{table.name}: {listing(others)} describes the parts, with lineages.")
     elif len(others.columns):
         table = table.noting(f"{table.name}: left out {listing(others)}, which holds no numbers.")
-    turned = frame[samples].T.set_axis(names, axis=1).infer_objects()
+    turned = frame[samples].T.set_axis(names, axis=1)
+    if turned.dtypes.iloc[0].kind == "O":  # one sample's stray word must not change other parts
+        parts = turned.infer_objects().items()
+        turned = pd.DataFrame({n: whole_if_all_are(c.to_numpy()) for n, c in parts}, turned.index)
     if groups:
         title = "sample group" if "group" in names else "group"
         labels = pd.DataFrame({title: [groups.get(name, np.nan) for name in samples]}, turned.index)
@@ -59,6 +62,13 @@ def _without_annotations(table: Table) -> Table:
         return table
     note = f"{table.name}: left out {listing(left)}, which describes a part and is no sample."
     return attrs.evolve(table, frame=table.frame.drop(columns=left)).noting(note)
+
+
+def _are_surely_names(table: Table) -> bool:
+    """Numbers in the first column may be a sample's, unless its heading says otherwise."""
+    if has_row_names(table.frame) or amounts(table.frame.iloc[:, 0]) is None:
+        return True
+    return bool(re.search(r"(?i)#|otu|asv|cluster|(\b|_|tax)id\b", table.frame.columns[0]))
 
 
 def _part_names(table: Table) -> tuple[list[str], pd.DataFrame]:

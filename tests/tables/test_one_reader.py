@@ -22,6 +22,7 @@ KINDS = [
     ["1.1", "1.2", "1.10"],
     ["7", "12", "007"],
     ["5", "90071992547409931", "90071992547409932"],
+    ["1.1", "1.10", "2", "control"],
     ["12", "345", "NaN", "n/a"],
     ["1.234", "2.000", "987"],
     ["1.234", "12.345", "0.5"],
@@ -66,7 +67,7 @@ def meaning(content, folder):
     return {tuple(row) for row in cells.to_numpy().tolist()}, [t.kind for t in table.dtypes]
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(32))
 def test_length_order_and_container_change_no_cell(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 8000)
     monkeypatch.setattr(delimited, "_FEWEST_BLOCK_ROWS", 0)
@@ -89,7 +90,7 @@ def test_length_order_and_container_change_no_cell(seed, tmp_path, monkeypatch):
     assert meaning(delimited_text([header, *rows]), tmp_path) == expected
 
 
-@pytest.mark.parametrize("labels", KINDS[:3])
+@pytest.mark.parametrize("labels", KINDS[:4])
 def test_a_label_keeps_its_text_wherever_it_first_appears(labels, tmp_path):
     rows = [[label, 1 + i % 7, 9] for label in labels for i in range(400)]
     (tmp_path / "t.csv").write_bytes(delimited_text([["group", "a", "b"], *rows]))

@@ -155,3 +155,14 @@ def test_what_is_known_of_the_columns_is_cheap_to_copy_and_can_be_saved(read):
     assert [type(value) for value in table.attrs.values()] == [str]
     table.to_parquet("t.parquet")
     assert ndd.fit(pd.read_parquet("t.parquet"), "lineage").parts == ("A", "B", "C", "CD4+", "E")
+
+
+@pytest.mark.parametrize("names", ["", ",m1,m2,m3,m4,m5,m6\n", ",1,2,3,1,2,3\n"])
+def test_headings_that_span_samples_are_their_groups(names):
+    Path("p.csv").write_text(f",WT,,,KO,,\n{names}A,10,20,30,40,15,16\nB,55,66,77,99,41,37\n")
+    table = ndd.read_table("p.csv", transpose=True)
+    assert table.to_dict("list") == {
+        "group": ["WT"] * 3 + ["KO"] * 3,
+        "A": [10, 20, 30, 40, 15, 16],
+        "B": [55, 66, 77, 99, 41, 37],
+    }
