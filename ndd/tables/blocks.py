@@ -2,7 +2,9 @@
 
 import io
 import re
+import warnings
 from collections.abc import Collection, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,6 +77,33 @@ class Parser(NamedTuple):
             columns = self.parse(cleaned, words)
         return Block(cleaned, columns, pd.Index(first + numbers[kept]), skipped)
 
+    def from_disk(self, path: Path, start: int) -> Block | None:
+        """All the rest of a CSV file of bare numbers, which pandas reads best from its path.
+
+        None, if any row turns out to be anything else.
+        """
+        first, last = self.extent.first.line, self.extent.last.line
+        try:
+            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+                frame = pd.read_csv(
+                    path,
+                    header=None,
+                    skiprows=first - 1,
+                    na_values=[*_USUALLY_MISSING, *self.missing],
+                    keep_default_na=False,
+                    skip_blank_lines=False,
+                    compression=None,
+                    **_precision(self.content, "."),
+                )
+        except (ValueError, OverflowError, OSError):
+            return None
+        columns = _arrays(frame, ())
+        if frame.shape != (last - first + 1, self.extent.width):
+            return None
+        if any(cells.dtype.kind not in "if" for cells in columns) or len(self._suspects(columns)):
+            return None
+        return Block(memoryview(self.content)[start:], columns, pd.RangeIndex(first, last + 1), [])
+
     def parse(
         self, text: bytes | memoryview, words: Sequence[int], only: Sequence[int] | None = None
     ) -> list[Cells]:
@@ -84,10 +113,7 @@ class Parser(NamedTuple):
         first = dict.fromkeys(range(self.extent.width), "0") | dict.fromkeys(words, "word")
         content = separator.join(first.values()).encode() + b"\n" + text
         native = only is None and is_arrow_text(_TEXT)
-        # Before pandas 3.1, the quick converter reads 17 digits, leading zeros included.
-        exact = pd.__version__ < "3.1" and f"{self.mark}000000".encode() in content
         padded = b" " in content and (f"{separator} ".encode() in content or b"\n " in content)
-        precision: dict[str, Any] = {"float_precision": "round_trip"} if exact else {}
         frame = pd.read_csv(
             io.BytesIO(content),
             sep=r"\s+" if separator == " " else separator,
@@ -100,7 +126,7 @@ class Parser(NamedTuple):
             skip_blank_lines=False,
             skipinitialspace=padded,  # which halves the speed
             low_memory=False,
-            **precision,
+            **_precision(content, self.mark),
         )
         if b'"' in content and len(frame) != count_lines(content) + (content[-1:] != b"\n"):
             raise DataError(f"{self.name} cannot be split into cells: check its quotes.")
@@ -132,6 +158,14 @@ class Parser(NamedTuple):
             return line
         quoted = ('"' + str(cell).replace('"', '""') + '"' for cell in row.cells[:width])
         return separator.join(quoted).replace("\n", INNER_BREAK).encode()
+
+
+def _precision(content: bytes, mark: str) -> dict[str, Any]:
+    """Before pandas 3.1, the quick converter reads 17 digits, leading zeros included."""
+    is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    return (
+        {"float_precision": "round_trip"} if is_old and f"{mark}000000".encode() in content else {}
+    )
 
 
 def count_lines(text: bytes | memoryview) -> int:

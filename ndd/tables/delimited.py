@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import accumulate
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -31,8 +32,9 @@ Result = TypeVar("Result")
 
 
 class DelimitedText:
-    def __init__(self, content: bytes, name: str) -> None:
-        """`content` is UTF-8 with Unix line ends."""
+    def __init__(self, content: bytes, name: str, path: Path | None = None) -> None:
+        """`content` is UTF-8 with Unix line ends, and `path` a file that holds just those bytes."""
+        self.path = path
         self.name, self.separator = name, find_separator(content)
         if not self.separator.isascii():
             content, self.separator = content.replace(self.separator.encode(), b"\x1f"), "\x1f"
@@ -78,7 +80,10 @@ class DelimitedText:
             missing,
         )
         cuts = self._cuts(start, end, _FEWEST_BLOCK_ROWS * extent.width)
-        blocks = _in_threads(lambda cut: parser.block(*cut, shortcut.words), cuts)
+        whole = None
+        if self.path and len(cuts) > 1 and all(shortcut.examples) and self._is_bare_to(end):
+            whole = parser.from_disk(self.path, start)
+        blocks = [whole] if whole else _in_threads(lambda c: parser.block(*c, shortcut.words), cuts)
         columns = joined([block.columns for block in blocks])
         if lossy := shortcut.lossy_columns(columns):
             again = _in_threads(lambda block: parser.parse(block.text, lossy, lossy), blocks)
@@ -116,6 +121,10 @@ class DelimitedText:
             cuts.append((start, stop, self._line_at(start)))
             start = stop
         return cuts
+
+    def _is_bare_to(self, end: int) -> bool:
+        """Whether it is CSV without a quote, and with nothing after `end`."""
+        return self.separator == "," and end + 1 >= len(self.content) and b'"' not in self.content
 
     def _is_tidy(self, start: int, end: int) -> bool:
         """Whether no cell there can need trimming or composing."""

@@ -83,6 +83,8 @@ def test_length_order_and_container_change_no_cell(seed, tmp_path, monkeypatch):
     expected = meaning(delimited_text([header, *rows], separator), tmp_path)
     for body in (long, long[::-1], shuffled):
         assert meaning(delimited_text([header, *body], separator), tmp_path) == expected
+    short, bare = ([row[1:] for row in (header, *body)] for body in (rows, long))
+    assert meaning(delimited_text(bare), tmp_path) == meaning(delimited_text(short), tmp_path)
     expected = meaning(delimited_text([header, *rows]), tmp_path)
     for write in (workbook, parquet, lambda rows: gzip.compress(delimited_text(rows))):
         assert meaning(write([header, *shuffled]), tmp_path) == expected
