@@ -18,7 +18,9 @@ class Option(NamedTuple):
 
 OPTIONS = {
     "tree": Option(
-        None, "The tree, such as '(A,B)(C,D)', or a file with one. Without it, search.", "TREE"
+        None,
+        "The tree, such as '(A,B)(C,D)', a file with one, or lineage. Without it, search.",
+        "TREE",
     ),
     "parts": Option(None, "The parts: names, or patterns such as '*_time'.", "A,B,C"),
     "family": Option("shares", "shares, or counts for whole numbers with their sampling noise."),

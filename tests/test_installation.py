@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import ndd
 from tests.test_docs import ROOT, blocks
 
 pytestmark = pytest.mark.install
@@ -48,6 +49,7 @@ def checkout(tmp_path):
 
 @pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
 def test_the_main_job_runs_outside_the_checkout(source, checkout, tmp_path, maze_files):
+    """First without the extras, and then with them."""
     target = f"git+{checkout.as_uri()}"
     if source != "git":
         run(sys.executable, "-m", "build", f"--{source}", cwd=checkout)
@@ -68,7 +70,7 @@ def test_the_main_job_runs_outside_the_checkout(source, checkout, tmp_path, maze
         } <= set(names)
     run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
     run("venv/bin/pip", "install", "-q", target, cwd=tmp_path)
-    shutil.rmtree(checkout)
+    checkout.rename(hidden := tmp_path / "hidden")
     options = [
         "--search",
         "greedy",
@@ -79,8 +81,17 @@ def test_the_main_job_runs_outside_the_checkout(source, checkout, tmp_path, maze
         "--report",
         "r.html",
     ]
-    assert "53.235254" in run("venv/bin/ndd", "analyze", *maze_files, *options, cwd=tmp_path)
+    assert "α = 9.19" in run("venv/bin/ndd", "analyze", *maze_files, *options, cwd=tmp_path)
     assert "<img" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+    ndd.read_table(maze_files).to_parquet(tmp_path / "maze.parquet")
+    job = ["venv/bin/ndd", "analyze", "maze.parquet", *options]
+    assert "formats" in subprocess.run(job, cwd=tmp_path, capture_output=True, text=True).stderr
+    hidden.rename(checkout)
+    url = target if source == "git" else target.as_uri()
+    run("venv/bin/pip", "install", "-q", f"nested-dirichlet[formats,cluster] @ {url}", cwd=tmp_path)
+    shutil.rmtree(checkout)
+    assert "α = 9.19" in run(*job, cwd=tmp_path)
 
 
 def test_the_readmes_first_command_and_then_the_example_plugin(checkout):

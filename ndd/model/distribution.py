@@ -29,6 +29,7 @@ from ndd.parallel import RandomState, seed_from
 from ndd.tables.names import find_column, split_names
 from ndd.tree.drawing import deltas, draw
 from ndd.tree.layout import Layout
+from ndd.tree.marked import marked
 from ndd.tree.nodes import Tree, clade_name, quoted, without_alphas, write
 from ndd.tree.parser import as_tree
 
@@ -86,7 +87,7 @@ class NestedDirichlet:
     @property
     def tree(self) -> Tree:
         """The tree without its alphas. `str(distribution)` is its text with them."""
-        return self._layout.tree
+        return marked(self._layout.tree, order=self.parts)
 
     @property
     def alpha(self) -> "pd.Series[float]":

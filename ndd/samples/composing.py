@@ -117,7 +117,7 @@ def _complete_rows(sample: Sample, raw: RawAmounts, chosen: Chosen, rules: Rules
         "takes amounts down to minus that number as under the limit."
     )
     problems = [
-        (unreadable, "A part must be a finite number: correct the cell."),
+        (unreadable, "A part must be a finite number: correct the cell, or name it in --missing."),
         (x < 0, "A part cannot be negative: correct the cell." + noise * (not rules.counted)),
         (missing & (not rules.drop_incomplete), "To leave such rows out, use --drop-incomplete."),
     ]

@@ -9,7 +9,7 @@ import pandas as pd
 from ndd.errors import DataError, TreeError, listing
 from ndd.numerics.arrays import Floats
 from ndd.samples.constant_sum import ConstantSum, constant_sums
-from ndd.samples.given import given_tree, names_an_array
+from ndd.samples.given import names_an_array
 from ndd.tables import advice, lineages
 from ndd.tables.conversion import Amounts, amounts
 from ndd.tables.merging import followed, possible_parts
@@ -19,8 +19,6 @@ from ndd.tables.summaries import names_a_total
 from ndd.tables.table import Table
 from ndd.tree.marked import marks_of
 from ndd.tree.nodes import Tree
-
-__all__ = ["Chosen", "choose_parts", "given_tree"]
 
 
 class Chosen(NamedTuple):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ndd.errors import OptionError, listing
 from ndd.model.distribution import NestedDirichlet
+from ndd.tables.roles import Roles
 
 
 class Example(NamedTuple):
@@ -65,6 +66,7 @@ def _gut(models: tuple[str, ...]) -> pd.DataFrame:
     samples = pd.Index([f"s{i + 1}" for i in range(len(counts))], name="sample")
     frame = pd.DataFrame(counts, samples, list(diets[0].parts))
     frame.insert(0, "diet", np.repeat(["control", "fibre"], _EACH))
+    Roles(presumed=True).attach_to(frame)
     return frame
 
 

@@ -14,7 +14,7 @@ from ndd.model.formula import Formula
 from ndd.model.terms import Terms
 from ndd.options import DEFAULT
 from ndd.samples.composing import Rules, compose
-from ndd.samples.parts import given_tree
+from ndd.samples.given import given_tree
 from ndd.samples.sample import Sample
 from ndd.tables.names import find_column
 from ndd.tables.reading import Data, as_table

@@ -90,3 +90,14 @@ def test_points_off_the_simplex_are_refused(x):
 def test_needs_alphas():
     with pytest.raises(ndd.TreeError, match="alpha on every edge"):
         NestedDirichlet("A,B")
+
+
+def test_the_density_is_finite_on_its_own_draws_at_tiny_alphas():
+    model = ndd.NestedDirichlet("(A:0.001,B:0.002):0.001,C:0.001")
+    assert np.isfinite(model.logpdf(model.rvs(500, 0))).all()
+
+
+def test_its_own_draws_fit_its_own_tree_in_the_order_of_its_parts():
+    model = ndd.NestedDirichlet("(A:20,B:5):3,C:9", ["C", "A", "B"])
+    fitted = ndd.fit(model.rvs(3000, 0), model.tree).distribution
+    assert fitted.alpha.to_dict() == pytest.approx(model.alpha.to_dict(), rel=0.1)

@@ -130,3 +130,41 @@ def test_real_counts_go_from_three_files_to_a_fit_by_genus(real_data, cli):
     table = ndd.read_table(counts, metadata=samples, taxonomy=taxonomy, rank="genus")
     expected = pd.read_csv(counts)[taxa.index[taxa["genus"] == "Bacteroides"]].sum(axis=1)
     assert table["Bacteroides"].tolist() == expected.tolist()
+
+
+def test_an_empty_sample_goes_and_the_other_zeros_are_replaced(run):
+    line = "fit blank_sample_and_zeros.csv --parts '*' --zeros pseudocount"
+    assert "--drop-incomplete" in run(line, 2).stderr
+    assert json.loads(run(f"{line} --drop-incomplete --json").stdout)["n"] == 9
+
+
+def test_a_small_negative_can_be_taken_as_under_the_limit(run):
+    assert "noise=" in run("fit small_negative.csv --zeros multiplicative", 2).stderr
+    found = json.loads(
+        run("fit small_negative.csv --zeros multiplicative:noise=0.05 --json").stdout
+    )
+    assert found["n"] == 10
+
+
+def test_repeated_animals_are_noticed_and_then_show_no_effect(run):
+    line = "compare repeated_null.csv --group group --tree A,B,C,D --seed 0"
+    assert "--subject animal" in run(line).stderr
+    assert json.loads(run(f"{line} --subject animal --json").stdout)["pvalue"] > 0.05
+
+
+def test_pairs_are_not_tested_by_chi2(run):
+    line = "regress paired_null.csv --tree A,B,C,D --mean visit+patient --seed 0 --json"
+    visit = json.loads(run(line).stdout)["anova"][0]
+    assert (visit["term"], visit["test"]) == ("visit", "bootstrap")
+    assert visit["robust_pvalue"] > 0.01
+
+
+def test_replaced_zeros_are_tested_as_observed(run):
+    line = "compare depth_null.csv --parts '?' --tree A,B,C,D,E,F --group group --zeros pseudocount"
+    assert json.loads(run(f"{line} --json").stdout)["test"] == "robust"
+
+
+def test_a_clade_absent_from_a_group_is_compared_as_counts(run):
+    line = "compare clade_absent_in_group.csv --tree '(a,b),c,d' --group site --family counts"
+    means = json.loads(run(f"{line} --seed 0 --json").stdout)["means"]
+    assert sorted(row["part"] for row in means if row["mean"] == 0) == ["a", "b"]
