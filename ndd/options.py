@@ -19,7 +19,7 @@ class Option(NamedTuple):
 OPTIONS = {
     "tree": Option(
         None,
-        "The tree, such as '(A,B)(C,D)', a file with one, or lineage. Without it, search.",
+        "A tree such as '(A,B)(C,D)', its file, or lineage. Without it, search.",
         "TREE",
     ),
     "parts": Option(None, "The parts: names, or patterns such as '*_time'.", "A,B,C"),
