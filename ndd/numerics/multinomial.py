@@ -91,7 +91,8 @@ def climb(slopes: SlopesOf, start: Floats, ceiling: Floats, tolerance: float) ->
         done = ((in_means + np.abs(slope * step) < tolerance) & settled)[:, 0]
         trusted = np.abs(slope) > in_means  # the slope is off by about what the means have to gain
         back = np.maximum(0.6 * np.abs(last), reach / 8)
-        reach = np.where(trusted & (slope * last < 0), back, np.minimum(1.5 * reach, 3))
+        onward = np.minimum(np.where(trusted, 1.5, 1) * reach, 3)
+        reach = np.where(trusted & (slope * last < 0), back, onward)
         step = step.clip(-reach, reach) * trusted
         drift = np.tanh(step) * (give * stiffness - 1).clip(-1, 1)
         alpha = alpha / (1 - change.clip(None, 0.8)) * np.exp(drift)
@@ -99,7 +100,8 @@ def climb(slopes: SlopesOf, start: Floats, ceiling: Floats, tolerance: float) ->
         result[rows[done]] = alpha[done]
         if done.all():
             break
-        rows, alpha, reach, last = rows[~done], alpha[~done], reach[~done], step[~done]
+        last = np.where(trusted, step, last)
+        rows, alpha, reach, last = rows[~done], alpha[~done], reach[~done], last[~done]
     return result
 
 

@@ -308,3 +308,14 @@ def test_the_throats_smokers_differ(folder):
     result = ndd.compare_groups(data, "SmokingStatus", tree, random_state=0, **COUNTS)
     assert result.pvalue <= 0.02
     assert len(result.summary().splitlines()) <= 60
+
+
+def test_a_fit_does_not_circle_between_two_precisions():
+    """Every other step here only mends the means, and must not hide an overshoot before it."""
+    x = np.array([[300, 180, 70, 180, 0, 22], [0, 3, 1, 1, 1, 0]]).T
+
+    def loss(log_alpha):
+        return -stats.betabinom.logpmf(x[:, 0], x.sum(axis=1), *np.exp(log_alpha)).sum()
+
+    best = optimize.minimize(loss, [5, 0], method="Nelder-Mead", tol=1e-9)
+    assert ndd.fit(x, family="counts").loglik == pytest.approx(-best.fun, abs=1e-6)
