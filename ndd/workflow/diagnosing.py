@@ -169,7 +169,7 @@ def _on_other_rows(methods: Methods, source: Modelled, data: Data) -> FittedMode
         (layout, alpha), family, names = parameters(source.distribution), source.family, []
     else:
         own = model_of(source)
-        layout, family, names = own.layout, own.family.name
+        layout, family = own.layout, own.family.name
         names = list(map(str, own.sample.covariates))
     methods, table = attrs.evolve(methods, family_name=family), as_table(data)
     if absent := [name for name in names if name not in table.frame]:

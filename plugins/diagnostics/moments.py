@@ -74,7 +74,7 @@ class Moments:
         among = "" if np.all(judged) else ", leaving rare parts aside,"
         finding = (
             f"{verdict} The largest gap{among} is for {parts[i[worst]]} and {parts[j[worst]]}: "
-            f"{sample[worst]:.2f} in the sample, {fitted[worst]:.2f} fitted."
+            f"{sample[worst]:z.2f} in the sample, {fitted[worst]:z.2f} fitted."
         )
         table = pd.DataFrame(columns, index)
         return Diagnosis(table, finding, concern=missed.any(), draw=partial(_draw, context))

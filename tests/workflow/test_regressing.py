@@ -81,7 +81,7 @@ def test_the_bootstrap_nears_chi2_on_ample_rows(data):
     result = ndd.regress(data, TREE, mean="b + dose", precision="a")
     table = result.anova("bootstrap:replicates=199", random_state=0)
     assert list(table["replicates"] - table["failed"]) == [199] * 3
-    assert_allclose(table["pvalue"], result.anova()["pvalue"], atol=0.13)
+    assert_allclose(table["pvalue"], result.anova("chi2")["pvalue"], atol=0.13)
 
 
 def test_covariates_of_any_scale_and_stateful_terms(data):
