@@ -17,13 +17,14 @@ Corner = str | Sequence[str]
 
 _VERTICES = np.array([[0, 0], [1, 0], [0.5, np.sqrt(0.75)]])
 _MAX_POINTS = 3_000
+_NEARLY_ALL = 0.9
 
 
 def draw_ternary(model: FittedModel, corners: Sequence[Corner] | None, ax: Axes | None) -> Axes:
     """Each group's rows and its fitted mean, closed over the three corners."""
     first, design, sample = model.layout, model.design, model.sample
     chosen = (
-        _default_corners(first.tree)
+        _default_corners(_bulk(model))
         if corners is None
         else [_corner(first.tree, c) for c in corners]
     )
@@ -99,6 +100,19 @@ def _corner(tree: Tree, corner: Corner) -> tuple[str, tuple[str, ...]]:
     if not names or (set(names) - set(named)):
         raise OptionError(f"{listing(set(names) - set(named))} is no part or clade of the tree.")
     return "+".join(names), tuple(part for name in names for part in named[name])
+
+
+def _bulk(model: FittedModel) -> Tree:
+    """The smallest clade that holds nearly everything: a phylogeny may start with rare tips."""
+    mean = dict(zip(model.layout.parts, model.sample.shares.mean(axis=0), strict=True))
+    tree = model.layout.tree
+    while heavy := [
+        child
+        for child in tree.children
+        if len(child.leaves) > 2 and sum(mean[part] for part in child.leaves) > _NEARLY_ALL
+    ]:
+        tree = heavy[0]
+    return tree
 
 
 def _default_corners(tree: Tree) -> list[tuple[str, tuple[str, ...]]]:
