@@ -39,6 +39,8 @@ class Moments:
             raise ndd.NotApplicableError("Sample moments need more rows than fitted means.")
         i, j = np.triu_indices(len(parts), 1)
         left, sd = x - means, np.sqrt(covariance.diagonal())
+        # Where a fitted mean is off, its miss in each group would pass for a correlation.
+        left -= context.design @ np.linalg.lstsq(context.design, left)[0]
         sample, se = (matrix[i, j] for matrix in _correlations(left))
         with np.errstate(invalid="ignore", divide="ignore"):
             fitted = (covariance[i, j] / sd[i] / sd[j]).clip(-1, 1)

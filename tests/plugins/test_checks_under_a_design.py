@@ -158,3 +158,12 @@ def test_the_summary_is_a_screenful(cli):
     assert len(brief.splitlines()) <= 30 < len(full.splitlines())
     assert "Estimates for wild type" in full
     assert "goodness-of-fit" in cli("diagnose", "--example", "maze", "--group", "genotype").stdout
+
+
+def test_sample_correlations_are_within_the_groups(apart):
+    parts = ndd.parse_tree(TREE).leaves
+    shares = apart[list(parts)].div(apart[list(parts)].sum(axis=1), axis=0)
+    within = (shares - shares.groupby(apart["g"]).transform("mean")).corr()
+    table = ndd.diagnose(ndd.compare_groups(apart, "g", TREE, test="chi2"), "moments").table
+    for pair, value in table.loc["correlation", "sample"].items():
+        assert value == pytest.approx(within.loc[*pair.split(", ")], abs=1e-12)
