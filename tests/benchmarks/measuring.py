@@ -50,7 +50,7 @@ def trials(trial, count):
             with warnings.catch_warnings(action="ignore", category=ndd.NddWarning):
                 try:
                     rows.append(trial(np.random.default_rng([2026, seed])))
-                except ndd.FitError:
+                except (ndd.FitError, ndd.DataError):
                     rows.append({})
         return rows
 
