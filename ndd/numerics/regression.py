@@ -72,8 +72,8 @@ class Cells:
     def alpha(self, coefficients: Floats, offset: Floats) -> Floats:
         logits, log_precision = self.predictors(coefficients, offset.shape[-1])
         logits += offset[:, None, :]
-        log_alpha: Floats = log_softmax(logits) + log_precision[..., None]
-        return np.exp(log_alpha.clip(-200, 200))
+        log_alpha = log_softmax(logits) + log_precision[..., None]
+        return np.asarray(np.exp(log_alpha.clip(-200, 200)))
 
     def spread(self, by_child: Floats) -> Floats:
         """From (..., cells, children) to (..., cells, the mean's coefficients)."""
