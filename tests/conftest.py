@@ -25,6 +25,11 @@ hypothesis.settings.load_profile("quick")
 ROOT = Path(__file__).parents[1]
 
 
+def pytest_configure():
+    """Each worker has one core, and threads of BLAS would only fight over it."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of other people's data, which is not part of the project."""

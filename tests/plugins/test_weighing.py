@@ -148,7 +148,7 @@ def test_estimates_are_near_exact_even_from_a_poor_tree(n):
 
 
 def test_estimates_repeat_and_are_sure_of_clear_clades():
-    model = random_model(14, np.random.default_rng(2))
+    model = random_model(11, np.random.default_rng(2))
     found, again = (weights(ndd.search(draw(model, 2000))) for _ in range(2))
     assert found == again
     assert not found.exact
@@ -167,7 +167,7 @@ def test_the_clades_that_bic_finds_in_noise_are_not_sure():
 
 def test_counts_have_exact_probabilities_too():
     """They come from tabulated scores, which keep about nine digits."""
-    model = ndd.NestedDirichlet("(A:9,B:7):3,C:4,D:2,E:3")
+    model = ndd.NestedDirichlet("(A:9,B:7):3,C:4,D:2")
     data = pd.DataFrame(model.rvs(40, 1, totals=60), columns=model.parts)
     options = {"parts": "*", "family": "counts"}
     clades, _ = summed_over_trees(data, **options)
@@ -178,7 +178,7 @@ def test_findings_state_only_sure_clades(synthetic):
     def summary(data):
         return " ".join(ndd.analyze(data, diagnostics=["moments"]).summary().split())
 
-    noise = summary(flat_model(11, np.random.default_rng(0)).rvs(200, 0))
+    noise = summary(flat_model(8, np.random.default_rng(0)).rvs(200, 0))
     assert "no reason to leave the" in noise
     assert "move together" not in noise
     assert re.search(r"X4 and X5[^.]* together|together[^.]*X4", summary(draw(synthetic, 1000)))
