@@ -69,8 +69,9 @@ def test_the_main_job_runs_outside_the_checkout(source, checkout, tmp_path, maze
             "ndd_grammar/tree.lark",
         } <= set(names)
     run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
-    run("venv/bin/pip", "install", "-q", target, cwd=tmp_path)
-    checkout.rename(hidden := tmp_path / "hidden")
+    install = ["venv/bin/pip", "install", "-q", "--no-compile"]
+    run(*install, target, cwd=tmp_path)
+    shutil.rmtree(checkout)
     options = [
         "--search",
         "greedy",
@@ -87,10 +88,7 @@ def test_the_main_job_runs_outside_the_checkout(source, checkout, tmp_path, maze
     ndd.read_table(maze_files).to_parquet(tmp_path / "maze.parquet")
     job = ["venv/bin/ndd", "analyze", "maze.parquet", *options]
     assert "formats" in subprocess.run(job, cwd=tmp_path, capture_output=True, text=True).stderr
-    hidden.rename(checkout)
-    url = target if source == "git" else target.as_uri()
-    run("venv/bin/pip", "install", "-q", f"nested-dirichlet[formats,cluster] @ {url}", cwd=tmp_path)
-    shutil.rmtree(checkout)
+    run(*install, "nested-dirichlet[formats,cluster]", cwd=tmp_path)  # the installed one's extras
     assert "α = 9.19" in run(*job, cwd=tmp_path)
 
 
