@@ -95,7 +95,7 @@ def _unnumbered(column: "pd.Series[Any]") -> list[str]:
     if not column.iloc[:1000].is_unique:
         column = column.drop_duplicates()
     elif is_arrow_text(column.dtype):
-        column = column[~column.str.contains("[0-9]$", na=True)]
+        column = column[~column.str.slice(-1).between("0", "9")]
     return [cell for cell in column.tolist() if type(cell) is str and not "0" <= cell[-1:] <= "9"]
 
 
