@@ -67,11 +67,12 @@ class DirichletScorer:
         self.passed_over: list[tuple[int, ...]] = []
         """The first few nodes met that have no finite maximum."""
         dense = len(parts) <= _DENSE_PARTS
-        self._table = np.full((len(groups), 2 ** len(parts)), np.nan) if dense else None
+        self.table = np.full((len(groups), 2 ** len(parts)), np.nan) if dense else None
+        """m by group and clade, on few parts. Another scorer of the same rows may take it over."""
         self._known: dict[int, Floats] = {}
 
     def score(self, nodes: Nodes) -> Floats:
-        children = np.asarray(nodes, dtype=object if self._table is None else np.int64)
+        children = np.asarray(nodes, dtype=object if self.table is None else np.int64)
         if not len(children):
             return np.empty(0)
         if children.ndim != 2 or children.shape[1] < 2:
@@ -92,9 +93,7 @@ class DirichletScorer:
 
     def constant(self, clade: int) -> float:
         singles = [1 << j for j in range(len(self.parts)) if clade >> j & 1]
-        means = self._means(
-            np.array([*singles, clade], object if self._table is None else np.int64)
-        )
+        means = self._means(np.array([*singles, clade], object if self.table is None else np.int64))
         return float(self._sizes @ (means[:, -1:] - means[:, :-1]).sum(axis=1))
 
     def sample(self, rows: int) -> list[Floats]:
@@ -102,10 +101,10 @@ class DirichletScorer:
 
     def _means(self, clades: NDArray[Any]) -> Floats:
         """m for an array of clades, with the groups on a new first axis."""
-        if self._table is not None:
-            if len(new := np.unique(clades[np.isnan(self._table[0].take(clades))])):
-                self._table[:, new] = self._compute(new[:, None] >> np.arange(len(self.parts)) & 1)
-            return self._table.take(clades, axis=1)
+        if self.table is not None:
+            if len(new := np.unique(clades[np.isnan(self.table[0].take(clades))])):
+                self.table[:, new] = self._compute(new[:, None] >> np.arange(len(self.parts)) & 1)
+            return self.table.take(clades, axis=1)
         listed = clades.ravel().tolist()
         position = {clade: i for i, clade in enumerate(dict.fromkeys(listed))}
         if fresh := [clade for clade in position if clade not in self._known]:

@@ -13,7 +13,7 @@ import pandas as pd
 from ndd.errors import LOG, FitError, PluginError, listing, warn, whole_number
 from ndd.families.clade_masks import nodes_of, parts_of
 from ndd.families.family import Advance, Family
-from ndd.families.scorer import NodeScorer
+from ndd.families.scorer import DirichletScorer, NodeScorer
 from ndd.families.tempered import Tempered
 from ndd.hooks import specs
 from ndd.hooks.registry import describe
@@ -22,6 +22,7 @@ from ndd.inference.resampling import redrawn
 from ndd.inference.subjects import inflation
 from ndd.model.design import Design
 from ndd.model.design_scorer import DesignScorer
+from ndd.numerics.arrays import Floats
 from ndd.options import DEFAULT
 from ndd.results.search import Ranking, SearchResult
 from ndd.samples.sample import Sample
@@ -72,7 +73,8 @@ def search(
     weigher = methods.search
     if not hasattr(weigher, "weigh"):
         weigher = methods.registry.resolve(specs.SEARCH, DEFAULT["search"])
-    weighed = partial(_scorer_for_weighing, methods.family, rows, design, grade)
+    means = scorer.table if isinstance(scorer, DirichletScorer) else None
+    weighed = partial(_scorer_for_weighing, methods.family, rows, design, grade, means)
     result = SearchResult(
         trees,
         table,
@@ -121,10 +123,17 @@ def _scorers(
 
 
 def _scorer_for_weighing(
-    family: Family, sample: Sample, design: Design, grade: int, advance: Advance
+    family: Family,
+    sample: Sample,
+    design: Design,
+    grade: int,
+    means: Floats | None,
+    advance: Advance,
 ) -> NodeScorer:
     """Rows of one subject count for what they are worth, or the clades would look too sure."""
     scorer = next(islice(_scorers(family, sample, design, advance), grade, None))
+    if isinstance(scorer, DirichletScorer):
+        scorer.table = means  # on many rows, they are most of a search's time
     return scorer if sample.subjects is None else Tempered(scorer, inflation(sample, design))
 
 
