@@ -12,10 +12,9 @@ from ndd.plugin import Hypothesis, PValue
 
 from .bootstrap import Bootstrap
 from .chi2 import Chi2, rows_needed
-from .robust import Robust
+from .robust import MANY_PARTS, Robust
 
 _LEVEL = 0.05
-_MANY_PARTS = 7
 
 
 @attrs.frozen
@@ -26,7 +25,7 @@ class Auto:
     serves = ("subjects",)
 
     def pvalue(self, hypothesis: Hypothesis) -> PValue:
-        many = hypothesis.searched_parts >= _MANY_PARTS
+        many = hypothesis.searched_parts >= MANY_PARTS
         if (
             reason := hypothesis.doubt
             or f"The tree was searched on {hypothesis.searched_parts} parts" * many

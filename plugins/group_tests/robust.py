@@ -12,6 +12,9 @@ from ndd.plugin import Hypothesis, PValue
 
 from ..options import whole
 
+MANY_PARTS = 7
+"""From here, a bootstrap that searches again in each replicate takes minutes."""
+
 
 @attrs.frozen
 class Robust:
@@ -28,7 +31,7 @@ class Robust:
             )
             return max((PValue.from_replicates(t[0], t[1:]) for t in totals), key=lambda p: p.value)
         few = hypothesis.averaged()
-        search = 0 < few.searched_parts < 7 and not few.doubt
+        search = 0 < few.searched_parts < MANY_PARTS and not few.doubt
         outcome = PValue.from_replicates(few.statistic, few.bootstrap(self.replicates, search))
         note = "The groups are too small for the robust test, so the bootstrap stands in"
         note += ", on each subject's average" * (few is not hypothesis)
