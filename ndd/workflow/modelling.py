@@ -6,7 +6,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from ndd.errors import FitError, PluginError, counted
+from ndd.errors import FitError, PluginError, counted, whole_number
 from ndd.hooks.imputation import RowModel
 from ndd.hooks.registry import describe
 from ndd.model.fitted import FittedModel
@@ -19,6 +19,7 @@ from ndd.tree.nodes import Tree
 from ndd.workflow.methods import Methods
 from ndd.workflow.preparing import Problem
 from ndd.workflow.searching import provisional_tree, search
+from ndd.workflow.support import with_support
 
 
 class Solution(NamedTuple):
@@ -30,9 +31,16 @@ class Solution(NamedTuple):
 def solve(methods: Methods, problem: Problem, top: int = 1, support: int = 0) -> Solution:
     problem, found = completed(methods, problem), None
     if (tree := problem.tree) is None:
-        found = search(methods, problem.sample, problem.design, top, support)
+        found = searched(methods, problem, top, support)
         tree = found.tree
     return Solution(_fitted(methods, problem, tree), found)
+
+
+def searched(methods: Methods, problem: Problem, top: int, support: int) -> SearchResult:
+    whole_number("support", support, least=0)
+    sample, design = problem.sample, problem.design
+    found = search(methods, sample, design, top)
+    return with_support(methods, found, sample, design, support) if support else found
 
 
 def completed(methods: Methods, problem: Problem) -> Problem:

@@ -38,10 +38,10 @@ from ndd.results.validation import Validation
 from ndd.tables.names import split_names
 from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree
-from ndd.workflow import analyzing, comparing, regressing, searching, studying, validating
+from ndd.workflow import analyzing, comparing, regressing, studying, validating
 from ndd.workflow.diagnosing import Checks
 from ndd.workflow.methods import Methods
-from ndd.workflow.modelling import completed, solve
+from ndd.workflow.modelling import completed, searched, solve
 from ndd.workflow.preparing import Parts, formulas_of, prepare
 
 Model = NestedDirichlet | Fit | Tree | str
@@ -114,9 +114,7 @@ class Workflow:
         problem = prepare(
             methods, data, None, parts, group=group, subject=subject, tested=bool(group)
         )
-        return searching.search(
-            methods, completed(methods, problem).sample, problem.design, top, support
-        )
+        return searched(methods, completed(methods, problem), top, support)
 
     def marginal(self, distribution: Model, part: str) -> Marginal:
         """The distribution of a part's share, or of a clade's."""

@@ -1,12 +1,10 @@
-"""Running a search, ranking what it finds, and bootstrap support for the clades."""
+"""Running a search, and ranking what it finds."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable
 from functools import partial
 from itertools import islice
 
-import attrs
 import numpy as np
 import pandas as pd
 
@@ -18,7 +16,6 @@ from ndd.families.tempered import Tempered
 from ndd.hooks import specs
 from ndd.hooks.registry import describe
 from ndd.inference.clades import Certainty, scores_of
-from ndd.inference.resampling import redrawn
 from ndd.inference.subjects import inflation
 from ndd.model.design import Design
 from ndd.model.design_scorer import DesignScorer
@@ -35,13 +32,10 @@ _TOLERANCE = 0.05
 """How far a scorer that approximates may be from the best tree's log-likelihood."""
 
 
-def search(
-    methods: Methods, sample: Sample, design: Design, top: int, support: int = 0
-) -> SearchResult:
+def search(methods: Methods, sample: Sample, design: Design, top: int) -> SearchResult:
     whole_number("top", top)
-    whole_number("support", support, least=0)
     sample.require_variation()
-    rows, design = _searched(sample, design)
+    rows, design = as_searched(sample, design)
     if rows.n < sample.n:
         LOG.info(f"The search, a regression for each node, uses {rows.n:,} evenly spaced rows.")
     with methods.runner.meter("Searching; nodes fitted") as advance:
@@ -75,7 +69,7 @@ def search(
         weigher = methods.registry.resolve(specs.SEARCH, DEFAULT["search"])
     means = scorer.table if isinstance(scorer, DirichletScorer) else None
     weighed = partial(_scorer_for_weighing, methods.family, rows, design, grade, means)
-    result = SearchResult(
+    return SearchResult(
         trees,
         table,
         Certainty(weighed, weigher.weigh, trees, methods.runner),
@@ -86,12 +80,11 @@ def search(
         max(1, len(design.labels)),
         sample.zeros,
     )
-    return _with_support(methods, result, rows, design, support) if support else result
 
 
 def provisional_tree(methods: Methods, sample: Sample, design: Design) -> Tree:
     """The search alone, on rows that will change."""
-    return best_tree(methods, next(iter(_scorers(methods.family, *_searched(sample, design)))))
+    return best_tree(methods, next(iter(_scorers(methods.family, *as_searched(sample, design)))))
 
 
 def best_tree(methods: Methods, scorer: NodeScorer) -> Tree:
@@ -102,7 +95,18 @@ def best_tree(methods: Methods, scorer: NodeScorer) -> Tree:
     return ranking.trees[0]
 
 
-def _searched(sample: Sample, design: Design) -> tuple[Sample, Design]:
+def resampled_tree(methods: Methods, sample: Sample, design: Design) -> Tree | None:
+    """The search alone, on rows that may leave no tree a finite maximum."""
+    scorer = next(iter(_scorers(methods.family, sample, design)))
+    try:
+        tree = best_tree(methods, scorer)
+    except FitError:
+        return None
+    doubtful = _smallest_passed_over(scorer) or not design.free
+    return None if doubtful and _score(methods, scorer, tree)[0] == math.inf else tree
+
+
+def as_searched(sample: Sample, design: Design) -> tuple[Sample, Design]:
     """Where the cells of a regression have the rows for it, each gets alphas of its own."""
     if design.free:
         return sample, design
@@ -187,45 +191,3 @@ def _no_tree(
         f"No tree has a finite maximum: the shares in {node} do not "
         f"vary{design.where(still[0]) if still else ''}."
     )
-
-
-def _with_support(
-    methods: Methods, result: SearchResult, sample: Sample, design: Design, replicates: int
-) -> SearchResult:
-    methods = methods.seeded()
-    seed, parts = methods.resampler.seed, sample.parts
-    work = partial(_resampled_tree, methods, sample, design, seed)
-    trees = [
-        t for t in methods.runner.map(work, range(replicates), "Clade support") if t is not None
-    ]
-    if not trees:
-        raise FitError("No resample of the rows could be fitted.")
-    if failed := replicates - len(trees):
-        warn(f"{failed} of {replicates} resamples could not be fitted, and are left out.")
-    best = result.tree.clades
-    counts = Counter(dict.fromkeys(best, 0))
-    counts.update(clade for tree in trees for clade in tree.clades)
-    del counts[frozenset(parts)]
-    rows = [
-        (tuple(part for part in parts if part in clade), count / len(trees), clade in best)
-        for clade, count in counts.items()
-    ]
-    rows.sort(key=lambda row: (-row[1], row[0]))
-    names = pd.Index(["+".join(row[0]) for row in rows], name="clade")
-    table = pd.DataFrame(rows, names, ["parts", "support", "in_best_tree"])
-    table = table[["support", "in_best_tree", "parts"]]
-    return attrs.evolve(result, support=table, replicates=replicates, failed=failed, seed=seed)
-
-
-def _resampled_tree(
-    methods: Methods, sample: Sample, design: Design, seed: int, replicate: int
-) -> Tree | None:
-    groups = design.cell if design.free else np.zeros(sample.n, dtype=np.int64)
-    rows = redrawn(groups, sample.subjects, np.random.default_rng([seed, replicate]))
-    scorer = next(iter(_scorers(methods.family, sample.take(rows), design.take(rows))))
-    try:
-        tree = best_tree(methods, scorer)
-    except FitError:
-        return None
-    doubtful = _smallest_passed_over(scorer) or not design.free
-    return None if doubtful and _score(methods, scorer, tree)[0] == math.inf else tree

@@ -1,0 +1,53 @@
+"""Bootstrap support: how often a search on resampled rows finds each clade."""
+
+from collections import Counter
+from functools import partial
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ndd.errors import FitError, warn
+from ndd.inference.resampling import redrawn
+from ndd.model.design import Design
+from ndd.results.search import SearchResult
+from ndd.samples.sample import Sample
+from ndd.tree.nodes import Tree
+from ndd.workflow.methods import Methods
+from ndd.workflow.searching import as_searched, resampled_tree
+
+
+def with_support(
+    methods: Methods, result: SearchResult, sample: Sample, design: Design, replicates: int
+) -> SearchResult:
+    methods = methods.seeded()
+    seed, parts = methods.resampler.seed, sample.parts
+    work = partial(_replicate, methods, *as_searched(sample, design), seed)
+    trees = [
+        t for t in methods.runner.map(work, range(replicates), "Clade support") if t is not None
+    ]
+    if not trees:
+        raise FitError("No resample of the rows could be fitted.")
+    if failed := replicates - len(trees):
+        warn(f"{failed} of {replicates} resamples could not be fitted, and are left out.")
+    best = result.tree.clades
+    counts = Counter(dict.fromkeys(best, 0))
+    counts.update(clade for tree in trees for clade in tree.clades)
+    del counts[frozenset(parts)]
+    rows = [
+        (tuple(part for part in parts if part in clade), count / len(trees), clade in best)
+        for clade, count in counts.items()
+    ]
+    rows.sort(key=lambda row: (-row[1], row[0]))
+    names = pd.Index(["+".join(row[0]) for row in rows], name="clade")
+    table = pd.DataFrame(rows, names, ["parts", "support", "in_best_tree"])
+    table = table[["support", "in_best_tree", "parts"]]
+    return attrs.evolve(result, support=table, replicates=replicates, failed=failed, seed=seed)
+
+
+def _replicate(
+    methods: Methods, sample: Sample, design: Design, seed: int, replicate: int
+) -> Tree | None:
+    groups = design.cell if design.free else np.zeros(sample.n, dtype=np.int64)
+    rows = redrawn(groups, sample.subjects, np.random.default_rng([seed, replicate]))
+    return resampled_tree(methods, sample.take(rows), design.take(rows))
