@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+Advance: TypeAlias = Callable[[int], None]
+"""Told of each amount of work that is done."""
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
@@ -31,6 +33,10 @@ def seed_from(random_state: RandomState) -> int:
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(random_state.bytes(4), "little")
     return whole_number("random_state (--seed)", random_state, least=0)
+
+
+def unwatched(_amount: int) -> None:
+    """An `Advance` that shows nothing."""
 
 
 def _check_jobs(_runner: object, _field: object, n_jobs: object) -> None:
@@ -62,10 +68,10 @@ class Runner:
                 yield result
 
     @contextmanager
-    def meter(self, label: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+    def meter(self, label: str, total: int | None = None) -> Iterator[Advance]:
         """A function to call with the amount of work just done. Quick work shows nothing."""
         if not self.progress or sys.stderr is None:
-            yield lambda _amount: None
+            yield unwatched
             return
         meter = _Meter(label, total)
         try:

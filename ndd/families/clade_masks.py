@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ndd.numerics.arrays import Floats
+from ndd.numerics.arrays import Floats, Ints
 from ndd.tree.nodes import Tree, fold
 
 
-def members(clades: Sequence[int], n_parts: int) -> Floats:
+def members(clades: Sequence[int] | Ints, n_parts: int) -> Floats:
     """A row for each clade, with 1 for each of its parts."""
+    if isinstance(clades, np.ndarray):
+        return (clades[:, None] >> np.arange(n_parts) & 1).astype(float)
     packed = b"".join(int(clade).to_bytes(n_parts // 8 + 1, "little") for clade in clades)
     octets = np.frombuffer(packed, np.uint8).reshape(len(clades), -1)
     return np.unpackbits(octets, axis=1, count=n_parts, bitorder="little").astype(float)

@@ -1,17 +1,18 @@
 """Node scores for counts, from each clade's tabulated g."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ndd.families.clade_masks import members
-from ndd.families.family import Advance
-from ndd.families.scorer import Nodes
+from ndd.families.scorer import Nodes, Recipe, Scorer
 from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.numerics.count_tables import Grid
 from ndd.numerics.multinomial import Margins, climb, fit_counts, less_total, with_total
+from ndd.parallel import Advance, unwatched
 from ndd.samples.sample import closed
 
 _DENSE_PARTS = 20
@@ -20,7 +21,7 @@ _CEILING = 1e3
 """A precision this many times the largest total is as good as infinite, to a search."""
 
 
-class CountScorer:
+class CountScorer(Scorer):
     """Tables are kept until they fill their share of memory, and are then made afresh."""
 
     def __init__(
@@ -28,10 +29,10 @@ class CountScorer:
         groups: Sequence[Floats],
         parts: tuple[str, ...],
         step: float,
-        advance: Advance = lambda _amount: None,
+        advance: Advance = unwatched,
     ) -> None:
         self.parts, self.per_edge, self.n = parts, len(groups), sum(map(len, groups))
-        self._groups, self._advance = groups, advance
+        self._groups, self._step, self._advance = groups, step, advance
         deepest = max(float(group.sum(axis=1).max()) for group in groups)
         self._ceiling = _CEILING * deepest
         self._grid = Grid.reaching(deepest, self._ceiling, step)
@@ -73,6 +74,9 @@ class CountScorer:
         return [
             closed(group[:: max(1, min(step, len(group) // 30))] + 0.5) for group in self._groups
         ]
+
+    def recipe(self) -> Recipe:
+        return partial(CountScorer, self._groups, self.parts, self._step)
 
     def _supremum(self, tables: Floats, margins: Floats, slots: Ints) -> Floats:
         present, total, factorials, share, log_share = (m.take(slots.T).T for m in margins)

@@ -9,8 +9,8 @@ import numpy as np
 
 from ndd.errors import FitError
 from ndd.families.count_scorer import CountScorer
-from ndd.families.family import Advance, Approximate, Evidence, Spread
-from ndd.families.scorer import NodeScorer
+from ndd.families.family import Approximate, Evidence, Spread
+from ndd.families.scorer import Scorer
 from ndd.families.shares import draw_log_branches
 from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.numerics.beta_product import BetaProduct
@@ -25,6 +25,7 @@ from ndd.numerics.multinomial import (
     with_total,
 )
 from ndd.numerics.regression import Slopes
+from ndd.parallel import Advance
 from ndd.samples.sample import Sample, closed
 from ndd.tree.layout import Layout
 
@@ -49,12 +50,12 @@ class Counts:
 
     def scorers(
         self, groups: Sequence[Floats], parts: tuple[str, ...], advance: Advance
-    ) -> Iterable[NodeScorer]:
+    ) -> Iterable[Scorer]:
         return (CountScorer(groups, parts, step, advance) for step in _STEPS)
 
     def replicate_scorers(
         self, groups: Sequence[Floats], parts: tuple[str, ...]
-    ) -> Iterable[NodeScorer]:
+    ) -> Iterable[Scorer]:
         return (CountScorer(one, parts, _STEPS[0]) for one in zip(*groups, strict=True))
 
     def branches(self, layout: Layout, values: Floats) -> Floats:

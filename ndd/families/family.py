@@ -9,15 +9,15 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from ndd.families.scorer import NodeScorer
+from ndd.families.scorer import Scorer
 from ndd.numerics.arrays import Floats, Ints
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.marginal import Marginal
 from ndd.numerics.regression import NodeData
+from ndd.parallel import Advance
 from ndd.samples.sample import Sample
 from ndd.tree.layout import Layout
 
-Advance: TypeAlias = Callable[[int], None]
 Approximate: TypeAlias = Callable[[BetaProduct], Marginal]
 
 
@@ -52,12 +52,12 @@ class Family(Protocol):
 
     def scorers(
         self, groups: Sequence[Floats], parts: tuple[str, ...], advance: Advance
-    ) -> Iterable[NodeScorer]:
+    ) -> Iterable[Scorer]:
         """Scores for a search, with alphas for each group. Any after the first is more exact."""
 
     def replicate_scorers(
         self, groups: Sequence[Floats], parts: tuple[str, ...]
-    ) -> Iterable[NodeScorer]:
+    ) -> Iterable[Scorer]:
         """One for each data set. Each group's array is (data sets, rows, parts)."""
 
     def branches(self, layout: Layout, values: Floats) -> Floats: ...

@@ -4,16 +4,20 @@ A clade is a set of parts, written as an integer whose bit j stands for part j. 
 sequence of its children's clades.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ndd.errors import PluginError
+from ndd.families.clade_masks import members
 from ndd.families.estimation import Estimator
 from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.numerics.dirichlet import node_loglik
+from ndd.parallel import Advance, unwatched
 from ndd.tree.nodes import Tree
 
 Nodes: TypeAlias = Ints | Sequence[Sequence[int]]
@@ -50,7 +54,41 @@ class NodeScorer(Protocol):
         """About so many rows of shares, an array for each group, to guide a heuristic."""
 
 
-class DirichletScorer:
+class Scorer(ABC):
+    """A `NodeScorer`, with what the workflow needs of it beyond what a search does."""
+
+    parts: tuple[str, ...]
+    n: int
+    per_edge: int
+    costly = False
+    """Whether each node takes a fit of its own, such as a regression."""
+    shared = 0
+    """Parameters that every tree has, and that a search does not count."""
+    passed_over: Sequence[tuple[int, ...]] = ()
+    """The first few nodes met that have no finite maximum."""
+
+    @abstractmethod
+    def score(self, nodes: Nodes) -> Floats: ...
+
+    @abstractmethod
+    def constant(self, clade: int) -> float: ...
+
+    @abstractmethod
+    def sample(self, rows: int) -> list[Floats]: ...
+
+    @abstractmethod
+    def recipe(self) -> "Recipe":
+        """A way to this scorer later on, which keeps only what is small and slow to work out."""
+
+    def exact(self, nodes: Nodes) -> Floats:
+        """`score`, without any approximation that makes it quick."""
+        return self.score(nodes)
+
+
+Recipe: TypeAlias = Callable[[Advance], Scorer]
+
+
+class DirichletScorer(Scorer):
     """Scores from m(S), the mean log mass of each clade, which is worked out once per clade."""
 
     def __init__(
@@ -58,21 +96,22 @@ class DirichletScorer:
         groups: Sequence[Floats],
         parts: tuple[str, ...],
         estimator: Estimator,
-        advance: Callable[[int], None] = lambda _amount: None,
+        advance: Advance = unwatched,
+        table: Floats | None = None,
     ) -> None:
         self.parts, self.per_edge = parts, len(groups)
         self._groups, self._estimator, self._advance = groups, estimator, advance
         self._sizes = np.array([len(group) for group in groups], dtype=float)
         self.n = int(self._sizes.sum())
         self.passed_over: list[tuple[int, ...]] = []
-        """The first few nodes met that have no finite maximum."""
-        dense = len(parts) <= _DENSE_PARTS
-        self.table = np.full((len(groups), 2 ** len(parts)), np.nan) if dense else None
-        """m by group and clade, on few parts. Another scorer of the same rows may take it over."""
+        if table is None and len(parts) <= _DENSE_PARTS:
+            table = np.full((len(groups), 2 ** len(parts)), np.nan)
+        self._table = table
+        """m by group and clade, on few parts."""
         self._known: dict[int, Floats] = {}
 
     def score(self, nodes: Nodes) -> Floats:
-        children = np.asarray(nodes, dtype=object if self.table is None else np.int64)
+        children = np.asarray(nodes, dtype=object if self._table is None else np.int64)
         if not len(children):
             return np.empty(0)
         if children.ndim != 2 or children.shape[1] < 2:
@@ -93,33 +132,38 @@ class DirichletScorer:
 
     def constant(self, clade: int) -> float:
         singles = [1 << j for j in range(len(self.parts)) if clade >> j & 1]
-        means = self._means(np.array([*singles, clade], object if self.table is None else np.int64))
+        means = self._means(
+            np.array([*singles, clade], object if self._table is None else np.int64)
+        )
         return float(self._sizes @ (means[:, -1:] - means[:, :-1]).sum(axis=1))
 
     def sample(self, rows: int) -> list[Floats]:
         return [_thinned(group, max(30, rows * len(group) // self.n)) for group in self._groups]
 
+    def recipe(self) -> Recipe:
+        """On many rows, the means are most of a search's time."""
+        return partial(
+            DirichletScorer, self._groups, self.parts, self._estimator, table=self._table
+        )
+
     def _means(self, clades: NDArray[Any]) -> Floats:
         """m for an array of clades, with the groups on a new first axis."""
-        if self.table is not None:
-            if len(new := np.unique(clades[np.isnan(self.table[0].take(clades))])):
-                self.table[:, new] = self._compute(new[:, None] >> np.arange(len(self.parts)) & 1)
-            return self.table.take(clades, axis=1)
+        if self._table is not None:
+            if len(new := np.unique(clades[np.isnan(self._table[0].take(clades))])):
+                self._table[:, new] = self._compute(new)
+            return self._table.take(clades, axis=1)
         listed = clades.ravel().tolist()
         position = {clade: i for i, clade in enumerate(dict.fromkeys(listed))}
         if fresh := [clade for clade in position if clade not in self._known]:
-            packed = b"".join(int(c).to_bytes(len(self.parts) // 8 + 1, "little") for c in fresh)
-            octets = np.frombuffer(packed, np.uint8).reshape(len(fresh), -1)
-            members = np.unpackbits(octets, axis=1, count=len(self.parts), bitorder="little")
-            self._known.update(zip(fresh, self._compute(members).T, strict=True))
+            self._known.update(zip(fresh, self._compute(fresh).T, strict=True))
         means = np.array([self._known[clade] for clade in position]).T
         return means[:, [position[clade] for clade in listed]].reshape(-1, *clades.shape)
 
-    def _compute(self, members: NDArray[Any]) -> Floats:
+    def _compute(self, clades: Sequence[int] | Ints) -> Floats:
         """Masses by matrix products, in blocks that stay in the cache."""
-        sums = np.zeros((self.per_edge, len(members)))
-        for some in chunks(len(members), cells=64):
-            block = members[some].astype(float)
+        sums = np.zeros((self.per_edge, len(clades)))
+        for some in chunks(len(clades), cells=64):
+            block = members(clades[some], len(self.parts))
             used = block.any(axis=0)
             columns = np.flatnonzero(used) if used.mean() < 0.3 else slice(None)
             for total, group in zip(sums, self._groups, strict=True):

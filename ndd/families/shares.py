@@ -9,8 +9,8 @@ from scipy import special
 
 from ndd.errors import DataError
 from ndd.families.estimation import Estimator
-from ndd.families.family import Advance, Approximate, Evidence, Spread
-from ndd.families.scorer import DirichletScorer, NodeScorer
+from ndd.families.family import Approximate, Evidence, Spread
+from ndd.families.scorer import DirichletScorer, Scorer
 from ndd.families.tabulated import replicate_scorers
 from ndd.families.tempered import Tempered
 from ndd.numerics.arrays import Floats, Ints, log_softmax, sums_by
@@ -19,6 +19,7 @@ from ndd.numerics.dirichlet import Curvature, log_gamma_draws, node_loglik
 from ndd.numerics.marginal import below_one
 from ndd.numerics.regression import Slopes
 from ndd.numerics.special import digamma_remainders
+from ndd.parallel import Advance
 from ndd.samples.sample import Sample
 from ndd.tree.layout import Layout
 
@@ -36,7 +37,7 @@ class Shares:
 
     def scorers(
         self, groups: Sequence[Floats], parts: tuple[str, ...], advance: Advance
-    ) -> Iterable[NodeScorer]:
+    ) -> Iterable[Scorer]:
         if groups[0].ndim == 2:
             return [DirichletScorer(groups, parts, self.estimator, advance)]
         stacked = [np.asfortranarray(draws.reshape(-1, len(parts))) for draws in groups]
@@ -44,7 +45,7 @@ class Shares:
 
     def replicate_scorers(
         self, groups: Sequence[Floats], parts: tuple[str, ...]
-    ) -> Iterable[NodeScorer]:
+    ) -> Iterable[Scorer]:
         return replicate_scorers(groups, parts, self.estimator)
 
     def branches(self, layout: Layout, values: Floats) -> Floats:

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from ndd.families.estimation import Estimator
-from ndd.families.scorer import DirichletScorer, Nodes, NodeScorer, node_scores
+from ndd.families.scorer import DirichletScorer, Nodes, Recipe, Scorer, node_scores
 from ndd.numerics.arrays import Floats, Ints
 
 MAX_TABULATED_PARTS = 6
@@ -19,7 +19,7 @@ MAX_TABULATED_PARTS = 6
 
 def replicate_scorers(
     groups: Sequence[Floats], parts: tuple[str, ...], estimator: Estimator
-) -> Iterable[NodeScorer]:
+) -> Iterable[Scorer]:
     """A scorer for each data set. Each group's array is (data sets, rows, parts)."""
     each = [list(one) for one in zip(*groups, strict=True)]
     if len(parts) > MAX_TABULATED_PARTS:
@@ -63,21 +63,14 @@ def _every_node(p: int) -> _EveryNode:
     return _EveryNode(members.astype(float), batches, codes, positions)
 
 
-@attrs.frozen(eq=False)
-class _TabulatedScorer:
-    parts: tuple[str, ...]
-    groups: list[Floats]
-    scores: Floats
-    log_sums: Floats
-    """For each clade, the sum over rows of its log mass."""
+class _TabulatedScorer(Scorer):
+    """`log_sums` has, for each clade, the sum over rows of its log mass."""
 
-    @property
-    def n(self) -> int:
-        return sum(map(len, self.groups))
-
-    @property
-    def per_edge(self) -> int:
-        return len(self.groups)
+    def __init__(
+        self, parts: tuple[str, ...], groups: list[Floats], scores: Floats, log_sums: Floats
+    ) -> None:
+        self.parts, self.per_edge, self.n = parts, len(groups), sum(map(len, groups))
+        self.groups, self.scores, self.log_sums = groups, scores, log_sums
 
     def score(self, nodes: Nodes) -> Floats:
         if not len(nodes):
@@ -91,3 +84,6 @@ class _TabulatedScorer:
 
     def sample(self, rows: int) -> list[Floats]:
         return self.groups
+
+    def recipe(self) -> Recipe:
+        return lambda _advance: self

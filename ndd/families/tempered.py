@@ -1,47 +1,33 @@
 """Node scores for rows that are worth less than one each."""
 
-import attrs
+from functools import partial
 
-from ndd.families.scorer import Nodes, NodeScorer
+from ndd.families.scorer import Nodes, Recipe, Scorer
 from ndd.numerics.arrays import Floats
+from ndd.parallel import Advance
 
 
-@attrs.frozen
-class Tempered:
+class Tempered(Scorer):
     """It takes `copies` rows to be worth one: draws of one row, or the rows of one subject."""
 
-    inner: NodeScorer
-    copies: float
-
-    @property
-    def parts(self) -> tuple[str, ...]:
-        return self.inner.parts
-
-    @property
-    def n(self) -> int:
-        return max(2, round(self.inner.n / self.copies))
-
-    @property
-    def per_edge(self) -> int:
-        return self.inner.per_edge
-
-    @property
-    def costly(self) -> bool:
-        return getattr(self.inner, "costly", False)
-
-    @property
-    def shared(self) -> int:
-        return getattr(self.inner, "shared", 0)
-
-    @property
-    def passed_over(self) -> Nodes:
-        return getattr(self.inner, "passed_over", [])
+    def __init__(self, inner: Scorer, copies: float) -> None:
+        self._inner, self._copies = inner, copies
+        self.parts, self.per_edge = inner.parts, inner.per_edge
+        self.n = max(2, round(inner.n / copies))
+        self.costly, self.shared, self.passed_over = inner.costly, inner.shared, inner.passed_over
 
     def score(self, nodes: Nodes) -> Floats:
-        return self.inner.score(nodes) / self.copies
+        return self._inner.score(nodes) / self._copies
 
     def constant(self, clade: int) -> float:
-        return self.inner.constant(clade) / self.copies
+        return self._inner.constant(clade) / self._copies
 
     def sample(self, rows: int) -> list[Floats]:
-        return self.inner.sample(rows)
+        return self._inner.sample(rows)
+
+    def recipe(self) -> Recipe:
+        return partial(_tempered, self._inner.recipe(), self._copies)
+
+
+def _tempered(inner: Recipe, copies: float, advance: Advance) -> Scorer:
+    return Tempered(inner(advance), copies)

@@ -20,7 +20,7 @@ from ndd.model.proportions import multinomial_loglik
 from ndd.numerics.arrays import Flags, Floats, Ints
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.marginal import BetaMarginal, Marginal
-from ndd.parallel import Runner
+from ndd.parallel import Advance, Runner
 from ndd.results.fit import Fit, fit_of
 from ndd.results.modelled import Modelled, model_of
 from ndd.samples.sample import Sample
@@ -194,7 +194,7 @@ class Context(Modelled):
         model = model_of(self.refit())
         return self._replicates(lambda count, rng: statistic(model.draw(count, rng)), replicates)
 
-    def meter(self, label: str, total: int) -> AbstractContextManager[Callable[[int], None]]:
+    def meter(self, label: str, total: int) -> AbstractContextManager[Advance]:
         """`with context.meter("Working", n) as advance:` shows progress, if the user wants it."""
         return self._runner.meter(label, total)
 

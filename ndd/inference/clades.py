@@ -9,9 +9,8 @@ from typing import NamedTuple, TypeAlias
 import attrs
 
 from ndd.families.clade_masks import nodes_of, parts_of
-from ndd.families.family import Advance
-from ndd.families.scorer import NodeScorer
-from ndd.parallel import Runner
+from ndd.families.scorer import NodeScorer, Recipe, Scorer
+from ndd.parallel import Runner, unwatched
 from ndd.tree.nodes import Tree, flat_tree
 
 SURE = 0.9
@@ -32,7 +31,7 @@ class Probabilities(NamedTuple):
 class Certainty:
     """It holds the way to a scorer, and works nothing out until it is asked."""
 
-    scorer: Callable[[Advance], NodeScorer]
+    scorer: Recipe
     weigh: Weigh
     trees: tuple[Tree, ...]
     runner: Runner
@@ -44,7 +43,9 @@ class Certainty:
             price = _price(scorer)
             clades, log_total, exact = self.weigh(scorer, price, self.trees[0])
             listed = (nodes_of(t, scorer.parts) for t in (*self.trees, flat_tree(scorer.parts)))
-            logs = [sum(scores_of(scorer, nodes)) - price * (len(nodes) - 1) for nodes in listed]
+            logs = [
+                sum(scores_of(scorer.score, nodes)) - price * (len(nodes) - 1) for nodes in listed
+            ]
         *trees, flat = [math.exp(min(0, log - log_total)) for log in logs]
         named = {
             parts_of(clade, scorer.parts): min(1.0, chance) for clade, chance in clades.items()
@@ -54,14 +55,14 @@ class Certainty:
     @cached_property
     def needless(self) -> int:
         """How many of the first tree's clades ebic would rather dissolve, one after another."""
-        scorer = self.scorer(lambda _amount: None)
+        scorer = self.scorer(unwatched)
         nodes = {sum(node): node for node in nodes_of(self.trees[0], scorer.parts)}
-        own = dict(zip(nodes, scores_of(scorer, list(nodes.values())), strict=True))
+        own = dict(zip(nodes, scores_of(scorer.score, list(nodes.values())), strict=True))
         dropped, before = 0, -1
         while dropped > before:
             links = [(top, c) for top, node in nodes.items() for c in node if c in nodes]
             merged = [[c for c in nodes[top] if c != low] + nodes[low] for top, low in links]
-            scores = scores_of(scorer, merged)
+            scores = scores_of(scorer.score, merged)
             gains = [s - own[top] - own[low] for s, (top, low) in zip(scores, links, strict=True)]
             touched: set[int] = set()
             before = dropped
@@ -76,21 +77,19 @@ class Certainty:
 
 
 def scores_of(
-    scorer: NodeScorer,
-    nodes: Sequence[Sequence[int]],
-    score: Callable[[list[Sequence[int]]], Iterable[float]] | None = None,
+    score: Callable[[list[Sequence[int]]], Iterable[float]], nodes: Sequence[Sequence[int]]
 ) -> list[float]:
     """The scores of nodes of any sizes."""
     by_size, result = defaultdict(list), [0.0] * len(nodes)
     for i, node in enumerate(nodes):
         by_size[len(node)].append(i)
     for places in by_size.values():
-        found = (score or scorer.score)([nodes[i] for i in places])
+        found = score([nodes[i] for i in places])
         for i, value in zip(places, found, strict=True):
             result[i] = float(value)
     return result
 
 
-def _price(scorer: NodeScorer) -> float:
+def _price(scorer: Scorer) -> float:
     """Half of what ebic charges for a node."""
     return scorer.per_edge * math.log(scorer.n) / 2 + math.log(len(scorer.parts))

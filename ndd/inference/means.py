@@ -9,7 +9,7 @@ import numpy as np
 
 from ndd.errors import FitError, NotApplicableError
 from ndd.families.family import Evidence
-from ndd.families.scorer import NodeScorer
+from ndd.families.scorer import Scorer
 from ndd.families.tabulated import MAX_TABULATED_PARTS
 from ndd.inference.hypothesis import doubt_about, require_independence
 from ndd.inference.resampling import Resampler, Work, dealt, shuffles
@@ -30,7 +30,7 @@ class MeanHypothesis:
 
     model: FittedModel
     stated: Floats | None
-    find_tree: Callable[[NodeScorer], Tree] | None
+    find_tree: Callable[[Scorer], Tree] | None
     searched: bool
     resampler: Resampler
     in_regression = False

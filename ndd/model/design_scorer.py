@@ -1,20 +1,23 @@
 """Node scores under a regression, so that a covariate's effect is not taken for correlation."""
 
+from functools import partial
+
 import numpy as np
 
 from ndd.families.clade_masks import members
-from ndd.families.family import Advance, Family
-from ndd.families.scorer import Nodes
+from ndd.families.family import Family
+from ndd.families.scorer import Nodes, Recipe, Scorer
 from ndd.model.design import Design
 from ndd.model.maximizing import cells_for
 from ndd.numerics.arrays import Floats, chunks
 from ndd.numerics.regression import fit_node
+from ndd.parallel import Advance
 from ndd.samples.sample import Sample, closed
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import flat_tree
 
 
-class DesignScorer:
+class DesignScorer(Scorer):
     """Each node is a regression of its own.
 
     A tree has q (p − 1) + r × nodes parameters, for q columns in the mean and r in the precision.
@@ -23,12 +26,19 @@ class DesignScorer:
 
     costly = True
 
-    def __init__(self, family: Family, design: Design, sample: Sample, advance: Advance) -> None:
+    def __init__(
+        self,
+        family: Family,
+        design: Design,
+        sample: Sample,
+        advance: Advance,
+        known: dict[tuple[int, ...], float] | None = None,
+    ) -> None:
         self.parts, self.n = sample.parts, sample.n
         self.per_edge = design.cells.precision.shape[1]
         self.shared = (design.cells.mean.shape[1] - self.per_edge) * (len(self.parts) - 1)
         self._family, self._design, self._sample, self._advance = family, design, sample, advance
-        self._known: dict[tuple[int, ...], float] = {}
+        self._known = {} if known is None else known
 
     def score(self, nodes: Nodes) -> Floats:
         keys = [tuple(sorted(map(int, node))) for node in nodes]
@@ -49,6 +59,9 @@ class DesignScorer:
         logs, x = np.log(self._sample.positive), self._design.cells.mean[self._design.cell]
         left = logs - x @ np.linalg.lstsq(x, logs)[0] + logs.mean(axis=0)
         return [closed(np.exp(left))[:: -(-self.n // rows)]]
+
+    def recipe(self) -> Recipe:
+        return partial(DesignScorer, self._family, self._design, self._sample, known=self._known)
 
     def _branches(self, nodes: list[tuple[int, ...]]) -> tuple[Layout, Floats]:
         """Each node's children, as the parts of a flat tree."""

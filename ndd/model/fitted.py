@@ -6,13 +6,14 @@ import attrs
 import numpy as np
 
 from ndd.errors import FitError
-from ndd.families.family import Advance, Approximate, Evidence, Family
+from ndd.families.family import Approximate, Evidence, Family
 from ndd.model import moments
 from ndd.model.design import Design
 from ndd.model.distribution import NestedDirichlet, distribution_of
 from ndd.model.maximizing import Maxima, maximize
 from ndd.numerics.arrays import Floats, Ints
 from ndd.numerics.beta_product import BetaProduct
+from ndd.parallel import Advance
 from ndd.samples.sample import Sample
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree

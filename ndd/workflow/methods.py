@@ -8,7 +8,7 @@ from ndd.errors import NotApplicableError, OptionError, PluginError, warn
 from ndd.families.counts import Counts
 from ndd.families.estimation import Estimator
 from ndd.families.family import Family
-from ndd.families.scorer import NodeScorer
+from ndd.families.scorer import Scorer
 from ndd.families.shares import Shares
 from ndd.hooks import protocols, specs
 from ndd.hooks.registry import Registry, describe
@@ -50,11 +50,11 @@ class Methods:
     def resampler(self) -> Resampler:
         return Resampler(seed_from(self.random_state), self.runner)
 
-    def criterion_for(self, scorer: NodeScorer) -> protocols.Criterion:
+    def criterion_for(self, scorer: Scorer) -> protocols.Criterion:
         """The criterion, told the number of parts and groups if it asks."""
         given = getattr(self.criterion, "given", None)
         inner = self.criterion if given is None else given(len(scorer.parts), scorer.per_edge)
-        return _CheckedCriterion(inner, getattr(scorer, "shared", 0))
+        return _CheckedCriterion(inner, scorer.shared)
 
     def names(self) -> dict[str, str]:
         kinds = ("search", "criterion", "optimizer", "approximator", "zeros", "test")

@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Iterable
-from functools import partial
-from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ndd.errors import LOG, FitError, PluginError, listing, warn, whole_number
 from ndd.families.clade_masks import nodes_of, parts_of
-from ndd.families.family import Advance, Family
-from ndd.families.scorer import DirichletScorer, NodeScorer
+from ndd.families.family import Family
+from ndd.families.scorer import Scorer
 from ndd.families.tempered import Tempered
 from ndd.hooks import specs
 from ndd.hooks.registry import describe
@@ -19,8 +18,8 @@ from ndd.inference.clades import Certainty, scores_of
 from ndd.inference.subjects import inflation
 from ndd.model.design import Design
 from ndd.model.design_scorer import DesignScorer
-from ndd.numerics.arrays import Floats
 from ndd.options import DEFAULT
+from ndd.parallel import Advance, unwatched
 from ndd.results.search import Ranking, SearchResult
 from ndd.samples.sample import Sample
 from ndd.tree.nodes import Tree
@@ -28,8 +27,16 @@ from ndd.workflow.methods import Methods
 
 _FEWEST_IN_A_CELL = 4
 _MOST_REGRESSED_ROWS = 5_000
-_TOLERANCE = 0.05
-"""How far a scorer that approximates may be from the best tree's log-likelihood."""
+_TOLERANCE, _MOST_ERROR = 0.05, 0.5
+"""How far a scorer may be from the best tree's log-likelihood before a finer one is tried, and
+before the user is warned."""
+
+
+class _Scored(NamedTuple):
+    tree: Tree
+    loglik: float
+    n_params: int
+    criterion: float
 
 
 def search(methods: Methods, sample: Sample, design: Design, top: int) -> SearchResult:
@@ -38,44 +45,26 @@ def search(methods: Methods, sample: Sample, design: Design, top: int) -> Search
     rows, design = as_searched(sample, design)
     if rows.n < sample.n:
         LOG.info(f"The search, a regression for each node, uses {rows.n:,} evenly spaced rows.")
-    with methods.runner.meter("Searching; nodes fitted") as advance:
-        for grade, scorer in enumerate(_scorers(methods.family, rows, design, advance)):  # noqa: B007
-            ranking = _ranking(methods, scorer, top)
-            if (
-                error := max(map(partial(_error, scorer), ranking.trees[:1]), default=0)
-            ) < _TOLERANCE:
-                break
-    if error > 10 * _TOLERANCE:
+    scorer, ranking, error = _exact_enough(methods, rows, design, top)
+    if error > _MOST_ERROR:
         warn(f"At these totals the scores are off by {error:.2g}, so the search may miss a tree.")
-    scores = [(*_score(methods, scorer, tree), tree) for tree in dict.fromkeys(ranking.trees)]
-    ranked = sorted((row for row in scores if row[0] < math.inf), key=lambda row: row[0])[:top]
+    scores = [_scored(methods, scorer, tree) for tree in dict.fromkeys(ranking.trees)]
+    ranked = sorted((s for s in scores if s.criterion < math.inf), key=lambda s: s.criterion)[:top]
     if not ranked:
-        raise _no_tree(methods, scorer, rows, design, any(math.isfinite(row[1]) for row in scores))
+        raise _no_tree(methods, scorer, rows, design, any(math.isfinite(s.loglik) for s in scores))
     if node := _smallest_passed_over(scorer):
         warn(
             f"The search passed over nodes such as {node}: the shares of their children never "
             "vary, so they have no finite maximum."
         )
-    criterion, loglik, n_params, trees = zip(*ranked, strict=True)
-    gap = np.array(criterion) - criterion[0]
-    columns = {"tree": list(map(str, trees)), "loglik": loglik, "n_params": n_params}
-    weight = np.exp(-gap / 2) / np.exp(-gap / 2).sum()
-    table = pd.DataFrame(
-        {**columns, "criterion": criterion, "gap": gap, "weight": weight},
-        pd.RangeIndex(1, len(trees) + 1, name="rank"),
-    )
-    weigher = methods.search
-    if not hasattr(weigher, "weigh"):
-        weigher = methods.registry.resolve(specs.SEARCH, DEFAULT["search"])
-    means = scorer.table if isinstance(scorer, DirichletScorer) else None
-    weighed = partial(_scorer_for_weighing, methods.family, rows, design, grade, means)
+    trees = tuple(scored.tree for scored in ranked)
     return SearchResult(
         trees,
-        table,
-        Certainty(weighed, weigher.weigh, trees, methods.runner),
+        _table(ranked),
+        _certainty(methods, scorer, rows, design, trees),
         ranking.search or describe(methods.search),
         describe(methods.criterion),
-        ranking.proven and rows.n == sample.n and error <= 10 * _TOLERANCE,
+        ranking.proven and rows.n == sample.n and error <= _MOST_ERROR,
         rows.n,
         max(1, len(design.labels)),
         sample.zeros,
@@ -87,7 +76,7 @@ def provisional_tree(methods: Methods, sample: Sample, design: Design) -> Tree:
     return best_tree(methods, next(iter(_scorers(methods.family, *as_searched(sample, design)))))
 
 
-def best_tree(methods: Methods, scorer: NodeScorer) -> Tree:
+def best_tree(methods: Methods, scorer: Scorer) -> Tree:
     """The search alone, for replicates."""
     ranking = _ranking(methods, scorer, 1)
     if not ranking.trees:
@@ -103,7 +92,7 @@ def resampled_tree(methods: Methods, sample: Sample, design: Design) -> Tree | N
     except FitError:
         return None
     doubtful = _smallest_passed_over(scorer) or not design.free
-    return None if doubtful and _score(methods, scorer, tree)[0] == math.inf else tree
+    return None if doubtful and _scored(methods, scorer, tree).criterion == math.inf else tree
 
 
 def as_searched(sample: Sample, design: Design) -> tuple[Sample, Design]:
@@ -119,29 +108,28 @@ def as_searched(sample: Sample, design: Design) -> tuple[Sample, Design]:
 
 
 def _scorers(
-    family: Family, sample: Sample, design: Design, advance: Advance = lambda _amount: None
-) -> Iterable[NodeScorer]:
+    family: Family, sample: Sample, design: Design, advance: Advance = unwatched
+) -> Iterable[Scorer]:
     if design.free:
         return family.scorers(design.split(sample.completed), sample.parts, advance)
     return [DesignScorer(family, design, sample, advance)]
 
 
-def _scorer_for_weighing(
-    family: Family,
-    sample: Sample,
-    design: Design,
-    grade: int,
-    means: Floats | None,
-    advance: Advance,
-) -> NodeScorer:
-    """Rows of one subject count for what they are worth, or the clades would look too sure."""
-    scorer = next(islice(_scorers(family, sample, design, advance), grade, None))
-    if isinstance(scorer, DirichletScorer):
-        scorer.table = means  # on many rows, they are most of a search's time
-    return scorer if sample.subjects is None else Tempered(scorer, inflation(sample, design))
+def _exact_enough(
+    methods: Methods, sample: Sample, design: Design, top: int
+) -> tuple[Scorer, Ranking, float]:
+    """The search by the first scorer that is right about its own best tree, and its error."""
+    with methods.runner.meter("Searching; nodes fitted") as advance:
+        for scorer in _scorers(methods.family, sample, design, advance):
+            ranking = _ranking(methods, scorer, top)
+            nodes = nodes_of(ranking.trees[0], scorer.parts) if ranking.trees else []
+            quick, exact = (sum(scores_of(score, nodes)) for score in (scorer.score, scorer.exact))
+            if (error := 0.0 if quick == exact else abs(quick - exact)) < _TOLERANCE:
+                break
+    return scorer, ranking, error
 
 
-def _ranking(methods: Methods, scorer: NodeScorer, top: int) -> Ranking:
+def _ranking(methods: Methods, scorer: Scorer, top: int) -> Ranking:
     ranking = methods.search.search(scorer, methods.criterion_for(scorer), top)
     parts = set(scorer.parts)
     if not isinstance(ranking, Ranking) or any(set(t.leaves) != parts for t in ranking.trees):
@@ -151,33 +139,43 @@ def _ranking(methods: Methods, scorer: NodeScorer, top: int) -> Ranking:
     return ranking
 
 
-def _error(scorer: NodeScorer, tree: Tree) -> float:
-    if (exact := getattr(scorer, "exact", None)) is None:
-        return 0.0
+def _scored(methods: Methods, scorer: Scorer, tree: Tree) -> _Scored:
     nodes = nodes_of(tree, scorer.parts)
-    return abs(sum(scores_of(scorer, nodes)) - sum(scores_of(scorer, nodes, exact)))
-
-
-def _score(methods: Methods, scorer: NodeScorer, tree: Tree) -> tuple[float, float, int]:
-    """A tree's criterion, log-likelihood and number of parameters."""
-    nodes = nodes_of(tree, scorer.parts)
-    scores = scores_of(scorer, nodes, getattr(scorer, "exact", None))
-    loglik = scorer.constant(sum(nodes[-1])) + sum(scores)
+    loglik = scorer.constant(sum(nodes[-1])) + sum(scores_of(scorer.exact, nodes))
     n_params = scorer.per_edge * sum(map(len, nodes))
-    value = methods.criterion_for(scorer).score(loglik, n_params, scorer.n)
-    return value, loglik, n_params + getattr(scorer, "shared", 0)
+    criterion = methods.criterion_for(scorer).score(loglik, n_params, scorer.n)
+    return _Scored(tree, loglik, n_params + scorer.shared, criterion)
 
 
-def _smallest_passed_over(scorer: NodeScorer) -> str:
-    if not (nodes := getattr(scorer, "passed_over", None)):
+def _table(ranked: list[_Scored]) -> pd.DataFrame:
+    rows = [(str(tree), *scores) for tree, *scores in ranked]
+    table = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="rank"), list(_Scored._fields))
+    gap = table["criterion"].to_numpy() - ranked[0].criterion
+    return table.assign(gap=gap, weight=np.exp(-gap / 2) / np.exp(-gap / 2).sum())
+
+
+def _certainty(
+    methods: Methods, scorer: Scorer, sample: Sample, design: Design, trees: tuple[Tree, ...]
+) -> Certainty:
+    """Rows of one subject count for what they are worth, or the clades would look too sure."""
+    if sample.subjects is not None:
+        scorer = Tempered(scorer, inflation(sample, design))
+    weigher = methods.search
+    if not hasattr(weigher, "weigh"):
+        weigher = methods.registry.resolve(specs.SEARCH, DEFAULT["search"])
+    return Certainty(scorer.recipe(), weigher.weigh, trees, methods.runner)
+
+
+def _smallest_passed_over(scorer: Scorer) -> str:
+    if not scorer.passed_over:
         return ""
-    node = min(nodes, key=lambda node: sum(node).bit_count())
+    node = min(scorer.passed_over, key=lambda node: sum(node).bit_count())
     names = (listing(parts_of(clade, scorer.parts), 4, "+") for clade in sorted(node))
     return f"({listing(names, 6, ',')})"
 
 
 def _no_tree(
-    methods: Methods, scorer: NodeScorer, sample: Sample, design: Design, fits: bool
+    methods: Methods, scorer: Scorer, sample: Sample, design: Design, fits: bool
 ) -> FitError:
     if not (fits or design.free):
         return FitError("No tree has a finite maximum: the rows are too few for these formulas.")
