@@ -24,6 +24,8 @@ _CEILING = 1e3
 class CountScorer(Scorer):
     """Tables are kept until they fill their share of memory, and are then made afresh."""
 
+    approximates = True
+
     def __init__(
         self,
         groups: Sequence[Floats],
@@ -59,12 +61,13 @@ class CountScorer(Scorer):
 
     def exact(self, nodes: Nodes) -> Floats:
         """The same from the rows themselves."""
-        counts = (
-            members([c for node in nodes for c in node], len(self.parts)) @ g.T
-            for g in self._groups
-        )
-        shaped = (c.reshape(len(nodes), -1, c.shape[1]).mT for c in counts)
-        return np.asarray(sum(fit_counts(c)[1] for c in shaped))
+        result = np.zeros(len(nodes))
+        for some in chunks(len(nodes), len(nodes[0]) * self.n, 2_000_000):
+            among = members([clade for node in nodes[some] for clade in node], len(self.parts))
+            for group in self._groups:
+                counts = (among @ group.T).reshape(-1, len(nodes[0]), len(group))
+                result[some] += fit_counts(counts.mT)[1]
+        return result
 
     def constant(self, clade: int) -> float:
         return 0.0

@@ -5,8 +5,10 @@ sequence of its children's clades.
 """
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -60,6 +62,8 @@ class Scorer(ABC):
     parts: tuple[str, ...]
     n: int
     per_edge: int
+    approximates = False
+    """Whether `score` differs from `exact`."""
     costly = False
     """Whether each node takes a fit of its own, such as a regression."""
     shared = 0
@@ -81,7 +85,6 @@ class Scorer(ABC):
         """A way to this scorer later on, which keeps only what is small and slow to work out."""
 
     def exact(self, nodes: Nodes) -> Floats:
-        """`score`, without any approximation that makes it quick."""
         return self.score(nodes)
 
 
@@ -188,6 +191,22 @@ def build_tree(parts: Sequence[str], clades: Iterable[int]) -> Tree:
             left ^= below
         tops[clade & -clade] = clade, children[0] if len(children) == 1 else Tree(children)
     return tops[1][1]
+
+
+def scores_of(score: Callable[[Nodes], Floats], nodes: Sequence[Sequence[int]]) -> list[float]:
+    """The scores of nodes of any sizes, in a batch for each size. Each is worked out once."""
+    by_size, known = defaultdict(list), dict[tuple[int, ...], float]()
+    for node in dict.fromkeys(map(tuple, nodes)):
+        by_size[len(node)].append(node)
+    for batch in by_size.values():
+        known.update(zip(batch, score(batch).tolist(), strict=True))
+    return [known[tuple(node)] for node in nodes]
+
+
+def sums_of(score: Callable[[Nodes], Floats], trees: Sequence[list[list[int]]]) -> list[float]:
+    """For each tree, given as its nodes, the sum of their scores."""
+    scores = iter(scores_of(score, [node for nodes in trees for node in nodes]))
+    return [sum(islice(scores, len(nodes))) for nodes in trees]
 
 
 def node_scores(mean_log: Floats, estimator: Estimator) -> Floats:

@@ -1,15 +1,14 @@
 """How sure each clade is. Every tree has the weight exp(−ebic / 2), and a search adds them up."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import attrs
 
 from ndd.families.clade_masks import nodes_of, parts_of
-from ndd.families.scorer import NodeScorer, Recipe, Scorer
+from ndd.families.scorer import NodeScorer, Recipe, Scorer, scores_of, sums_of
 from ndd.parallel import Runner, unwatched
 from ndd.tree.nodes import Tree, flat_tree
 
@@ -42,10 +41,9 @@ class Certainty:
             scorer = self.scorer(advance)
             price = _price(scorer)
             clades, log_total, exact = self.weigh(scorer, price, self.trees[0])
-            listed = (nodes_of(t, scorer.parts) for t in (*self.trees, flat_tree(scorer.parts)))
-            logs = [
-                sum(scores_of(scorer.score, nodes)) - price * (len(nodes) - 1) for nodes in listed
-            ]
+            listed = [nodes_of(t, scorer.parts) for t in (*self.trees, flat_tree(scorer.parts))]
+            sums = sums_of(scorer.score, listed)
+        logs = [total - price * (len(nodes) - 1) for total, nodes in zip(sums, listed, strict=True)]
         *trees, flat = [math.exp(min(0, log - log_total)) for log in logs]
         named = {
             parts_of(clade, scorer.parts): min(1.0, chance) for clade, chance in clades.items()
@@ -74,20 +72,6 @@ class Certainty:
                     touched.update(links[i])
                     dropped += 1
         return dropped
-
-
-def scores_of(
-    score: Callable[[list[Sequence[int]]], Iterable[float]], nodes: Sequence[Sequence[int]]
-) -> list[float]:
-    """The scores of nodes of any sizes."""
-    by_size, result = defaultdict(list), [0.0] * len(nodes)
-    for i, node in enumerate(nodes):
-        by_size[len(node)].append(i)
-    for places in by_size.values():
-        found = score([nodes[i] for i in places])
-        for i, value in zip(places, found, strict=True):
-            result[i] = float(value)
-    return result
 
 
 def _price(scorer: Scorer) -> float:

@@ -73,8 +73,7 @@ def check_findings(
     concerns = [Finding(name, d.finding, True) for name, d in diagnoses.items() if d.concern]
     yield from concerns
     if passed := len(diagnoses) - len(concerns):
-        yield Finding(
-            "Checks", f"{passed} of {len(diagnoses)} checks of the fit found nothing amiss."
-        )
+        which = f"{passed} of {len(diagnoses)} checks" if len(diagnoses) > 1 else "The check"
+        yield Finding("Checks", f"{which} of the fit found nothing amiss.")
     for name, reason in skipped.items():
         yield Finding(name, f"Left out. {reason}")

@@ -31,6 +31,8 @@ from ndd.workflow.searching import search
 _LEVEL, _JOINT_LEVEL = 0.05, 0.08
 """How often one check may raise a false alarm, and how often any of those that run together."""
 _FEWEST_ROWS, _FEWEST_IN_A_GROUP = 300, 30
+_COST_OF_A_COUNT = 5
+"""In cells of shares."""
 
 
 @attrs.frozen(eq=False)
@@ -97,17 +99,12 @@ class Checks:
 
     def _thinned(self, diagnostic: Diagnostic) -> "Checks":
         """With as many random rows as its `max_cells` and `max_marginals` allow."""
-        model, (n, p) = self.model, self.model.sample.values.shape
-        most = getattr(diagnostic, "max_cells", n * p) // (p * (5 if model.sample.counted else 1))
-        if len(model.alpha) * p > getattr(diagnostic, "max_marginals", np.inf):
-            most = min(most, diagnostic.max_marginals // p) if not model.design.free else most  # type: ignore[attr-defined]
-        if not hasattr(diagnostic, "max_cells") or n <= (most := max(_FEWEST_ROWS, most)):
+        model, most = self.model, _most_rows(diagnostic, self.model)
+        if model.sample.n <= most:
             return self
-        model = model.take(_some_rows(model.design, most, self.methods.resampler.seed))
-        single = self.fit and len(self.model.alpha) == 1
-        return attrs.evolve(
-            self, model=model, fit=holding(self.fit, model) if self.fit and single else None
-        )
+        some = model.take(_some_rows(model.design, most, self.methods.resampler.seed))
+        fit = holding(self.fit, some) if self.fit and len(model.alpha) == 1 else None
+        return attrs.evolve(self, model=some, fit=fit)
 
     def _context(self, level: float) -> Context:
         methods, find = self.methods, partial(_named_search, self.methods)
@@ -138,6 +135,17 @@ def _diagnosis(diagnostic: Diagnostic, context: Context, asked: FittedModel) -> 
         zeros=model.sample.zeros,
         row_names=model.sample.places.name if by_row else result.row_names,
     )
+
+
+def _most_rows(diagnostic: Diagnostic, model: FittedModel) -> int:
+    n, p = model.sample.values.shape
+    if (cells := getattr(diagnostic, "max_cells", None)) is None:
+        return int(n)
+    most = cells // (p * (_COST_OF_A_COUNT if model.sample.counted else 1))
+    marginals = getattr(diagnostic, "max_marginals", np.inf)
+    if not model.design.free and len(model.alpha) * p > marginals:
+        most = min(most, marginals // p)
+    return int(max(_FEWEST_ROWS, most))
 
 
 def _some_rows(design: Design, most: int, seed: int) -> Ints:

@@ -1,7 +1,7 @@
 """Running a search, and ranking what it finds."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +10,11 @@ import pandas as pd
 from ndd.errors import LOG, FitError, PluginError, listing, warn, whole_number
 from ndd.families.clade_masks import nodes_of, parts_of
 from ndd.families.family import Family
-from ndd.families.scorer import Scorer
+from ndd.families.scorer import Scorer, sums_of
 from ndd.families.tempered import Tempered
 from ndd.hooks import specs
 from ndd.hooks.registry import describe
-from ndd.inference.clades import Certainty, scores_of
+from ndd.inference.clades import Certainty
 from ndd.inference.subjects import inflation
 from ndd.model.design import Design
 from ndd.model.design_scorer import DesignScorer
@@ -48,7 +48,7 @@ def search(methods: Methods, sample: Sample, design: Design, top: int) -> Search
     scorer, ranking, error = _exact_enough(methods, rows, design, top)
     if error > _MOST_ERROR:
         warn(f"At these totals the scores are off by {error:.2g}, so the search may miss a tree.")
-    scores = [_scored(methods, scorer, tree) for tree in dict.fromkeys(ranking.trees)]
+    scores = list(_scored(methods, scorer, list(dict.fromkeys(ranking.trees))))
     ranked = sorted((s for s in scores if s.criterion < math.inf), key=lambda s: s.criterion)[:top]
     if not ranked:
         raise _no_tree(methods, scorer, rows, design, any(math.isfinite(s.loglik) for s in scores))
@@ -92,7 +92,9 @@ def resampled_tree(methods: Methods, sample: Sample, design: Design) -> Tree | N
     except FitError:
         return None
     doubtful = _smallest_passed_over(scorer) or not design.free
-    return None if doubtful and _scored(methods, scorer, tree).criterion == math.inf else tree
+    return (
+        None if doubtful and next(_scored(methods, scorer, [tree])).criterion == math.inf else tree
+    )
 
 
 def as_searched(sample: Sample, design: Design) -> tuple[Sample, Design]:
@@ -122,9 +124,7 @@ def _exact_enough(
     with methods.runner.meter("Searching; nodes fitted") as advance:
         for scorer in _scorers(methods.family, sample, design, advance):
             ranking = _ranking(methods, scorer, top)
-            nodes = nodes_of(ranking.trees[0], scorer.parts) if ranking.trees else []
-            quick, exact = (sum(scores_of(score, nodes)) for score in (scorer.score, scorer.exact))
-            if (error := 0.0 if quick == exact else abs(quick - exact)) < _TOLERANCE:
+            if (error := _error(scorer, ranking)) < _TOLERANCE:
                 break
     return scorer, ranking, error
 
@@ -139,12 +139,20 @@ def _ranking(methods: Methods, scorer: Scorer, top: int) -> Ranking:
     return ranking
 
 
-def _scored(methods: Methods, scorer: Scorer, tree: Tree) -> _Scored:
-    nodes = nodes_of(tree, scorer.parts)
-    loglik = scorer.constant(sum(nodes[-1])) + sum(scores_of(scorer.exact, nodes))
-    n_params = scorer.per_edge * sum(map(len, nodes))
-    criterion = methods.criterion_for(scorer).score(loglik, n_params, scorer.n)
-    return _Scored(tree, loglik, n_params + scorer.shared, criterion)
+def _error(scorer: Scorer, ranking: Ranking) -> float:
+    if not (scorer.approximates and ranking.trees):
+        return 0.0
+    best = [nodes_of(ranking.trees[0], scorer.parts)]
+    return abs(sums_of(scorer.score, best)[0] - sums_of(scorer.exact, best)[0])
+
+
+def _scored(methods: Methods, scorer: Scorer, trees: Sequence[Tree]) -> Iterator[_Scored]:
+    listed = [nodes_of(tree, scorer.parts) for tree in trees]
+    constant, criterion = scorer.constant(2 ** len(scorer.parts) - 1), methods.criterion_for(scorer)
+    for tree, nodes, total in zip(trees, listed, sums_of(scorer.exact, listed), strict=True):
+        loglik, n_params = constant + total, scorer.per_edge * sum(map(len, nodes))
+        value = criterion.score(loglik, n_params, scorer.n)
+        yield _Scored(tree, loglik, n_params + scorer.shared, value)
 
 
 def _table(ranked: list[_Scored]) -> pd.DataFrame:

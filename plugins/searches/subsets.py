@@ -19,7 +19,7 @@ import numpy as np
 import ndd
 from ndd.plugin import Criterion, Floats, Ints, NodeScorer, build_tree, chunks
 
-Family = Callable[[int], Sequence[Ints]]
+Partitioner = Callable[[int], Sequence[Ints]]
 """From a size, its partitions: a matrix of blocks for each shape, with the largest block first."""
 
 _Slacks = tuple[tuple[int, int], ...]
@@ -56,10 +56,10 @@ def one_off(size: int) -> list[Ints]:
 
 
 def scored_nodes(
-    scorer: NodeScorer, family: Family, subsets: Ints, size: int
+    scorer: NodeScorer, partitioner: Partitioner, subsets: Ints, size: int
 ) -> Iterator[tuple[Ints, Ints, Floats]]:
     """In batches: subsets of one size, their nodes by (child, subset, node), and the scores."""
-    for partitions in family(size):
+    for partitions in partitioner(size):
         for some in chunks(len(partitions), cells=_BATCH_NODES):
             # A block is a sum of its subset's bits, so one matrix product places them all.
             blocks = partitions[some].T[:, None, :]
@@ -82,10 +82,10 @@ class _Unfinished(NamedTuple):
 
 
 class SubsetSearch:
-    def __init__(self, scorer: NodeScorer, family: Family) -> None:
-        self.scorer, self.family = scorer, family
+    def __init__(self, scorer: NodeScorer, partitioner: Partitioner) -> None:
+        self.scorer, self.partitioner = scorer, partitioner
         self.p = len(scorer.parts)
-        self.binary = family is not all_partitions
+        self.binary = partitioner is not all_partitions
         self.passed_over = False
         self.best = np.full((1 if self.binary else self.p - 1, 2**self.p), -np.inf)
         """By slack and subset."""
@@ -131,7 +131,7 @@ class SubsetSearch:
 
     def _totals(self, subsets: Ints, size: int) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Subsets, their nodes, and each node's best total by (slack, subset, node)."""
-        for some, children, scores in scored_nodes(self.scorer, self.family, subsets, size):
+        for some, children, scores in scored_nodes(self.scorer, self.partitioner, subsets, size):
             self.passed_over |= bool(scores.min() == -np.inf)
             totals = np.full((len(children) - 1, *scores.shape), -np.inf)
             totals[-1] = scores
