@@ -104,12 +104,13 @@ class Expression:
             case ast.Attribute():
                 return _function(ast.unparse(node))
             case ast.UnaryOp(sign, operand):
-                return _OPERATORS[type(sign)](value(operand))
+                return _OPERATORS[type(sign)](_number(value(operand)))
             case ast.BinOp(left, sign, right) | ast.Compare(left, [sign], [right]):
                 sides = value(left), value(right)
                 if {np.ndim(side) for side in sides} == {1, 2}:  # NumPy would pair row with column
                     raise ValueError(f"{self._text(node)} mixes one column with several. Use ':'.")
-                return _OPERATORS[type(sign)](*sides)
+                operands = map(_number, sides) if isinstance(node, ast.BinOp) else sides
+                return _OPERATORS[type(sign)](*operands)
             case ast.Call(function, arguments, keywords):
                 name, given = ast.unparse(function), list(map(value, arguments))
                 options = {str(keyword.arg): value(keyword.value) for keyword in keywords}
@@ -140,6 +141,11 @@ class Expression:
 
     def _text(self, node: ast.expr) -> str:
         return self.spelling.restored(ast.unparse(node))
+
+
+def _number(value: Any) -> Any:
+    """In arithmetic a comparison is 0 or 1, as in R. NumPy would take + for "or"."""
+    return value.astype(float) if getattr(value, "dtype", None) == np.bool_ else value
 
 
 def _function(name: str) -> Any:

@@ -119,3 +119,17 @@ def test_what_could_not_be_coded_row_by_row_is_refused(mean, message):
 def test_a_continuous_value_is_not_taken_for_levels():
     with pytest.raises(ndd.DataError, match=r"C\(z \* 2\) has over 500 levels"):
         regress("C(z * 2)", pd.concat([DATA] * 11).assign(z=np.arange(528)))
+
+
+def test_in_arithmetic_a_comparison_is_zero_or_one():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.dirichlet([4, 6], 40), columns=["A", "B"])
+    data = data.assign(z=rng.random(40), w=rng.random(40))
+    high, wide = (data[name].gt(0.5).astype(int) for name in "zw")
+    for formula, plain in (
+        ("(z>0.5) + (w>0.5)", high + wide),
+        ("-(z>0.5) - (w>0.5)", -high - wide),
+    ):
+        found = ndd.regress(data, "A,B", mean=f"I({formula})").params["estimate"]
+        expected = ndd.regress(data.assign(n=plain), "A,B", mean="n").params["estimate"]
+        np.testing.assert_allclose(found, expected)
