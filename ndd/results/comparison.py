@@ -47,7 +47,7 @@ class Comparison(Result, Modelled):
 
     @property
     def tree(self) -> Tree:
-        return self._fitted().layout.tree
+        return self._fitted().distribution().tree
 
     @property
     def statistic(self) -> float:

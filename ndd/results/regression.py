@@ -49,7 +49,7 @@ class Regression(Scored, Modelled):
 
     @property
     def tree(self) -> Tree:
-        return self._fitted().layout.tree
+        return self._fitted().distribution().tree
 
     @property
     def parts(self) -> tuple[str, ...]:

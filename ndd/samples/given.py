@@ -1,8 +1,8 @@
 """A user's tree, made to fit a table."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
-from ndd.errors import DataError, TreeError, counted, listing
+from ndd.errors import DataError, TreeError, counted, listing, warn
 from ndd.tables import lineages
 from ndd.tables.merging import possible_parts
 from ndd.tables.names import find_column, folded
@@ -24,6 +24,11 @@ def given_tree(tree: Tree | str, table: Table) -> Tree:
     if names_an_array(tree, table):
         return marked(without_alphas(tree), order=marks.order)
     columns = dict.fromkeys(table.frame.columns)
+    if table.roles.unnamed and _reordered(marks.order, list(columns)):
+        warn(
+            f"The columns have no names, and were taken as {listing(columns)}. But the tree is of "
+            f"a model whose parts run {listing(marks.order)}. If the columns do too, name them."
+        )
     names = _columns_for(tree, table, marks.prunable)
     if not marks.prunable:
         _refuse_missing_comma(tree, columns.keys() - names.values())
@@ -50,7 +55,14 @@ def names_an_array(tree: Tree, table: Table) -> bool:
     columns = table.frame.columns
     if not (table.roles.unnamed and len(tree.leaves) == len(table.roles.parts) == len(columns)):
         return False
+    if marks_of(tree).order:
+        return set(map(folded, tree.leaves)) != set(map(folded, columns))
     return not any(leaf[0] in "xX" and leaf[1:].isdecimal() for leaf in tree.leaves)
+
+
+def _reordered(order: Sequence[str], columns: Sequence[str]) -> bool:
+    first, second = ([*map(folded, names)] for names in (order, columns))
+    return first != second and sorted(first) == sorted(second)
 
 
 def _columns_for(tree: Tree, table: Table, prunable: bool) -> dict[str, str]:

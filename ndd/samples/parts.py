@@ -40,8 +40,10 @@ def choose_parts(
 ) -> Chosen:
     """`covariates` are the columns that have another role."""
     notes = [] if tree is None else list(marks_of(tree).notes)
+    warnings = list(table.warnings)
     if tree is not None and names_an_array(tree, table):
-        notes += _name_columns(table, tree, parts)
+        # A model's tree knows the order of its parts. That of a text is only a guess.
+        (notes if marks_of(tree).order else warnings).extend(_name_columns(table, tree, parts))
     numeric = {n: found for n, found in possible_parts(table).items() if n not in covariates}
     values = {name: found.values for name, found in numeric.items()}
     choice = _choose(table, values, parts, tree)
@@ -59,7 +61,7 @@ def choose_parts(
     if left or choice.reason is not None:
         note = f"Took the parts {listing(names)}{choice.reason or ''}"
         notes.append(f"{note}; left out {listing(left)}." if left else f"{note}.")
-    warnings = [*table.warnings, *choice.warnings]
+    warnings += choice.warnings
     if left and tree is not None and marks_of(tree).prunable and marks_of(tree).notes:
         warnings.append(f"The tree was pruned, yet it lacks {listing(left)}. Check the spelling.")
     return Chosen(columns, notes, warnings)

@@ -7,7 +7,7 @@ from ndd.tree.nodes import Tree
 
 @attrs.frozen(eq=False, repr=False, getstate_setstate=False)
 class MarkedTree(Tree):
-    """It equals, prints and pickles as the plain tree does."""
+    """It equals and prints as the plain tree does."""
 
     prunable: bool = False
     """Whether it is a phylogeny, which may well have more tips than a table has parts."""
@@ -15,6 +15,10 @@ class MarkedTree(Tree):
     """The order of its parts in an array, if that is known."""
     notes: tuple[str, ...] = ()
     """What was done to make it fit a table."""
+
+    def __reduce__(self) -> tuple[object, ...]:
+        plain = Tree(self.children, self.name, self.alpha)
+        return marked, (plain, self.prunable, self.order, self.notes)
 
 
 def marked(

@@ -22,6 +22,7 @@ from ndd.options import DEFAULT
 from ndd.parallel import Advance, unwatched
 from ndd.results.search import Ranking, SearchResult
 from ndd.samples.sample import Sample
+from ndd.tree.marked import marked
 from ndd.tree.nodes import Tree
 from ndd.workflow.methods import Methods
 
@@ -57,7 +58,7 @@ def search(methods: Methods, sample: Sample, design: Design, top: int) -> Search
             f"The search passed over nodes such as {node}: the shares of their children never "
             "vary, so they have no finite maximum."
         )
-    trees = tuple(scored.tree for scored in ranked)
+    trees = tuple(marked(scored.tree, order=sample.parts) for scored in ranked)
     return SearchResult(
         trees,
         _table(ranked),

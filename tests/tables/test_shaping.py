@@ -1,4 +1,6 @@
+import copy
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -148,6 +150,39 @@ def test_a_tree_with_names_fits_an_array_and_says_in_what_order():
     assert "taken to be b, c, a" in " ".join(fit.notes)
     assert np.isclose(ndd.fit(x[:, ::-1], model.tree, parts="a,c,b").loglik, fit.loglik)
     assert np.isclose(ndd.fit(x[:, ::-1], "(X3,X2),X1").loglik, fit.loglik)
+    with pytest.warns(ndd.NddWarning, match="taken to be b, c, a"):
+        assert ndd.fit(x, "(b,c),a").loglik == fit.loglik
+
+
+@pytest.mark.parametrize("names", ["A C B", "X0 X2 X1", "x1 z y"])
+def test_every_models_tree_knows_the_order_of_an_array(names):
+    first, second, third = names = names.split()
+    model = ndd.NestedDirichlet(f"({first}:30,{third}:9):2,{second}:4", names)
+    frame = pd.DataFrame(x := model.rvs(60, 0), columns=names)
+    grouped = frame.assign(g=["a", "b"] * 30)
+    trees = [
+        model.tree,
+        pickle.loads(pickle.dumps(model.tree)),
+        ndd.search(frame).tree,
+        ndd.compare_groups(grouped, "g", model.tree, test="chi2").tree,
+        ndd.regress(grouped, model.tree, mean="g").tree,
+    ]
+    assert {ndd.fit(x, tree).loglik for tree in trees} == {ndd.fit(frame, model.tree).loglik}
+
+
+def test_an_array_is_not_silently_matched_to_numbered_parts_in_another_order():
+    model = ndd.NestedDirichlet("(X3:20,X1:5):3,X2:9")
+    with pytest.warns(ndd.NddWarning, match="parts run X3, X1, X2"):
+        ndd.fit(model.rvs(30, 0), model.tree)
+
+
+def test_an_arrays_columns_are_not_copied_for_each_other(monkeypatch):
+    """pandas copies `attrs` in depth for each column it hands out: p names, p times over."""
+    copied, deepcopy = [], copy.deepcopy
+    monkeypatch.setattr("pandas.core.generic.deepcopy", lambda x: copied.append(x) or deepcopy(x))
+    model = ndd.NestedDirichlet.dirichlet(np.full(300, 5.0))
+    assert ndd.fit(model.rvs(5, 0), model.tree).n_params == 300
+    assert not any(copied)
 
 
 def test_what_is_known_of_the_columns_is_cheap_to_copy_and_can_be_saved(read):
