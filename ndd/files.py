@@ -143,6 +143,8 @@ def _open_descriptor(path: PathLike) -> int | None:
     """The descriptor by which this process already writes to a path, if it does."""
     if named := _DESCRIPTOR.fullmatch(str(path)):
         return int(named[1] or (1 if named[0] == "/dev/stdout" else 2))
+    if (link := Path(path)).is_symlink():  # `check_writable` has refused a loop
+        return _open_descriptor(link.parent / link.readlink())
     return next((s.fileno() for s in (sys.stdout, sys.stderr) if _leads_to(path, s)), None)
 
 

@@ -61,12 +61,14 @@ def test_an_open_stream_is_written_where_it_stands(run, capfd):
     (log := Path("log")).write_text("earlier\n")
     with log.open("a") as stream:
         assert run(f"{FIT} --output /dev/fd/{stream.fileno()}") == 0
+        Path("link").symlink_to(f"/dev/fd/{stream.fileno()}")
+        assert run(f"{FIT} --output link") == 0
     assert run(f"{FIT} --output log", stdout=("log", "a")) == 0
     capfd.readouterr()
     os.write(1, b"earlier\n")
     assert run(f"{FIT} --output /dev/stdout") == run(f"{FIT} --output f.json") == 0
     saved = Path("f.json").read_text()
-    assert log.read_text() == f"earlier\n{saved}{saved}"
+    assert log.read_text() == f"earlier\n{saved * 3}"
     assert capfd.readouterr().out.startswith(f"earlier\n{saved}")
 
 
