@@ -41,7 +41,8 @@ def diagnose(job: Job) -> None:
             or not (job["files"] or job["example"])
         ):
             raise OptionError(
-                "Give one saved fit, the data to check it against, and no --tree or design."
+                "Give one saved fit, the data to check it against, and no --tree or design. "
+                "To refit its tree with groups or subjects, give the saved fit as --tree."
             )
     single = names is not None and len(names) == 1
     if not single and (job["figure"] or ending(job["output"]) in TABLE_ENDINGS):

@@ -10,7 +10,7 @@ import numpy as np
 from ndd.errors import FitError
 from ndd.inference.intervals import Confidence, precision_correction
 from ndd.inference.subjects import is_subject
-from ndd.inference.uncertainty import jackknife, with_drawn_cells
+from ndd.inference.uncertainty import jackknife, magnified, with_drawn_cells
 from ndd.model.fitted import FittedModel
 from ndd.model.maximizing import by_node, cells_for, node_data
 from ndd.numerics.arrays import Flags, Floats, chunks, log_softmax, sums_by
@@ -39,6 +39,8 @@ class Coefficients:
     """The inverse of each node's observed information, on orthonormal columns."""
     limits: list[Floats]
     """Each node's directions without information, as columns."""
+    drawn: tuple[Floats, Floats] | None = None
+    """If cells were drawn: all nodes' covariance had they been observed, and as it is."""
 
     @classmethod
     def of(cls, model: FittedModel) -> "Coefficients":
@@ -58,9 +60,11 @@ class Coefficients:
                 known = direction[:, ~flat]
                 found[node] = (known / size[~flat]) @ known.T, direction[:, flat]
         covariances, limits = map(list, zip(*(found[node] for node in sorted(found)), strict=True))
-        if model.sample.draws is not None:
-            covariances = _with_drawn_cells(model, covariances)
-        return cls(model, covariances, limits)
+        if model.sample.draws is None:
+            return cls(model, covariances, limits)
+        complete, observed = _with_drawn_cells(model, covariances)
+        cuts = pairwise(np.cumsum([0, *map(len, covariances)]))
+        return cls(model, [observed[a:b, a:b] for a, b in cuts], limits, (complete, observed))
 
     @cached_property
     def by_subject(self) -> bool:
@@ -150,7 +154,12 @@ class Coefficients:
 
     @cached_property
     def _jackknifed(self) -> list[Floats]:
-        return self._by_node(jackknife(self.model).coefficients)
+        without = self._by_node(jackknife(self.model).coefficients)
+        if self.drawn is None:
+            return without
+        whole = np.hstack(self._by_node(self.model.coefficients))
+        moved = whole + magnified(np.hstack(without) - whole, *self.drawn)
+        return np.hsplit(moved, np.cumsum([theta.shape[1] for theta in without])[:-1])
 
     def _by_node(self, batches: tuple[Floats, ...]) -> list[Floats]:
         layout = self.model.layout
@@ -181,13 +190,12 @@ class Coefficients:
         )
 
 
-def _with_drawn_cells(model: FittedModel, covariances: list[Floats]) -> list[Floats]:
+def _with_drawn_cells(model: FittedModel, covariances: list[Floats]) -> tuple[Floats, Floats]:
     from scipy.linalg import block_diag
 
     alpha, design = model.alpha[model.design.cell], model.design
     cells = Cells(design.cells.mean[design.cell], design.cells.precision[design.cell])
     gradient = alpha * model.family.branches(model.layout, model.sample.completed)
     scores = [cells.gradients(alpha[:, span], gradient[..., span]) for span in model.layout.spans]
-    whole = with_drawn_cells(block_diag(*covariances), np.concatenate(scores, axis=-1))
-    cuts = np.cumsum([0, *map(len, covariances)])
-    return [whole[a:b, a:b] for a, b in pairwise(cuts)]
+    complete = block_diag(*covariances)
+    return complete, with_drawn_cells(complete, np.concatenate(scores, axis=-1))

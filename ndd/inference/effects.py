@@ -88,12 +88,8 @@ class TermHypothesis:
 
     @cached_property
     def scores(self) -> Scores:
-        effect, sample, cell = self.effect, self.model.sample, self.model.design.cell
-        first, side = np.unique(cell, return_index=True)[1], int(effect.model == "precision")
-        question = Question(
-            cell, effect.narrow[side][first], effect.wide[side][first], effect.level[first]
-        )
-        if side:
+        effect, sample, question = self.effect, self.model.sample, self._question
+        if effect.model == "precision":
             return precision_scores(self._fits[0], question, self.resampler.seed)
         if is_subject(sample, effect.level):  # the term is the subjects themselves
             sample = attrs.evolve(sample, subjects=None)
@@ -124,8 +120,9 @@ class TermHypothesis:
         if is_subject(model.sample, effect.level):
             sample = attrs.evolve(model.sample, subjects=None)
             return attrs.evolve(self, model=attrs.evolve(model, sample=sample))
-        between = effect.level.any() and of_units(subjects, effect.level) is not None
-        cell = effect.level if between else model.design.cell
+        tested, cell = self._question.tested[model.design.cell], model.design.cell
+        if all(of_units(subjects, column) is not None for column in tested.T):
+            cell = np.zeros_like(cell)
         sample, rows = averaged(model.sample, cell)
         unit = numbered(subjects * (cell.max() + 1) + cell)
         means = [
@@ -139,6 +136,14 @@ class TermHypothesis:
             raise NotApplicableError(f"There are too few subjects to test {effect.name}.")
         model = FittedModel.of(model.family, model.layout.tree, design, sample)
         return TermHypothesis(model, effect, self.searched, self.resampler)
+
+    @cached_property
+    def _question(self) -> Question:
+        effect, cell = self.effect, self.model.design.cell
+        first, side = np.unique(cell, return_index=True)[1], int(effect.model == "precision")
+        return Question(
+            cell, effect.narrow[side][first], effect.wide[side][first], effect.level[first]
+        )
 
     @cached_property
     def _fits(self) -> list[FittedModel]:

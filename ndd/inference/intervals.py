@@ -9,7 +9,7 @@ from scipy import special
 
 from ndd.errors import OptionError, number_between
 from ndd.families.family import Spread
-from ndd.inference.uncertainty import jackknife, with_drawn_cells
+from ndd.inference.uncertainty import jackknife, magnified, with_drawn_cells
 from ndd.model import moments
 from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Floats, Ints, sums_by
@@ -78,13 +78,16 @@ def fitted_alpha_bounds(model: FittedModel, confidence: Confidence) -> Bounds:
     if sample.draws is not None:
         same = layout.tails == layout.tails[:, None]
         complete = same * np.outer(spread.weights, spread.weights / spread.denominators)
-        scores = model.family.branches(layout, sample.draws)
-        variance = with_drawn_cells(complete + np.diag(spread.weights), scores).diagonal()
+        complete += np.diag(spread.weights)
+        observed = with_drawn_cells(complete, model.family.branches(layout, sample.draws))
+        variance = observed.diagonal()
+    if sample.subjects is not None and sample.subjects.max() < 2 < sample.n:
+        return Bounds(*np.full((3, len(alpha)), np.nan))  # one subject alone shows no spread
     if sample.subjects is not None and sample.subjects.max() > 1:
         moves = np.log(jackknife(model).alpha[:, 0] / alpha)
-        count = len(moves)
-        unknown = (variance - spread.variances) / alpha**2
-        se = np.sqrt((moves**2).sum(axis=0) + unknown.clip(0))
+        if sample.draws is not None:
+            moves = magnified(moves * alpha, complete, observed) / alpha
+        count, se = len(moves), np.sqrt((moves**2).sum(axis=0))
         bias = (count - 1) * moves.mean(axis=0)
         return _around(alpha, alpha * se, bias, confidence.multiplier(count - 1) * se)
     rows = np.full(len(alpha), float(sample.n))

@@ -31,6 +31,14 @@ def jackknife(model: FittedModel) -> Maxima:
     return Maxima(alpha[usable], logliks[usable], coefficients)
 
 
+def magnified(moves: Floats, complete: Floats, observed: Floats) -> Floats:
+    """A jackknife's moves, had each fit drawn its own cells, from the two covariances.
+
+    The cells were drawn from the fit to all the rows, and so hold each refit back towards it.
+    """
+    return np.asarray(moves @ np.linalg.solve(complete, observed))
+
+
 def with_drawn_cells(covariance: Floats, scores: Floats) -> Floats:
     """Louis' covariance, from that of complete rows and the scores by (draws, rows, parameters).
 

@@ -11,6 +11,7 @@ from ndd.errors import DataError, listing
 from ndd.numerics.arrays import Floats, Ints
 from ndd.numerics.regression import Cells
 from ndd.samples.sample import numbered
+from ndd.tables.cells import read_cell
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -89,9 +90,21 @@ class Design:
             return Design(cell, tuple(self.labels[i] for i in kept))
         return Design(cell, (), (self.matrices[0][kept], self.matrices[1][kept]))
 
+    def group_called(self, label: object) -> int:
+        """Its number, or −1. A number is known however it is written: 0, "0" or "0.0"."""
+        for same in (str, _as_number):
+            if (key := same(label)) in (keys := [same(own) for own in self.labels]):
+                return keys.index(key)
+        return -1
+
     def where(self, cell: int) -> str:
         """Words that place an error within a group."""
         return f" in the group {self.labels[cell]}" if len(self.labels) > 1 else ""
+
+
+def _as_number(label: object) -> object:
+    reading = read_cell(str(label))
+    return reading.point if reading.point == reading.point else label
 
 
 def cells_of(covariates: pd.DataFrame) -> Ints:

@@ -67,6 +67,7 @@ def compose(
         sample,
         covariates=sample.covariates[list(covariates)],
         subjects=_subjects(sample.covariates[subject]) if subject else None,
+        subject=subject,
         notes=(*table.notes, *sample.notes),
     )
 

@@ -29,6 +29,8 @@ class Sample:
     """(draws, rows, parts), if the zeros were drawn from the model. `values` is one of them."""
     subjects: Ints | None = None
     """Whose each row is, numbered from 0."""
+    subject: str | None = None
+    """The column that says so."""
     positions: Ints | None = None
     """Where each row is in the table, if any was left out."""
     notes: tuple[str, ...] = ()

@@ -84,9 +84,8 @@ def control(design: Design, versus: Hashable | None) -> int | None:
         return None
     if len(design.labels) < 2:
         raise OptionError("--versus names one of the groups, and so needs --group.")
-    for i, label in enumerate(design.labels):
-        if versus == label or str(versus) == str(label):
-            return i
+    if (group := design.group_called(versus)) >= 0:
+        return group
     known = list(map(str, design.labels))
     raise OptionError(
         f"--versus names {versus}, and the groups are {listing(known)}."

@@ -5,27 +5,23 @@ from functools import partial
 
 import attrs
 import numpy as np
-import pandas as pd
 
-from ndd.errors import DataError, NotApplicableError, PluginError, counted, listing, warn
+from ndd.errors import NotApplicableError, PluginError, counted, warn
 from ndd.hooks import specs
 from ndd.hooks.context import Context
 from ndd.hooks.protocols import Diagnostic
 from ndd.hooks.registry import describe
 from ndd.model.design import Design
-from ndd.model.distribution import parameters
 from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Ints
 from ndd.results.diagnosis import Diagnosis
 from ndd.results.fit import Fit, holding
 from ndd.results.modelled import Modelled, model_of
-from ndd.results.regression import Regression, model_on
-from ndd.samples.sample import Sample, in_order
-from ndd.tables.reading import Data, as_table
-from ndd.tree.nodes import Tree, flat_tree
+from ndd.samples.sample import Sample
+from ndd.tables.reading import Data
+from ndd.tree.nodes import Tree
 from ndd.workflow.methods import Methods, serves
-from ndd.workflow.modelling import completed
-from ndd.workflow.preparing import Problem, sample_of
+from ndd.workflow.other_rows import on_other_rows
 from ndd.workflow.searching import search
 
 _LEVEL, _JOINT_LEVEL = 0.05, 0.08
@@ -50,7 +46,7 @@ class Checks:
             return cls(
                 methods.seeded(), model_of(source), source if isinstance(source, Fit) else None
             )
-        model = _on_other_rows(methods, source, data)
+        model = on_other_rows(methods, source, data)
         return cls(
             methods.seeded(), model, holding(source, model) if isinstance(source, Fit) else None
         )
@@ -169,36 +165,3 @@ def _named_search(methods: Methods, sample: Sample, design: Design, name: str) -
         methods, search=methods.registry.resolve(specs.SEARCH, name), family_name=family
     )
     return search(chosen, sample, design, top=1).tree
-
-
-def _on_other_rows(methods: Methods, source: Modelled, data: Data) -> FittedModel:
-    """The source's distributions, held against rows that it was not fitted to."""
-    if isinstance(source, Fit):
-        (layout, alpha), family, names = parameters(source.distribution), source.family, []
-    else:
-        own = model_of(source)
-        layout, family = own.layout, own.family.name
-        names = list(map(str, own.sample.covariates))
-    methods, table = attrs.evolve(methods, family_name=family), as_table(data)
-    if absent := [name for name in names if name not in table.frame]:
-        raise DataError(f"The rows to check lack {listing(absent)}, which the model needs.")
-    sample, tree = sample_of(methods, table, flat_tree(layout.parts), None, names)
-    sample = in_order(sample, tree.leaves if tree else (), layout.parts)
-    sample = completed(methods, Problem(sample, Design.single(sample.n), layout.tree)).sample
-    if isinstance(source, Regression):
-        return model_on(source, sample)
-    if isinstance(source, Fit):
-        design, logliks = Design.single(sample.n), np.array([source.loglik])
-        return FittedModel(methods.family, layout, design, sample, alpha[None], logliks)
-    labels = pd.Index(list(map(str, own.design.labels)))
-    cell = (
-        labels.get_indexer(pd.Index(sample.covariates[names[0]].map(str)))
-        if names
-        else np.zeros(sample.n, int)
-    )
-    if (cell < 0).any():
-        raise DataError(
-            f"{sample.places.where(int(cell.argmin()))} is in a group that was not fitted."
-        )
-    design, kept = Design(cell, own.design.labels).take(np.arange(sample.n)), np.unique(cell)
-    return FittedModel(own.family, layout, design, sample, own.alpha[kept], own.logliks[kept])

@@ -1,5 +1,6 @@
 """From a problem to its fitted model: any drawing of zeros, any search, and the fit."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -43,12 +44,17 @@ def searched(methods: Methods, problem: Problem, top: int, support: int) -> Sear
     return with_support(methods, found, sample, design, support) if support else found
 
 
-def completed(methods: Methods, problem: Problem) -> Problem:
-    """With draws of the zeros, if the policy is one that makes them from the model."""
+def completed(
+    methods: Methods, problem: Problem, fixed: Callable[[Sample], FittedModel] | None = None
+) -> Problem:
+    """With draws of the zeros, if the policy is one that makes them from the model.
+
+    That is the rows' own fit, unless `fixed` gives them their distributions.
+    """
     sample, complete = problem.sample, getattr(methods.zeros, "complete", None)
     if complete is None or sample.raw is None:
         return problem
-    refit = partial(_refitted, methods, problem)
+    refit = partial(_refitted, methods, problem, fixed)
     seed = 0 if methods.random_state is None else methods.resampler.seed
     draws = np.asarray(
         complete(sample.raw, RowModel(refit(sample.values[None], None), refit, seed))
@@ -69,8 +75,16 @@ def _with_draws(sample: Sample, draws: Floats) -> Sample:
     return attrs.evolve(sample, values=np.asfortranarray(draws[-1]), draws=draws)
 
 
-def _refitted(methods: Methods, problem: Problem, draws: Floats, tree: Tree | None) -> FittedModel:
+def _refitted(
+    methods: Methods,
+    problem: Problem,
+    fixed: Callable[[Sample], FittedModel] | None,
+    draws: Floats,
+    tree: Tree | None,
+) -> FittedModel:
     problem = problem._replace(sample=_with_draws(problem.sample, draws))
+    if fixed:
+        return fixed(problem.sample)
     tree = problem.tree or tree or provisional_tree(methods, problem.sample, problem.design)
     return _fitted(methods, problem, tree)
 

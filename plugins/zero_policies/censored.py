@@ -35,12 +35,12 @@ class Censored:
     """For parts that are a quarter zeros. More zeros get more rounds."""
 
     def treat(self, amounts: RawAmounts) -> Floats:
-        seen = (amounts.values > 0).sum(axis=0)
-        if (rare := (seen < 3) | (seen < (1 - _TOO_MANY) * len(amounts.values))).any():
+        seen, n = (amounts.values > 0).sum(axis=0), len(amounts.values)
+        if (rare := seen < max(min(3, n / 2), (1 - _TOO_MANY) * n)).any():
             names = np.array(amounts.parts)[rare]
             raise ndd.DataError(
-                f"{listing(names)} is zero in nearly every row, which is too little to model. Add "
-                f"it to another part, as in --merge 'rest={names[0]}+PART', or leave it out."
+                f"Too few rows are above zero in {listing(names)} to model the others. Add such a "
+                f"part to another, as in --merge 'rest={names[0]}+PART', or leave it out."
             )
         return filled(amounts, self._limits(amounts) / 2, self.name)
 

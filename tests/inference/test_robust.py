@@ -1,5 +1,6 @@
 """The robust test, subjects, and family-wise p-values."""
 
+import re
 from itertools import product
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import ndd
-from ndd.inference import familywise, resampling
+from ndd.inference import depth, familywise, resampling
 from tests.benchmarks import nulls
 from tests.benchmarks.nulls import PARTS, TREE
 
@@ -18,6 +19,28 @@ BY_ANIMAL = {"subject": "animal", "random_state": 0}
 
 def animals(n=14, trials=4, seed=0):
     return nulls.animals(np.random.default_rng(seed), n, trials)
+
+
+class Sandwich:
+    """A third party's test, from the public arrays of `Scores` alone."""
+
+    serves = ("subjects",)
+
+    def pvalue(self, hypothesis):
+        scores = hypothesis.scores
+        left = scores.tested - scores.narrow @ np.linalg.lstsq(scores.narrow, scores.tested)[0]
+        sums = np.bincount(scores.subjects, left[:, 0] * scores.residuals[:, 0])
+        self.shapes = scores.weights.shape, scores.nodes.tolist()
+        return ndd.plugin.PValue(stats.chi2.sf(sums.sum() ** 2 / (sums**2).sum(), 1))
+
+
+def test_a_third_party_can_write_a_robust_test():
+    data, sandwich = animals(), Sandwich()
+    found = ndd.compare_groups(data, "g", "TQ,OQ", test=sandwich, **BY_ANIMAL).pvalue
+    y, x = data["TQ"] / (data["TQ"] + data["OQ"]), (data["g"] == "a").astype(float)
+    sums = ((x - x.mean()) * (y - y.mean())).groupby(data["animal"]).sum()
+    assert found == pytest.approx(stats.chi2.sf(sums.sum() ** 2 / (sums**2).sum(), 1))
+    assert sandwich.shapes == ((14, 1), [0])
 
 
 class Keeping:
@@ -62,6 +85,7 @@ def test_with_subjects_a_true_null_gets_uniform_p_values():
         ).pvalue
         for s in range(150)
     ]
+    assert 3 <= (np.array(pvalues) <= 0.05).sum() <= 13  # 7.5 are due, and 22 at a size of 15%
     assert stats.kstest(pvalues, "uniform").pvalue > 0.05
 
 
@@ -152,6 +176,42 @@ def test_with_three_subjects_a_group_the_model_stands_in_on_their_averages():
     assert table["test"].tolist() == ["bootstrap", "robust:replicates=49"]
 
 
+@pytest.mark.parametrize("mean", ["age", "age + day"])
+def test_a_covariate_of_few_subjects_is_tested_on_their_averages(mean):
+    data = animals(5)
+    data["age"] = pd.factorize(data["animal"])[0] ** 1.5
+    averages = data.groupby("animal", sort=False)[[*PARTS, "age"]].mean()
+    found = ndd.regress(data, TREE, mean=mean, **BY_ANIMAL).anova("robust:replicates=99")
+    plain = ndd.regress(averages, TREE, mean="age").anova("bootstrap:replicates=99", random_state=0)
+    assert found["pvalue"][0] == pytest.approx(plain["pvalue"][0], abs=0.02)
+
+
+def test_two_subjects_give_an_alpha_no_interval():
+    fit = ndd.compare_groups(animals(4, 10), "g", TREE, test="permutation", **BY_ANIMAL).fits["a"]
+    assert fit.params[["se", "lower", "upper"]].isna().all(axis=None)
+    assert "std error" not in fit.summary()
+
+
+def test_other_rows_are_checked_with_their_subjects():
+    data = animals(12, 10)
+    result = ndd.compare_groups(data, "g", TREE, **BY_ANIMAL)
+    own, given = (ndd.diagnose(result, "marginal-fit", data=d).table for d in (None, data))
+    pd.testing.assert_frame_equal(own, given)
+    with pytest.warns(ndd.NddWarning, match="lack animal"):
+        naive = ndd.diagnose(result, "marginal-fit", data=data.drop(columns="animal")).table
+    assert (naive["pvalue"] < own["pvalue"]).all()
+
+
+def test_a_group_that_is_a_number_is_known_however_it_is_written(cli):
+    data = nulls.groups(np.random.default_rng(0), (6, 6, 6)).assign(g=np.repeat([0, 0.5, 1], 6))
+    data.to_csv("doses.csv", index=False)
+    printed = cli("compare", "doses.csv", "--tree", TREE, "--group", "g", "--versus", "1").stdout
+    assert re.search(r"0\.0+ +1\.0+ ", printed)
+    result = ndd.compare_groups(data, "g", TREE, test="chi2")
+    some = data[data["g"] == 1].astype({"g": int})
+    assert_allclose(ndd.diagnose(result, data=some).table, ndd.diagnose(result).table[12:])
+
+
 def test_a_column_that_looks_like_subjects_draws_a_warning():
     data = animals().assign(cage=np.random.default_rng(0).integers(8, size=56))
     with pytest.warns(ndd.NddWarning, match="--subject animal"):
@@ -184,7 +244,8 @@ def test_replaced_zeros_play_no_part_in_the_robust_test():
 
 
 def test_unequal_depth_is_no_difference():
-    model = ndd.NestedDirichlet.dirichlet([20] + [0.05] * 30)
+    """Rare clades are empty in the shallow group. Without levelling, the mean p-value is 0.96."""
+    model = ndd.NestedDirichlet(",".join([*(f"(a{i}:5,b{i}:1):0.1" for i in range(20)), "c:50"]))
     pvalues = []
     for seed in range(12):
         data = nulls.frame(
@@ -194,7 +255,11 @@ def test_unequal_depth_is_no_difference():
         pvalues.append(
             ndd.compare_groups(data, "g", model.tree, family="counts", random_state=seed).pvalue
         )
-    assert stats.kstest(pvalues, "uniform").pvalue > 0.05
+    assert np.mean(pvalues) == pytest.approx(0.5, abs=0.17)  # two standard errors
+    counts, wide = data[list(model.parts)].to_numpy(float), np.repeat(np.eye(2), 15, axis=0)
+    level = depth.levelled(counts, np.ones((30, 1)), wide, np.random.default_rng(0))
+    assert set(level.sum(axis=1)) == {100}
+    assert (level <= counts).all()
 
 
 def test_the_finding_names_the_pairs_nodes_and_parts_that_differ():
@@ -273,6 +338,17 @@ def test_a_study_simulates_subjects_and_counts():
     power = table[table["measure"] == "power"].set_index("model")["estimate"]
     assert power["between"] <= 0.5 < 0.9 <= power["within"]
     assert table["failed"].sum() == 0
+
+    class Keeping:
+        name, serves, seen = "keeping", ("subjects",), set()
+
+        def pvalue(self, hypothesis):
+            sample = hypothesis.model.sample
+            self.seen.add((*sample.values.sum(axis=1), *np.bincount(sample.subjects)))
+            return ndd.plugin.PValue(1)
+
+    ndd.Workflow(test=Keeping()).study({"replicates": 2, "n": 4, "models": {"c": models["counts"]}})
+    assert Keeping.seen == {(*[30] * 8, *[300] * 8, *[2] * 8)}
 
 
 def test_simulated_subjects_keep_each_rows_distribution():

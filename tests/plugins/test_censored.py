@@ -58,6 +58,39 @@ def test_two_parts_agree_with_the_censored_beta(a, b, limit):
     assert_allclose(params["se"], se, 0.06)
 
 
+def test_subjects_of_one_row_leave_the_errors_as_they_are():
+    """With half of a part censored, a jackknife on fixed draws would halve a precision's error."""
+    table = reported(draw("A:0.7,B:4", 400), {"A": 0.085}).assign(s=range(400), g=["a", "b"] * 200)
+    plain, by_subject = (
+        ndd.regress(table, "A,B", mean="g", subject=s, **CENSORED) for s in (None, "s")
+    )
+    assert_allclose(by_subject.params["se"], plain.params["se"], 0.2)
+    assert_allclose(*(r.predict_intervals({"g": "a"})["se"] for r in (by_subject, plain)), 0.2)
+    alphas = (
+        ndd.compare_mean(table, tree="A,B", subject=s, **CENSORED).fits["all"].params["se"]
+        for s in (None, "s")
+    )
+    assert_allclose(*alphas, 0.2)
+
+
+def test_a_few_new_rows_have_their_cells_drawn_from_the_model_that_is_checked():
+    """Under Beta(2, 1), a share below a limit is that limit times the root of a uniform."""
+    fit = ndd.fit(draw("A:2,B:1", 20_000))
+    rows = reported(draw("A:0.2,B:1", 400), {"A": 0.1})
+
+    class Keeping:
+        def diagnose(self, context):
+            self.drawn = context.data["A"][context.drawn[:, 0]]
+            return ndd.Diagnosis(pd.DataFrame(), "")
+
+    rows["B"] = [0.9 if isinstance(a, str) else 1 - a for a in rows["A"]]
+    with pytest.warns(ndd.NddWarning, match="Most rows are zero"):
+        ndd.diagnose(fit, keeping := Keeping(), data=rows, **CENSORED)
+    assert stats.kstest((keeping.drawn / 0.1) ** 2, "uniform").pvalue > 0.01
+    two = pd.DataFrame({"A": ["<0.1", 0.5], "B": [0.95, 0.5]})
+    assert ndd.diagnose(fit, data=two, **CENSORED).table["A"].isna().tolist() == [True, False]
+
+
 def test_one_seed_gives_one_answer_and_the_seed_barely_matters(whole, table):
     first, again, other = (ndd.fit(table, parts="*", random_state=s, **CENSORED) for s in (1, 1, 2))
     assert first == again
@@ -101,7 +134,7 @@ def test_groups_and_formulas_draw_from_each_rows_own_distribution():
 
 
 def test_a_part_that_is_mostly_zeros(whole):
-    with pytest.raises(ndd.DataError, match=r"E is zero in nearly every row.*--merge"):
+    with pytest.raises(ndd.DataError, match=r"above zero in E to.*--merge"):
         ndd.fit(reported(whole, {"E": 0.45}), MODEL.tree, **CENSORED)
     with pytest.warns(ndd.NddWarning, match="Most rows are zero in E"):
         ndd.fit(reported(whole[:60], {"E": 0.15}), MODEL.tree, **CENSORED)

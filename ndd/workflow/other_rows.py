@@ -1,0 +1,73 @@
+"""A fitted model's distributions, held against rows that it was not fitted to."""
+
+from functools import partial
+
+import attrs
+import numpy as np
+
+from ndd.errors import DataError, listing, warn
+from ndd.model.design import Design
+from ndd.model.distribution import parameters
+from ndd.model.fitted import FittedModel
+from ndd.results.fit import Fit, has_rows
+from ndd.results.modelled import Modelled, model_of
+from ndd.results.regression import Regression, model_on
+from ndd.samples.sample import Sample, in_order
+from ndd.tables.reading import Data, as_table
+from ndd.tables.table import Table
+from ndd.tree.marked import marked
+from ndd.tree.nodes import flat_tree
+from ndd.workflow.methods import Methods
+from ndd.workflow.modelling import completed
+from ndd.workflow.preparing import Problem, sample_of
+
+
+def on_other_rows(methods: Methods, source: Modelled, data: Data) -> FittedModel:
+    if isinstance(source, Fit):
+        layout, family, names = parameters(source.distribution)[0], source.family, []
+    else:
+        own = model_of(source)
+        layout, family = own.layout, own.family.name
+        names = list(map(str, own.sample.covariates))
+    methods, table = attrs.evolve(methods, family_name=family), as_table(data)
+    if absent := [name for name in names if name not in table.frame]:
+        raise DataError(f"The rows to check lack {listing(absent)}, which the model needs.")
+    flat = marked(flat_tree(layout.parts), order=layout.parts)
+    sample, tree = sample_of(methods, table, flat, None, names, _subject(source, table))
+    sample = in_order(sample, tree.leaves if tree else (), layout.parts)
+    model_for = partial(_model_for, methods, source)
+    problem = Problem(sample, Design.single(sample.n), layout.tree)
+    return model_for(completed(methods, problem, model_for).sample)
+
+
+def _subject(source: Modelled, table: Table) -> str | None:
+    """The model's column of subjects, if the new rows have it too, and more than one in it."""
+    saved = isinstance(source, Fit) and not has_rows(source)
+    if saved or (name := model_of(source).sample.subject) is None:
+        return None
+    frame = table.frame
+    if name not in frame and name != frame.index.name:
+        warn(f"The rows to check lack {name}, so they are taken as independent.")
+        return None
+    return name if frame.get(name, frame.index).nunique() > 1 else None
+
+
+def _model_for(methods: Methods, source: Modelled, sample: Sample) -> FittedModel:
+    if isinstance(source, Regression):
+        return model_on(source, sample)
+    if isinstance(source, Fit):
+        (layout, alpha), logliks = parameters(source.distribution), np.array([source.loglik])
+        design = Design.single(sample.n)
+        return FittedModel(methods.family, layout, design, sample, alpha[None], logliks)
+    own = model_of(source)
+    cell = np.zeros(sample.n, np.int64)
+    if len(own.design.labels) > 1:
+        labels = sample.covariates.iloc[:, 0].astype(object)
+        groups = {label: own.design.group_called(label) for label in labels.unique()}
+        cell = labels.map(groups).to_numpy(np.int64)
+    if (cell < 0).any():
+        raise DataError(
+            f"{sample.places.where(int(cell.argmin()))} is in a group that was not fitted."
+        )
+    design, kept = Design(cell, own.design.labels).take(np.arange(sample.n)), np.unique(cell)
+    return FittedModel(own.family, own.layout, design, sample, own.alpha[kept], own.logliks[kept])
