@@ -4,11 +4,14 @@ import difflib
 import logging
 import re
 import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
+from pathlib import PurePath
+from types import FrameType
 
 LOG = logging.getLogger("ndd")
 """Notes on what was decided for the user, at level INFO. The command line prints them."""
@@ -59,7 +62,7 @@ def warn(message: str) -> None:
         held.append(message)
         return
     level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("ndd.", "ndd_plugins.")):
+    while frame.f_back and _is_ours(frame):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, NddWarning, stacklevel=level)
 
@@ -81,6 +84,22 @@ def held_warnings() -> Iterator[list[str]]:
 def reason_for(error: Exception) -> str:
     """What the system said, such as `no space left on device`."""
     return str(getattr(error, "strerror", None) or error).lower()
+
+
+def fault_in(error: Exception) -> str:
+    """What a plugin raised, and where in its own file: `KeyError: 'a' (mine.py, line 12)`."""
+    frames = list(traceback.walk_tb(error.__traceback__))
+    ours = [i for i, (frame, _) in enumerate(frames) if _is_ours(frame)]
+    place = ""
+    if theirs := frames[ours[-1] + 1 :] if ours else frames:
+        file = theirs[0][0].f_code.co_filename
+        line = [line for frame, line in theirs if frame.f_code.co_filename == file][-1]
+        place = f" ({PurePath(file).name}, line {line})"
+    return f"{type(error).__name__}: {str(error).rstrip('.')}{place}."
+
+
+def _is_ours(frame: FrameType) -> bool:
+    return bool(frame.f_globals.get("__name__", "").startswith(("ndd.", "ndd_plugins.")))
 
 
 def printable(text: str) -> str:

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ndd.errors import DataError, NddWarning, NotApplicableError
+from ndd.errors import DataError, NddWarning, NotApplicableError, PluginError
 from ndd.families.estimation import Estimator
 from ndd.hooks import protocols, specs
 from ndd.hooks.registry import installed
@@ -116,15 +116,21 @@ def check_approximator(
             continue
         applied = True
         _require(isinstance(marginal, Marginal), "It must return an ndd.plugin.Marginal.")
+        _require(hasattr(marginal, "product"), "Its __init__ must call super().__init__(product).")
         q = np.array([0.02, 0.25, 0.5, 0.75, 0.98])
         x = special.betaincinv(a[0], sum(b), q)
         density = x ** (a[0] - 1) * (1 - x) ** (sum(b) - 1) / special.beta(a[0], sum(b))
-        cdf = marginal.cdf(x)
+        try:
+            cdf, pdf = marginal.cdf(x), marginal.pdf(x)
+        except PluginError as broken:
+            raise AssertionError(str(broken)) from None
+        _require(not np.isnan([cdf, pdf]).any(), f"For {marginal}, it gave NaN.")
+        _require(cdf[0] < cdf[-1], "Its CDF does not rise: log_tails gives the lower tail first.")
         for what, error, most in (
             ("absolute error in the CDF", np.abs(cdf - q).max(), tolerance),
             (
                 "relative error in the density",
-                np.abs(marginal.pdf(x) / density - 1).max(),
+                np.abs(pdf / density - 1).max(),
                 5 * tolerance,
             ),
         ):

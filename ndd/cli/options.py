@@ -14,7 +14,7 @@ from ndd.options import OPTIONS, Option
 from ndd.tables.options import READING
 
 _ARGUMENTS = {
-    "files": Option(None, "Tables, stacked if several; - is standard input.", "FILE...", list[str]),
+    "files": Option(None, "Tables, stacked if several; - is standard input.", "FILE", list[str]),
     "model": Option(None, "A tree with alphas, or a file with one, or a saved fit.", "MODEL"),
 }
 _DECLARED = {

@@ -16,7 +16,7 @@ from ndd.families.tempered import Tempered
 from ndd.numerics.arrays import Floats, Ints, log_softmax, sums_by
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.dirichlet import Curvature, log_gamma_draws, node_loglik
-from ndd.numerics.marginal import below_one
+from ndd.numerics.marginal import below_one, residuals_of
 from ndd.numerics.regression import Slopes
 from ndd.numerics.special import digamma_remainders
 from ndd.parallel import Advance
@@ -115,7 +115,7 @@ class Shares:
         approximate: Approximate,
         rng: np.random.Generator,
     ) -> Floats:
-        return np.asarray(approximate(product).residual(below_one(rows[:, column])))
+        return residuals_of(approximate(product), below_one(rows[:, column]))
 
 
 @attrs.frozen(eq=False)

@@ -71,8 +71,11 @@ class Registry:
         for item in filter(None, text.split(",")):
             key, equals, value = (piece.strip() for piece in item.partition("="))
             if not equals or key not in accepted:
-                known = f"Its options are {listing(accepted)}" if accepted else "It has none"
-                raise PluginError(f"{item} is no option=value of the {kind.noun} {name}. {known}.")
+                known = listing(f"{option}=VALUE" for option in accepted) or "no options"
+                raise PluginError(
+                    f"The {kind.noun} {name} takes {known}, and was given {item}."
+                    f"{suggestion(key, accepted) * bool(equals)}"
+                )
             options[key] = _typed(value)
         try:
             return set_up(factory, options)
@@ -109,7 +112,8 @@ class Registry:
         if len(found) > 1:
             providers = " and ".join(entry.provider for entry in found)
             raise PluginError(
-                f"The {kind.noun} {name} is provided by both {providers}. Rename one."
+                f"The {kind.noun} {name} is provided by both {providers}. "
+                "Rename one, or leave one out."
             )
         if not found:
             known = self.names(kind)
@@ -162,13 +166,16 @@ def _collect(plugin: object, provider: str) -> list[Entry]:
     entries = []
     for kind in KINDS:
         for factories in getattr(manager.hook, kind.hook)():
+            if not isinstance(factories, Iterable):
+                raise TypeError(f"{kind.hook} must return a list of classes")
             for factory in factories:
                 name = getattr(factory, "name", None)
                 if not isinstance(factory, type) or not callable(
                     getattr(factory, kind.method, None)
                 ):
+                    shown = getattr(factory, "__name__", repr(factory))
                     raise TypeError(
-                        f"{kind.hook} lists {factory!r}, not a class with a method {kind.method}"
+                        f"{kind.hook} lists {shown}, not a class with a method {kind.method}"
                     )
                 if not isinstance(name, str) or not re.fullmatch(r"[\w.-]+", name):
                     raise TypeError(
@@ -176,6 +183,8 @@ def _collect(plugin: object, provider: str) -> list[Entry]:
                     )
                 entries.append(Entry(kind, name, factory, provider))
     if not entries and all(caller.has_spec() for caller in callers):
+        if callers:
+            raise TypeError(f"it provides nothing: {callers[0].name} must return a list of classes")
         hooks = listing(kind.hook for kind in KINDS)
         raise TypeError(f"it provides nothing. Mark one of {hooks} with @ndd.plugin.hookimpl")
     return entries

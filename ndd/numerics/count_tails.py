@@ -12,7 +12,7 @@ from scipy import special
 
 from ndd.numerics.arrays import Floats, chunks
 from ndd.numerics.beta_product import BetaProduct, points_at
-from ndd.numerics.marginal import Marginal
+from ndd.numerics.marginal import Marginal, residuals_of
 from ndd.numerics.multinomial import count_term
 
 _SUMMED = 48
@@ -86,7 +86,7 @@ class ShareCurve:
         even = even[np.abs(even[:, None] - own).min(axis=1, initial=1) > 0.25]
         t = np.unique(np.concatenate([own, even]))
         t = t if len(t) > 3 else np.linspace(t[0] - 1, t[-1], 4)
-        z = np.maximum.accumulate(np.clip(marginal.residual(special.expit(t)), -38, 38))
+        z = np.maximum.accumulate(np.clip(residuals_of(marginal, special.expit(t)), -38, 38))
         spline = CubicSpline(t, z)
         dense = np.interp(np.arange(4 * len(t) - 3) / 4, np.arange(len(t)), t)
         rising, first = np.unique(np.maximum.accumulate(spline(dense)), return_index=True)

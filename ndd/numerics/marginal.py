@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ndd.errors import DataError, NotApplicableError, held_warnings, warn
+from ndd.errors import DataError, NotApplicableError, PluginError, held_warnings, warn
 from ndd.numerics.arrays import Floats, chunks
 from ndd.numerics.beta_product import BetaProduct
 
@@ -33,13 +34,15 @@ class Marginal(ABC):
         """The log of the density of X."""
 
     def logcdf(self, x: ArrayLike) -> Any:
-        return _extended(x, lambda inside: self.log_tails(inside)[0], -np.inf, -np.inf, 0, 0)
+        return _extended(x, lambda inside: tails_of(self, inside)[0], -np.inf, -np.inf, 0, 0)
 
     def logsf(self, x: ArrayLike) -> Any:
-        return _extended(x, lambda inside: self.log_tails(inside)[1], 0, 0, -np.inf, -np.inf)
+        return _extended(x, lambda inside: tails_of(self, inside)[1], 0, 0, -np.inf, -np.inf)
 
     def logpdf(self, x: ArrayLike) -> Any:
-        return _extended(x, self.log_density, -np.inf, *self._log_density_at_ends(), -np.inf)
+        return _extended(
+            x, partial(density_of, self), -np.inf, *self._log_density_at_ends(), -np.inf
+        )
 
     def cdf(self, x: ArrayLike) -> Any:
         return np.exp(self.logcdf(x))
@@ -61,7 +64,7 @@ class Marginal(ABC):
         """The pseudo-residual Φ⁻¹(F(x)), from the log of the smaller tail."""
         return _extended(
             x,
-            lambda inside: normal_score(*self.log_tails(inside)),
+            lambda inside: normal_score(*tails_of(self, inside)),
             -np.inf,
             -np.inf,
             np.inf,
@@ -127,6 +130,41 @@ class BetaMarginal(Marginal):
     def log_density(self, x: Floats) -> Floats:
         [a], [b] = self.product.a, self.product.b
         return np.asarray((a - 1) * np.log(x) + (b - 1) * np.log1p(-x) - special.betaln(a, b))
+
+
+def tails_of(marginal: Marginal, x: Floats) -> tuple[Floats, Floats]:
+    """`log_tails`, held to its contract."""
+    found: Any = marginal.log_tails(x)
+    try:
+        lower, upper = (np.asarray(logs, dtype=float) for logs in found)
+        sound = lower.shape == upper.shape == x.shape and not (np.minimum(lower, upper) > 0).any()
+    except (TypeError, ValueError):
+        sound = False
+    if not sound:
+        raise PluginError(
+            f"{type(marginal).__name__}.log_tails must return two arrays like x: the logs of "
+            "P(X ≤ x) and of P(X > x)."
+        )
+    return lower, upper
+
+
+def density_of(marginal: Marginal, x: Floats) -> Floats:
+    """`log_density`, held to its contract."""
+    found: Any = marginal.log_density(x)
+    if found is None or np.shape(found) not in (x.shape, ()):
+        raise PluginError(f"{type(marginal).__name__}.log_density must return an array like x.")
+    return np.broadcast_to(np.asarray(found, dtype=float), x.shape)
+
+
+def residuals_of(marginal: Marginal, x: Floats) -> Floats:
+    """For a check, where a NaN would compare as false, and so pass for a good fit."""
+    residuals = np.asarray(marginal.residual(x))
+    if (undefined := np.isnan(residuals)).any():
+        raise PluginError(
+            f"The approximator gave NaN for {marginal!r} at {x[undefined][0]:.3g}. Where it does "
+            "not apply, it should raise NotApplicableError."
+        )
+    return residuals
 
 
 def below_one(x: Floats) -> Floats:

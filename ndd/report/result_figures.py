@@ -54,7 +54,8 @@ def draw_errors(validation: Validation, fig: Figure | None) -> Figure:
     """The relative error in the smaller tail at each point. Of many parts, the worst."""
     points = validation.points
     if points.empty:
-        raise NotApplicableError("No approximator applied, so there is nothing to draw.")
+        reason = validation.table["note"].iloc[0]
+        raise NotApplicableError(f"No approximator applied, so there is nothing to draw. {reason}")
     error = points["lower_tail_error"].where(points["score"] < 0, points["upper_tail_error"])
     points = points.assign(error=error.clip(1e-16, 10))
     worst = points.groupby("part", sort=False)["error"].max()

@@ -153,4 +153,6 @@ def findings(analysis: Analysis) -> Iterator[Finding]:
     elif fit.zeros.replaced or fit.zeros.dropped:
         yield Finding("Zeros", str(fit.zeros), True)
     yield from (Finding("Warning", text, True) for text in analysis.warnings)
-    yield from check_findings(analysis.diagnoses, analysis.skipped)
+    warned = " ".join(analysis.warnings)
+    skipped = {name: reason for name, reason in analysis.skipped.items() if reason not in warned}
+    yield from check_findings(analysis.diagnoses, skipped)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from ndd.display import Block, Heading, Result, format_p, percent_interval, shortened
-from ndd.errors import counted, listing
+from ndd.errors import listing
 from ndd.inference.contrasts import Contrasts
 from ndd.inference.hypothesis import PValue
 from ndd.model.fitted import FittedModel
@@ -137,6 +137,7 @@ class Comparison(Result, Modelled):
                 for side, rows in sides.items()
                 if len(rows)
             )
+            moves += "," * (", and " in moves)
             cases.append(
                 f"{moves} than stated"
                 if len(self.fits) == 1
@@ -149,7 +150,7 @@ class Comparison(Result, Modelled):
         )
         if len(self.nodes) > 3 and len(nodes):
             yield (
-                f"The shares within {counted(len(nodes), 'node')} of {len(self.nodes):,} differ: "
+                f"The shares differ within {len(nodes):,} of the {len(self.nodes):,} nodes: "
                 f"{listing(nodes.index, 4)}."
             )
 
@@ -193,7 +194,11 @@ def comparison_blocks(
     if len(result.fits) > 2:
         yield "Each pair of groups. Adjusted p-values hold together, here and below:"
         yield from leading(result.pairs)
-    yield "Each node's part of the statistic, with its own p-value and one adjusted for all nodes:"
+    smaller = bool((result.nodes["adjusted"] < result.nodes["pvalue"]).any())
+    yield (
+        "Each node's part of the statistic, with its own p-value and one adjusted for all nodes"
+        f"{' (which is by resampling, not χ², and so can be the smaller)' * smaller}:"
+    )
     yield from leading(result.nodes.reset_index())
     if not most or len(result.means) <= 2 * most:
         yield f"{means_caption(result)}:"

@@ -160,7 +160,8 @@ def certainty_in_words(found: SearchResult) -> str:
         return f"{'Its clade has' if sure == 1 else 'Each of its clades has'} {bar} or more."
     if sure:
         verb = "reaches" if sure == 1 else "reach"
-        text = f"{sure} of its {len(chances)} clades {verb} {bar}, and any other is uncertain."
+        rest = "other is" if len(chances) - sure == 1 else "others are"
+        text = f"{sure} of its {len(chances)} clades {verb} {bar}; the {rest} uncertain."
     else:
         # Rival clades can share the evidence between them, and leave the flat tree none.
         flat = found._certainty.probabilities.flat >= 1 - SURE

@@ -8,6 +8,7 @@ import pandas as pd
 from ndd.display import Block, Heading, Result
 from ndd.errors import listing
 
+FAILED = "It failed with"
 ERRORS = {
     "cdf_error": "CDF",
     "lower_tail_error": "lower tail",
@@ -42,5 +43,6 @@ class Validation(Result):
         if not table.empty:
             yield table.rename(columns=ERRORS)
         for row in self.table[self.table["note"] != ""].itertuples():
-            verb = "does not apply to" if pd.isna(row.seconds) else "on"
+            refused = pd.isna(row.seconds) and not str(row.note).startswith(FAILED)
+            verb = "does not apply to" if refused else "on"
             yield f"- {row.approximator} {verb} {row.part}: {row.note}"

@@ -199,7 +199,7 @@ def _as_counts(table: Table, numeric: Mapping[str, Floats]) -> _Choice:
             f"{table.name}: the parts are unclear, since {strays[0].name} {strays[0].what}. "
             f"Name them with --parts. {advice.try_parts(table, numeric)}"
         )
-    return _Choice(numeric, ", which are all the counts")
+    return _Choice(numeric, ", since each holds counts")
 
 
 def _constant_sums(table: Table, numeric: Mapping[str, Floats]) -> list[ConstantSum]:

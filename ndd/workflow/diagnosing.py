@@ -6,7 +6,7 @@ from functools import partial
 import attrs
 import numpy as np
 
-from ndd.errors import NotApplicableError, PluginError, counted, warn
+from ndd.errors import NotApplicableError, PluginError, counted, fault_in, warn
 from ndd.hooks import specs
 from ndd.hooks.context import Context
 from ndd.hooks.protocols import Diagnostic
@@ -74,7 +74,7 @@ class Checks:
             except NotApplicableError as error:
                 skipped[name] = str(error)
             except Exception as error:
-                skipped[name] = f"It failed with {type(error).__name__}: {error}"
+                skipped[name] = f"It failed with {fault_in(error)}"
                 warn(f"The diagnostic {name} is left out. {skipped[name]}")
             else:
                 thin = f" This used {rows:,} of the {n:,} rows, drawn at random." * (rows < n)

@@ -9,15 +9,23 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ndd.errors import NotApplicableError, OptionError, held_warnings, number_between, whole_number
+from ndd.errors import (
+    NotApplicableError,
+    OptionError,
+    PluginError,
+    fault_in,
+    held_warnings,
+    number_between,
+    whole_number,
+)
 from ndd.hooks.protocols import Approximator
 from ndd.hooks.registry import describe
 from ndd.model.distribution import NestedDirichlet
 from ndd.numerics.arrays import Floats
 from ndd.numerics.beta_product import BetaProduct, points_at
-from ndd.numerics.marginal import Marginal, normal_score
+from ndd.numerics.marginal import Marginal, density_of, normal_score, tails_of
 from ndd.parallel import Runner
-from ndd.results.validation import ERRORS, Validation
+from ndd.results.validation import ERRORS, FAILED, Validation
 
 _Record = dict[Any, Any]
 
@@ -61,6 +69,8 @@ def _validate_part(
         truth = _evaluate(reference.marginal(product), x)
     except NotApplicableError as error:
         raise NotApplicableError(f"The reference does not apply to {part}: {error}") from None
+    if np.isnan(truth).any():
+        raise PluginError(f"The reference {describe(reference)} gave NaN for {part}.")
     results = []
     for approximator in approximators:
         key = {"part": part, "approximator": describe(approximator)}
@@ -73,7 +83,7 @@ def _validate_part(
 
 
 def _evaluate(marginal: Marginal, x: Floats) -> tuple[Floats, Floats, Floats]:
-    return (*marginal.log_tails(x), marginal.log_density(x))
+    return (*tails_of(marginal, x), density_of(marginal, x))
 
 
 def _compare(
@@ -90,11 +100,13 @@ def _compare(
         except NotApplicableError as error:
             return {}, np.nan, str(error)
         except Exception as error:  # one faulty plugin must not hide the others' results
-            return {}, np.nan, f"It failed with {type(error).__name__}: {error}"
+            return {}, np.nan, f"{FAILED} {fault_in(error)}"
         seconds = time.perf_counter() - start
     with np.errstate(all="ignore"):
         lower, upper, density = (np.abs(np.expm1(a - b)) for a, b in zip(found, truth, strict=True))
         residual = np.abs(normal_score(*found[:2]) - normal_score(*truth[:2]))
         absolute = np.abs(np.exp(found[0]) - np.exp(truth[0]))
     errors = dict(zip(ERRORS, (absolute, lower, upper, density, residual), strict=True))
+    if undefined := int(np.isnan(found).any(axis=0).sum()):
+        held.append(f"It gave NaN at {undefined} of the {len(x)} points.")
     return errors, seconds, " ".join(dict.fromkeys(held))

@@ -27,7 +27,7 @@ _MAX_T = 45
 
 @attrs.frozen
 class Contour:
-    """Contour integration; exact to about 1e-11, and fast."""
+    """Contour integration; exact to about 12 digits, and fast."""
 
     name = "contour"
 

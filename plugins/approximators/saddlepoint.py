@@ -37,7 +37,7 @@ class Saddlepoint:
             warn(
                 "Do not trust the saddlepoint where the alphas of an edge's siblings sum "
                 "to under 0.6, or its own is under 0.2: the error in the CDF can pass 0.01, and "
-                "0.1 near 0.05. Use the approximator contour."
+                "at alphas of 0.1 it can pass 0.1. Use the approximator contour."
             )
         return SaddlepointMarginal(product)
 

@@ -82,6 +82,8 @@ class Mine:
             "Mine needs a class attribute",
         ),
         ("x = 1", "provides nothing"),
+        (HOOK + "def ndd_criteria(): [Mine]", "ndd_criteria must return a list"),
+        (HOOK + "def ndd_criteria(): return Mine", "ndd_criteria must return a list"),
         ("def (", "SyntaxError"),
     ],
 )
@@ -110,9 +112,9 @@ def test_the_listed_defaults_are_those_that_a_workflow_takes():
 @pytest.mark.parametrize(
     ("choice", "message"),
     [
-        ("bootstrap:draws=5", "options are replicates"),
+        ("bootstrap:draws=5", "takes replicates=VALUE, and was given draws=5"),
         ("bootstrap:replicates=0", "whole number"),
-        ("chi2:x", "has none"),
+        ("chi2:x", "takes no options"),
         (3, "instance"),
         ("bootstap", "Did you mean bootstrap"),
     ],
