@@ -73,12 +73,10 @@ def test_the_papers_outlier_is_still_caught(group, maze):
 
 
 def test_displacement_seldom_flags_seven_clean_rows():
-    """Cook's threshold alone flags 61% of these, and 5% is the aim: 7 of 60 is its upper 1%."""
-    fits = (ndd.fit(alarms.one(7, np.random.default_rng(seed)), TREE) for seed in range(60))
-    assert (
-        sum(ndd.diagnose(fit, "likelihood-displacement", random_state=0).concern for fit in fits)
-        <= 7
-    )
+    """Cook's threshold alone flags 61% of these. At 5%, 10 are due; at 15%, 30."""
+    fits = (ndd.fit(alarms.one(7, np.random.default_rng(seed)), TREE) for seed in range(200))
+    found = (ndd.diagnose(fit, "likelihood-displacement", random_state=0) for fit in fits)
+    assert 3 <= sum(diagnosis.concern for diagnosis in found) <= 17
 
 
 def test_a_regressions_displacement_is_that_of_refits(dosed):

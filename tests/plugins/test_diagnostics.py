@@ -159,9 +159,9 @@ def test_moments_and_marginal_fit(synthetic):
 
 @pytest.mark.parametrize("name", ["pseudo-residuals", "joint-residuals", "aitchison-distance"])
 def test_clean_data_are_seldom_flagged(name, synthetic):
-    """At a true 5% this holds 24 times in 25, and at 15% once in 50."""
+    """At a true 5% this holds 19 times in 20, at 15% once in 50, and at 0% never."""
     fits = (ndd.fit(draw(synthetic, 30, seed), synthetic.tree) for seed in range(120))
-    assert sum(ndd.diagnose(fit, name, random_state=0).concern for fit in fits) <= 10
+    assert 1 <= sum(ndd.diagnose(fit, name, random_state=0).concern for fit in fits) <= 10
 
 
 def test_other_rows_keep_their_labels_and_are_matched_by_name(synthetic):

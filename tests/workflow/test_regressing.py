@@ -79,9 +79,13 @@ def test_anova_is_of_type_two(data):
 
 def test_the_bootstrap_nears_chi2_on_ample_rows(data):
     result = ndd.regress(data, TREE, mean="b + dose", precision="a")
-    table = result.anova("bootstrap:replicates=199", random_state=0)
-    assert list(table["replicates"] - table["failed"]) == [199] * 3
-    assert_allclose(table["pvalue"], result.anova("chi2")["pvalue"], atol=0.13)
+
+    class AgainstChi2:
+        def pvalue(self, hypothesis):
+            null = hypothesis.bootstrap(99)
+            return ndd.plugin.PValue(stats.kstest(null, stats.chi2(hypothesis.df).cdf).pvalue)
+
+    assert (result.anova(AgainstChi2(), random_state=0)["pvalue"] > 0.02).tolist() == [True] * 3
 
 
 def test_covariates_of_any_scale_and_stateful_terms(data):

@@ -18,6 +18,7 @@ DESIGN = {
     "seed": 4,
     "replicates": 40,
     "n": 8,
+    "level": 0.5,
     "grid": {"test": "bootstrap:replicates=39"},
     "models": {
         "null": {"groups": {"a": NULL, "b": NULL}},
@@ -39,13 +40,31 @@ def wait_for(condition):
         time.sleep(0.01)
 
 
-def test_size_power_and_coverage(expected):
-    table = expected.set_index(["model", "measure", "term"])
-    assert table.loc[("null", "size", "groups"), "estimate"] <= 0.15
-    assert table.loc[("shifted", "power", "groups"), "estimate"] >= 0.9
-    share, error = table.loc[("null", "coverage", "all differences"), ["estimate", "mc_error"]]
-    assert share >= 0.75
-    assert error == pytest.approx(np.sqrt(share * (1 - share) / 40))
+def test_size_and_power_are_the_shares_of_p_values_under_the_level():
+    pvalues = []
+
+    class Counting:
+        name = "counting"
+
+        def pvalue(self, hypothesis):
+            pvalues.append(len(pvalues) % 7 / 40)
+            return ndd.plugin.PValue(pvalues[-1])
+
+    design = DESIGN | {"replicates": 10, "grid": {}, "level": 0.95}
+    table = ndd.Workflow(test=Counting()).study(design).table.set_index(["model", "measure"])
+    size, power = (np.array(pvalues) <= 0.05).reshape(2, 10).mean(axis=1)
+    assert (size, power) == (0.6, 0.3)
+    rows = table.loc[[("null", "size"), ("shifted", "power")]]
+    assert list(rows["estimate"]) == [size, power]
+    assert list(rows["mc_error"]) == pytest.approx(np.sqrt([0.024, 0.021]))
+
+
+def test_at_a_level_of_one_half_size_and_coverage_are_one_half(expected):
+    """That level has the most power against errors either way. Bounds are two standard errors."""
+    estimates = expected.set_index(["model", "measure", "term"])["estimate"]
+    assert estimates["null", "size", "groups"] == pytest.approx(0.5, abs=0.16)
+    assert estimates[:, "coverage", "mean"].mean() == pytest.approx(0.5, abs=0.07)
+    assert estimates["shifted", "power", "groups"] == 1
 
 
 def test_a_grid_of_searches_and_a_factorial():
@@ -53,7 +72,7 @@ def test_a_grid_of_searches_and_a_factorial():
         {"g": g, "d": d, "distribution": SHIFTED if g == "v" else NULL} for g in "uv" for d in "xy"
     ]
     design = {
-        "replicates": 6,
+        "replicates": 3,
         "n": 300,
         "grid": {"tree": ["known", "searched"], "search": ["exact", "greedy"], "test": "chi2"},
         "models": {"one": "A:5,(B:20,C:20):4,D:5", "two": {"mean": "g * d", "cells": cells}},
@@ -64,7 +83,7 @@ def test_a_grid_of_searches_and_a_factorial():
         "exact": 1,
         "greedy": 0,
     }
-    assert one[one["tree"] == "known"]["estimate"].item() > 0.8
+    assert set(two.query("measure == 'power'")["estimate"]) == {1}
     known = two[two["tree"] == "known"]
     assert list(known["measure"] + " " + known["term"]) == [
         "power g",
@@ -76,9 +95,8 @@ def test_a_grid_of_searches_and_a_factorial():
 
 def test_two_workers_give_the_same_table(expected):
     pd.testing.assert_frame_equal(ndd.study(DESIGN, n_jobs=2).table, expected, check_exact=True)
-    assert not ndd.study(DESIGN | {"replicates": 10}, random_state=5).table.equals(
-        ndd.study(DESIGN | {"replicates": 10}).table
-    )
+    small = DESIGN | {"replicates": 3}
+    assert not ndd.study(small, random_state=5).table.equals(ndd.study(small).table)
 
 
 def test_a_dask_cluster_gives_the_same_table_when_a_worker_is_killed(expected, tmp_path):
@@ -129,7 +147,8 @@ def test_a_dask_cluster_gives_the_same_table_when_a_worker_is_killed(expected, t
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_ctrl_c_ends_cleanly_and_the_same_command_resumes(expected, tmp_path, cli):
-    lines = ["seed = 4", "replicates = 40", "n = 8", "grid.test = 'bootstrap:replicates=39'"]
+    lines = [f"{key} = {DESIGN[key]}" for key in ("seed", "replicates", "n", "level")]
+    lines += ["grid.test = 'bootstrap:replicates=39'"]
     lines += [
         f"models.{m}.groups.{g} = '{text}'"
         for m, model in DESIGN["models"].items()
