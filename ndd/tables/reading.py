@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ndd.errors import LOG, OptionError, warn, whole_number
 from ndd.files import PathLike
-from ndd.tables import joining, merging
+from ndd.tables import joining, merging, ranks
 from ndd.tables.cells import as_label, tidy
 from ndd.tables.columns import Conventions
 from ndd.tables.grid import MAX_COLUMNS, check_size
@@ -165,9 +165,9 @@ class Reader:
         if self.exclude is not None:
             table = excluded(table, _each(self.exclude))
         if self.taxonomy is not None:
-            table = merging.with_taxonomy(table, self._side_table(self.taxonomy, "taxonomy"))
+            table = ranks.with_taxonomy(table, self._side_table(self.taxonomy, "taxonomy"))
         if self.rank is not None:
-            table = merging.at_rank(table, self.rank)
+            table = ranks.at_rank(table, self.rank)
         table = merging.merged(table, _each(self.merge))
         if self.keep is not None:
             table = merging.most_abundant(table, self.keep, parts)
