@@ -7,7 +7,7 @@ import numpy as np
 
 from ndd.plugin import BetaProduct
 from ndd_plugins.approximators import Contour, ExactInteger, Mpmath, Saddlepoint
-from tests.benchmarks.measuring import header, row, verdict
+from tests.benchmarks.measuring import header, pool, row, verdict
 
 
 def product(seed, low, high, whole=False):
@@ -37,7 +37,6 @@ def unwarned_error(factors):
 
 def main():
     header("method", "products", "largest error", "target", "")
-    pool = joblib.Parallel(-1)
     for method, low, high, count, target in (
         (Contour(), 0.1, 1e3, 200, 1e-9),
         (Contour(), 0.02, 1e6, 200, 1e-6),
@@ -45,7 +44,7 @@ def main():
     ):
         whole = method.name == "exact-integer"
         worst = max(
-            pool(
+            pool()(
                 joblib.delayed(relative_error)(method, product(seed, low, high, whole))
                 for seed in range(count)
             )
@@ -59,7 +58,7 @@ def main():
             verdict(worst <= target),
         )
     worst = max(
-        pool(joblib.delayed(unwarned_error)(product(seed, 0.2, 20)) for seed in range(1000))
+        pool()(joblib.delayed(unwarned_error)(product(seed, 0.2, 20)) for seed in range(1000))
     )
     row(
         "`saddlepoint`, where it does not warn",

@@ -56,7 +56,7 @@ def errors(n, seed):
     return [abs(a - b) for a, b in pairs if max(a, b) > 0.05], abs(estimated.best - exact.best)
 
 
-def against_exact(count=8):
+def against_exact(count=30):
     names = "rows of 10 parts", "data sets", "clades above 0.05", "estimates within 0.1", "target"
     header(*names, "", "largest error", "largest for the best tree")
     for n in ROWS:
@@ -78,7 +78,7 @@ def claims(kind, p, n, normal, seed):
 def calibration():
     names = "data", "parts", "rows", "data sets", "true, of those at 0.9 or more", "target", ""
     header(*names, "true, of those from 0.5 to 0.9", "true clades at 0.9 or more")
-    for normal, p, count in ((False, 7, 200), (False, 30, 12), (True, 7, 100), (True, 30, 4)):
+    for normal, p, count in ((False, 7, 200), (False, 30, 60), (True, 7, 100), (True, 30, 10)):
         for n in ROWS:
             found, totals = zip(*each(claims, count, random_model, p, n, normal), strict=True)
             value, true = np.vstack(found).T

@@ -16,8 +16,10 @@ SPLITS = 1000
 def recovers(depth, rng):
     model = random_model(7, rng)
     x = model.rvs(1000, rng, totals=depth)
+    found = ndd.fit(x, family="counts")
     return {
-        "counts": ndd.fit(x, family="counts").tree == model.tree,
+        "counts": found.tree == model.tree,
+        "as good": found.bic <= ndd.fit(x, model.tree, family="counts").bic + 1e-6,
         "pseudocount": ndd.fit(x, zeros="pseudocount").tree == model.tree,
     }
 
@@ -51,11 +53,21 @@ def splits():
 
 
 def main():
-    header("7 parts, 1,000 rows, 200 data sets", "true tree, as counts", "by `pseudocount`", "")
+    header(
+        "7 parts, 1,000 rows, 200 data sets",
+        "true tree, as counts",
+        "by `pseudocount`",
+        "BIC as good",
+        "",
+    )
     for depth in (30, 200):
         table = trials(partial(recovers, depth), 200)
         met = verdict(table["counts"].astype(float).mean() >= 0.8)
-        row(f"depth {depth}", percent(table["counts"]), percent(table["pseudocount"]), met)
+        row(
+            f"depth {depth}",
+            *(percent(table[k]) for k in ("counts", "pseudocount", "as good")),
+            met,
+        )
     if REAL_DATA.is_dir():
         print()
         splits()

@@ -1,10 +1,12 @@
 """How often each search finds the true tree, on 1,000 simulated rows, by BIC unless it says so."""
 
+import warnings
+
 import joblib
 import numpy as np
 
 import ndd
-from tests.benchmarks.measuring import header, row, verdict
+from tests.benchmarks.measuring import header, pool, row, verdict
 from tests.simulation import random_model
 
 BY_EBIC = "`{}` by `ebic` finds the true tree"
@@ -24,6 +26,7 @@ def greedy_can_reach(tree):
 
 
 def recovered(tree, x, searches):
+    warnings.filterwarnings("ignore", "Some shares are at the smallest double")
     fits = {search: ndd.fit(x, search=search) for search in searches}
     outcome = {f"`{name}` finds the true tree": fit.tree == tree for name, fit in fits.items()}
     extended = ndd.fit(x, search=searches[0], criterion="ebic")
@@ -63,8 +66,9 @@ def main():
         (binary, 8, 200, {}),
         (many_parts, 40, 200, {local: 0.95, AS_GOOD: 0.95}),
         (many_parts, 100, 100, {local: 0.95, AS_GOOD: 0.9}),
+        (many_parts, 1000, 4, {}),
     ):
-        outcomes = joblib.Parallel(-1)(joblib.delayed(trial)(p, seed) for seed in range(count))
+        outcomes = pool()(joblib.delayed(trial)(p, seed) for seed in range(count))
         for measure in outcomes[0]:
             share, least = np.mean([o[measure] for o in outcomes]), targets.get(measure)
             goal = (f"{least:.0%}", verdict(share >= least)) if least else ("", "")
