@@ -10,7 +10,7 @@ import numpy as np
 from ndd.errors import FitError
 from ndd.inference.intervals import Confidence, precision_correction
 from ndd.inference.subjects import is_subject
-from ndd.inference.uncertainty import jackknife, magnified, with_drawn_cells
+from ndd.inference.uncertainty import error_and_bias, jackknife, magnified, with_drawn_cells
 from ndd.model.fitted import FittedModel
 from ndd.model.maximizing import by_node, cells_for, node_data
 from ndd.numerics.arrays import Flags, Floats, chunks, log_softmax, sums_by
@@ -100,11 +100,8 @@ class Coefficients:
             back = block_diag(*[mean] * logits, precision)
             estimate, bias = back @ theta[0], np.zeros(len(back))
             if self.by_subject:
-                moves = (self._jackknifed[node] - theta) @ back.T
-                se = np.sqrt((moves**2).sum(axis=0))
-                bias[-len(precision) :] = (len(moves) - 1) * moves[:, -len(precision) :].mean(
-                    axis=0
-                )
+                se, bias = error_and_bias((self._jackknifed[node] - theta) @ back.T)
+                bias[: -len(precision)] = 0
             else:
                 se = np.sqrt((back @ self.covariances[node] * back).sum(axis=1).clip(0))
                 bias[-len(precision) :] = precision @ self._precision_bias(logits)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ndd.errors import NotApplicableError
 from ndd.inference.hypothesis import doubt_about, require_independence
-from ndd.inference.resampling import Resampler, of_units
+from ndd.inference.resampling import Resampler, evened, of_units
 from ndd.inference.scores import Scores
 from ndd.inference.scoring import Question, mean_scores, precision_scores
 from ndd.inference.subjects import averaged, is_subject
@@ -123,13 +123,16 @@ class TermHypothesis:
         tested, cell = self._question.tested[model.design.cell], model.design.cell
         if all(of_units(subjects, column) is not None for column in tested.T):
             cell = np.zeros_like(cell)
-        sample, rows = averaged(model.sample, cell)
-        unit = numbered(subjects * (cell.max() + 1) + cell)
+        unit, kept = numbered(subjects * (cell.max() + 1) + cell), np.arange(len(cell))
+        if effect.model == "precision":  # the average of more rows would seem the more precise
+            kept = evened(unit, np.random.default_rng(self.resampler.seed))
+        (sample, rows), unit = averaged(model.sample.take(kept), cell[kept]), numbered(unit[kept])
         means = [
-            sums_by(unit, x) / np.bincount(unit)[:, None] for x in (*effect.narrow, *effect.wide)
+            sums_by(unit, x[kept]) / np.bincount(unit)[:, None]
+            for x in (*effect.narrow, *effect.wide)
         ]
         effect = effect._replace(
-            narrow=(means[0], means[1]), wide=(means[2], means[3]), level=effect.level[rows]
+            narrow=(means[0], means[1]), wide=(means[2], means[3]), level=effect.level[kept[rows]]
         )
         design = Design.linear(np.arange(sample.n), *effect.wide)
         if design.cells.mean.shape[1] >= sample.n:

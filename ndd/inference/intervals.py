@@ -9,12 +9,15 @@ from scipy import special
 
 from ndd.errors import OptionError, number_between
 from ndd.families.family import Spread
-from ndd.inference.uncertainty import jackknife, magnified, with_drawn_cells
+from ndd.inference.uncertainty import error_and_bias, jackknife, magnified, with_drawn_cells
 from ndd.model import moments
 from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Floats, Ints, sums_by
 from ndd.samples.sample import Sample
 from ndd.tree.layout import Layout
+
+_TO_A_LIMIT = 20
+"""A log alpha that moves this far without one subject has run to a limit, and has no interval."""
 
 
 @attrs.frozen
@@ -87,9 +90,8 @@ def fitted_alpha_bounds(model: FittedModel, confidence: Confidence) -> Bounds:
         moves = np.log(jackknife(model).alpha[:, 0] / alpha)
         if sample.draws is not None:
             moves = magnified(moves * alpha, complete, observed) / alpha
-        count, se = len(moves), np.sqrt((moves**2).sum(axis=0))
-        bias = (count - 1) * moves.mean(axis=0)
-        return _around(alpha, alpha * se, bias, confidence.multiplier(count - 1) * se)
+        se, bias = error_and_bias(np.where(np.abs(moves) < _TO_A_LIMIT, moves, np.nan))
+        return _around(alpha, alpha * se, bias, confidence.multiplier(len(moves) - 1) * se)
     rows = np.full(len(alpha), float(sample.n))
     if sample.counted:
         rows = (layout.node_sums(model.branches) > 1).sum(axis=0)[layout.tails].astype(float)

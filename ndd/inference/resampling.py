@@ -70,6 +70,13 @@ def redrawn(group: Ints, subjects: Ints | None, rng: np.random.Generator) -> Int
     return np.concatenate([rows[subject] for subject in redrawn(kinds, None, rng)])
 
 
+def evened(units: Ints, rng: np.random.Generator) -> Ints:
+    """Rows at random, in their order: as many of each unit as the smallest has."""
+    order, sizes = np.argsort(units + rng.random(len(units))), np.bincount(units)
+    firsts = np.cumsum(sizes) - sizes
+    return np.sort(order[(firsts[:, None] + np.arange(sizes.min())).ravel()])
+
+
 def left_out(units: Ints) -> Floats:
     """For the jackknife, a row for each unit, with 0 for its rows. Many units go in fixed lots."""
     count = int(units.max()) + 1

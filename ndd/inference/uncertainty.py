@@ -31,6 +31,12 @@ def jackknife(model: FittedModel) -> Maxima:
     return Maxima(alpha[usable], logliks[usable], coefficients)
 
 
+def error_and_bias(moves: Floats) -> tuple[Floats, Floats]:
+    """The jackknife's, from each refit's move. A bias beyond the error is one refit's doing."""
+    se = np.sqrt((moves**2).sum(axis=0))
+    return se, np.clip((len(moves) - 1) * moves.mean(axis=0), -se, se)
+
+
 def magnified(moves: Floats, complete: Floats, observed: Floats) -> Floats:
     """A jackknife's moves, had each fit drawn its own cells, from the two covariances.
 

@@ -186,6 +186,26 @@ def test_a_covariate_of_few_subjects_is_tested_on_their_averages(mean):
     assert found["pvalue"][0] == pytest.approx(plain["pvalue"][0], abs=0.02)
 
 
+def test_more_rows_to_a_subject_do_not_pass_for_a_higher_precision():
+    """On averages of 20 rows and of 2, four data sets in five were rejected."""
+    subjects, pvalues = np.repeat(range(6), [20, 20, 20, 2, 2, 2]), []
+    for seed in range(10):
+        data = nulls.groups(np.random.default_rng(seed), (60, 6)).assign(animal=subjects)
+        result = ndd.regress(data, TREE, precision="g", **BY_ANIMAL)
+        pvalues.append(result.anova("robust:replicates=39")["pvalue"][0])
+    assert np.mean(pvalues) == pytest.approx(0.5, abs=0.19)  # two standard errors
+
+
+def test_a_refit_that_runs_to_a_limit_does_not_throw_the_interval_off():
+    rows = ndd.NestedDirichlet("A:50,B:50,C:50").rvs(60, 19, totals=20)
+    data = pd.DataFrame(rows, columns=list("ABC")).assign(animal=np.arange(60) // 2)
+    options = {"tree": "A,B,C", "family": "counts", **BY_ANIMAL}
+    precision = ndd.regress(data, **options).params.iloc[-1]
+    assert precision["lower"] < np.log(150) < precision["estimate"] < precision["upper"]
+    alphas = ndd.compare_mean(data, **options).fits["all"].params
+    assert alphas[["se", "lower", "upper"]].isna().all(axis=None)
+
+
 def test_two_subjects_give_an_alpha_no_interval():
     fit = ndd.compare_groups(animals(4, 10), "g", TREE, test="permutation", **BY_ANIMAL).fits["a"]
     assert fit.params[["se", "lower", "upper"]].isna().all(axis=None)
