@@ -6,6 +6,7 @@ cannot be, such as a cache or a lock. Then the file's source travels, and runs a
 
 import hashlib
 import io
+import pickle
 import sys
 import threading
 import types
@@ -51,6 +52,19 @@ def packed(value: object) -> bytes:
     except Exception:  # pickling raises many types
         BySource(buffer := io.BytesIO()).dump(value)
         return buffer.getvalue()
+
+
+class Portable:
+    """For a value that a result keeps, and that holds plugins: plain `pickle` then takes it."""
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _unpacked, (type(self), packed(vars(self)))
+
+
+def _unpacked(kind: type[Portable], state: bytes) -> Portable:
+    value = object.__new__(kind)
+    vars(value).update(pickle.loads(state))
+    return value
 
 
 def _by_source(item: object) -> tuple[Callable[..., object], tuple[object, ...]] | None:

@@ -18,6 +18,7 @@ from scipy import special
 from ndd.errors import DataError, NddWarning, NotApplicableError, PluginError
 from ndd.families.estimation import Estimator
 from ndd.hooks import protocols, specs
+from ndd.hooks.duties import optional_method
 from ndd.hooks.registry import installed
 from ndd.model.distribution import NestedDirichlet
 from ndd.numerics.beta_product import BetaProduct
@@ -59,7 +60,7 @@ def check_criterion(criterion: str | protocols.Criterion) -> None:
     If it has a method `given`, that holds of what `given` returns, with one group and with two.
     """
     plugin = _instance(specs.CRITERION, criterion)
-    given = getattr(plugin, "given", None)
+    given = optional_method(plugin, "given")
     for n, edges, parts in ((1000, 4, 3), (1000, 30, 20), (14, 6, 4), (5, 4, 4), (3, 8, 5)):
         for groups in (1,) if given is None else (1, 2):
             informed = plugin if given is None else given(parts, groups)

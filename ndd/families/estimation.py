@@ -8,12 +8,13 @@ import numpy as np
 from ndd.errors import FitError, PluginError, listing
 from ndd.numerics.arrays import Floats, chunks, keep_rows
 from ndd.numerics.dirichlet import Curvature, has_maximum, starting_alpha
+from ndd.portable import Portable
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import clade_name
 
 
-@attrs.frozen
-class Estimator:
+@attrs.frozen(slots=False)
+class Estimator(Portable):
     name: str
     maximize: Callable[[Floats, Floats], Floats]
 

@@ -24,7 +24,7 @@ from ndd.tree.nodes import Tree
 
 Nodes: TypeAlias = Ints | Sequence[Sequence[int]]
 
-_DENSE_PARTS = 20
+_DENSE_PARTS, _KEPT_PARTS = 20, 12
 _NOISE = 1e-12
 """The rounding in a difference of two cached means, with room to spare."""
 
@@ -145,9 +145,8 @@ class DirichletScorer(Scorer):
 
     def recipe(self) -> Recipe:
         """On many rows, the means are most of a search's time."""
-        return partial(
-            DirichletScorer, self._groups, self.parts, self._estimator, table=self._table
-        )
+        table = self._table if len(self.parts) <= _KEPT_PARTS else None
+        return partial(DirichletScorer, self._groups, self.parts, self._estimator, table=table)
 
     def _means(self, clades: NDArray[Any]) -> Floats:
         """m for an array of clades, with the groups on a new first axis."""

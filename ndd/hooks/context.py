@@ -21,6 +21,7 @@ from ndd.numerics.arrays import Flags, Floats, Ints
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.marginal import BetaMarginal, Marginal
 from ndd.parallel import Advance, Runner
+from ndd.portable import Portable
 from ndd.results.fit import Fit, fit_of
 from ndd.results.modelled import Modelled, model_of
 from ndd.samples.sample import Sample
@@ -33,7 +34,7 @@ class Approximator(Protocol):
 
 
 @attrs.frozen(eq=False, slots=False)
-class Context(Modelled):
+class Context(Modelled, Portable):
     """A fitted model, the rows to hold it against, and the workflow's chosen methods.
 
     Each row has its own group's or covariates' distribution. Arrays "by edge" follow

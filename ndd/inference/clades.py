@@ -10,6 +10,7 @@ import attrs
 from ndd.families.clade_masks import nodes_of, parts_of
 from ndd.families.scorer import NodeScorer, Recipe, Scorer, scores_of, sums_of
 from ndd.parallel import Runner, unwatched
+from ndd.portable import Portable
 from ndd.tree.nodes import Tree, flat_tree
 
 SURE = 0.9
@@ -27,7 +28,7 @@ class Probabilities(NamedTuple):
 
 
 @attrs.frozen(eq=False, slots=False)
-class Certainty:
+class Certainty(Portable):
     """It holds the way to a scorer, and works nothing out until it is asked."""
 
     scorer: Recipe

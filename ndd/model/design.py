@@ -92,19 +92,14 @@ class Design:
 
     def group_called(self, label: object) -> int:
         """Its number, or −1. A number is known however it is written: 0, "0" or "0.0"."""
-        for same in (str, _as_number):
-            if (key := same(label)) in (keys := [same(own) for own in self.labels]):
-                return keys.index(key)
-        return -1
+        number = read_cell(str(label)).point
+        alike = [i for i, own in enumerate(self.labels) if str(own) == str(label)]
+        alike += [i for i, own in enumerate(self.labels) if own in (label, number)]
+        return alike[0] if alike else -1
 
     def where(self, cell: int) -> str:
         """Words that place an error within a group."""
         return f" in the group {self.labels[cell]}" if len(self.labels) > 1 else ""
-
-
-def _as_number(label: object) -> object:
-    reading = read_cell(str(label))
-    return reading.point if reading.point == reading.point else label
 
 
 def cells_of(covariates: pd.DataFrame) -> Ints:

@@ -109,7 +109,7 @@ class Expression:
                 sides = value(left), value(right)
                 if {np.ndim(side) for side in sides} == {1, 2}:  # NumPy would pair row with column
                     raise ValueError(f"{self._text(node)} mixes one column with several. Use ':'.")
-                operands = map(_number, sides) if isinstance(node, ast.BinOp) else sides
+                operands = map(_number, sides) if isinstance(sign, ast.Add | ast.Sub) else sides
                 return _OPERATORS[type(sign)](*operands)
             case ast.Call(function, arguments, keywords):
                 name, given = ast.unparse(function), list(map(value, arguments))

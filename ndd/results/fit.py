@@ -19,6 +19,7 @@ from ndd.results import saved
 from ndd.results.modelled import COMPLETED, Modelled, Scored, scores_in_words
 from ndd.results.parameters import boundaries_in_words, parameter_table
 from ndd.results.search import SearchResult, certainty_in_words, describe_search, remarks
+from ndd.samples.sample import in_order
 from ndd.samples.zeros import ZeroTreatment
 from ndd.tree.drawing import draw
 from ndd.tree.nodes import Tree
@@ -115,7 +116,11 @@ class Fit(Scored, Modelled):
     def _fitted(self) -> FittedModel:
         if self._model is None:
             raise DataError("A saved fit holds no rows. Give the data as well (data= in Python).")
-        return self._model
+        (layout, alpha), model = parameters(self.distribution), self._model
+        if layout is model.layout:
+            return model
+        sample = in_order(model.sample, layout.parts, layout.parts)  # `attrs.evolve` changed it
+        return attrs.evolve(model, layout=layout, sample=sample, alpha=alpha[None])
 
     def _blocks(self) -> Iterator[Block]:
         yield Heading("Tree")

@@ -28,4 +28,7 @@ def marked(
 
 
 def marks_of(tree: Tree) -> MarkedTree:
-    return tree if isinstance(tree, MarkedTree) else marked(tree)
+    """An edited copy of a marked tree may have an order that no longer fits it."""
+    if isinstance(tree, MarkedTree) and (not tree.order or set(tree.order) == set(tree.leaves)):
+        return tree
+    return marked(tree)

@@ -9,6 +9,7 @@ import numpy as np
 from ndd.errors import NotApplicableError, PluginError, counted, fault_in, warn
 from ndd.hooks import specs
 from ndd.hooks.context import Context
+from ndd.hooks.duties import serves
 from ndd.hooks.protocols import Diagnostic
 from ndd.hooks.registry import describe
 from ndd.model.design import Design
@@ -20,7 +21,7 @@ from ndd.results.modelled import Modelled, model_of
 from ndd.samples.sample import Sample
 from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree
-from ndd.workflow.methods import Methods, serves
+from ndd.workflow.methods import Methods
 from ndd.workflow.other_rows import on_other_rows
 from ndd.workflow.searching import search
 
@@ -135,7 +136,7 @@ def _diagnosis(diagnostic: Diagnostic, context: Context, asked: FittedModel) -> 
 
 def _most_rows(diagnostic: Diagnostic, model: FittedModel) -> int:
     n, p = model.sample.values.shape
-    if (cells := getattr(diagnostic, "max_cells", None)) is None:
+    if (cells := getattr(diagnostic, "max_cells", np.inf)) == np.inf:
         return int(n)
     most = cells // (p * (_COST_OF_A_COUNT if model.sample.counted else 1))
     marginals = getattr(diagnostic, "max_marginals", np.inf)

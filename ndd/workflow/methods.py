@@ -11,6 +11,7 @@ from ndd.families.family import Family
 from ndd.families.scorer import Scorer
 from ndd.families.shares import Shares
 from ndd.hooks import protocols, specs
+from ndd.hooks.duties import optional_method, serves
 from ndd.hooks.registry import Registry, describe
 from ndd.inference.hypothesis import Hypothesis, PValue
 from ndd.inference.resampling import Resampler
@@ -52,17 +53,13 @@ class Methods:
 
     def criterion_for(self, scorer: Scorer) -> protocols.Criterion:
         """The criterion, told the number of parts and groups if it asks."""
-        given = getattr(self.criterion, "given", None)
+        given = optional_method(self.criterion, "given")
         inner = self.criterion if given is None else given(len(scorer.parts), scorer.per_edge)
         return _CheckedCriterion(inner, scorer.shared)
 
     def names(self) -> dict[str, str]:
         kinds = ("search", "criterion", "optimizer", "approximator", "zeros", "test")
         return {kind: describe(getattr(self, kind)) for kind in kinds}
-
-
-def serves(plugin: object, duty: str) -> bool:
-    return duty in getattr(plugin, "serves", ())
 
 
 def run_test(

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from ndd.errors import FitError, PluginError, counted, whole_number
+from ndd.hooks.duties import optional_method
 from ndd.hooks.imputation import RowModel
 from ndd.hooks.registry import describe
 from ndd.model.fitted import FittedModel
@@ -51,7 +52,7 @@ def completed(
 
     That is the rows' own fit, unless `fixed` gives them their distributions.
     """
-    sample, complete = problem.sample, getattr(methods.zeros, "complete", None)
+    sample, complete = problem.sample, optional_method(methods.zeros, "complete")
     if complete is None or sample.raw is None:
         return problem
     refit = partial(_refitted, methods, problem, fixed)

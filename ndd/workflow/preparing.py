@@ -7,6 +7,7 @@ import attrs
 
 from ndd.errors import OptionError, warn
 from ndd.families.counts import Counts
+from ndd.hooks.duties import optional_method, serves
 from ndd.hooks.registry import describe
 from ndd.inference.subjects import likely_subject
 from ndd.model.design import Design, cells_of
@@ -96,13 +97,14 @@ def sample_of(
     for kind in ("zeros", "optimizer") if counted else ():
         if (chosen := describe(getattr(methods, kind))) != DEFAULT[kind]:
             warn(f"--{kind} {chosen} is for shares, and plays no part with --family counts.")
+    noise = getattr(methods.zeros, "noise", 0) if serves(methods.zeros, "noise") else 0
     rules = Rules(
         counted,
         methods.drop_incomplete,
         "none" if counted else policy,
         methods.zeros.treat,
-        noise=float(getattr(methods.zeros, "noise", None) or 0),
-        modelled=hasattr(methods.zeros, "complete"),
+        noise=float(noise or 0),
+        modelled=optional_method(methods.zeros, "complete") is not None,
     )
     given = None if tree is None else given_tree(tree, table)
     whose = None if subject is None else _column(table, subject, "subject")

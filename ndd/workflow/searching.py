@@ -13,6 +13,7 @@ from ndd.families.family import Family
 from ndd.families.scorer import Scorer, sums_of
 from ndd.families.tempered import Tempered
 from ndd.hooks import specs
+from ndd.hooks.duties import optional_method
 from ndd.hooks.registry import describe
 from ndd.inference.clades import Certainty
 from ndd.inference.subjects import inflation
@@ -169,10 +170,9 @@ def _certainty(
     """Rows of one subject count for what they are worth, or the clades would look too sure."""
     if sample.subjects is not None:
         scorer = Tempered(scorer, inflation(sample, design))
-    weigher = methods.search
-    if not hasattr(weigher, "weigh"):
-        weigher = methods.registry.resolve(specs.SEARCH, DEFAULT["search"])
-    return Certainty(scorer.recipe(), weigher.weigh, trees, methods.runner)
+    if (weigh := optional_method(methods.search, "weigh")) is None:
+        weigh = methods.registry.resolve(specs.SEARCH, DEFAULT["search"]).weigh
+    return Certainty(scorer.recipe(), weigh, trees, methods.runner)
 
 
 def _smallest_passed_over(scorer: Scorer) -> str:

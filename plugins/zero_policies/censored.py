@@ -27,6 +27,7 @@ class Censored:
     """Draws each zero from the fitted model, under its detection limit; for measurements."""
 
     name = "censored"
+    serves = ("noise",)
     limit: float | None = positive(None)
     """A limit in the data's units, for cells that state none."""
     noise: float | None = positive(None)

@@ -17,6 +17,7 @@ class Multiplicative:
     """Replaces a zero by a fraction of its detection limit; for measurements."""
 
     name = "multiplicative"
+    serves = ("noise",)
     fraction: float = positive(0.65, below=1.000001)
     limit: float | None = positive(None)
     """A limit in the data's units, for cells that state none."""
