@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ndd.errors import NotApplicableError
 from ndd.report import style
@@ -62,14 +63,15 @@ def draw_errors(validation: Validation, fig: Figure | None) -> Figure:
     parts = list(worst.index if len(worst) <= MAX_PANELS else worst.nlargest(MAX_PANELS).index)
     names = list(dict.fromkeys(points["approximator"]))
     figure, axes = style.panels(fig, parts)
-    handles = {}
+    handles, shown = {}, points.loc[points["part"].isin(parts), "error"].fillna(1)
     for ax, part in zip(axes, parts, strict=True):
         for i, name in enumerate(names):
             curve = points[(points["part"] == part) & (points["approximator"] == name)]
             [handles[name]] = ax.plot(
                 curve["score"], curve["error"], ms=2.5, lw=1, **style.series(i)
             )
-        ax.set(yscale="log", ylim=(3e-17, 30), yticks=[1e-15, 1e-10, 1e-5, 1])
+        ax.set(yscale="log", ylim=(shown.min() / 3, shown.max() * 3))
+        ax.yaxis.set_major_locator(LogLocator(numticks=5))
     style.legend(figure, list(handles.values()), names, ncols=min(4, len(names)))
     note = f" (the {len(parts)} worst of {len(worst)} parts)" if len(worst) > len(parts) else ""
     reference = style.label(validation.reference)
