@@ -111,7 +111,8 @@ def listing(items: Iterable[object], most: int = 8, separator: str = ", ") -> st
     """`A, B, C and 5 more`."""
     names = [str(item) for item in items]
     shown = separator.join(names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+    last = "; and" if separator == "; " else " and"  # such items may hold an "and" of their own
+    return shown if len(names) <= most else f"{shown}{last} {len(names) - most:,} more"
 
 
 def counted(number: int, noun: str) -> str:

@@ -1,5 +1,6 @@
 """The fitted model: a family, a tree and a design, which give each row its own distribution."""
 
+from collections.abc import Hashable
 from functools import cached_property
 
 import attrs
@@ -84,6 +85,12 @@ class FittedModel:
                 _samples(self.design, self.sample), self.alpha, self.logliks, strict=True
             )
         ]
+
+    def group_name(self, label: Hashable) -> str:
+        """For prose, where a bare number would mislead: `wild type`, but `day 3`."""
+        if isinstance(label, str) or self.sample.covariates.columns.empty:
+            return str(label)
+        return f"{self.sample.covariates.columns[0]} {label}"
 
     def distribution(self, cell: int = 0) -> NestedDirichlet:
         return distribution_of(self.layout, self.alpha[cell], self.sample.counted)

@@ -88,7 +88,7 @@ class Comparison(Result, Modelled):
             text = f"The mean composition {verdict} from the stated one ({evidence})."
         else:
             verdict = "differ" if differs else "do not clearly differ"
-            groups = listing(self.fits, separator=" and " if len(self.fits) == 2 else ", ")
+            groups = _in_prose(map(self._fitted().group_name, self.fits), 8)
             text = f"The mean compositions of {groups} {verdict} ({evidence})."
         return " ".join([text, *self._dissent(differs), *(self._survivors() if differs else ())])
 
@@ -122,8 +122,10 @@ class Comparison(Result, Modelled):
             _clearest_first(table[table["adjusted"] <= 1 - self.level + 1e-12])
             for table in (self.pairs, self.intervals, self.nodes)
         )
+        name = self._fitted().group_name
         if len(self.fits) > 2:
-            named = (f"{a} and {b}" for a, b in zip(pairs["group"], pairs["versus"], strict=True))
+            both = zip(pairs["group"], pairs["versus"], strict=True)
+            named = (f"{name(a)} and {name(b)}" for a, b in both)
             yield (
                 f"Pairs that differ: {listing(named, 4, '; ')}."
                 if len(pairs)
@@ -141,7 +143,7 @@ class Comparison(Result, Modelled):
             cases.append(
                 f"{moves} than stated"
                 if len(self.fits) == 1
-                else f"{moves} in {group} than in {versus}"
+                else f"{moves} in {name(group)} than in {name(versus)}"
             )
         yield (
             f"Allowing for the number of parts, {listing(cases, 3, '; ')}."
@@ -232,9 +234,11 @@ def differing_nodes(result: Comparison) -> set[frozenset[str]]:
     return {frozenset(node.leaves) for node, pvalue in nodes if _passes(pvalue, result.level)}
 
 
-def _in_prose(names: Iterable[str]) -> str:
+def _in_prose(names: Iterable[str], most: int = 4) -> str:
     *others, last = names
-    return f"{listing(others)} and {last}" if 0 < len(others) < 4 else listing([*others, last], 4)
+    if 0 < len(others) < most:
+        return f"{listing(others)} and {last}"
+    return listing([*others, last], most)
 
 
 def _clearest_first(table: pd.DataFrame) -> pd.DataFrame:

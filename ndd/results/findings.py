@@ -25,14 +25,14 @@ class Finding(NamedTuple):
 def data_in_words(model: FittedModel) -> str:
     sample, design = model.sample, model.design
     text = f"{counted(sample.n, 'row')} of {len(sample.parts):,} parts"
+    if len(design.labels) > 1:
+        sizes = zip(map(model.group_name, design.labels), design.sizes, strict=True)
+        text += f" ({listing((f'{name}: {n:,}' for name, n in sizes), 5, '; ')})"
     if sample.counted:
         totals = sample.values.sum(axis=1)
         text += f", counted to totals of {totals.min():,.0f} to {totals.max():,.0f}"
     if sample.subjects is not None:
         text += f", from {counted(int(sample.subjects.max()) + 1, 'subject')}"
-    if len(design.labels) > 1:
-        sizes = zip(design.labels, design.sizes, strict=True)
-        text += f" ({listing((f'{label}: {n:,}' for label, n in sizes), 4, '; ')})"
     return text
 
 

@@ -54,7 +54,11 @@ class Checks:
 
     def run(self, diagnostic: Diagnostic) -> Diagnosis:
         """One check, on every row."""
-        return _diagnosis(diagnostic, self._serving(diagnostic)._context(_LEVEL), self.model)
+        result = _diagnosis(diagnostic, self._serving(diagnostic)._context(_LEVEL), self.model)
+        if (drawn := self.model.sample.drawn) is None or not drawn.any():
+            return result
+        note = f"{counted(int(drawn.sum()), 'cell')} under a limit had to be drawn from the model."
+        return attrs.evolve(result, finding=f"{result.finding} {note}")
 
     def run_all(
         self, diagnostics: Sequence[Diagnostic]
@@ -119,10 +123,6 @@ def _diagnosis(diagnostic: Diagnostic, context: Context, asked: FittedModel) -> 
     if len(model.alpha) == 1 < len(asked.alpha):
         finding += (
             " It checks one fit to all the rows, where a real effect can look like a poor fit."
-        )
-    if (drawn := model.sample.drawn) is not None and drawn.any():
-        finding += (
-            f" {counted(int(drawn.sum()), 'cell')} under a limit had to be drawn from the model."
         )
     by_row = result.table.index.is_(context.data.index)
     return attrs.evolve(

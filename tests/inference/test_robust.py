@@ -227,6 +227,7 @@ def test_a_group_that_is_a_number_is_known_however_it_is_written(cli):
     data.to_csv("doses.csv", index=False)
     printed = cli("compare", "doses.csv", "--tree", TREE, "--group", "g", "--versus", "1").stdout
     assert re.search(r"0\.0+ +1\.0+ ", printed)
+    assert "of g 0.0, g 0.5 and g 1.0 " in printed
     result = ndd.compare_groups(data, "g", TREE, test="chi2")
     some = data[data["g"] == 1].astype({"g": int})
     assert_allclose(ndd.diagnose(result, data=some).table, ndd.diagnose(result).table[12:])
