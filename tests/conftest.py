@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -28,6 +29,12 @@ ROOT = Path(__file__).parents[1]
 def pytest_configure():
     """Each worker has one core, and threads of BLAS would only fight over it."""
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    """The garbage collector would otherwise go through every library's objects, again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

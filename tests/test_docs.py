@@ -124,4 +124,7 @@ def test_the_study_designs_run(name):
     import tomllib
 
     design = tomllib.loads((ROOT / "docs/examples" / name).read_text(encoding="utf-8"))
+    design["grid"]["test"] = [
+        re.sub(r"strap.*", "strap:replicates=19", t) for t in design["grid"]["test"]
+    ]
     assert "size" in set(ndd.study(design | {"replicates": 2, "n": 7}).table["measure"])

@@ -191,8 +191,8 @@ def test_more_rows_to_a_subject_do_not_pass_for_a_higher_precision():
     subjects, pvalues = np.repeat(range(6), [20, 20, 20, 2, 2, 2]), []
     for seed in range(10):
         data = nulls.groups(np.random.default_rng(seed), (60, 6)).assign(animal=subjects)
-        result = ndd.regress(data, TREE, precision="g", **BY_ANIMAL)
-        pvalues.append(result.anova("robust:replicates=39")["pvalue"][0])
+        result = ndd.regress(data, "TQ,AQ2", precision="g", **BY_ANIMAL)
+        pvalues.append(result.anova("robust")["pvalue"][0])
     assert np.mean(pvalues) == pytest.approx(0.5, abs=0.19)  # two standard errors
 
 

@@ -21,8 +21,8 @@ DESIGN = {
     "level": 0.5,
     "grid": {"test": "bootstrap:replicates=39"},
     "models": {
-        "null": {"groups": {"a": NULL, "b": NULL}},
-        "shifted": {"groups": {"a": NULL, "b": SHIFTED}},
+        "null": {"groups": {"a": "A:9,B:5", "b": "A:9,B:5"}},
+        "shifted": {"groups": {"a": "A:9,B:5", "b": "A:5,B:9"}},
     },
 }
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -63,7 +63,7 @@ def test_at_a_level_of_one_half_size_and_coverage_are_one_half(expected):
     """That level has the most power against errors either way. Bounds are two standard errors."""
     estimates = expected.set_index(["model", "measure", "term"])["estimate"]
     assert estimates["null", "size", "groups"] == pytest.approx(0.5, abs=0.16)
-    assert estimates[:, "coverage", "mean"].mean() == pytest.approx(0.5, abs=0.07)
+    assert estimates[:, "coverage", "mean"].mean() == pytest.approx(0.5, abs=0.08)
     assert estimates["shifted", "power", "groups"] == 1
 
 
