@@ -79,6 +79,9 @@ def test_anova_is_of_type_two(data):
 
 def test_the_bootstrap_nears_chi2_on_ample_rows(data):
     result = ndd.regress(data, TREE, mean="b + dose", precision="a")
+    table = result.anova("bootstrap:replicates=199", random_state=0)
+    assert list(table["replicates"] - table["failed"]) == [199] * 3
+    assert_allclose(table["pvalue"], result.anova("chi2")["pvalue"], atol=0.13)
 
     class AgainstChi2:
         def pvalue(self, hypothesis):

@@ -40,6 +40,20 @@ def wait_for(condition):
         time.sleep(0.01)
 
 
+def test_size_power_and_coverage():
+    models = {
+        "null": {"groups": {"a": NULL, "b": NULL}},
+        "shifted": {"groups": {"a": NULL, "b": SHIFTED}},
+    }
+    result = ndd.study(DESIGN | {"level": 0.95, "models": models})
+    table = result.table.set_index(["model", "measure", "term"])
+    assert table.loc[("null", "size", "groups"), "estimate"] <= 0.15
+    assert table.loc[("shifted", "power", "groups"), "estimate"] >= 0.9
+    share, error = table.loc[("null", "coverage", "all differences"), ["estimate", "mc_error"]]
+    assert share >= 0.75
+    assert error == pytest.approx(np.sqrt(share * (1 - share) / 40))
+
+
 def test_size_and_power_are_the_shares_of_p_values_under_the_level():
     pvalues = []
 
@@ -72,7 +86,7 @@ def test_a_grid_of_searches_and_a_factorial():
         {"g": g, "d": d, "distribution": SHIFTED if g == "v" else NULL} for g in "uv" for d in "xy"
     ]
     design = {
-        "replicates": 3,
+        "replicates": 6,
         "n": 300,
         "grid": {"tree": ["known", "searched"], "search": ["exact", "greedy"], "test": "chi2"},
         "models": {"one": "A:5,(B:20,C:20):4,D:5", "two": {"mean": "g * d", "cells": cells}},
@@ -83,6 +97,7 @@ def test_a_grid_of_searches_and_a_factorial():
         "exact": 1,
         "greedy": 0,
     }
+    assert one[one["tree"] == "known"]["estimate"].item() > 0.8
     assert set(two.query("measure == 'power'")["estimate"]) == {1}
     known = two[two["tree"] == "known"]
     assert list(known["measure"] + " " + known["term"]) == [
