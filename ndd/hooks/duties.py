@@ -14,6 +14,8 @@ def serves(plugin: object, duty: str) -> bool:
 def optional_method(plugin: object, name: str) -> Any:
     """The method, if the plugin has one that takes the right arguments; else None."""
     method: Any = getattr(plugin, name, None)
+    if not callable(method):
+        return None
     try:
         inspect.signature(method).bind(*range(_ARGUMENTS[name]))
     except (TypeError, ValueError):

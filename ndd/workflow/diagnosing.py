@@ -18,6 +18,7 @@ from ndd.numerics.arrays import Ints
 from ndd.results.diagnosis import Diagnosis
 from ndd.results.fit import Fit, holding
 from ndd.results.modelled import Modelled, model_of
+from ndd.results.validation import FAILED
 from ndd.samples.sample import Sample
 from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree
@@ -79,7 +80,7 @@ class Checks:
             except NotApplicableError as error:
                 skipped[name] = str(error)
             except Exception as error:
-                skipped[name] = f"It failed with {fault_in(error)}"
+                skipped[name] = f"{FAILED} {fault_in(error)}"
                 warn(f"The diagnostic {name} is left out. {skipped[name]}")
             else:
                 thin = f" This used {rows:,} of the {n:,} rows, drawn at random." * (rows < n)
