@@ -96,10 +96,12 @@ def test_an_excluded_taxon_takes_its_amount_with_it(text, name, left):
     assert ndd.read_table(write("s.txt", text), exclude=name).iloc[0].to_dict() == left
 
 
-def test_a_decimal_comma_in_a_condition_is_not_taken_for_a_list():
+def test_a_comma_in_a_condition_warns_if_it_could_be_a_decimal_mark():
     path = write("d.csv", "dose;A\n0;1,5\n0,5;3,5\n5;2,5\n2;4\n")
-    for condition in ("dose=0,5", "dose<1,250"):
-        with pytest.raises(ndd.OptionError, match="Write a decimal as"):
-            ndd.read_table(path, where=condition)
+    for condition, kept in (("dose=0,5", [0, 5]), ("dose<1,250", [0, 0.5, 5, 2])):
+        with pytest.warns(ndd.NddWarning, match="Write a decimal as"):
+            assert ndd.read_table(path, where=condition)["dose"].tolist() == kept
+    with pytest.raises(ndd.DataError, match=r"numbers such as 0\.5"):
+        ndd.read_table(path, where="dose<0,5")
     assert ndd.read_table(path, where="dose=2,5")["dose"].tolist() == [5, 2]
     assert ndd.read_table(path, where="dose=0, 5")["dose"].tolist() == [0, 5]

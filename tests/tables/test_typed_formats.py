@@ -136,6 +136,17 @@ def test_durations_and_dates_in_r():
     assert ndd.read_table(path, where="ill=24:00:00")["well"].tolist() == [21]
 
 
+def test_a_labelled_vector_in_r_is_a_factor_in_the_order_of_its_codes():
+    parsed = convert_python_to_r_data(pd.DataFrame({"arm": [2.0, 1.0, 2.0], "A": [1.0, 2.0, 3.0]}))
+    arm = parsed.object.value[0]
+    with_attributes(arm, labels=np.array([1.0, 2.0]), **{"class": ["haven_labelled", "double"]})
+    with_attributes(arm.attributes.value[0], names=["placebo", "drug"])
+    unparse_file("t.rds", parsed, file_type="rds")
+    found = ndd.read_table("t.rds")["arm"]
+    assert found.tolist() == ["drug", "placebo", "drug"]
+    assert found.cat.categories.tolist() == ["placebo", "drug"]
+
+
 def test_only_rs_own_row_numbers_are_dropped(shares):
     for index, kept in ((range(1, 13), range(12)), (range(30, 6, -2), range(30, 6, -2))):
         rdata.write_rds("t.rds", shares.set_axis(np.array(index, dtype=np.int32)))

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.errors import DataError, OptionError, counted, listing, suggestion
+from ndd.errors import DataError, OptionError, counted, listing, suggestion, warn
 from ndd.numerics.arrays import Flags, Floats
 from ndd.tables.amounts import amounts
 from ndd.tables.cells import as_label, read_cell, tidy
@@ -56,6 +56,7 @@ class Condition(NamedTuple):
         column, kept = self._column_of(table), self.met_by(table)
         if not kept.any():
             raise DataError(f"No row of {table.name} has {self}.")
+        self._warn_of_decimal_comma(column)
         note = f"Kept {kept.sum():,} of {counted(len(kept), 'row')}, where {self}"
         n_blank = int(column.isna().sum())
         blank = f"; in {n_blank:,}, {column.name} is missing" if n_blank else ""
@@ -68,23 +69,22 @@ class Condition(NamedTuple):
         unit = table.roles.time_units.get(str(column.name))
         if column.dtype.kind == "m":
             column, unit = column.dt.total_seconds(), "seconds"
-        self._refuse_decimal_comma(column)
         compare = self._ordered if self.sign in _ORDERS else self._equal
         return np.asarray(column.notna().to_numpy() & compare(column, unit))
 
     def _column_of(self, table: Table) -> "pd.Series[Any]":
         return table.column(find_column(self.column, table.columns, "--where names"))
 
-    def _refuse_decimal_comma(self, column: "pd.Series[Any]") -> None:
+    def _warn_of_decimal_comma(self, column: "pd.Series[Any]") -> None:
         """A comma lists values, or groups thousands. Here it may be meant as a decimal mark."""
         if column.dtype.kind != "f" or not re.fullmatch(r"-?\d+,\d+", self.value):
             return
         decimal = self.value.replace(",", ".")
         small = self.sign in _ORDERS and column.max() < 1000
         if small or (float(decimal) % 1 and np.isclose(column.dropna(), float(decimal)).any()):
-            raise OptionError(
-                f"--where {self} is unclear. Write a decimal as {decimal}, a list with a space "
-                "after each comma, and a large number without one."
+            meaning = "a mark of thousands" if self.sign in _ORDERS else "a list of values"
+            warn(
+                f"The comma in --where {self} was read as {meaning}. Write a decimal as {decimal}."
             )
 
     def _equal(self, column: "pd.Series[Any]", unit: str | None) -> Flags:
@@ -120,8 +120,8 @@ class Condition(NamedTuple):
         found, number = amounts(column), self._number(text, column, unit)
         if found is None or np.isnan(number):
             raise DataError(
-                f"--where {self}: {self.sign} compares numbers, the levels of an ordered factor, "
-                "or dates as 2026-01-31."
+                f"--where {self}: {self.sign} compares numbers such as 0.5, the levels of an "
+                "ordered factor, or dates such as 2026-01-31."
             )
         if found.unreadable is not None and found.unreadable.any():
             cell = column.iloc[int(found.unreadable.argmax())]
