@@ -47,3 +47,18 @@ def test_an_approximator_that_is_not_exact_is_still_used_for_counts():
         for name in ("contour", "monte-carlo")
     )
     assert 1e-6 < (exact - rough).abs().max() < 0.2
+
+
+def test_a_plugins_own_attribute_called_exact_does_not_bypass_it():
+    class Uniform(ndd.plugin.Marginal):
+        exact = "the name of a reference method"
+
+        def log_tails(self, x):
+            return np.log(x), np.log1p(-x)
+
+        def log_density(self, x):
+            return 0 * x
+
+    y, a, b = np.arange(9.0), np.array([[5.0]]), np.array([[5.0]])
+    found = marginal_cdf(a, b, np.zeros(9, int), y, np.full(9, 9.0), Uniform)
+    assert_allclose(found, (y + 1) / 10, atol=2e-3)

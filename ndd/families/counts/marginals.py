@@ -37,7 +37,8 @@ def marginal_cdf(
     rows = np.flatnonzero(factors == 0)
     cdf[rows] = binomial_tail(y[rows], total[rows], scale[cell[rows]])
     rows = np.flatnonzero(np.isnan(cdf))
-    if len(rows) and approximate(product(cell[rows[0]])).exact:
+    # A plugin may have an `exact` of its own that is no flag, such as a method.
+    if len(rows) and approximate(product(cell[rows[0]])).exact is True:
         one = rows[(factors[rows] == 1) & (scale[cell[rows]] == 1)]
         own = cell[one], varies.argmax(axis=1)[cell[one]]
         cdf[one] = beta_binomial(y[one], total[one], a[own], b[own])[1]
