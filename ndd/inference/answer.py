@@ -17,6 +17,11 @@ class Answer:
     """Whether the test that gave the outcome declares that it does not assume the model."""
     _model_free_test: Callable[[Hypothesis], PValue]
 
+    @property
+    def observes_means(self) -> bool:
+        """Whether the groups' means that go with this answer are the rows' own, or the model's."""
+        return self.model_free or bool(self.hypothesis.doubt)
+
     @cached_property
     def robust(self) -> PValue:
         """The outcome of a test that does not assume the model, whichever test was asked for."""

@@ -41,16 +41,11 @@ class PostHoc:
     versus: int | None = None
     """The group that each other one is compared with, or None for every pair."""
 
-    @property
-    def observed(self) -> bool:
-        """Whether the means are the rows' own, or else the model's."""
-        return self.answer.model_free or bool(self._hypothesis.doubt)
-
     @cached_property
     def estimates(self) -> list[MeanEstimate]:
         """Each group's mean, and then any stated mean."""
         estimates, stated = (
-            group_means(self._hypothesis.model, self.observed),
+            group_means(self._hypothesis.model, self.answer.observes_means),
             self._hypothesis.question.narrow.stated,
         )
         if stated is None:

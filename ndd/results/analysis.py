@@ -203,5 +203,5 @@ def findings(analysis: Analysis) -> Iterator[Finding]:
     warned = " ".join(analysis.warnings)
     skipped = {name: reason for name, reason in analysis.skipped.items() if reason not in warned}
     yield from check_findings(analysis.diagnoses, skipped)
-    if any(check.concern and not check.flagged for check in analysis.diagnoses.values()):
+    if analysis._misfit_advice:
         yield Finding("With a poor fit", analysis._misfit_advice)

@@ -163,7 +163,7 @@ class Comparison(Result, Modelled):
             else:
                 yield f"The parametric bootstrap, which suits small groups, disagrees ({evidence})."
         elif (
-            self._post_hoc.observed
+            self._post_hoc.answer.observes_means
             and not (differs or hypothesis.model.sample.doubt)
             and hypothesis.smallest_group >= 50
             and rejects(chi2, self.level)
@@ -297,7 +297,7 @@ def comparison_blocks(
 
 
 def means_caption(result: Comparison) -> str:
-    whose = "Observed" if result._post_hoc.observed else "Fitted"
+    whose = "Observed" if result._post_hoc.answer.observes_means else "Fitted"
     return f"{whose} mean shares, each with its own {result.level * 100:g}% confidence interval"
 
 

@@ -15,8 +15,7 @@ def misfit_advice(model: FittedModel, answers: Sequence[Answer], searched: bool)
     else:
         remedies.insert(0, "a search for the tree (no --tree)")
     if answers:
-        model_free = all(answer.model_free for answer in answers)
-        if model_free:
+        if all(answer.model_free for answer in answers):
             sound.append("the p-values")
         elif all(answer.hypothesis.residuals.enough for answer in answers):
             sound.append("the robust test's p-values")
@@ -24,9 +23,7 @@ def misfit_advice(model: FittedModel, answers: Sequence[Answer], searched: bool)
             remedies.insert(0, "--test robust")
         else:
             doubtful.insert(0, "the overall p-values (a group is too small for the robust test)")
-        observed = model.sample.doubt or (
-            model.design.free and (model_free or answers[0].hypothesis.doubt)
-        )
+        observed = model.sample.doubt or (model.design.free and answers[0].observes_means)
         (sound if observed else doubtful).append("the mean shares")
         sound.append("the changed parts")
     text = f"Only a description, since they assume the model: {_joined(doubtful, 'and')}."

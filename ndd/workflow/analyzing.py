@@ -63,9 +63,10 @@ def analyze(
             "support": support,
             "seed": methods.resampler.seed,
         }
+        fits_poorly = any(check.concern and not check.flagged for check in diagnoses.values())
         analysis = Analysis(
             *(fit, found, diagnoses, skipped, comparison, regression, anova, (), settings),
-            misfit_advice(model, answers, searched=found is not None),
+            misfit_advice(model, answers, searched=found is not None) if fits_poorly else "",
             _page,
         )
         list(findings(analysis))  # what they rest on is worked out now, with any warning
