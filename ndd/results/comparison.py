@@ -244,7 +244,8 @@ def comparison_blocks(
 
     statistic = f"{result.statistic:.{6 if precise else 1}f}"
     text = f"Likelihood ratio {statistic} on {result.df:,} degrees of freedom, "
-    text += f"p-value {result.pvalue:.6g}, " * (precise and not result.replicates)
+    if precise and not result.replicates:  # A plugin's test may not use the likelihood ratio.
+        text += f"p-value {result.pvalue:.6g} by the {result.test} test, "
     text += f"under the tree {shortened(result.tree, 100)}."
     if precise and result.search and result.criterion:
         text += " " + describe_search(result.search, result.criterion, result.proven)
