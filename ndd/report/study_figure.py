@@ -1,5 +1,6 @@
 """The figure of a simulation study: each measure against the sample size."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from ndd.results.study import grid_columns
 
 _DODGE = 0.06
 """The share of the axis over which the points at one n are spread, to keep their bars apart."""
+_TITLE_WIDTH = 20
+"""The characters that fit above one of three panels in a row."""
 
 
 def draw_study(table: pd.DataFrame, fig: Figure | None) -> Figure:
@@ -33,7 +36,8 @@ def draw_study(table: pd.DataFrame, fig: Figure | None) -> Figure:
             handles[i] = ax.errorbar(
                 x, line["estimate"], 2 * line["mc_error"], ms=3.5, lw=1, **style.series(i)
             )
-        title = [style.label(model, 24), style.label(f"{measure} {term}".strip(), 24)]
+        names = model, f"{measure}: {term}" if term else measure
+        title = [textwrap.fill(style.label(name, 40), _TITLE_WIDTH) for name in names]
         ax.set_title("\n".join(title), fontsize=9.5, **AS_TYPED)
         ax.set_xscale("log" if logarithmic else "linear")
         ax.set_xticks(sizes[:: -(-len(sizes) // 6)], [*map(str, sizes[:: -(-len(sizes) // 6)])])

@@ -219,6 +219,21 @@ def test_the_figure_has_each_estimate_with_two_standard_errors():
     plt.close("all")
 
 
+def test_the_titles_of_a_studys_panels_stay_inside_the_figure():
+    groups = {"a": "A:6,B:6,C:3", "b": "A:8,B:4,C:3"}
+    design = {
+        "replicates": 2,
+        "n": 8,
+        "models": {"m": {"groups": groups}},
+        "grid": {"test": "chi2"},
+    }
+    figure = ndd.plot.study(ndd.study(design))
+    figure.draw_without_rendering()
+    assert "coverage: all\ndifferences" in figure.axes[2].get_title()
+    assert all(ax.title.get_window_extent().x1 <= figure.bbox.x1 for ax in figure.axes)
+    plt.close("all")
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
