@@ -1,6 +1,7 @@
 """A user's `NodeScorer`, checked, so that another likelihood can use every search."""
 
 import math
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,8 @@ class UserScorer(Scorer):
     def score(self, nodes: Nodes) -> Floats:
         if not len(nodes):
             return np.empty(0)
-        scores = np.asarray(self._inner.score(nodes), dtype=float)
+        # The search keeps both arrays, and a scorer may sort the one or reuse the other.
+        scores = np.array(self._inner.score(deepcopy(nodes)), dtype=float)
         if scores.shape != (len(nodes),):
             raise PluginError(
                 f"{self._name} must return one number for each node. For {len(nodes):,} it "

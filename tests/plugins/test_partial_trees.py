@@ -206,3 +206,19 @@ def test_a_scorer_takes_no_option_that_needs_rows():
         ndd.search(Made("ABC"), support=5)
     with pytest.raises(ndd.TreeError, match="do not both have C, D"):
         ndd.search(Made("ABC"), "[A,B,D]")
+
+
+def test_a_scorer_may_reorder_its_nodes_and_reuse_its_output():
+    class Frugal(Made):
+        output = np.empty(10_000)
+
+        def score(self, nodes):
+            scores = self.output[: len(nodes)]
+            scores[:] = super().score(nodes)
+            for node in nodes:
+                if isinstance(node, np.ndarray):
+                    node.sort()
+            return scores
+
+    every = ndd.search(Made("ABCDE"), search="exhaustive")
+    assert ndd.search(Frugal("ABCDE")).table["tree"].equals(every.table["tree"])
