@@ -15,7 +15,7 @@ from ndd.tables.table import Places, Table
 from ndd.tables.text import codes
 from ndd.tables.text.conversion import AmbiguousCell, Converted, convert_columns
 from ndd.tables.text.grid import Grid
-from ndd.tables.text.header import Layout, find_layout, layout_of_metadata, spread
+from ndd.tables.text.header import TableLayout, find_layout, layout_of_metadata, spread
 from ndd.tables.text.raw_column import Cells, RawColumn
 
 
@@ -28,13 +28,14 @@ class _Column(NamedTuple):
 
 
 def read_grid(
-    grid: Grid, options: FileOptions, layout: Layout | None = None
+    grid: Grid, options: FileOptions, layout: TableLayout | None = None
 ) -> tuple[Table, dict[str, str]]:
     """The table in a grid, and the group of each column that stands under a merged heading.
 
     A known export states its `layout`. For any other file, the header and the footer are found.
     """
     name, missing = grid.name, options.missing
+    is_guessed = layout is None and options.header is None and not options.is_metadata
     if layout is None and options.is_metadata:
         layout = layout_of_metadata(grid)
     elif layout is None:
@@ -55,7 +56,7 @@ def read_grid(
         notes.append(f"{name}: no --header was found, so the columns are X1 to X{len(columns)}.")
     elif not columns[0].title and _are_row_names(columns[0].cells):
         index = pd.Index(columns.pop(0).cells)
-    elif options.header is None and all(read_cell(c.title).is_number for c in columns):
+    if is_guessed and all(read_cell(c.title).is_number for c in columns[1:] or columns):
         notes.append(f"{name}: took the first row for names. If it is data, give --header 0.")
     if options.transposed:
         columns = _with_replicates_named(columns)
@@ -94,7 +95,7 @@ def typed(
 
 
 def _filled_columns(
-    layout: Layout, raw: Sequence[RawColumn], converted: Converted, transposed: bool
+    layout: TableLayout, raw: Sequence[RawColumn], converted: Converted, transposed: bool
 ) -> list[_Column]:
     """The columns with a name or a cell. Where they are samples, a name may span blank ones."""
     cells = converted.columns

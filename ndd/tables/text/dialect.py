@@ -43,7 +43,8 @@ def _cell_pattern(separator: str) -> re.Pattern[str]:
 def find_separator(content: bytes) -> str:
     """The separator that a `sep=` line states, or else the one that the lines' structure shows.
 
-    Only where a title or a ragged row hides the structure does the content of the cells decide.
+    The content of the cells decides where a title or a ragged row hides the structure, and where
+    the structure would leave a table's numbers within cells of text.
     """
     head = content[:400_000].decode(errors="ignore")
     if stated := re.match(r'"?sep=([^"\n])', head):
@@ -52,7 +53,27 @@ def find_separator(content: bytes) -> str:
     lines = [line for line in head.split("\n", 100)[:100] if line.strip()]
     lines = lines[: max(10, sum(size < 50_000 for size in accumulate(map(len, lines))))]
     uncommented = [line for line in lines if not line.startswith("#")]
-    return _separator_by_structure(uncommented or lines) or _separator_by_content(lines)
+    shown = _separator_by_structure(uncommented or lines)
+    if shown and _score(lines, shown).n_numbers >= 2 * len(lines):
+        return shown
+    rival = _separator_by_content(lines)
+    return shown if shown and not _hides_numbers(lines, shown, rival) else rival
+
+
+def _hides_numbers(lines: list[str], separator: str, rival: str) -> bool:
+    """Whether a rival gives a table of numbers that the separator leaves within text.
+
+    Labels such as `10 mg` hold numbers too, so spaces must give a label and three numbers or more,
+    and nothing else.
+    """
+    if rival == " ":
+        words = (word for line in lines[1:] for word in split(line, " ")[1:_MAX_CELLS_EXAMINED])
+        widths = {len(split(line, " ")) for line in lines}
+        if len(widths) > 1 or min(widths) < 4 or not all(read_cell(w).is_number for w in words):
+            return False
+    own, other = _score(lines, separator), _score(lines, rival)
+    is_table = other.named or rival == ";"
+    return is_table and other.n_numbers >= 2 * max(own.n_numbers, len(lines) - 1)
 
 
 def _separator_by_structure(lines: list[str]) -> str | None:

@@ -4,7 +4,7 @@ import re
 import statistics
 from collections import Counter
 from collections.abc import Collection
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
 from ndd.errors import DataError
@@ -19,7 +19,7 @@ _CORNER = re.compile(
 """Headings of a first column, which no part and no sample is called."""
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     """Where the header and the data lie in a grid."""
 
     names: list[str] | None
@@ -33,7 +33,7 @@ class Layout(NamedTuple):
 
 def find_layout(
     grid: Grid, header: int | None, missing: Collection[str] = (), transposed: bool = False
-) -> Layout:
+) -> TableLayout:
     """Find the header and the footer. `header` is the names' line, 0 for none, or None to look."""
     rows = edge_rows(grid.downwards(), after=header or 0)
     if not rows:
@@ -77,40 +77,47 @@ def find_layout(
         names = ["", *names]
     width = len(names) if names else Counter(len(row.cells) for row in head).most_common(1)[0][0]
     skipped = [row.line for row in (*rows[:start], *foot[end:]) if row not in used]
-    return Layout(names, groups, extent._replace(width=width), skipped)
+    return TableLayout(names, groups, extent._replace(width=width), skipped)
 
 
-def layout_of_metadata(grid: Grid) -> Layout:
+def layout_of_metadata(grid: Grid) -> TableLayout:
     """In metadata and lineages, the first row of full width is the header, and the rest is data."""
     rows = edge_rows(grid.downwards())
     if len(rows) < 2:
         raise DataError(f"{grid.name} has no rows of data.")
     usual = statistics.median_high(len(row.filled) for row in rows)
 
-    def is_wide(row: Row) -> bool:
-        is_above_row_names = row.cells[0] == "" and len(row.filled) == usual - 1
+    def is_wide(row: Row, below: Row) -> bool:
+        lacks_corner = row.cells[0] == "" and len(row.filled) == usual - 1
+        is_above_row_names = lacks_corner and not _has_corner(below)
         return is_above_row_names or len(row.filled) >= max(usual - 1, min(usual, 2))
 
-    position = next(i for i, row in enumerate(rows) if is_wide(row))
+    position = next(i for i, pair in enumerate(pairwise([*rows, rows[-1]])) if is_wide(*pair))
     while _is_comment(rows[position], usual) and position + 2 < len(rows):
         position += 1
-    header, head = rows[position], rows[position + 1 :]
+    header, below = rows[position], rows[position + 1 :]
+    head = list(dropwhile(lambda row: str(row.cells[0]).startswith("#q2:"), below))
     if not head:
         raise DataError(f"{grid.name} has no rows of data.")
     names = _texts(header)
     if any(re.search(r"__.*[;|]|;.*;", name) for name in names):  # a lineage, and so no header
-        return Layout(None, [], Extent(header, next(iter(grid.upwards())), len(names), []), [])
+        return TableLayout(None, [], Extent(header, next(iter(grid.upwards())), len(names), []), [])
     names = [""] * _lacks_first_name(names, head, grid.separator) + names
     extent = Extent(head[0], next(iter(grid.upwards())), len(names), header.cells)
-    return Layout(names, [], extent, [row.line for row in rows[:position]])
+    return TableLayout(names, [], extent, [row.line for row in rows[:position]])
 
 
 def _is_comment(row: Row, usual_width: int) -> bool:
-    """A header may start with # too, as `#OTU ID` does, but it has the width of the table."""
-    return str(row.cells[0]).startswith("#") and len(row.filled) < usual_width
+    """A header may start with # too, but has the table's width or a heading such as `#OTU ID`."""
+    is_short = len(row.filled) < usual_width and not _has_corner(row)
+    return str(row.cells[0]).startswith("#") and is_short
 
 
-def stated_layout(grid: Grid, header: Row, has_comments: bool = False) -> Layout:
+def _has_corner(row: Row) -> bool:
+    return bool(_CORNER.fullmatch(str(row.cells[0])))
+
+
+def stated_layout(grid: Grid, header: Row, has_comments: bool = False) -> TableLayout:
     """The layout of a known export, in which everything below the header is data."""
     extent = Extent(
         header, next(iter(grid.upwards())), len(header.cells), header.cells, has_comments
@@ -119,7 +126,7 @@ def stated_layout(grid: Grid, header: Row, has_comments: bool = False) -> Layout
     first = next((row for row in below if not extent.is_comment_or_header(row)), None)
     if first is None:
         raise DataError(f"{grid.name} has no rows of data.")
-    return Layout(_texts(header), [], extent._replace(first=first), [])
+    return TableLayout(_texts(header), [], extent._replace(first=first), [])
 
 
 def spread(spans: list[str]) -> list[str]:
@@ -186,7 +193,8 @@ def _is_numbered_header(rows: list[Row], typical: TypicalRow) -> bool:
     corner = first.filled[0] if words else first.cells[0]
     has_corner = _CORNER.fullmatch(str(corner)) or (corner == "" and 0 not in typical.numeric)
     recurs = any(corner in row.cells[: first.cells.index(corner) + 1] for row in rows[1:])
-    if has_corner and not recurs and len(set(numbers)) == len(numbers):
+    are_identifiers = len(set(numbers)) == len(numbers) and all(n.is_integer() for n in numbers)
+    if has_corner and not recurs and are_identifiers:
         return True
     if all(b - a == 1 for a, b in pairwise(numbers)):
         if words or first.cells[0] == "" or str(first.cells[0]) in ("0", "0.0"):
