@@ -1,1 +1,1 @@
-"""Special functions and Dirichlet likelihoods on plain arrays."""
+"""Special functions, products of betas and other tools on plain arrays."""

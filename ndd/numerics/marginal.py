@@ -30,7 +30,7 @@ class Marginal(ABC):
 
     exact = False
     """Whether the method is free of approximation error. The residuals of counts are then computed
-    directly from the product, which is far quicker and gives the same result."""
+    directly from the product, which is far quicker and no less accurate."""
 
     def __init__(self, product: BetaProduct) -> None:
         self.product = product

@@ -43,7 +43,8 @@ def marginal_cdf(
         own = cell[one], varies.argmax(axis=1)[cell[one]]
         cdf[one] = beta_binomial(y[one], total[one], a[own], b[own])[1]
         moderate = np.maximum((varies * (a + b)).max(axis=1), deepest[:, 0]) < _LARGEST
-        # A cell with many rows is quicker by its curve.
+        # A cell with many rows is quicker by its curve. That can be off by 0.005 where the share
+        # piles up against a `scale` below 1.
         few = np.bincount(cell[rows], minlength=len(a)) < 500
         rows = np.flatnonzero(np.isnan(cdf) & (moderate & few)[cell])
         for some in chunks(len(rows), a.shape[1], 4096):
