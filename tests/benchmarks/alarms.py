@@ -7,7 +7,7 @@ import pandas as pd
 
 import ndd
 from tests.benchmarks import nulls
-from tests.benchmarks.measuring import header, percent, row, trials, verdict
+from tests.benchmarks.measuring import SETS, header, percent, row, trials, verdict
 from tests.benchmarks.nulls import PARTS, TREE
 from tests.benchmarks.speed import SYNTHETIC
 
@@ -60,28 +60,28 @@ def synthetic(n, grouped, rng):
 
 
 def designs():
-    for n, count in ((7, 500), (14, 500), (100, 300), (5000, 100)):
-        yield f"one sample of {n:,}", count, partial(concerns, partial(one, n))
+    for n in (7, 14, 100, 5000):
+        yield f"one sample of {n:,}", partial(concerns, partial(one, n))
     for sizes in ((7, 7), (15, 15), (70, 10)):
         name = f"groups of {sizes[0]} + {sizes[1]}, far apart"
-        yield name, 300, partial(concerns, partial(apart, sizes), group="g")
-    yield "30 rows, a factor and a covariate", 200, partial(concerns, dosed, mean="g + dose")
-    yield "7 + 7 subjects × 4 rows", 200, partial(concerns, repeated, group="g", subject="animal")
+        yield name, partial(concerns, partial(apart, sizes), group="g")
+    yield "30 rows, a factor and a covariate", partial(concerns, dosed, mean="g + dose")
+    yield "7 + 7 subjects × 4 rows", partial(concerns, repeated, group="g", subject="animal")
     sparse = partial(nulls.counts, n=20, depths=(30, 300))
     yield (
         "counts, 20 + 20, at depths of 30 and 300",
-        100,
         partial(concerns, sparse, group="g", family="counts"),
     )
 
 
 def main():
-    header("true model and tree", "data sets", "any concern", "", "the check that raises most")
-    for name, count, trial in designs():
-        table = trials(trial, count)
+    title = f"true model and tree, {SETS:,} data sets"
+    header(title, "any concern", "", "the check that raises most")
+    for name, trial in designs():
+        table = trials(trial, SETS)
         rates = table.astype(float).mean().drop("any")
         met = verdict(table["any"].astype(float).mean() <= 0.1)
-        row(name, count, percent(table["any"]), met, f"`{rates.idxmax()}`, {rates.max():.1%}")
+        row(name, percent(table["any"]), met, f"`{rates.idxmax()}`, {rates.max():.1%}")
     print()
     header("wrong model", "data sets", "any concern")
     flat = {"tree": ",".join(SYNTHETIC.parts)}
