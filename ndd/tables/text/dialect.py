@@ -54,26 +54,30 @@ def find_separator(content: bytes) -> str:
     lines = lines[: max(10, sum(size < 50_000 for size in accumulate(map(len, lines))))]
     uncommented = [line for line in lines if not line.startswith("#")]
     shown = _separator_by_structure(uncommented or lines)
-    if shown and _score(lines, shown).n_numbers >= 2 * len(lines):
+    if shown is None:
+        return _separator_by_content(lines)
+    n_numbers = _score(lines, shown).n_numbers
+    if n_numbers >= 2 * len(lines):
         return shown
     rival = _separator_by_content(lines)
-    return shown if shown and not _hides_numbers(lines, shown, rival) else rival
+    return rival if _reveals_numbers(lines, rival, n_numbers) else shown
 
 
-def _hides_numbers(lines: list[str], separator: str, rival: str) -> bool:
-    """Whether a rival gives a table of numbers that the separator leaves within text.
+def _reveals_numbers(lines: list[str], rival: str, n_seen: int) -> bool:
+    """Whether a rival separator gives a table with at least twice the numbers seen so far.
 
     Labels such as `10 mg` hold numbers too, so spaces must give a label and three numbers or more,
     and nothing else.
     """
     if rival == " ":
-        words = (word for line in lines[1:] for word in split(line, " ")[1:_MAX_CELLS_EXAMINED])
-        widths = {len(split(line, " ")) for line in lines}
+        rows = [split(line, " ") for line in lines]
+        words = (word for row in rows[1:] for word in row[1:_MAX_CELLS_EXAMINED])
+        widths = set(map(len, rows))
         if len(widths) > 1 or min(widths) < 4 or not all(read_cell(w).is_number for w in words):
             return False
-    own, other = _score(lines, separator), _score(lines, rival)
-    is_table = other.named or rival == ";"
-    return is_table and other.n_numbers >= 2 * max(own.n_numbers, len(lines) - 1)
+    score = _score(lines, rival)
+    is_table = score.named or rival == ";"
+    return is_table and score.n_numbers >= 2 * max(n_seen, len(lines) - 1)
 
 
 def _separator_by_structure(lines: list[str]) -> str | None:
