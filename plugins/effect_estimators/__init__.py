@@ -2,7 +2,7 @@
 
 from ndd.plugin import EffectEstimator, hookimpl
 
-from .fold_change import FoldChange
+from .clade_controls import FoldChange
 from .share import Share
 
 
