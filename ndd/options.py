@@ -51,11 +51,12 @@ OPTIONS = {
     "test": Option("auto", "The test of the means: auto, robust, chi2, bootstrap or permutation."),
     "estimator": Option(
         "fold-change",
-        "How to measure a part's change: fold-change, against the typical part; or share, against "
-        "the total.",
+        "How to measure a part's change: fold-change, against the typical part; share, against the "
+        "total; prevalence, by the rows that hold it; or clade-controls, against correlated parts.",
     ),
     "term": Option(None, "Report this term of the formula alone, adjusted for the rest.", "TERM"),
     "within": Option(None, "Give the effects at each level of this factor.", "COLUMN"),
+    "load": Option(None, "The column of measured totals, for absolute fold changes.", "COLUMN"),
     "fdr": Option(0.05, "The false discovery rate at which a part counts as changed.", "P"),
     "top": Option(5, "How many trees to list.", "N"),
     "support": Option(0, "How many bootstrap resamples to draw for each clade's support.", "N"),

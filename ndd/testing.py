@@ -296,7 +296,8 @@ def check_effect_estimator(estimator: str | protocols.EffectEstimator) -> None:
 
     It finds a planted change at about its size, repeats, and keeps its error rate.
 
-    Its intervals must hold its estimates and agree with its p-values. The error rate is measured on
+    Its intervals must hold its estimates and agree with its p-values. It must give no NaN, even for
+    a rare or an absent part, and must leave its counts as they are. The error rate is measured on
     simulated counts without any change, with independent rows and with four rows to a subject. The
     check catches p-values that are below 0.05 for over 15% of such parts.
 
@@ -305,20 +306,33 @@ def check_effect_estimator(estimator: str | protocols.EffectEstimator) -> None:
     estimator : str or EffectEstimator
         An instance, or an installed plugin's name.
     """
-    workflow = Workflow(estimator=_instance(specs.EFFECT_ESTIMATOR, estimator), family="counts")
+    instance = _instance(specs.EFFECT_ESTIMATOR, estimator)
+    workflow = Workflow(estimator=instance, family="counts")
+    of_prevalence = getattr(instance, "measures", None) == "prevalence"
 
-    def table(seed: int, fold: float = 1, repeats: int = 1, versus: str = "a") -> pd.DataFrame:
-        rng, subject = np.random.default_rng(seed), np.arange(16).repeat(repeats)
-        logs = rng.normal(0, 0.3, (16, 20))[subject] + rng.normal(0, 0.1, (len(subject), 20))
-        logs[subject >= 8, 0] += math.log(fold)
-        counts = pd.DataFrame(rng.poisson(200 * np.exp(logs))).add_prefix("X")
-        data = counts.assign(group=np.where(subject < 8, "a", "b"), mouse=subject)
+    def table(
+        seed: int, fold: float = 1, repeats: int = 1, versus: str = "a", sparse: bool = False
+    ) -> pd.DataFrame:
+        rng, mice = np.random.default_rng(seed), 64 if of_prevalence else 16
+        subject = np.arange(mice).repeat(repeats)
+        second = subject >= mice / 2
+        logs = rng.normal(0, 0.3, (mice, 20))[subject] + rng.normal(0, 0.1, (len(subject), 20))
+        logs[second, 0] += math.log(fold)
+        counts = rng.poisson(200 * np.exp(logs))
+        if of_prevalence:
+            counts[:, 0] *= second | (subject % fold == 0)
+            counts[:, 2:] *= (rng.random((mice, 18)) < 0.5)[subject]
+        if sparse:  # one part is absent from a side, and another is seen once in four rows
+            counts[second, 1], counts[:, 2] = 0, subject % 4 == 0
+        data = pd.DataFrame(counts).add_prefix("X")
+        data = data.assign(group=np.where(second, "b", "a"), mouse=subject)
         named = "mouse" if repeats > 1 else None
         try:
             return workflow.effects(data, "group", parts="X*", subject=named, versus=versus).table
         except PluginError as broken:
             raise AssertionError(str(broken)) from None
 
+    table(0, sparse=True)
     found, reversed_ = table(0, fold=4), table(0, fold=4, versus="b")
     size, lower, upper = (found[name] for name in ("log2_fold_change", "lower", "upper"))
     _require(found.equals(table(0, fold=4)), "It gave two answers for the same data.")

@@ -31,10 +31,16 @@ def pytest_configure():
     os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
+CORRECTED = {
+    "release_1_0/test_numbers.py::test_numbers[regressions]": "Wald p-values",
+    "release_1_2/test_numbers.py::test_numbers[fold_changes]": "fold changes",
+}
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.nodeid.endswith("release_1_0/test_numbers.py::test_numbers[regressions]"):
-            reason = "it pins Wald p-values that were wrong; test_corrections.py holds the rest"
+        if wrong := CORRECTED.get(item.nodeid.rpartition("tests/")[2]):
+            reason = f"it pins {wrong} that were wrong; test_corrections.py holds the rest"
             item.add_marker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
 
 

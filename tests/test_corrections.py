@@ -5,6 +5,7 @@ a number to fail, and the test here takes its place.
 """
 
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from scipy import stats
 
 import ndd
 from tests.release_1_0 import test_numbers as released
+from tests.release_1_2 import test_numbers as released_1_2
 
 
 def test_a_regression_has_release_1_0_s_numbers_but_for_its_wald_p_values():
@@ -31,3 +33,14 @@ def test_a_regression_has_release_1_0_s_numbers_but_for_its_wald_p_values():
     np.testing.assert_allclose(means["pvalue"], 2 * stats.t.sf(t, 24 - 5))
     excludes_zero = (params["lower"] > 0) | (params["upper"] < 0)
     assert list(params["pvalue"] < 0.05) == list(excludes_zero)
+
+
+def test_clade_controls_has_the_numbers_of_release_1_2_s_fold_change(monkeypatch):
+    """That default took out the changes of related parts. `share` and `branches` still hold."""
+
+    def as_released(effects, *arguments, estimator="fold-change", **keywords):
+        name = estimator.replace("fold-change", "clade-controls")
+        return effects(*arguments, estimator=name, **keywords)
+
+    monkeypatch.setattr(ndd, "effects", partial(as_released, ndd.effects))
+    released_1_2.assert_as_released(released_1_2.fold_changes(), "fold_changes")

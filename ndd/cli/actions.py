@@ -177,7 +177,17 @@ def effects(job: Job) -> None:
     if job["report"]:
         from ndd.report.page import render_effects
 
-        named = ("formula", "term", "versus", "within", "subject", "tree", "family", "fdr")
+        named: tuple[str, ...] = (
+            "formula",
+            "term",
+            "versus",
+            "within",
+            "subject",
+            "tree",
+            "family",
+            "fdr",
+        )
+        named += ("reference", "load")
         settings = {name: job[name] for name in named} | {"estimator": result.estimator}
         job.write(job["report"], render_effects(result, settings))
     job.write_figure(lambda figure: ndd.plot.effects(result, fig=figure))

@@ -142,8 +142,11 @@ def regress(job: "Job") -> None:
 
 @command(
     app,
-    f"{TABLE} {OUTPUT} family drop_incomplete subject term versus within estimator fdr figure "
-    "report",
+    f"{TABLE} {OUTPUT} family drop_incomplete subject term versus within estimator load fdr "
+    "figure report",
+    reference=Option(
+        None, "Measure against this part, such as a spike-in, or a sum of parts.", "PART", list[str]
+    ),
     formula=Option(None, "The design, such as 'stage + sex'.", "FORMULA", flag="--formula --mean"),
     tree=Option(
         None, "A tree for the branches, its file, or lineage. Without it, learn one.", "TREE"

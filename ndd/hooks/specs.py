@@ -34,7 +34,7 @@ GROUP_TEST = Kind(
     "group test", "ndd_group_tests", "pvalue", DEFAULT["test"], ("subjects", MODEL_FREE)
 )
 EFFECT_ESTIMATOR = Kind(
-    "effect estimator", "ndd_effect_estimators", "estimate", DEFAULT["estimator"]
+    "effect estimator", "ndd_effect_estimators", "estimate", DEFAULT["estimator"], ("reference",)
 )
 KINDS = (
     OPTIMIZER,

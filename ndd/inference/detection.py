@@ -22,15 +22,23 @@ _URN = 10**9 - 1
 
 def comparable_shares(sample: Sample, question: Question, rng: np.random.Generator) -> Floats:
     """The observed shares with their zeros, after any rarefaction or common censoring."""
-    if (raw := sample.raw) is not None:
-        limits = _common_limits(raw, question.level[question.cell], infer=sample.imputed)
-        if limits.any():
-            kept = (raw.values >= limits) | (raw.values == raw.values.max(axis=1, keepdims=True))
-            return closed(raw.values * kept)
+    amounts = censored_alike(sample, question.level[question.cell])
+    if sample.raw is not None and amounts is not sample.raw.values:
+        return closed(amounts)
     if (counts := sample.counts) is None:
         return sample.observed
     narrow, wide = (matrix[question.cell] for matrix in question.matrices)
     return closed(rarefied(counts, narrow, wide, rng))
+
+
+def censored_alike(sample: Sample, level: Ints) -> Floats:
+    """The amounts as they were given, with each part under one limit of detection in all levels."""
+    if (raw := sample.raw) is None:
+        return sample.values
+    if not (limits := _common_limits(raw, level, infer=sample.imputed)).any():
+        return raw.values
+    kept = (raw.values >= limits) | (raw.values == raw.values.max(axis=1, keepdims=True))
+    return np.asarray(raw.values * kept)
 
 
 def _common_limits(raw: RawAmounts, level: Ints, infer: bool) -> Floats:
@@ -40,6 +48,8 @@ def _common_limits(raw: RawAmounts, level: Ints, infer: bool) -> Floats:
     are known to lie under limits, and those that no cell states are read from the data.
     """
     result = np.zeros(len(raw.parts))
+    if not (infer or (raw.limits > 0).any()):
+        return result
     for j, (values, limits) in enumerate(zip(raw.values.T, raw.limits.T, strict=True)):
         for own in (level == i for i in np.unique(level[values == 0])):
             if len(stated := limits[own & (limits > 0)]):

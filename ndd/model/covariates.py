@@ -11,6 +11,7 @@ from ndd.model.design import as_labels, as_written
 from ndd.tables.table import Places
 
 MAX_LEVELS = 500
+IDENTIFIER_ADVICE = "If it is an identifier of subjects, give it to --subject, not to the formula."
 _EPOCH = pd.Timestamp(0, tz="UTC")
 
 
@@ -31,7 +32,7 @@ def typed(
             hint = f" If these are labels, write C({name})."
             frame[name] = _all_numbers(column, places, hint)
         elif column.nunique() > MAX_LEVELS:
-            raise DataError(f"{name} has over {MAX_LEVELS} levels. Is it an identifier?")
+            raise DataError(f"{name} has over {MAX_LEVELS} levels. {IDENTIFIER_ADVICE}")
         else:
             frame[name] = as_labels(column).astype("category").cat.remove_unused_categories()
     return frame

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, OptionError, listing
-from ndd.model.covariates import MAX_LEVELS
+from ndd.model.covariates import IDENTIFIER_ADVICE, MAX_LEVELS
 from ndd.model.spelling import Spelling
 
 Learnt = dict[str, Any]
@@ -128,7 +128,10 @@ class Expression:
             raise DataError(f"{name} is undefined in some rows, so it cannot give them a level.")
         known = learnt.setdefault(self._text(call), dict.fromkeys(sorted(levels)))
         if len(known) > MAX_LEVELS:
-            raise DataError(f"{self._text(call)} has over {MAX_LEVELS} levels. Is it continuous?")
+            raise DataError(
+                f"{self._text(call)} has over {MAX_LEVELS} levels. Is it continuous? "
+                f"{IDENTIFIER_ADVICE}"
+            )
         if unseen := [level for level in levels if level not in known]:
             raise DataError(
                 f"{name} has the level {listing(unseen)}, which the fit never saw. It knows "

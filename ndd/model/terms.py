@@ -131,7 +131,8 @@ class Terms:
         if self.matrix.shape[1] > min(_MAX_COLUMNS, len(self.matrix)):
             raise DataError(
                 f"The formula {self.formula.text!r} has {self.matrix.shape[1]} coefficients, too "
-                f"many for {len(self.matrix)} rows or for the limit of {_MAX_COLUMNS}."
+                f"many for {len(self.matrix)} rows or for the limit of {_MAX_COLUMNS}. If one "
+                "of its columns names the subjects, give that to --subject instead."
             )
         scaled = self.matrix / np.linalg.norm(self.matrix, axis=0).clip(1e-300)
         triangle = np.asarray(np.linalg.qr(scaled, "r"))
@@ -174,7 +175,7 @@ def _refuse_large_interactions(formula: Formula, frame: pd.DataFrame) -> None:
         if fewest > _MAX_COLUMNS:
             raise DataError(
                 f"The term {term} has at least {fewest:,} coefficients, too many for the limit of "
-                f"{_MAX_COLUMNS}. Is one of its columns an identifier?"
+                f"{_MAX_COLUMNS}. Is one of its columns an identifier? Subjects go in --subject."
             )
 
 

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from ndd.errors import OptionError, counted, listing
 from ndd.report import style
 from ndd.report.style import AS_TYPED, BLUE, GREY, INK, PALE, VERMILION
-from ndd.results.effects import Effects, discoveries, layout_of, reference_of
+from ndd.results.effects import Effects, discoveries, for_reading, layout_of, scope_of
 from ndd.results.fold_changes import contrast_title, move_in_words
 
 _ALL_PARTS, _MOST_PARTS, _MOST_PANELS = 16, 25, 6
@@ -39,6 +39,7 @@ def chosen_contrasts(
 def draw_forest(effects: Effects, contrast: str | None, fig: Figure | None) -> Figure:
     """A panel for each contrast. Of many parts, those that changed, or that come nearest to it."""
     contrasts = chosen_contrasts(effects.table, effects.fdr, contrast, _MOST_PANELS)
+    contrasts = [for_reading(effects, rows) for rows in contrasts]
     table = pd.concat(contrasts)
     parts, total = list(table.sort_values("pvalue")["part"].unique()), table["part"].nunique()
     if total > _ALL_PARTS:
@@ -59,11 +60,8 @@ def draw_forest(effects: Effects, contrast: str | None, fig: Figure | None) -> F
     scope = f"\nThe {len(parts)} of {total:,} parts with the clearest changes" * (
         len(parts) < total
     )
-    figure.supxlabel(
-        f"Fold change against {reference_of(effects)}, with a 95% interval{scope}",
-        fontsize=9.5,
-        **AS_TYPED,
-    )
+    meaning = style.label(f"Fold change {scope_of(effects)}", 120) + ", with a 95% interval"
+    figure.supxlabel(textwrap.fill(meaning, 52 + 14 * columns) + scope, fontsize=9.5, **AS_TYPED)
     _legend(figure, effects.fdr, marker="o", ms=5, ls="")
     return figure
 
@@ -80,7 +78,8 @@ def _forest_panel(ax: Axes, rows: pd.DataFrame, fdr: float, same_term: pd.DataFr
         colour, (lower, upper) = _colour(row, fdr), np.clip(row[["lower", "upper"]], left, right)
         ax.axhline(y, color=PALE, lw=0.4, zorder=0)
         if np.isnan(row["pvalue"]):
-            _write(ax, "too rare", (0, y), (4, 0), va="center", color=GREY)
+            note = row["note"].removesuffix(" to test")
+            _write(ax, note, (0, y), (4, 0), va="center", color=GREY)
             continue
         ax.plot([lower, upper], [y, y], color=colour, lw=1.5, solid_capstyle="butt")
         x, marker = row["log2_fold_change"], "o"
@@ -130,7 +129,7 @@ class _Twig(NamedTuple):
 
 def draw_branches(effects: Effects, rows: pd.DataFrame, ax: Axes | None) -> Axes:
     """One contrast's rows of `branches`. In a large tree, what did not change is folded away."""
-    rows = rows.reset_index(drop=True)
+    rows = for_reading(effects, rows.reset_index(drop=True))
     twigs = _twigs(effects, rows)
     children: dict[int, list[int]] = {}
     for i, twig in enumerate(twigs):

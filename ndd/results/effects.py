@@ -11,7 +11,7 @@ from ndd.errors import counted, listing
 from ndd.inference.effects.contrast import EffectEstimator
 from ndd.inference.effects.effect_tests import EffectTests
 from ndd.inference.effects.tabulation import TOO_RARE
-from ndd.results.fold_changes import MOST_NAMED, moves_by_contrast, readable_table
+from ndd.results.fold_changes import MOST_NAMED, in_round_steps, moves_by_contrast, readable_table
 from ndd.samples.sample import Sample
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree
@@ -19,6 +19,9 @@ from ndd.tree.nodes import Tree
 _MOST_ROWS = 25
 _BLOOM = 0.1
 """A part whose share moves by this much of the total pushes the other shares with it."""
+_FAR_APART = 2.0
+"""If the typical part moves this many fold against the total, a reader must choose between them."""
+_PREVALENCE = "in prevalence (the fraction of rows that hold a part, at equal depth)"
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -29,7 +32,7 @@ class Effects(Result):
     ----------
     table : DataFrame
         A row for each contrast and part: the log2 fold change of a level over its reference, its
-        95% confidence interval, p-value and q-value, and what each side holds.
+        95% confidence interval, p-value and q-value, what each side holds, and the standard error.
     terms : DataFrame
         A row for each term and part, which tests all of the term's contrasts at once.
     estimator : str
@@ -66,12 +69,12 @@ class Effects(Result):
     @cached_property
     def _paragraphs(self) -> list[str]:
         """The answer; and then any other estimator's, with any cautions."""
-        found = discoveries(self.table, self.fdr)
-        scope = f"gainst {_against(self._method)}, at a false discovery rate of {self.fdr * 100:g}%"
-        sentences = [f"A{scope}, no part clearly changed."]
+        found, scope = for_reading(self, discoveries(self.table, self.fdr)), scope_of(self)
+        scope = f"{scope[0].upper()}{scope[1:]}, at a false discovery rate of {self.fdr * 100:g}%"
+        sentences = [f"{scope}, no part clearly changed."]
         if len(found):
             number = counted(found["part"].nunique(), "part")
-            sentences = [f"A{scope}, {number} changed.", *moves_by_contrast(found)]
+            sentences = [f"{scope}, {number} changed.", *moves_by_contrast(found)]
         if self.table["pvalue"].isna().all():
             sentences = ["No part is seen in enough rows to be tested."]
         paragraphs = [*sentences, *self._whole_terms(found)], self._cautions()
@@ -95,23 +98,39 @@ class Effects(Result):
             yield f"No part clearly changed with {listing(quiet)}."
 
     def _cautions(self) -> Iterator[str]:
+        theirs = None
         if self._other_method is not None:
-            yield from self._other_answer(self._other_method)
-        tested = self.table.dropna(subset="pvalue")
-        fractions = (tested["qvalue"] <= self.fdr).groupby([tested["term"], tested["contrast"]])
-        if getattr(self._method, "assumes_few_changes", False) and fractions.mean().max() > 1 / 3:
-            yield (
-                "Over a third of the parts changed, and this method assumes that most did not. The "
-                "differences between the parts' fold changes are surer than the changes themselves."
-            )
+            theirs = self._tests.by_contrast(self._other_method)
+            yield from self._other_answer(self._other_method, theirs)
+        if getattr(self._method, "assumes_few_changes", False) and self._tests.reference is None:
+            yield from self._doubts_of_the_typical_part(theirs)
         yield from self._tests.cautions()
         yield from self._notes
 
-    def _other_answer(self, other: EffectEstimator) -> Iterator[str]:
-        theirs = self._tests.by_contrast(other)
+    def _doubts_of_the_typical_part(self, theirs: pd.DataFrame | None) -> Iterator[str]:
+        """The counts alone cannot say which parts stood still, if most of them moved."""
+        tested = self.table.dropna(subset="pvalue")
+        contrasts, reasons = [tested["term"], tested["contrast"]], []
+        if (tested["qvalue"] <= self.fdr).groupby(contrasts).mean().max() > 1 / 3:
+            reasons.append("Over a third of the parts changed.")
+        if theirs is not None:
+            ours, theirs = (for_reading(self, own.loc[tested.index]) for own in (tested, theirs))
+            gaps = (theirs["log2_fold_change"] - ours["log2_fold_change"]).groupby(contrasts)
+            clear = gaps.median().abs() > ours["se"].groupby(contrasts).median()
+            if (fold := 2 ** gaps.median().abs()[clear].max()) >= _FAR_APART:
+                reasons.append(f"The typical part itself moved {fold:,.1f}-fold against the total.")
+        if reasons:
+            yield (
+                f"{' '.join(reasons)} This method assumes that most parts did not change, which "
+                "shares cannot show, so the differences between fold changes are surer than the "
+                "changes themselves. A spike-in (--reference) or measured totals (--load) would "
+                "settle it."
+            )
+
+    def _other_answer(self, other: EffectEstimator, theirs: pd.DataFrame) -> Iterator[str]:
         ours_found, theirs_found = (table["qvalue"] <= self.fdr for table in (self.table, theirs))
         if len(only := discoveries(theirs[~ours_found], self.fdr)):
-            moves = " ".join(moves_by_contrast(only, most=3))
+            moves = " ".join(moves_by_contrast(for_reading(self, only), most=3))
             also = " also" * bool(ours_found.any())
             yield f"Against {_against(other)}, these{also} changed. {moves}"
         # A bloom is a large move in one part, and others that only one method sees move against it.
@@ -151,9 +170,16 @@ def layout_of(effects: Effects) -> Layout:
     return effects._tests.layout
 
 
-def reference_of(effects: Effects) -> str:
-    """What each part is measured against, in words."""
-    return _against(effects._method)
+def scope_of(effects: Effects) -> str:
+    """What the fold changes are of, or what they are measured against, in words."""
+    if (reference := effects._tests.reference) is not None:
+        return reference.scope
+    return _PREVALENCE if _of_prevalence(effects) else f"against {_against(effects._method)}"
+
+
+def for_reading(effects: Effects, rows: pd.DataFrame) -> pd.DataFrame:
+    """Rows of `table` or `branches`, with each slope for a round step."""
+    return in_round_steps(rows, effects._tests.reported)
 
 
 def discoveries(table: pd.DataFrame, fdr: float) -> pd.DataFrame:
@@ -167,7 +193,7 @@ def effect_blocks(effects: Effects, most: int) -> Iterator[Block]:
     found = discoveries(table, effects.fdr)
     if len(shown := found.head(most) if len(found) else table.nsmallest(3, "pvalue").dropna()):
         yield from () if len(found) else ["The parts that come nearest:"]
-        yield readable_table(shown, "part")
+        yield readable_table(for_reading(effects, shown), "part", _of_prevalence(effects))
     remarks = [f"These are the {most} clearest of {len(found):,} changes."] * (len(found) > most)
     rare = (table["note"] == TOO_RARE).groupby(table["part"], sort=False).all()
     if rare.any():
@@ -188,9 +214,13 @@ def branch_blocks(effects: Effects, most: int) -> Iterator[Block]:
     if len(found := discoveries(effects.branches, effects.fdr)):
         cut = f" (the {most} clearest of {len(found):,})" * (len(found) > most)
         yield f"Clades and parts whose share of their parent changed{cut}:"
-        yield readable_table(found.head(most), "clade")
+        yield readable_table(for_reading(effects, found.head(most)), "clade")
     else:
         yield "No clade or part clearly changed its share of its parent."
+
+
+def _of_prevalence(effects: Effects) -> bool:
+    return getattr(effects._method, "measures", None) == "prevalence"
 
 
 def _against(method: EffectEstimator) -> str:

@@ -1,6 +1,7 @@
 """Rows of a table of effects, as sentences and as a table for reading."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,24 @@ import pandas as pd
 
 from ndd.display import shortened
 from ndd.errors import counted
+from ndd.inference.effects.coefficients import Coefficient
 
 MOST_NAMED = 5
+
+
+def in_round_steps(rows: pd.DataFrame, coefficients: Iterable[Coefficient]) -> pd.DataFrame:
+    """Each slope for a round step of its covariate's own size, in place of one unit."""
+    rows = rows.copy()
+    for own in coefficients:
+        label, step = own.label, 1.0
+        for factor in (factor for factor in own.term.factors if factor.step != 1):
+            units = f"per {factor.step:,.15g} units of {factor.name}"
+            label, step = label.replace(f"per unit of {factor.name}", units), step * factor.step
+        if label != own.label:
+            chosen = (rows["term"] == own.term.name) & (rows["contrast"] == own.label)
+            rows.loc[chosen, ["log2_fold_change", "lower", "upper", "se"]] *= step
+            rows.loc[chosen, "contrast"] = label
+    return rows
 
 
 def move_in_words(row: "pd.Series[Any]") -> str:
@@ -24,7 +41,8 @@ def move_in_words(row: "pd.Series[Any]") -> str:
 
 
 def contrast_title(term: object, contrast: object) -> str:
-    return str(contrast) if contrast == f"per unit of {term}" else f"{term}, {contrast}"
+    is_slope = re.fullmatch(rf"per (unit|\S+ units) of {re.escape(str(term))}", str(contrast))
+    return str(contrast) if is_slope else f"{term}, {contrast}"
 
 
 def moves_by_contrast(found: pd.DataFrame, most: int = MOST_NAMED) -> Iterator[str]:
@@ -40,12 +58,20 @@ def moves_by_contrast(found: pd.DataFrame, most: int = MOST_NAMED) -> Iterator[s
         yield f"There are changes in {counted(len(contrasts) - most, 'more contrast')}."
 
 
-def readable_table(rows: pd.DataFrame, key: str) -> pd.DataFrame:
-    """Fold changes in place of their logs, and shares in percent."""
+def readable_table(rows: pd.DataFrame, key: str, prevalence: bool = False) -> pd.DataFrame:
+    """Fold changes in place of their logs, beside each side's mean share or its sightings."""
     order = rows.sort_index().groupby(["term", "contrast"], sort=False).ngroup()
     rows = rows.iloc[np.argsort(order[rows.index].to_numpy(), kind="stable")]
     ends = rows[["log2_fold_change", "lower", "upper"]].to_numpy()
     shares = 100 * rows[["mean_share", "mean_share_reference"]].to_numpy()
+    ratio, sides = (
+        "fold change",
+        {"mean share": [f"{_digits(a)}% vs {_digits(b)}%" for a, b in shares]},
+    )
+    if prevalence:
+        counts = rows[["seen", "rows", "seen_reference", "rows_reference"]].to_numpy()
+        seen = [f"{a} of {n} vs {b} of {m}" for a, n, b, m in counts]
+        ratio, sides = "prevalence ratio", {"rows that hold it": seen}
     contrasts = rows["contrast"]
     if rows["term"].nunique() > 1:
         contrasts = pd.Series(map(contrast_title, rows["term"], contrasts), rows.index)
@@ -54,8 +80,8 @@ def readable_table(rows: pd.DataFrame, key: str) -> pd.DataFrame:
             "contrast": contrasts,
             key: [shortened(name, 40) for name in rows[key]],
             **({"within": [shortened(n, 30) for n in rows["parent"]]} if key == "clade" else {}),
-            "fold change (95% interval)": [_fold_interval(*three) for three in ends],
-            "mean share": [f"{_digits(a)}% vs {_digits(b)}%" for a, b in shares],
+            f"{ratio} (95% interval)": [_fold_interval(*three) for three in ends],
+            **sides,
             "q-value": [f"{q:.2g}" for q in rows["qvalue"]],
         }
     )

@@ -15,6 +15,11 @@ from ndd.tables.parts.choice import Chosen, choose_parts
 from ndd.tables.table import Places, Table
 from ndd.tree.nodes import Tree
 
+_LOOK_COUNTED = (
+    "The parts are whole numbers, and are taken as shares. If they were counted, --family counts "
+    "allows for the rows' totals, and needs no zero policy."
+)
+
 
 @attrs.frozen
 class Rules:
@@ -58,8 +63,12 @@ def compose(
     )
     if rules.counted or not (x.min() > 0 and x.max() < np.inf and others.notna().to_numpy().all()):
         sample = _complete_rows(sample, _raw_amounts(table, chosen, x), chosen, rules)
-    as_given = rules.counted or rules.keeps_zeros
-    sample = attrs.evolve(sample, raw=None) if as_given else _as_shares(sample, table, rules)
+    if rules.counted:
+        sample = attrs.evolve(sample, raw=None)
+    else:
+        if _look_counted(sample.values):
+            sample = attrs.evolve(sample, notes=(*sample.notes, _LOOK_COUNTED))
+        sample = sample if rules.keeps_zeros else _as_shares(sample, table, rules)
     sample = attrs.evolve(sample, warnings=(*sample.warnings, *lookalike_labels(sample.covariates)))
     sample.values.flags.writeable = False
     for line in sample.notes:
@@ -169,11 +178,6 @@ def _as_shares(sample: Sample, table: Table, rules: Rules) -> Sample:
     if len(table.paths) < 2:  # each file may have a unit of its own
         odd, far = odd_totals(x, sample.places)
         (warnings if far else notes).extend(odd)
-    if _look_counted(x):
-        notes.append(
-            "The parts are whole numbers, and are fitted as shares. If they were counted, "
-            "--family counts allows for the rows' totals, and needs no zero policy."
-        )
     sample = attrs.evolve(sample, raw=None)
     if raw is not None and x.min() == 0:
         rows = np.arange(len(x)) if sample.positions is None else sample.positions

@@ -32,7 +32,7 @@ class Sample:
     zeros: ZeroTreatment
     counted: bool = False
     raw: RawAmounts | None = None
-    """The rows as they were given, if zeros in them were replaced."""
+    """The rows as they were given, if they are shares that hold zeros."""
     draws: Floats | None = None
     """(imputations, rows, parts), if zeros were drawn from the model. `values` is the last."""
     subjects: Ints | None = None

@@ -18,10 +18,12 @@ from ndd.errors import (
     warn,
 )
 from ndd.hooks import specs
+from ndd.hooks.duties import serves
 from ndd.hooks.protocols import EffectEstimator
 from ndd.hooks.registry import describe
-from ndd.inference.effects.coefficients import Coefficient, Term
-from ndd.inference.effects.effect_tests import EffectTests
+from ndd.inference.effects.coefficients import Factor, Term, Weights
+from ndd.inference.effects.effect_tests import EffectTests, TermTests, UnreplicatedError
+from ndd.inference.effects.reference import Reference
 from ndd.inference.unnamed_clusters import cluster_warning
 from ndd.model.design import Design, as_labels, cells_of
 from ndd.model.fitted import FittedModel
@@ -37,7 +39,9 @@ from ndd.tree.nodes import Tree
 from ndd.workflow.methods import Methods
 from ndd.workflow.preparing import Parts, sample_of
 
-_MOST_LEVELS = 20
+_MOST_STRATA = 20
+_MOST_LEVELS = 100
+"""A factor with more levels is adjusted for, but its own contrasts are too many to work out."""
 
 
 @attrs.frozen
@@ -48,6 +52,8 @@ class Request:
     versus: Hashable | None = None
     within: str | None = None
     fdr: float = DEFAULT["fdr"]
+    reference: str | Sequence[str] | None = None
+    load: str | None = None
 
 
 def find_effects(
@@ -62,23 +68,40 @@ def find_effects(
     number_between("fdr", request.fdr, 0, 1)
     table = as_table(data)
     parsed = Formula.parse(formula, table.frame.columns)
-    columns = list(parsed.columns)
-    if request.within is not None:
-        within = find_column(str(request.within), table.frame.columns, "--within names")
-        request, columns = (
-            attrs.evolve(request, within=within),
-            [*dict.fromkeys([*columns, within])],
-        )
+    within, load = (
+        None if name is None else find_column(str(name), table.frame.columns, f"--{flag} names")
+        for flag, name in (("within", request.within), ("load", request.load))
+    )
+    request = attrs.evolve(request, within=within, load=load)
+    columns = list(dict.fromkeys([*parsed.columns, *filter(None, (within, load))]))
     with held_warnings() as held:  # a report repeats them
         sample, given = sample_of(methods, table, tree, parts, columns, subject, keeps_zeros=True)
+        reference = _reference(methods.estimator, sample, table.frame, request)
         terms = Terms.of(parsed, sample.covariates, sample.places)
-        design = Design.linear(cells_of(sample.covariates), terms.matrix, np.ones((sample.n, 1)))
+        design = Design.linear(cells_of(terms.covariates), terms.matrix, np.ones((sample.n, 1)))
         if warning := cluster_warning(table.frame, _without_zeros(sample), design):
             warn(warning)
     for message in held:
         warn(message)
     sample = attrs.evolve(sample, warnings=tuple(held))
-    return _of_formula(_estimators(methods), sample, terms, given, request)
+    return _of_formula(_estimators(methods), sample, terms, given, request, reference)
+
+
+def _reference(
+    estimator: EffectEstimator, sample: Sample, frame: pd.DataFrame, request: Request
+) -> Reference | None:
+    if request.reference is None and request.load is None:
+        return None
+    if not serves(estimator, "reference"):
+        raise OptionError(
+            f"The estimator {describe(estimator)} takes no --reference or --load. For absolute "
+            "changes, use --estimator fold-change."
+        )
+    if request.reference is None:
+        return Reference.of_load(str(request.load), sample)
+    if request.load is not None:
+        raise OptionError("Give --reference or --load, not both: each fixes the rows' sizes.")
+    return Reference.of_parts(request.reference, sample, frame)
 
 
 def _without_zeros(sample: Sample) -> Sample:
@@ -97,7 +120,7 @@ def changes_with_terms(
     if not terms.formula.columns and versus is None:
         return None
     if versus is not None:  # a mistake in it is reported at once
-        _references(_chosen_terms(model.sample, terms, Request())[0], versus)
+        _planned(_chosen_terms(model.sample, terms, Request()), versus)
     find = partial(_of_formula, _estimators(methods), model.sample, terms, model.layout.tree)
     return Changes(partial(find, Request(versus=versus), skip_untestable=True))
 
@@ -112,11 +135,10 @@ def _estimators(methods: Methods) -> _Estimators:
 
 
 def _of_groups(estimators: _Estimators, model: FittedModel, versus: int | None) -> Effects:
-    name, labels = str(model.sample.covariates.columns[0]), model.design.labels
-    coefficients = Term.of_groups(model.design, name).coefficients(
-        {name: str(labels[versus or 0])}, None
-    )
-    tests = EffectTests(model.sample, list(coefficients), model.layout.tree)
+    term = Term.of_groups(model.design, str(model.sample.covariates.columns[0]))
+    [factor] = term.factors
+    planned = {factor.name: factor.against(factor.levels[versus or 0])}
+    tests = EffectTests([_term_tests(model.sample, term, planned)], model.layout.tree)
     return _result(estimators, tests, DEFAULT["fdr"], [])
 
 
@@ -126,32 +148,59 @@ def _of_formula(
     terms: Terms,
     tree: Tree | None,
     request: Request,
+    reference: Reference | None = None,
     skip_untestable: bool = False,
 ) -> Effects:
-    chosen, notes = _chosen_terms(sample, terms, request)
-    references, within = _references(chosen, request.versus), _strata(sample, request.within)
-    coefficients: list[Coefficient] = []
+    """A term with too many levels, or too few rows, gives way to the others, and gets a note."""
+    chosen = _chosen_terms(sample, terms, request)
+    planned, tests, reasons = _planned(chosen, request.versus), [], list[Exception]()
+    skipped = (
+        (DataError, OptionError) if skip_untestable else (UnreplicatedError, _TooManyLevelsError)
+    )
     for term in chosen:
         try:
-            own = list(term.coefficients(references, within))
-            if skip_untestable:
-                EffectTests(sample, own, tree)
-            coefficients += own
-        except (DataError, OptionError) as reason:
-            if not skip_untestable or (term is chosen[-1] and not coefficients):
-                raise
-            notes.append(str(reason))
-    return _result(estimators, EffectTests(sample, coefficients, tree), request.fdr, notes)
+            tests.append(_term_tests(sample, term, planned))
+        except skipped as reason:
+            reasons.append(reason)
+    if not tests:
+        raise reasons[0]
+    return _result(estimators, EffectTests(tests, tree, reference), request.fdr, reasons)
 
 
-def _result(estimators: _Estimators, tests: EffectTests, fdr: float, notes: list[str]) -> Effects:
-    table, terms = tests.of_parts(estimators[0])
-    return Effects(table, terms, describe(estimators[0]), fdr, tests, *estimators, tuple(notes))
+class _TooManyLevelsError(DataError):
+    """A factor has more levels than can be compared."""
 
 
-def _chosen_terms(sample: Sample, terms: Terms, request: Request) -> tuple[list[Term], list[str]]:
-    """The named term; or else all but those that only block the rows, which get a note."""
-    formula, cell = terms.formula, cells_of(terms.covariates)
+def _term_tests(sample: Sample, term: Term, planned: dict[str, list[Weights]]) -> TermTests:
+    for factor in term.factors:
+        if len(factor.levels) > _MOST_LEVELS:
+            raise _TooManyLevelsError(
+                f"The term {term.name} can be adjusted for, but not tested: {factor.name} has "
+                f"{len(factor.levels)} levels, and the limit is {_MOST_LEVELS}. If it names the "
+                "subjects, take it out of the formula and give it to --subject."
+            )
+    return TermTests.of(sample, term, term.coefficients(planned))
+
+
+def _result(
+    estimators: _Estimators, tests: EffectTests, fdr: float, reasons: Iterable[Exception]
+) -> Effects:
+    (estimator, other), notes = estimators, list(map(str, reasons))
+    if tests.reference is not None:
+        other = None
+    elif other and getattr(estimator, "assumes_few_changes", False) and tests.tests_two_parts:
+        estimator, other = other, None
+        notes.append(
+            "With two parts to test, neither is the typical one, so these are the changes in their "
+            "shares. To measure one against the other, name it in --reference."
+        )
+    table, terms = tests.of_parts(estimator)
+    return Effects(table, terms, describe(estimator), fdr, tests, estimator, other, tuple(notes))
+
+
+def _chosen_terms(sample: Sample, terms: Terms, request: Request) -> list[Term]:
+    """The named term, or else all."""
+    formula = terms.formula
     known = [term for term in formula.terms if term.degree]
     if not known:
         raise OptionError(f"The formula {formula.text!r} has no term. Name one, such as 'stage'.")
@@ -176,27 +225,18 @@ def _chosen_terms(sample: Sample, terms: Terms, request: Request) -> tuple[list[
             f"--within gives the effect of another term at each level of {request.within}, so the "
             f"term to test cannot hold {request.within} itself."
         )
-    chosen = [Term.in_formula(terms, term, cell) for term in known]
-    blocks = [term for term in chosen if _is_block(term, sample.n)]
-    if request.term is not None or len(blocks) in (0, len(chosen)):
-        return chosen, []
-    note = f"The effects are adjusted for {listing(term.name for term in blocks)}"
-    return [t for t in chosen if t not in blocks], [f"{note}, whose own are left out."]
+    within = [] if request.within is None else [_stratum(sample, request.within)]
+    return [Term.in_formula(terms, term, within) for term in known]
 
 
-def _is_block(term: Term, n: int) -> bool:
-    """Whether a factor has as many levels as a column of patients or of pairs has."""
-    return any(len(own) > max(4, min(_MOST_LEVELS, n / 3)) for own in term.levels.values())
-
-
-def _references(terms: Iterable[Term], versus: Hashable | None) -> dict[str, str]:
-    """The level that `versus` names, in each factor that has it."""
+def _planned(terms: Iterable[Term], versus: Hashable | None) -> dict[str, list[Weights]]:
+    """Each level against the one that `versus` names, in each factor that has it."""
     if versus is None:
         return {}
-    levels = {name: own for term in terms for name, own in term.levels.items()}
-    found = {name: level for name, own in levels.items() for level in _called(own, versus)}
+    factors = [factor for term in terms for factor in term.factors]
+    found = {f.name: f.against(level) for f in factors for level in _called(f.levels, versus)}
     if not found:
-        known = list(dict.fromkeys(level for own in levels.values() for level in own))
+        known = list(dict.fromkeys(level for factor in factors for level in factor.levels))
         choices = f"the levels are {listing(known)}" if known else "no tested term has levels"
         raise OptionError(
             f"--versus names {versus}, and {choices}.{suggestion(str(versus), known)}"
@@ -214,12 +254,10 @@ def _called(levels: Sequence[str], name: Hashable) -> list[str]:
     ]
 
 
-def _strata(sample: Sample, within: str | None) -> "pd.Series[Any] | None":
-    if within is None:
-        return None
-    column = as_labels(sample.covariates[within]).astype("category").cat.remove_unused_categories()
-    if (count := len(column.cat.categories)) > _MOST_LEVELS:
+def _stratum(sample: Sample, name: str) -> Factor:
+    column = as_labels(sample.covariates[name]).astype("category").cat.remove_unused_categories()
+    if (count := len(column.cat.categories)) > _MOST_STRATA:
         raise OptionError(
-            f"--within takes a factor with at most {_MOST_LEVELS} levels, and {within} has {count}."
+            f"--within takes a factor with at most {_MOST_STRATA} levels, and {name} has {count}."
         )
-    return column
+    return Factor.of_labels(name, column)

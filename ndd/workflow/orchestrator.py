@@ -268,9 +268,11 @@ class Workflow:
         versus: Hashable | None = None,
         within: str | None = None,
         fdr: float = DEFAULT["fdr"],
+        reference: str | Sequence[str] | None = None,
+        load: str | None = None,
     ) -> Effects:
         """Say which parts changed with each term of a formula, and by how much."""
-        request = Request(term, versus, within, fdr)
+        request = Request(term, versus, within, fdr, reference, load)
         return find_effects(self._methods, data, formula, tree, parts, subject, request)
 
     def analyze(

@@ -349,6 +349,8 @@ def effects(
     versus: Hashable | None = None,
     within: str | None = None,
     fdr: float = DEFAULT["fdr"],
+    reference: str | Sequence[str] | None = None,
+    load: str | None = None,
     **options: Unpack[keywords.FindingEffects],
 ) -> Effects:
     """Test for differential abundance: which parts changed with each term, and by how much.
@@ -363,6 +365,9 @@ def effects(
         The design, such as `stage + sex`.
     tree : Tree or str, optional
         The tree whose edges are tested in `branches`. Without one, it is learnt from the data.
+    reference : str or list of str, optional
+        Measure against this part, such as a spike-in, or against the sum of several, in place of
+        the typical part.
 
     Returns
     -------
@@ -374,7 +379,7 @@ def effects(
     >>> import ndd
     >>> found = ndd.effects(ndd.example("gut"), "diet", family="counts")
     >>> found.table.query("qvalue < 0.05")["part"].tolist()
-    ['Roseburia', 'Eubacterium']
+    ['Dorea', 'Roseburia', 'Eubacterium']
     """
     return Workflow(**options).effects(
         data,
@@ -386,6 +391,8 @@ def effects(
         versus=versus,
         within=within,
         fdr=fdr,
+        reference=reference,
+        load=load,
     )
 
 

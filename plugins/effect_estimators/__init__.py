@@ -2,10 +2,12 @@
 
 from ndd.plugin import EffectEstimator, hookimpl
 
-from .clade_controls import FoldChange
+from .clade_controls import CladeControls
+from .fold_change import FoldChange
+from .prevalence import Prevalence
 from .share import Share
 
 
 @hookimpl
 def ndd_effect_estimators() -> list[type[EffectEstimator]]:
-    return [FoldChange, Share]
+    return [FoldChange, Share, Prevalence, CladeControls]

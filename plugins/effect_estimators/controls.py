@@ -80,11 +80,10 @@ def _widened(controlled: Estimates, plain: Estimates) -> Estimates:
 
     So an interval takes in the one without correlations too, but for an end that excludes 0.
     """
-    lower, upper = controlled.lower, controlled.upper
-    return controlled._replace(
-        lower=np.where(lower > 0, lower, np.minimum(lower, plain.lower)),
-        upper=np.where(upper < 0, upper, np.maximum(upper, plain.upper)),
-    )
+    estimate, lower, upper, pvalue = controlled
+    lower = np.where(lower > 0, lower, np.minimum(lower, plain.lower))
+    upper = np.where(upper < 0, upper, np.maximum(upper, plain.upper))
+    return Estimates(estimate, lower, upper, pvalue, controlled.se)
 
 
 @attrs.frozen
@@ -145,11 +144,11 @@ def _without_row_effects(
     """The residuals less the noise that all parts of a row share, with `contrast.variances`."""
     variances, df = contrast.variances(residuals, trend)
     for _ in range(2):
-        precisions = 1 / (variances + 1e-20)
+        precisions = 1 / variances
         shares = precisions / precisions.sum()
         own = residuals - (residuals @ shares)[:, None]
         variances, df = contrast.variances(own / np.sqrt(1 - np.minimum(shares, 0.5)), trend)
-    return own, variances + 1e-20, df
+    return own, variances, df
 
 
 def _folds(contrast: Contrast) -> Ints:

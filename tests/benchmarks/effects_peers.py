@@ -10,9 +10,8 @@ from scipy import optimize, special, stats
 def wilcoxon(counts, second):
     """The rank-sum test on each part's share."""
     shares = counts / counts.sum(axis=1)[:, None]
-    return stats.mannwhitneyu(shares[second], shares[~second]).pvalue, _two_groups(shares, second)[
-        0
-    ]
+    test = stats.mannwhitneyu(shares[second], shares[~second])
+    return test.pvalue, test.statistic / (second.sum() * (~second).sum()) - 0.5
 
 
 def propeller(counts, second):
@@ -50,6 +49,23 @@ def linda(counts, second):
     density = np.exp(-0.5 * ((grid[:, None] - difference) / bandwidth) ** 2).sum(axis=1)
     difference = difference - grid[density.argmax()]
     return _student(difference, variance, df), difference
+
+
+PEERS = {"Wilcoxon": wilcoxon, "propeller": propeller, "LinDA": linda}
+
+
+def tested(peer, counts, second):
+    """The discoveries at 5%, the p-values and the effects.
+
+    A peer is at its best without the parts that are seen in under four rows, so it is spared them.
+    """
+    common = (counts > 0).sum(axis=0) >= min(4, second.sum(), (~second).sum())
+    rows, (pvalues, effects) = counts[:, common].any(axis=1), np.zeros((2, len(common)))
+    with np.errstate(all="ignore"):
+        pvalues[common], effects[common] = peer(counts[np.ix_(rows, common)], second[rows])
+    pvalues, found = np.where(common & ~np.isnan(pvalues), pvalues, 1), np.zeros_like(common)
+    found[common] = stats.false_discovery_control(pvalues[common]) <= 0.05
+    return found, pvalues, effects
 
 
 def _two_groups(values, second):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from tests.benchmarks.effects_studies import study
 from tests.benchmarks.measuring import REAL_DATA
 
 
@@ -176,6 +177,19 @@ def planted(rng, name, plan, fold=5, fraction=0.12, signs=(1, -1), shallower=1, 
     return _thinned(rng, table, plan, logs, np.outer(plan.doses, effect).ravel(), call)
 
 
+def planted_absence(rng, name, plan, kept=0.25, fraction=0.12, shallower=1):
+    """Some common parts are left in only some of the deeper side's rows, so their prevalence rises
+    with the dose."""
+    trial = planted(rng, name, plan, fraction=0, shallower=shallower, estimator="prevalence")
+    counts, second = trial.amounts, (trial.design["g"] == "b").to_numpy()
+    by_presence = np.argsort(-(real_counts(name).to_numpy() > 0).mean(axis=0), kind="stable")
+    size, truth = round(fraction * counts.shape[1]), np.zeros(counts.shape[1])
+    which = rng.permutation(by_presence[: 2 * size])[:size]
+    counts[np.ix_(~second, which)] *= rng.random(((~second).sum(), size)) < kept
+    truth[which] = -np.log(kept)
+    return trial._replace(truth=truth)
+
+
 def planted_lineage(rng, name, plan, fold=3, shallower=1):
     """A whole lineage falls, and so the share of every edge from the root changes, and no other."""
     plan, table = plan(rng), real_counts(name)
@@ -193,6 +207,32 @@ def planted_lineage(rng, name, plan, fold=3, shallower=1):
     truth += [0] * sum(len(own) for own in members if len(own) > 1)
     logs = np.outer(plan.dose, effect - np.log(shallower))
     return _thinned(rng, counts, plan, logs, np.array(truth), {"tree": ",".join(inner)})
+
+
+def planted_guild(rng, name, fold=4, fraction=0.15):
+    """In a real study's controls, the parts that vary most with a random one change together.
+
+    Some rows respond twice as strongly as the mean, and some not at all.
+    """
+    plan, (counts, second) = groups(25, 25)(rng), study(name)
+    table = counts.to_numpy()[~second]
+    common = np.flatnonzero((table > 0).mean(axis=0) >= 0.5)
+    logs = np.log(table[:, common] + 0.5)
+    likeness = rng.choice(np.corrcoef(logs - logs.mean(axis=1)[:, None], rowvar=False))
+    guild, effect = common[np.argsort(likeness)[-round(fraction * len(common)) :]], 0.0 * table[0]
+    effect[guild] = np.log(fold) * rng.choice([1, -1])
+    responses = plan.dose * rng.uniform(0, 2, len(plan.dose))
+    return _thinned(rng, table, plan, np.outer(responses, effect), effect, {})
+
+
+def most_of_a_clade(rng):
+    """Simulated: six tight clades of four parts. Three parts of the first clade rise."""
+    plan, clade = groups(30, 30)(rng), np.arange(24) % 6
+    effect = 0.5 * np.isin(np.arange(24), [0, 6, 12])
+    logs = np.linspace(1.5, -2, 24) + np.outer(plan.dose, effect) + rng.normal(0, 0.15, (60, 24))
+    amounts = np.exp(logs + rng.normal(0, 0.9, (60, 6))[:, clade])
+    counts = rng.multinomial(4000, amounts / amounts.sum(axis=1)[:, None])
+    return Trial(counts, plan.design, effect, plan.call | {"family": "counts"})
 
 
 def _thinned(rng, table, plan, logs, truth, call):
@@ -234,6 +274,9 @@ TWO_GROUPS = {
     "null blood 10+10": _real("gong", groups(10, 10), fraction=0),
     "null gut 32+8": _real("combo", groups(32, 8), fraction=0),
     "null gut, one side shallow": _real("combo", groups(45, 45), fraction=0, shallower=10),
+    "most of a clade rises": most_of_a_clade,
+    "a guild changes, C. difficile": partial(planted_guild, name="C. difficile"),
+    "a guild changes, cirrhosis": partial(planted_guild, name="cirrhosis"),
 }
 
 DESIGNS = {
@@ -263,6 +306,15 @@ HARDER = {
     "`share`: null gut 32+8": _real("combo", groups(32, 8), fraction=0, estimator="share"),
     "`share`: null gut, one side shallow": _real(
         "combo", groups(45, 45), fraction=0, shallower=10, estimator="share"
+    ),
+    "`prevalence`: null gut, one side shallow": _real(
+        "combo", groups(45, 45), fraction=0, shallower=10, estimator="prevalence"
+    ),
+    "`prevalence`: null throat 40+15, the 15 shallow": _real(
+        "throat", groups(40, 15), fraction=0, shallower=10, estimator="prevalence"
+    ),
+    "`prevalence`: throat, parts vanish from rows, one side shallow": partial(
+        planted_absence, name="throat", plan=groups(30, 30), shallower=10
     ),
     "`branches`: null blood 20+20, a learnt tree": _real(
         "gong", groups(20, 20), fraction=0, tree=None

@@ -109,7 +109,7 @@ def test_a_correlated_part_is_a_control_that_reveals_a_small_change():
         {"g": np.repeat(["a", "b"], 15)},
         lambda d: dict.fromkeys(PARTS[:3], shared) | {"p3": shared + 0.6 * (d["g"] == "b")},
     )
-    found = effects(data, "g")
+    found = effects(data, "g", estimator="clade-controls")
     assert changes(found.table) == pytest.approx({("b vs a", "p3"): 0.6}, abs=0.2)
     assert effects(data, "g", estimator="share").table["pvalue"][3] > 0.05
     assert frozenset(PARTS[:4]) in found.tree.clades

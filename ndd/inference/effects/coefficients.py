@@ -1,54 +1,120 @@
-"""The contrasts that are reported for a term: levels, slopes, interactions and simple effects.
+"""The contrasts of a term: levels, slopes, interactions and simple effects.
 
-Each is a `Question` whose wide design has one column more than its narrow one.
+Each factor has a basis: an indicator for each level, or a constant beside its columns of numbers.
+A contrast of one factor is a vector of weights on its basis. A term's cells are the products of its
+factors' bases, and its contrasts are the Kronecker products of their weights. A simple effect has
+one factor more, whose weights pick out a single level.
 """
 
 import itertools
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple, TypeAlias
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, OptionError
-from ndd.inference.question import Question
 from ndd.model.design import Design, whitening
 from ndd.model.terms import Terms
 from ndd.numerics.arrays import Flags, Floats, Ints
-from ndd.samples.sample import numbered
 
-Factor: TypeAlias = "pd.Categorical[Any] | Floats"
-"""Labels, as text; or a matrix of numbers."""
-
-_MOST_LEVELS_IN_PAIRS = 6
-"""Up to this many levels, the test of a whole factor compares every pair of them."""
+_MOST_PAIRS = 15
+"""The test of a whole term compares every pair of levels, if that takes at most so many contrasts,
+as six levels do. Beyond that, each level is compared with the mean of the others."""
 
 
-@attrs.frozen(eq=False)
-class Coefficient:
-    question: Question
-    label: str
-    sides: tuple[Flags, Flags]
-    """The rows of the level and of its reference. For a slope, those above and below the mean."""
-    levels: tuple[str, str] | None
-    """The level and its reference, if this compares two groups of rows."""
-    reported: bool
-    """If not, it serves only the test of the whole term."""
-    product: bool
-    """Whether it is an interaction."""
-    basis: bool
-    """Whether it is one of several columns of numbers, as in a spline or a polynomial."""
-
-
-class _Column(NamedTuple):
-    """One column of a factor's coding."""
+class Weights(NamedTuple):
+    """One contrast of one factor."""
 
     label: str
     values: Floats
-    side: Floats
-    """By row: 1 on the side of the level, −1 on that of the reference, and else 0."""
     levels: tuple[str, str] | None = None
+    """The level and its reference, if it compares just two."""
+
+
+@attrs.frozen(eq=False)
+class Factor:
+    name: str
+    basis: Floats
+    levels: tuple[str, ...] = ()
+    """Empty, for numbers."""
+
+    @classmethod
+    def of_labels(cls, name: str, labels: Any) -> "Factor":
+        labels = pd.Categorical(labels)
+        indicators = np.eye(len(labels.categories))[labels.codes]
+        return cls(name, indicators, tuple(map(str, labels.categories)))
+
+    @classmethod
+    def in_formula(cls, terms: Terms, name: str) -> "Factor":
+        expression = terms.formula.factors[name]
+        values: Any
+        if expression.plain_column in terms.levels:
+            values = terms.covariates[expression.plain_column]
+        else:
+            values = expression.on(terms.covariates, terms.learnt)
+        values = getattr(values, "__wrapped__", values)  # formulaic wraps what its functions return
+        if isinstance(values, dict):  # a spline's basis
+            values = np.column_stack([v for k, v in values.items() if not str(k).startswith("__")])
+        if name.startswith("C(") or values.dtype.kind in "Ob":
+            return cls.of_labels(name, values)
+        return cls(name, np.column_stack([np.ones(len(values)), np.asarray(values, float)]))
+
+    @property
+    def is_curve(self) -> bool:
+        """Whether it is several columns of numbers, as a spline or a polynomial is."""
+        return not self.levels and self.basis.shape[1] > 2
+
+    @property
+    def step(self) -> float:
+        """For a number, the power of ten by which a reader can picture it: 10 for ages, say."""
+        if self.levels or self.is_curve:
+            return 1.0
+        return float(10.0 ** np.floor(np.log10(np.ptp(self.basis[:, 1])) + 1e-9))
+
+    def against(self, reference: str | None = None) -> list[Weights]:
+        """Each level against the reference, by default the first; or each number's slope."""
+        if self.levels:
+            reference = self.levels[0] if reference is None else reference
+            return [self._pair(level, reference) for level in self.levels if level != reference]
+        slopes = np.eye(self.basis.shape[1])[1:]
+        return [
+            Weights(f"per unit of {self.name}" + f"[{j}]" * self.is_curve, slope)
+            for j, slope in enumerate(slopes, 1)
+        ]
+
+    def pairs(self) -> list[Weights]:
+        """Each level against each earlier one."""
+        pairs = itertools.combinations(self.levels, 2)
+        return [self._pair(level, earlier) for earlier, level in pairs] or self.against()
+
+    def deviations(self) -> list[Weights]:
+        """Each level against the mean of the others."""
+        if (count := len(self.levels)) < 3:
+            return self.against()
+        weights = (count * np.eye(count) - 1) / (count - 1)
+        return [Weights(f"{x} vs the rest", w) for x, w in zip(self.levels, weights, strict=True)]
+
+    def side(self, weights: Weights, rows: Flags) -> Floats:
+        """1 for the rows that a contrast counts up, −1 for those that it counts down, and else 0.
+
+        A slope divides them at its mean; or if all these rows are on one side of it, at theirs.
+        """
+        values = self.basis @ weights.values
+        if self.levels:
+            return np.asarray(np.sign(values))
+        rounding = 1e-9 * np.ptp(values)
+        above = values > values.mean() + rounding
+        if above[rows].all() or not above[rows].any():
+            above = values > values[rows].mean() + rounding
+        return np.where(above, 1.0, -1.0)
+
+    def _pair(self, level: str, reference: str) -> Weights:
+        weights = [(own == level) - (own == reference) for own in self.levels]
+        return Weights(f"{level} vs {reference}", np.array(weights, float), (level, reference))
 
 
 @attrs.frozen(eq=False)
@@ -56,130 +122,127 @@ class Term:
     """A product of factors, with the model matrix that it is adjusted for."""
 
     name: str
-    factors: Mapping[str, Factor]
+    factors: Sequence[Factor]
     others: Floats
-    cell: Ints
-    """Rows in one cell have the same values of every column."""
+    within: Sequence[Factor] = ()
+    """The factors in each of whose cells the term's effects are estimated apart."""
 
     @classmethod
     def of_groups(cls, groups: Design, name: str) -> "Term":
         labels = pd.Categorical.from_codes(groups.cell, pd.Index(map(str, groups.labels)))
-        return cls(name, {name: labels}, np.empty((len(labels), 0)), groups.cell)
+        return cls(name, [Factor.of_labels(name, labels)], np.empty((len(labels), 0)))
 
     @classmethod
-    def in_formula(cls, terms: Terms, term: Any, cell: Ints) -> "Term":
+    def in_formula(cls, terms: Terms, term: Any, within: Sequence[Factor] = ()) -> "Term":
         """Adjusted for all the terms that do not contain it (type II)."""
         names = [factor.expr for factor in term.factors if factor.expr in terms.formula.factors]
-        factors = {name: _factor(terms, name) for name in names}
-        return cls(str(term), factors, terms.around(term)[0], cell)
+        factors = [Factor.in_formula(terms, name) for name in names]
+        return cls(str(term), factors, terms.around(term)[0], within)
 
     @property
-    def levels(self) -> dict[str, list[str]]:
-        """The levels of each factor that has any."""
-        labelled = ((k, v) for k, v in self.factors.items() if isinstance(v, pd.Categorical))
-        return {name: list(labels.categories) for name, labels in labelled}
+    def cells(self) -> Floats:
+        """By row, every product of one column from each factor's basis."""
+        return _crossed([*self.within, *self.factors])
 
-    def coefficients(
-        self, references: Mapping[str, str], within: "pd.Series[Any] | None"
-    ) -> Iterator[Coefficient]:
-        """Each level against its factor's reference, at each level of `within` if it is given."""
-        codings = [_coding(name, own, references.get(name)) for name, own in self.factors.items()]
-        yield from self._coded(codings, within, reported=True)
-        levels = [column.levels[0] for column in codings[0] if column.levels]
-        if len(codings) == 1 and len(levels) < _MOST_LEVELS_IN_PAIRS:
-            [(name, labels)] = self.factors.items()
-            for done, reference in enumerate(levels[:-1], 1):
-                pairs = self._coded([_coding(name, labels, reference)], within, reported=False)
-                yield from (
-                    pair for pair in pairs if pair.levels and pair.levels[0] in levels[done:]
-                )
+    @property
+    def level(self) -> Ints:
+        """Each row's cell of the factors that have levels, numbered from 0."""
+        labelled = [factor for factor in self.factors if factor.levels]
+        cells = _crossed(labelled) if labelled else np.ones((len(self.others), 1))
+        return np.asarray(cells.argmax(axis=1))
 
-    def _coded(
-        self, codings: list[list[_Column]], within: "pd.Series[Any] | None", reported: bool
-    ) -> Iterator[Coefficient]:
-        cell, constant = self.cell, np.ones(len(self.cell))
-        margins = np.column_stack([constant, *_margins(codings)])
-        if len(codings) > 1 and _rank(self.others, margins) > _rank(self.others, constant):
+    def coefficients(self, planned: Mapping[str, list[Weights]]) -> list["Coefficient"]:
+        """The contrasts to report, and then any more that the test of the whole term needs.
+
+        A factor with no `planned` contrasts has each level against its first.
+        """
+        self._require_main_effects()
+        reported = list(self._products([planned.get(f.name) or f.against() for f in self.factors]))
+        symmetric = [factor.pairs() for factor in self.factors]
+        if math.prod(map(len, symmetric)) > _MOST_PAIRS:
+            symmetric = [factor.deviations() for factor in self.factors]
+        needed = {own.direction: own for own in self._products(symmetric)}
+        reported = [
+            attrs.evolve(own, tests_term=needed.pop(own.direction, None) is not None)
+            for own in reported
+        ]
+        return [*reported, *(attrs.evolve(own, reported=False) for own in needed.values())]
+
+    def _products(self, by_factor: Sequence[list[Weights]]) -> Iterator["Coefficient"]:
+        for where, stratum, rows in self._strata():
+            for chosen in itertools.product(*by_factor):
+                label = " × ".join(weights.label for weights in chosen) + where
+                sides = (f.side(w, rows) for f, w in zip(self.factors, chosen, strict=True))
+                side = rows * np.prod(list(sides), axis=0)
+                if not side.min() < 0 < side.max():
+                    raise DataError(f"For the term {self.name}, {label} has no rows on one side.")
+                weights = stratum
+                for own in chosen:
+                    weights = np.outer(weights, own.values).ravel()
+                levels = chosen[0].levels if len(chosen) == 1 else None
+                yield Coefficient(self, label, weights, (side > 0, side < 0), levels)
+
+    def _strata(self) -> Iterator[tuple[str, Floats, Flags]]:
+        """For each cell of `within`: its name, the weights that pick it out, and its rows."""
+        if not self.within:
+            yield "", np.ones(1), np.ones(len(self.others), dtype=bool)
+            return
+        cells = _crossed(self.within)
+        names = itertools.product(*([f"{f.name} = {x}" for x in f.levels] for f in self.within))
+        for name, weights, rows in zip(names, np.eye(cells.shape[1]), cells.T, strict=True):
+            if rows.any():
+                yield f" ({', '.join(name)})", weights, rows > 0
+
+    def _require_main_effects(self) -> None:
+        if len(self.factors) == 1:
+            return
+        margins = map(_crossed, itertools.combinations(self.factors, len(self.factors) - 1))
+        if _rank(self.others, *margins) > _rank(self.others, np.ones(len(self.others))):
             raise OptionError(
                 f"The term {self.name} needs its main effects beside it. Write "
-                f"{' * '.join(self.factors)}, or ask for one factor's effect at each level of "
-                "another with --within."
+                f"{' * '.join(factor.name for factor in self.factors)}, or ask for one factor's "
+                "effect at each level of another with --within."
             )
-        strata = {"": constant}
-        if within is not None:
-            cell = numbered(cell * len(within.cat.categories) + within.cat.codes.to_numpy())
-            strata = {
-                f" ({within.name} = {level})": (within == level).to_numpy(float)
-                for level in within.cat.categories
-            }
-        first = np.unique(cell, return_index=True)[1]
-        others = np.column_stack([self.others, *(margins * x[:, None] for x in strata.values())])
-        cases = list(itertools.product(strata.items(), map(_product, itertools.product(*codings))))
-        own = np.column_stack([rows * column.values for (_, rows), column in cases])[first]
-
-        def design(*blocks: Floats) -> Design:
-            return Design(cell, (), (np.column_stack(blocks), np.ones((len(first), 1))))
-
-        for j, ((where, rows), column) in enumerate(cases):
-            side = rows * column.side
-            if np.ptp(np.sign(side[rows > 0])) < 2 and not column.levels:  # all above the mean
-                side = rows * np.sign(column.values - np.average(column.values, weights=rows))
-            sides = side > 0, side < 0
-            if not (sides[0].any() and sides[1].any()):
-                raise DataError(
-                    f"For the term {self.name}, {column.label}{where} has no rows on one side."
-                )
-            narrow = others[first], np.delete(own, j, axis=1)
-            level = numbered(side[first])
-            question = Question(design(*narrow), design(*narrow, own[:, j]), level, self.name)
-            kind = len(codings) > 1, any(len(own) > 1 and not own[0].levels for own in codings)
-            yield Coefficient(question, column.label + where, sides, column.levels, reported, *kind)
 
 
-def _factor(terms: Terms, name: str) -> Factor:
-    expression = terms.formula.factors[name]
-    if expression.plain_column in terms.levels:
-        values = terms.covariates[expression.plain_column]
-    else:
-        values = expression.on(terms.covariates, terms.learnt)
-    values = getattr(values, "__wrapped__", values)  # formulaic wraps what its functions return
-    if isinstance(values, dict):  # a spline's basis
-        return np.column_stack([v for key, v in values.items() if not str(key).startswith("__")])
-    if name.startswith("C(") or values.dtype.kind in "Ob":
-        return pd.Categorical(values).rename_categories(str)
-    return np.asarray(values, float).reshape(len(terms.matrix), -1)
+@attrs.frozen(eq=False)
+class Coefficient:
+    """One contrast of a term."""
+
+    term: Term
+    label: str
+    weights: Floats
+    """On the term's cells."""
+    sides: tuple[Flags, Flags]
+    """The rows of the level and of its reference. For a slope, those above and below the mean."""
+    levels: tuple[str, str] | None
+    """The level and its reference, if this compares two groups of rows."""
+    reported: bool = True
+    tests_term: bool = True
+    """Whether it is part of the test of the whole term."""
+
+    @property
+    def is_interaction(self) -> bool:
+        return len(self.term.factors) > 1
+
+    @property
+    def direction(self) -> tuple[float, ...]:
+        """What two contrasts share if they differ only in their sign or their scale."""
+        return tuple((self.weights / self.weights[self.weights != 0][0]).round(9).tolist())
+
+    def columns(self) -> tuple[Floats, Floats]:
+        """The other columns, and a tested one whose coefficient beside them is this contrast."""
+        cells, pivot = self.term.cells, int(self.weights.argmax())
+        tested = cells[:, pivot] / self.weights[pivot]
+        others = np.delete(cells - np.outer(tested, self.weights), pivot, axis=1)
+        return np.column_stack([self.term.others, others]), tested
 
 
-def _coding(name: str, factor: Factor, reference: str | None) -> list[_Column]:
-    """Each level against the reference, by default the first; or each column of numbers."""
-    if isinstance(factor, pd.Categorical):
-        reference = factor.categories[0] if reference is None else reference
-        rows = {level: np.asarray(factor == level, float) for level in factor.categories}
-        base = rows.pop(reference)
-        return [
-            _Column(f"{level} vs {reference}", own, own - base, (level, reference))
-            for level, own in rows.items()
-        ]
-    names = [f"{name}[{j + 1}]" for j in range(factor.shape[1])] if factor.shape[1] > 1 else [name]
-    return [
-        _Column(f"per unit of {own}", column, np.where(column > column.mean(), 1.0, -1.0))
-        for own, column in zip(names, factor.T, strict=True)
-    ]
+def _crossed(factors: Sequence[Factor]) -> Floats:
+    def product(first: Floats, second: Floats) -> Floats:
+        return (first[:, :, None] * second[:, None, :]).reshape(len(first), -1)
 
-
-def _product(columns: tuple[_Column, ...]) -> _Column:
-    """An interaction: a difference of differences, whose sides are the two diagonals."""
-    if len(columns) == 1:
-        return columns[0]
-    labels, values, sides, _ = zip(*columns, strict=True)
-    return _Column(" × ".join(labels), np.prod(values, axis=0), np.prod(sides, axis=0))
-
-
-def _margins(codings: list[list[_Column]]) -> Iterator[Floats]:
-    """The columns of every product of some, but not all, of a term's factors."""
-    for size in range(1, len(codings)):
-        for some in itertools.combinations(codings, size):
-            yield from (_product(columns).values for columns in itertools.product(*some))
+    return reduce(product, (factor.basis for factor in factors))
 
 
 def _rank(*blocks: Floats) -> int:

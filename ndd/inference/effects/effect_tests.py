@@ -1,82 +1,133 @@
-"""Every coefficient of the chosen terms, for every part or edge, with false discovery rates."""
+"""Every contrast of the chosen terms, for every part or edge, with false discovery rates."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, listing
+from ndd.inference.detection import censored_alike
 from ndd.inference.effects.clustering import residual_tree
-from ndd.inference.effects.coefficients import Coefficient
+from ndd.inference.effects.coefficients import Coefficient, Term
 from ndd.inference.effects.contrast import EffectEstimator
 from ndd.inference.effects.least_squares import LeastSquares
+from ndd.inference.effects.reference import Reference
 from ndd.inference.effects.shares_as_counts import as_counts
-from ndd.inference.effects.tabulation import branch_effects, part_effects
+from ndd.inference.effects.tabulation import branch_effects, part_effects, testable_parts
 from ndd.inference.multiplicity import benjamini_hochberg, simes
 from ndd.numerics.arrays import Floats
-from ndd.samples.sample import Sample, are_whole
+from ndd.samples.sample import Sample
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree, clade_name
+
+
+class UnreplicatedError(DataError):
+    """A contrast rests on a single row or subject."""
+
+
+@attrs.frozen(eq=False, slots=False)
+class TermTests:
+    """One term's contrasts, on rows that are comparable for that term."""
+
+    sample: Sample
+    term: Term
+    coefficients: Sequence[Coefficient]
+    mixes_strata: bool
+    """Whether some contrast varies within subjects, but is estimated between them as well."""
+
+    @classmethod
+    def of(cls, sample: Sample, term: Term, coefficients: Sequence[Coefficient]) -> "TermTests":
+        """A contrast that cannot be tested is refused at once."""
+        mixed = [_regression(sample, own).mixes_strata for own in coefficients if own.reported]
+        return cls(sample, term, coefficients, any(mixed))
+
+    @cached_property
+    def amounts(self) -> Floats:
+        return censored_alike(self.sample, self.term.level)
+
+    @cached_property
+    def counts(self) -> Floats:
+        return self.amounts if self.sample.counted else as_counts(self.amounts)
+
+    def of_parts(
+        self, coefficient: Coefficient, estimator: EffectEstimator, reference: Reference | None
+    ) -> pd.DataFrame:
+        if reference is not None:  # from the data's own unit to that of the counts
+            reference = reference.times(self.counts.sum(axis=1) / self.amounts.sum(axis=1))
+        regression = _regression(self.sample, coefficient)
+        return part_effects(self.counts, coefficient, regression, estimator, reference)
+
+    def of_branches(self, coefficient: Coefficient, layout: Layout) -> pd.DataFrame:
+        regression = _regression(self.sample, coefficient)
+        return branch_effects(self.counts, layout, coefficient, regression)
 
 
 @attrs.frozen(eq=False, slots=False)
 class EffectTests:
     """False discovery rates are by Benjamini and Hochberg, over all the rows of one term."""
 
-    sample: Sample
-    coefficients: Sequence[Coefficient]
+    terms: Sequence[TermTests]
     given_tree: Tree | None
+    reference: Reference | None = None
 
-    def __attrs_post_init__(self) -> None:
-        _ = self._regressions  # a term that cannot be tested is refused at once
+    @property
+    def sample(self) -> Sample:
+        return self.terms[0].sample
 
     @property
     def reported(self) -> list[Coefficient]:
-        return [coefficient for coefficient in self.coefficients if coefficient.reported]
+        return [own for tests in self.terms for own in tests.coefficients if own.reported]
+
+    @property
+    def tests_two_parts(self) -> bool:
+        """Whether just two parts are common enough to test, in any contrast."""
+        testable = [
+            testable_parts(tests.counts, own, self.sample.units)
+            for tests in self.terms
+            for own in tests.coefficients
+        ]
+        return bool(np.any(testable, axis=0).sum() == 2)
 
     @cached_property
     def layout(self) -> Layout:
         """The given tree, or else one that is learnt from the residuals of all the terms."""
         tree, parts = self.given_tree, self.sample.parts
         if tree is None:
-            by_term = {c.question.name: c.question for c in self.reported}.values()
-            design = np.column_stack([own.wide.mean_matrix[own.cell] for own in by_term])
-            tree = residual_tree(self._counts, parts, design)
+            columns = [x for tests in self.terms for x in (tests.term.others, tests.term.cells)]
+            tree = residual_tree(self.terms[0].counts, parts, np.column_stack(columns))
         return Layout.of(tree, parts)
 
     def cautions(self) -> Iterator[str]:
         """What a reader could otherwise take wrongly from the design."""
-        if terms := {
-            c.question.name: 0 for c in self.reported if self._regressions[c].mixes_strata
-        }:
+        if names := [tests.term.name for tests in self.terms if tests.mixes_strata]:
             yield (
-                f"Little of the variation in {listing(terms)} is within subjects, so its effect is "
+                f"Little of the variation in {listing(names)} is within subjects, so its effect is "
                 "estimated between subjects as well."
             )
-        if terms := {c.question.name: 0 for c in self.reported if c.basis}:
+        terms = [tests.term for tests in self.terms]
+        if names := [term.name for term in terms if any(own.is_curve for own in term.factors)]:
             yield (
-                f"The columns of {listing(terms)} have no unit of their own, so the sizes of those "
+                f"The columns of {listing(names)} have no unit of their own, so the sizes of those "
                 "changes mean little. Draw the fitted curve with ndd regress --figure."
             )
 
     def by_contrast(self, estimator: EffectEstimator) -> pd.DataFrame:
         """A row for each reported contrast and part."""
-        one = partial(part_effects, self._counts, estimator=estimator)
-        return _with_qvalues(self._stacked(one, self.reported, {"part": self.sample.parts}))
+        return _with_qvalues(self._of_parts(estimator, only_reported=True))
 
     def of_parts(self, estimator: EffectEstimator) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """`by_contrast`; and a row for each term and part, by Simes' test of all its contrasts."""
-        one = partial(part_effects, self._counts, estimator=estimator)
-        table = self._stacked(one, self.coefficients, {"part": self.sample.parts})
+        """`by_contrast`; and a row for each term and part, by Simes' test of its contrasts."""
+        table, parts = self._of_parts(estimator, only_reported=False), self.sample.parts
+        flags = [(c.reported, c.tests_term) for tests in self.terms for c in tests.coefficients]
+        reported, tests_term = np.repeat(flags, len(parts), axis=0).T
         whole_terms = [
-            pd.DataFrame({"term": term, "part": self.sample.parts}).assign(
-                pvalue=simes(rows["pvalue"].to_numpy().reshape(-1, len(self.sample.parts)))
+            pd.DataFrame({"term": term, "part": parts}).assign(
+                pvalue=simes(rows["pvalue"].to_numpy().reshape(-1, len(parts)))
             )
-            for term, rows in table.groupby("term", sort=False)
+            for term, rows in table[tests_term].groupby("term", sort=False)
         ]
-        reported = np.repeat([c.reported for c in self.coefficients], len(self.sample.parts))
         return _with_qvalues(table[reported]), _with_qvalues(pd.concat(whole_terms))
 
     def of_branches(self) -> pd.DataFrame:
@@ -85,51 +136,46 @@ class EffectTests:
             "clade": [clade_name(edge) for edge in layout.edges],
             "parent": [layout.node_names[node] for node in layout.tails],
         }
-        one = partial(branch_effects, self._counts, layout)
-        return _with_qvalues(self._stacked(one, self.reported, names))
+        return _with_qvalues(self._stacked(lambda t, c: t.of_branches(c, layout), names, True))
+
+    def _of_parts(self, estimator: EffectEstimator, only_reported: bool) -> pd.DataFrame:
+        def tabulate(tests: TermTests, coefficient: Coefficient) -> pd.DataFrame:
+            return tests.of_parts(coefficient, estimator, self.reference)
+
+        return self._stacked(tabulate, {"part": self.sample.parts}, only_reported)
 
     def _stacked(
         self,
-        tabulate: Callable[[Coefficient, LeastSquares], pd.DataFrame],
-        coefficients: Sequence[Coefficient],
+        tabulate: Callable[[TermTests, Coefficient], pd.DataFrame],
         names: Mapping[str, Sequence[str]],
+        only_reported: bool,
     ) -> pd.DataFrame:
         tables = (
-            pd.DataFrame({"term": c.question.name, "contrast": c.label, **names}).join(
-                tabulate(c, self._regressions[c])
+            pd.DataFrame({"term": tests.term.name, "contrast": own.label, **names}).join(
+                tabulate(tests, own)
             )
-            for c in coefficients
+            for tests in self.terms
+            for own in tests.coefficients
+            if own.reported or not only_reported
         )
         return pd.concat(tables, ignore_index=True)
 
-    @cached_property
-    def _counts(self) -> Floats:
-        """Whole numbers with a zero are counts whatever the family, since 1 is then the limit."""
-        sample = self.sample
-        amounts = sample.values if sample.raw is None else sample.raw.values
-        counted = sample.counted or (amounts.min() == 0 and are_whole(amounts))
-        return amounts if counted else as_counts(amounts)
 
-    @cached_property
-    def _regressions(self) -> dict[Coefficient, LeastSquares]:
-        return {c: self._regression(c) for c in self.coefficients}
-
-    def _regression(self, coefficient: Coefficient) -> LeastSquares:
-        question, subject = coefficient.question, self.sample.subject
-        wide = question.wide.mean_matrix[question.cell]
-        regression = LeastSquares.of(wide[:, :-1], wide[:, -1], self.sample.units)
-        name = f"The term {question.name} ({coefficient.label})"
-        if not regression.estimable:
-            raise DataError(
-                f"{name} is confounded with the other terms, so their effects cannot be told apart."
-            )
-        if not regression.replicated:
-            unit = "row" if subject is None else subject
-            raise DataError(
-                f"{name} has no replication: it rests on a single {unit}, so its effect cannot be "
-                f"told from that {unit}'s own noise. Each side needs two or more."
-            )
-        return regression
+def _regression(sample: Sample, coefficient: Coefficient) -> LeastSquares:
+    """It is made anew for each use, since those of a factor with many levels fill the memory."""
+    regression = LeastSquares.of(*coefficient.columns(), sample.units)
+    name = f"The term {coefficient.term.name} ({coefficient.label})"
+    if not regression.estimable:
+        raise DataError(
+            f"{name} is confounded with the other terms, so their effects cannot be told apart."
+        )
+    if not regression.replicated:
+        unit = sample.subject or "row"
+        raise UnreplicatedError(
+            f"{name} has no replication: it rests on a single {unit}, so its effect cannot be "
+            f"told from that {unit}'s own noise. Each side needs two or more."
+        )
+    return regression
 
 
 def _with_qvalues(table: pd.DataFrame) -> pd.DataFrame:

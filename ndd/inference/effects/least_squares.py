@@ -22,6 +22,8 @@ from ndd.samples.sample import numbered
 
 _ENOUGH_WITHIN = 0.25
 """Subjects are their own controls if that keeps this much of the information on the coefficient."""
+_EQUAL_RESPONSES = 10
+"""In judging which units are noisy, as if so many more responses had equal variances."""
 _ROUNDING = 1e-9
 
 
@@ -90,6 +92,13 @@ class LeastSquares:
         """The fitted values by ordinary least squares, which takes no notice of units."""
         return np.asarray(self._plain_basis @ (self._plain_basis.T @ responses))
 
+    def adjusted(self, responses: Floats) -> Floats:
+        """What the other columns leave of the responses; and within units, their means too."""
+        if not self.within_units:
+            return np.asarray(responses - self._plain_narrow @ (self._plain_narrow.T @ responses))
+        whitened = self._whiten(responses)
+        return np.asarray(whitened - self._narrow_basis @ (self._narrow_basis.T @ whitened))
+
     def residuals(self, responses: Floats) -> Floats:
         """Whitened residuals, which the methods below take. Units are whitened one by one."""
         whitened = self._whiten(responses)
@@ -122,7 +131,7 @@ class LeastSquares:
         lost = (shared**2).sum(axis=1)
         expected = own - lost
         observed = (squares / np.maximum(variances, 1e-300)).sum(axis=1)
-        observed += 10 * expected / expected.sum()  # as if ten more responses had equal variances
+        observed += _EQUAL_RESPONSES * expected / expected.sum()
         noise = observed / np.maximum(expected, _ROUNDING * expected.max())
         spread = noise**2 @ (own**2 - 2 * own * lost) + (((shared.T * noise) @ shared) ** 2).sum()
         return Variance(variances, max(1.0, float((noise @ expected) ** 2 / spread)))
@@ -151,9 +160,14 @@ class LeastSquares:
         return np.asarray(values - (taken * self._unit_means(values).T).T)
 
     @cached_property
+    def _plain_narrow(self) -> Floats:
+        return np.asarray(self.narrow @ whitening(self.narrow))
+
+    @cached_property
     def _narrow_basis(self) -> Floats:
-        basis = self._whiten(_orthonormal(self.narrow))
-        directions, sizes, _ = np.linalg.svd(basis, full_matrices=False)
+        if self.n_units == len(self.units):
+            return self._plain_narrow
+        directions, sizes, _ = np.linalg.svd(self._whiten(self._plain_narrow), full_matrices=False)
         return np.asarray(directions[:, sizes > _ROUNDING])
 
     @cached_property
@@ -172,7 +186,8 @@ class LeastSquares:
 
     @cached_property
     def _plain_basis(self) -> Floats:
-        return _orthonormal(np.column_stack([self.narrow, self.tested]))
+        left = self.tested - self._plain_narrow @ (self._plain_narrow.T @ self.tested)
+        return np.column_stack([self._plain_narrow, left / np.linalg.norm(left)])
 
     @cached_property
     def _strata(self) -> tuple[Floats, Floats]:

@@ -5,8 +5,8 @@ The usual log(1 + count), at a common depth, has two faults.
 1. A shallow row has more zeros, so a difference in depth passes for an effect. The cure is to
    rarefy the deeper side. Here no reads are drawn: each cell gets the exact mean of its log over
    all binomial draws, so that the result is less noisy and needs no seed.
-2. A rare part shows only some of a fold change, since its zeros cannot fall. Each part's logs are
-   therefore divided by the fraction that it shows: its attenuation.
+2. A rare part shows only some of a fold change, since its zeros cannot fall. `log_counts` therefore
+   divides each part's logs by the fraction that it shows, its attenuation, within a bound.
 """
 
 import math
@@ -17,9 +17,17 @@ import numpy as np
 from ndd.inference.effects.least_squares import LeastSquares
 from ndd.numerics.arrays import Floats, Numbers
 
+_PSEUDOCOUNT = 0.5
+"""Haldane's and Anscombe's half."""
+_SHALLOW = 0.1
+"""Rows are rarefied to this quantile of the sizes that the design predicts."""
 _SLIGHT_THINNING = 0.9
 """A part whose rows would all keep more of their reads than this is not rarefied."""
+_MOST_CORRECTION = math.log(4)
+"""The attenuation adds at most this to a log fold change. One large count among zeros would
+otherwise inflate it without limit."""
 _MANY_READS = 30.0
+"""From here Taylor's series is as accurate as the quadrature. Neither affects the method."""
 _NODES = np.exp(np.arange(-4, 6, dtype=np.float32))
 
 
@@ -30,16 +38,37 @@ class LogCounts(NamedTuple):
     """By part: the variance to expect, up to one factor. It is larger for rare parts."""
 
 
+class RarefiedLogs(NamedTuple):
+    values: Floats
+    trend: Floats
+    drawn: Floats
+    """By part: the variance that really drawing the reads would add, in a typical row."""
+
+
+def rarefied_logs(counts: Floats, sizes: Floats, regression: LeastSquares) -> RarefiedLogs:
+    """log(1 + 2 count) at a common size: up to a constant, the log with a half added."""
+    kept = kept_fractions(sizes, regression)
+    reads = counts * kept
+    drawn = (reads * (1 - kept) / (1 + reads) ** 2).mean(axis=0)
+    return RarefiedLogs(*_rarefied(counts, sizes, kept, regression, _PSEUDOCOUNT)[0], drawn)
+
+
 def log_counts(counts: Floats, sizes: Floats, regression: LeastSquares) -> LogCounts:
-    """`sizes` are the rows' depths: one column, or one for each part."""
-    kept = _kept_fractions(sizes, regression)
-    log_sizes = np.log(sizes * kept)
-    pseudocounts = np.exp((log_sizes - log_sizes.mean(axis=0)).clip(-20, 20))
-    logs, slopes = expected_log(counts, kept, pseudocounts)
+    """log(1 + count) over its attenuation. `sizes` has one column, or one for each part."""
+    kept = kept_fractions(sizes, regression)
+    (logs, trend), slopes = _rarefied(counts, sizes, kept, regression, 1.0)
     attenuation = _attenuation(logs, slopes, regression.weights)
-    typical = np.median(regression.residuals(logs).var(axis=0))
-    trend = typical + 1 / ((counts * kept).mean(axis=0) + 1)
     return LogCounts(logs / attenuation, trend / attenuation**2)
+
+
+def _rarefied(
+    counts: Floats, sizes: Floats, kept: Floats, regression: LeastSquares, pseudocount: float
+) -> tuple[LogCounts, Floats]:
+    log_sizes = np.log(sizes * kept)
+    pseudocounts = pseudocount * np.exp((log_sizes - log_sizes.mean(axis=0)).clip(-20, 20))
+    logs, slopes = expected_log(counts, kept, pseudocounts)
+    typical = np.median(regression.residuals(logs).var(axis=0))
+    return LogCounts(logs, typical + 1 / ((counts * kept).mean(axis=0) + 1)), slopes
 
 
 def expected_log(counts: Floats, kept: Floats, pseudocounts: Floats) -> tuple[Floats, Floats]:
@@ -78,11 +107,11 @@ def _thinned(counts: Numbers, kept: Numbers, pseudocounts: Numbers) -> tuple[Num
     return gaps, counts * steps
 
 
-def _kept_fractions(sizes: Floats, regression: LeastSquares) -> Floats:
+def kept_fractions(sizes: Floats, regression: LeastSquares) -> Floats:
     """The fraction of each row's reads to keep, so that the design no longer predicts depth."""
     predicted = regression.fitted(np.log(sizes))
     weights = np.abs(regression.weights)
-    shallow = np.quantile(predicted, 0.1, axis=0, weights=weights, method="inverted_cdf")
+    shallow = np.quantile(predicted, _SHALLOW, axis=0, weights=weights, method="inverted_cdf")
     kept = np.exp(np.minimum(shallow - predicted, 0))
     return np.where(kept.min(axis=0) < _SLIGHT_THINNING, kept, 1.0)
 
@@ -108,4 +137,6 @@ def _attenuation(logs: Floats, slopes: Floats, weights: Floats) -> Floats:
         return np.asarray(mean + softness * np.log(-np.expm1(-mean / softness)))
 
     rise = high - np.minimum(low, floored)
-    return np.asarray(rise / (abundance(high) - abundance(floored)))
+    return np.asarray(
+        rise / np.minimum(abundance(high) - abundance(floored), rise + _MOST_CORRECTION)
+    )
