@@ -16,9 +16,9 @@ from ndd.hooks.protocols import (
 )
 from ndd.hooks.specs import hookimpl
 from ndd.inference.effects.contrast import Contrast, Estimates
-from ndd.inference.group_test import Hypothesis, PValue
-from ndd.inference.refits import Refits
-from ndd.inference.wild_bootstrap import Scores
+from ndd.inference.refitting.refits import Refits
+from ndd.inference.tests.group_test import Hypothesis, PValue
+from ndd.inference.tests.wild_bootstrap import Scores
 from ndd.numerics.arrays import Floats, Ints, chunks, geometric_gap, keep_rows
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.marginal import Marginal

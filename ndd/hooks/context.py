@@ -12,8 +12,8 @@ import pandas as pd
 from ndd.errors import FitError, NotApplicableError
 from ndd.families.shares.family import Shares
 from ndd.families.shares.rosenblatt import shares_from_scores
-from ndd.inference.intraclass_correlation import design_effect
-from ndd.inference.refits import Refits
+from ndd.inference.design.intraclass_correlation import design_effect
+from ndd.inference.refitting.refits import Refits
 from ndd.inference.resampling import Resampler, Work
 from ndd.model.design import Design
 from ndd.model.estimating_equations import multinomial_loglik

@@ -9,7 +9,7 @@ from typing import Protocol
 from ndd.hooks.context import Approximator as Approximator
 from ndd.hooks.context import Context
 from ndd.inference.effects.contrast import EffectEstimator as EffectEstimator
-from ndd.inference.group_test import GroupTest as GroupTest
+from ndd.inference.tests.group_test import GroupTest as GroupTest
 from ndd.numerics.arrays import Floats
 from ndd.results.diagnosis import Diagnosis
 from ndd.results.search import Ranking

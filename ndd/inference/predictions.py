@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndd.inference.coefficients import Coefficients
-from ndd.inference.delta_method import ModelMeans
-from ndd.inference.intervals import Confidence
-from ndd.inference.means import MeanEstimate, group_means
-from ndd.inference.post_hoc import PostHoc
-from ndd.inference.sandwich import SandwichMeans
-from ndd.inference.term_tests import TermTests
+from ndd.inference.confidence import Confidence
+from ndd.inference.intervals.coefficients import Coefficients
+from ndd.inference.intervals.delta_method import ModelMeans
+from ndd.inference.intervals.means import MeanEstimate, group_means
+from ndd.inference.intervals.sandwich import SandwichMeans
+from ndd.inference.tests.post_hoc import PostHoc
+from ndd.inference.tests.term_tests import TermTests
 from ndd.model.estimating_equations import flat_layout
 from ndd.numerics.arrays import Floats
 from ndd.options import DEFAULT

@@ -10,11 +10,11 @@ from scipy import special
 
 from ndd.display import Block, Heading, Result, format_p, shortened
 from ndd.errors import listing
-from ndd.inference.answer import Answer
-from ndd.inference.group_test import PValue
-from ndd.inference.intervals import Confidence, rejects
-from ndd.inference.intraclass_correlation import correlation_table
-from ndd.inference.post_hoc import PostHoc
+from ndd.inference.confidence import Confidence, rejects
+from ndd.inference.design.intraclass_correlation import correlation_table
+from ndd.inference.tests.answer import Answer
+from ndd.inference.tests.group_test import PValue
+from ndd.inference.tests.post_hoc import PostHoc
 from ndd.model.fitted import FittedModel
 from ndd.results.bounds import share_with_interval, with_missing_bounds
 from ndd.results.changes import Changes, changed_first

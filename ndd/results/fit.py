@@ -12,8 +12,8 @@ from ndd.display import Block, Heading, Verbatim, shortened
 from ndd.errors import DataError
 from ndd.families.shares.family import dirichlet_inverse_information
 from ndd.files import PathLike, write_atomically
-from ndd.inference.alphas import alpha_bounds, fitted_alpha_bounds
-from ndd.inference.intervals import Confidence
+from ndd.inference.confidence import Confidence
+from ndd.inference.intervals.alphas import alpha_bounds, fitted_alpha_bounds
 from ndd.model.distribution import NestedDirichlet, parameters
 from ndd.model.fitted import FittedModel
 from ndd.options import DEFAULT

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ndd.display import shortened
 from ndd.errors import counted
-from ndd.inference.effects.coefficients import Coefficient
+from ndd.inference.design.contrasts import Coefficient
 
 MOST_NAMED = 5
 

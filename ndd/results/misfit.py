@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ndd.inference.answer import Answer
+from ndd.inference.tests.answer import Answer
 from ndd.model.fitted import FittedModel
 
 

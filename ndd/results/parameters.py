@@ -7,7 +7,7 @@ import pandas as pd
 
 from ndd.errors import counted, listing
 from ndd.families.counts.boundaries import ALL_OR_NOTHING, MULTINOMIAL, UNDETERMINED, UNSEEN
-from ndd.inference.alphas import Bounds
+from ndd.inference.intervals.alphas import Bounds
 from ndd.model.distribution import NestedDirichlet, parameters
 from ndd.tree.drawing import deltas
 

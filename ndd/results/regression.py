@@ -13,10 +13,10 @@ from ndd.errors import DataError, counted, listing
 from ndd.families.counts.family import log_mass
 from ndd.families.shares.density import log_density
 from ndd.files import PathLike, write_atomically
-from ndd.inference.answer import Answer
-from ndd.inference.group_test import GroupTest
-from ndd.inference.intervals import Confidence
+from ndd.inference.confidence import Confidence
 from ndd.inference.resampling import Resampler
+from ndd.inference.tests.answer import Answer
+from ndd.inference.tests.group_test import GroupTest
 from ndd.model.design import Design, cells_of
 from ndd.model.fitted import FittedModel
 from ndd.model.terms import Terms

@@ -7,11 +7,11 @@ import attrs
 import pandas as pd
 
 from ndd.families.family import Approximate
-from ndd.inference.coefficients import Coefficients, Estimates
-from ndd.inference.intervals import Confidence
-from ndd.inference.intraclass_correlation import correlation_table
+from ndd.inference.confidence import Confidence
+from ndd.inference.design.intraclass_correlation import correlation_table
+from ndd.inference.intervals.coefficients import Coefficients, Estimates
 from ndd.inference.predictions import Predictions
-from ndd.inference.term_tests import TermTests
+from ndd.inference.tests.term_tests import TermTests
 from ndd.model.predictors import LinearPredictors
 from ndd.model.terms import Terms
 from ndd.numerics.arrays import Floats

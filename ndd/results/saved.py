@@ -12,7 +12,7 @@ import pandas as pd
 from ndd.errors import DataError, NddError
 from ndd.families.counts.boundaries import BOUNDARIES, finite_alphas
 from ndd.files import PathLike
-from ndd.inference.alphas import Bounds
+from ndd.inference.intervals.alphas import Bounds
 from ndd.model.distribution import NestedDirichlet, distribution_of
 from ndd.results.parameters import parameter_table
 from ndd.samples.zeros import ZeroTreatment

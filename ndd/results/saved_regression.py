@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ndd.inference.coefficients import Estimates
-from ndd.inference.delta_method import ModelMeans
-from ndd.inference.means import MeanEstimate
+from ndd.inference.intervals.coefficients import Estimates
+from ndd.inference.intervals.delta_method import ModelMeans
+from ndd.inference.intervals.means import MeanEstimate
+from ndd.inference.intervals.sandwich import SandwichMeans
 from ndd.inference.predictions import Predictions
-from ndd.inference.sandwich import SandwichMeans
 from ndd.model.formula import Formula
 from ndd.model.predictors import LinearPredictors
 from ndd.model.terms import Terms

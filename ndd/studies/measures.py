@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ndd.inference.alphas import fitted_alpha_bounds
-from ndd.inference.intervals import Confidence, rejects
-from ndd.inference.question import term_questions
+from ndd.inference.confidence import Confidence, rejects
+from ndd.inference.design.question import term_questions
+from ndd.inference.intervals.alphas import fitted_alpha_bounds
 from ndd.model.distribution import parameters
 from ndd.model.estimating_equations import flat_layout
 from ndd.numerics.arrays import Flags, Floats

@@ -7,7 +7,7 @@ import attrs
 from ndd.errors import OptionError, held_warnings, warn
 from ndd.hooks.protocols import Diagnostic
 from ndd.hooks.registry import describe
-from ndd.inference.intervals import Confidence
+from ndd.inference.confidence import Confidence
 from ndd.options import DEFAULT
 from ndd.results.analysis import Analysis, findings
 from ndd.results.comparison import answer_of

@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ndd.errors import OptionError, listing, suggestion
-from ndd.inference.hypothesis import ModelHypothesis
-from ndd.inference.intervals import Confidence
-from ndd.inference.post_hoc import PostHoc
-from ndd.inference.question import Question
+from ndd.inference.confidence import Confidence
+from ndd.inference.design.question import Question
+from ndd.inference.tests.hypothesis import ModelHypothesis
+from ndd.inference.tests.post_hoc import PostHoc
 from ndd.model.design import Design
 from ndd.numerics.arrays import Floats
 from ndd.results.comparison import Comparison

@@ -21,7 +21,7 @@ from ndd.errors import (
 )
 from ndd.hooks.duties import optional_method
 from ndd.hooks.registry import describe
-from ndd.inference.cross_validation import (
+from ndd.inference.refitting.cross_validation import (
     assign_folds,
     predictive_log_density,
     standard_error_of_sum,

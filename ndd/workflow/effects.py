@@ -21,10 +21,10 @@ from ndd.hooks import specs
 from ndd.hooks.duties import serves
 from ndd.hooks.protocols import EffectEstimator
 from ndd.hooks.registry import describe
-from ndd.inference.effects.coefficients import Factor, Term, Weights
+from ndd.inference.design.contrasts import Factor, Term, Weights
+from ndd.inference.design.unnamed_clusters import cluster_warning
 from ndd.inference.effects.effect_tests import EffectTests, TermTests, UnreplicatedError
 from ndd.inference.effects.reference import Reference
-from ndd.inference.unnamed_clusters import cluster_warning
 from ndd.model.design import Design, as_labels, cells_of
 from ndd.model.fitted import FittedModel
 from ndd.model.formula import Formula

@@ -9,9 +9,9 @@ from ndd.hooks import specs
 from ndd.hooks.duties import MODEL_FREE, serves
 from ndd.hooks.protocols import GroupTest
 from ndd.hooks.registry import Registry, describe
-from ndd.inference.answer import Answer
-from ndd.inference.group_test import Hypothesis, PValue
-from ndd.inference.hypothesis import ModelHypothesis
+from ndd.inference.tests.answer import Answer
+from ndd.inference.tests.group_test import Hypothesis, PValue
+from ndd.inference.tests.hypothesis import ModelHypothesis
 
 
 def run_test(registry: Registry, choice: str | GroupTest, hypothesis: ModelHypothesis) -> Answer:

@@ -24,7 +24,7 @@ from ndd.hooks.protocols import (
     ZeroPolicy,
 )
 from ndd.hooks.registry import Registry, describe, installed
-from ndd.inference.intervals import Confidence
+from ndd.inference.confidence import Confidence
 from ndd.model.distribution import NestedDirichlet
 from ndd.numerics.marginal import Marginal
 from ndd.options import DEFAULT

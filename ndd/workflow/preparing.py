@@ -9,7 +9,7 @@ from ndd.errors import LOG, OptionError, warn
 from ndd.families.counts.family import Counts
 from ndd.hooks.duties import optional_method, serves
 from ndd.hooks.registry import describe
-from ndd.inference.unnamed_clusters import cluster_warning
+from ndd.inference.design.unnamed_clusters import cluster_warning
 from ndd.model.design import Design, cells_of
 from ndd.model.formula import Formula
 from ndd.model.terms import Terms, linear_design, name_only_groups

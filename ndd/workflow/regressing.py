@@ -3,8 +3,8 @@
 from functools import partial
 
 from ndd.errors import FitError
-from ndd.inference.coefficients import Coefficients
-from ndd.inference.term_tests import TermTests
+from ndd.inference.intervals.coefficients import Coefficients
+from ndd.inference.tests.term_tests import TermTests
 from ndd.model.fitted import FittedModel
 from ndd.model.terms import Terms, linear_design
 from ndd.results.regression import Regression

@@ -13,7 +13,7 @@ from ndd.errors import LOG, FitError, OptionError, TreeError, listing, warn, who
 from ndd.hooks import specs
 from ndd.hooks.duties import optional_method
 from ndd.hooks.registry import describe
-from ndd.inference.intraclass_correlation import design_effect
+from ndd.inference.design.intraclass_correlation import design_effect
 from ndd.model.design import Design
 from ndd.options import DEFAULT
 from ndd.progress import Advance

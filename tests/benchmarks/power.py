@@ -85,7 +85,9 @@ def weights_and_correlation(count, correlation, shift, rng):
     data = unequal_subjects(rng, count, correlation, shift)
     compare = partial(ndd.compare_groups, data, "g", TREE, subject="animal", random_state=0)
     result = compare()
-    with mock.patch("ndd.inference.score_residuals.subject_weights", return_value=np.ones(count)):
+    with mock.patch(
+        "ndd.inference.tests.score_residuals.subject_weights", return_value=np.ones(count)
+    ):
         by_rows = compare()
     return {
         "by rows": by_rows.pvalue <= 0.05,

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import ndd
-from ndd.inference import detection, multiplicity, resampling
+from ndd.inference import multiplicity, resampling
+from ndd.inference.design import detection
 from tests.benchmarks import nulls
 from tests.benchmarks.nulls import PARTS, TREE
 

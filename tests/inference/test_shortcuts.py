@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import ndd
-from ndd.inference.group_test import PValue
 from ndd.inference.resampling import Resampler
+from ndd.inference.tests.group_test import PValue
 from ndd.parallel import Runner
 from ndd.searching.count_scorer import CountScorer
 

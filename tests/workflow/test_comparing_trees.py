@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import ndd
-from ndd.inference.cross_validation import assign_folds
+from ndd.inference.refitting.cross_validation import assign_folds
 
 TRUTH = ndd.NestedDirichlet("(A:20,B:20):4,(C:9,D:9):5")
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, listing
-from ndd.inference.detection import censored_alike
+from ndd.inference.design.contrasts import Coefficient, Term
+from ndd.inference.design.detection import censored_alike
 from ndd.inference.effects.clustering import residual_tree
-from ndd.inference.effects.coefficients import Coefficient, Term
 from ndd.inference.effects.contrast import EffectEstimator
 from ndd.inference.effects.least_squares import LeastSquares
 from ndd.inference.effects.reference import Reference

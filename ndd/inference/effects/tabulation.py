@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from ndd.errors import PluginError
-from ndd.inference.effects.coefficients import Coefficient
+from ndd.inference.design.contrasts import Coefficient
 from ndd.inference.effects.contrast import Contrast, EffectEstimator, Estimates
 from ndd.inference.effects.least_squares import LeastSquares
 from ndd.inference.effects.log_counts import log_counts

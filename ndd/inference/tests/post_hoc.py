@@ -9,11 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ndd.inference.answer import Answer
-from ndd.inference.group_test import PValue
-from ndd.inference.hypothesis import ModelHypothesis
-from ndd.inference.intervals import Confidence
-from ndd.inference.means import (
+from ndd.inference.confidence import Confidence
+from ndd.inference.intervals.means import (
     MeanEstimate,
     contrast_columns,
     contrast_error,
@@ -21,6 +18,9 @@ from ndd.inference.means import (
     paired_means,
 )
 from ndd.inference.multiplicity import holm, westfall_young, wilson_hilferty
+from ndd.inference.tests.answer import Answer
+from ndd.inference.tests.group_test import PValue
+from ndd.inference.tests.hypothesis import ModelHypothesis
 from ndd.numerics.arrays import Floats
 
 _REPLICATES = 999

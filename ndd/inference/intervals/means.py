@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import special
 
 from ndd.families.family import InverseInformation
-from ndd.inference.covariance import heavy_tailed_df
-from ndd.inference.intervals import Confidence
+from ndd.inference.confidence import Confidence
+from ndd.inference.intervals.covariance import heavy_tailed_df
 from ndd.model import moments
 from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Floats, Ints, sums_by

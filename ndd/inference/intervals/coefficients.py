@@ -10,9 +10,9 @@ import numpy as np
 from ndd.errors import FitError
 from ndd.families.node_regression import derivatives
 from ndd.families.statistics import by_node
-from ndd.inference.covariance import Imputation, jackknife, jackknife_error_and_bias
-from ndd.inference.intervals import Confidence, precision_correction
-from ndd.inference.question import WITHIN
+from ndd.inference.confidence import Confidence, precision_correction
+from ndd.inference.design.question import WITHIN
+from ndd.inference.intervals.covariance import Imputation, jackknife, jackknife_error_and_bias
 from ndd.model.design import Design, orthonormal, unit_means
 from ndd.model.fitted import FittedModel
 from ndd.model.predictors import LinearPredictors

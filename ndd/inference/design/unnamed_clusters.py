@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ndd.inference.intraclass_correlation import Anova, log_ratios
+from ndd.inference.design.intraclass_correlation import Anova, log_ratios
 from ndd.inference.resampling import unit_values
 from ndd.model.design import Design, orthonormal
 from ndd.numerics.arrays import Floats, Ints, sums_by

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndd.inference.covariance import Imputation, jackknife, jackknife_error_and_bias
-from ndd.inference.intervals import Confidence, precision_correction
+from ndd.inference.confidence import Confidence, precision_correction
+from ndd.inference.intervals.covariance import Imputation, jackknife, jackknife_error_and_bias
 from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Floats
 from ndd.tree.layout import Layout

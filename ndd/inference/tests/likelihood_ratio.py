@@ -14,7 +14,7 @@ import numpy as np
 
 from ndd.errors import FitError
 from ndd.families.statistics import SufficientStatistics
-from ndd.inference.question import Question
+from ndd.inference.design.question import Question
 from ndd.inference.resampling import permutations
 from ndd.model.fitted import FittedModel
 from ndd.model.maximizing import maximize

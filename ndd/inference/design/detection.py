@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ndd.errors import warn
-from ndd.inference.question import Question
+from ndd.inference.design.question import Question
 from ndd.numerics.arrays import Flags, Floats, Ints
 from ndd.samples.sample import Sample, closed
 from ndd.samples.zeros import RawAmounts

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ndd.inference.means import MeanEstimate
+from ndd.inference.intervals.means import MeanEstimate
 from ndd.model.predictors import LinearPredictors
 from ndd.numerics.arrays import Floats
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from ndd.inference.influence import displacements
+from ndd.inference.refitting.influence import displacements
 from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Floats
 from ndd.parallel import Runner

@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 
 from ndd.families.statistics import by_node
-from ndd.inference.detection import comparable_shares, nested_f_test
-from ndd.inference.intraclass_correlation import subject_weights
-from ndd.inference.question import Question
+from ndd.inference.design.detection import comparable_shares, nested_f_test
+from ndd.inference.design.intraclass_correlation import subject_weights
+from ndd.inference.design.question import Question
 from ndd.inference.resampling import pooled_units
-from ndd.inference.wild_bootstrap import Confirmations, Scores
+from ndd.inference.tests.wild_bootstrap import Confirmations, Scores
 from ndd.model.design import orthonormal, whitening
 from ndd.model.estimating_equations import branch_means, flat_layout
 from ndd.model.fitted import FittedModel

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import FitError
-from ndd.inference.wild_bootstrap import Scores
+from ndd.inference.tests.wild_bootstrap import Scores
 from ndd.numerics.arrays import Floats, Ints
 
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import attrs
 
-from ndd.inference.group_test import Hypothesis, PValue
-from ndd.inference.hypothesis import ModelHypothesis
+from ndd.inference.tests.group_test import Hypothesis, PValue
+from ndd.inference.tests.hypothesis import ModelHypothesis
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from ndd.inference.covariance import leverage_adjusted
+from ndd.inference.intervals.covariance import leverage_adjusted
 from ndd.inference.resampling import rademacher_signs, random_orders
 from ndd.model.design import whitening
 from ndd.numerics.arrays import Floats, Ints, chunks, sums_by

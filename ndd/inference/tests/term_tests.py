@@ -5,11 +5,11 @@ from functools import cached_property
 
 import attrs
 
-from ndd.inference.answer import Answer
-from ndd.inference.group_test import GroupTest
-from ndd.inference.hypothesis import ModelHypothesis
-from ndd.inference.question import Question, term_questions
+from ndd.inference.design.question import Question, term_questions
 from ndd.inference.resampling import Resampler
+from ndd.inference.tests.answer import Answer
+from ndd.inference.tests.group_test import GroupTest
+from ndd.inference.tests.hypothesis import ModelHypothesis
 from ndd.model.fitted import FittedModel
 from ndd.model.terms import Terms
 from ndd.searching.scorer import Scorer

@@ -7,8 +7,8 @@ far leaving it out would move them, to first order, with the CR3 correction for 
 import attrs
 import numpy as np
 
-from ndd.inference.covariance import heavy_tailed_df, leverage_adjusted
-from ndd.inference.means import MeanEstimate, unseen_share
+from ndd.inference.intervals.covariance import heavy_tailed_df, leverage_adjusted
+from ndd.inference.intervals.means import MeanEstimate, unseen_share
 from ndd.inference.resampling import pooled_units
 from ndd.model.design import Design
 from ndd.model.estimating_equations import means_from_logits, poisson_covariances, solve_logits

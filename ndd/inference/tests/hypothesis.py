@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import FitError, NotApplicableError
-from ndd.inference.group_test import Designs
-from ndd.inference.likelihood_ratio import LikelihoodRatio
-from ndd.inference.means import misses_observed_means
-from ndd.inference.question import Question
+from ndd.inference.design.question import Question
+from ndd.inference.intervals.means import misses_observed_means
 from ndd.inference.resampling import Resampler, Work
-from ndd.inference.score_residuals import ScoreResiduals
-from ndd.inference.wild_bootstrap import Scores
+from ndd.inference.tests.group_test import Designs
+from ndd.inference.tests.likelihood_ratio import LikelihoodRatio
+from ndd.inference.tests.score_residuals import ScoreResiduals
+from ndd.inference.tests.wild_bootstrap import Scores
 from ndd.model.design import Design
 from ndd.model.estimating_equations import flat_layout
 from ndd.model.fitted import FittedModel

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ndd.inference.intervals import Confidence
+from ndd.inference.confidence import Confidence
 from ndd.model.design import Design, orthonormal, unit_means
 from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Floats, Ints, sums_by

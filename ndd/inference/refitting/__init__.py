@@ -1,0 +1,1 @@
+"""What happens when rows are left out: influence, and cross-validation."""

@@ -1,0 +1,1 @@
+"""Tests of the whole composition, and the comparisons that follow them."""
