@@ -65,6 +65,11 @@ def format_p(pvalue: float, replicates: int = 0) -> str:
     return f"p {'≤' if replicates and pvalue * (1 + replicates) < 1.5 else '='} {pvalue:.3g}"
 
 
+def format_own_p(pvalue: float, replicates: int) -> str:
+    """The same for a p-value that may not have come from the replicates, and so may lie lower."""
+    return format_p(pvalue, replicates if pvalue == 1 / (1 + replicates) else 0)
+
+
 def percent_interval(mean: float, lower: float, upper: float) -> str:
     """`32.1% (29.0 to 35.3)`, with the decimals that the interval's width supports."""
     if not upper > lower:

@@ -13,7 +13,8 @@ Documented = TypeVar("Documented", bound=Callable[..., Any])
 _TYPES = {
     "tree": "Tree or str",
     "parts": "list of str, or str",
-    "versus": "label",
+    "versus": "label or list of labels",
+    "contrasts": "str, list of str, or mapping of name to {level: weight}",
     "search": "str or Search",
     "criterion": "str or Criterion",
     "optimizer": "str or Optimizer",

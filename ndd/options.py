@@ -29,11 +29,22 @@ OPTIONS = {
         "The columns of the composition, by name or by a pattern such as '*_time'. By default they "
         "are the tree's leaves, or are found from the table.",
         "A,B,C",
+        list[str],
     ),
     "family": Option("shares", "The kind of data: shares, or counts with their sampling noise."),
     "group": Option(None, "The column of group labels. Use source to compare files.", "COLUMN"),
     "versus": Option(
-        None, "The reference: compare each other group or level with this one.", "GROUP"
+        None,
+        "The reference: compare each other group or level with this one. Each factor may have one.",
+        "GROUP",
+        list[str],
+    ),
+    "contrasts": Option(
+        None,
+        "The contrasts of the changed parts: pairs, trend, or a name with the levels' weights, as "
+        "in 'treated: low=0.5, high=0.5, none=-1'.",
+        "CONTRAST",
+        list[str],
     ),
     "subject": Option(
         None, "With repeated measures or pairs, the column that names each row's subject.", "COLUMN"
@@ -55,7 +66,12 @@ OPTIONS = {
         "total; prevalence, by the rows that hold it; or clade-controls, against correlated parts.",
     ),
     "term": Option(None, "Report this term of the formula alone, adjusted for the rest.", "TERM"),
-    "within": Option(None, "Give the effects at each level of this factor.", "COLUMN"),
+    "within": Option(
+        None,
+        "Give the effects at each level of this factor, or in each cell of several.",
+        "COLUMN",
+        list[str],
+    ),
     "load": Option(None, "The column of measured totals, for absolute fold changes.", "COLUMN"),
     "fdr": Option(0.05, "The false discovery rate at which a part counts as changed.", "P"),
     "top": Option(5, "How many trees to list.", "N"),

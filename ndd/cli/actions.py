@@ -103,8 +103,8 @@ def compare(job: Job) -> None:
     if mean is None:
         keywords = job.keywords(workflow.compare_groups)
         result = workflow.compare_groups(job.table, job["group"], job.tree, **keywords)
-    elif job["versus"] is not None:
-        raise OptionError("--versus names one of the groups, and so needs --group.")
+    elif job["versus"] or job["contrasts"]:
+        raise OptionError("--versus or --contrasts compares groups, and so needs --group.")
     else:
         items = split_names(mean)
         named = {name.strip(): share for name, _, share in (item.rpartition("=") for item in items)}
@@ -134,7 +134,9 @@ def regress(job: Job) -> None:
     workflow = _seeded_workflow(job)
     result = workflow.regress(job.table, job.tree, **job.keywords(workflow.regress))
     predictions = _predictions(job, result) if job["predict"] else None
-    anova = result.anova(job["test"], n_jobs=job["n_jobs"], progress=True)
+    testing = {"n_jobs": job["n_jobs"], "progress": True}
+    against = None if job["against"] is None else result.test(job["against"], **testing)
+    anova = result.anova(job["test"], **testing)
     if job["residuals"]:
         named = ndd.Diagnosis(result.residuals(), "", row_names=model_of(result).sample.places.name)
         job.write_table(job["residuals"], labelled_table(named))
@@ -149,11 +151,13 @@ def regress(job: Job) -> None:
             *anova_blocks(anova),
             f"Seed {job['random_state']}.",
         ]
+    if against is not None:
+        blocks += [Heading(f"Against the mean {job['against']}"), *anova_blocks(against, "")]
     if predictions is not None:
         blocks += [Heading(f"Predicted means, with {job['level'] * 100:g}% intervals"), predictions]
     job.finish(
         lambda: as_text(blocks),
-        lambda: documents.regression(result, anova, predictions, job["random_state"]),
+        lambda: documents.regression(result, anova, against, predictions, job["random_state"]),
         lambda: result.params if predictions is None else predictions,
     )
 
@@ -187,7 +191,7 @@ def effects(job: Job) -> None:
             "family",
             "fdr",
         )
-        named += ("reference", "load")
+        named += ("contrasts", "reference", "load")
         settings = {name: job[name] for name in named} | {"estimator": result.estimator}
         job.write(job["report"], render_effects(result, settings))
     job.write_figure(lambda figure: ndd.plot.effects(result, fig=figure))

@@ -45,8 +45,8 @@ def _root(
 
 @command(
     app,
-    f"{_JOB} tree group versus subject mean precision approximator test diagnostics support "
-    "estimator n_jobs report",
+    f"{_JOB} tree group versus contrasts subject mean precision approximator test "
+    "diagnostics support estimator n_jobs report",
     output=_SAVE,
     full=Option(False, "Print the estimates and each check, as well as the findings."),
 )
@@ -117,7 +117,7 @@ def validate(job: "Job") -> None:
 
 @command(
     app,
-    f"{_JOB} tree group versus subject test estimator level adjust n_jobs figure",
+    f"{_JOB} tree group versus contrasts subject test estimator level adjust n_jobs figure",
     mean=Option(None, "Test one sample against uniform, or against A=2,B=1,C=1.", "SHARES"),
 )
 def compare(job: "Job") -> None:
@@ -129,7 +129,9 @@ def compare(job: "Job") -> None:
 
 @command(
     app,
-    f"{_JOB} tree mean precision subject test estimator approximator level n_jobs figure",
+    f"{_JOB} tree mean precision subject versus contrasts test estimator approximator level "
+    "n_jobs figure",
+    against=Option(None, "Also test the mean against this narrower formula.", "FORMULA"),
     predict=Option(None, "Predict for this table's rows.", "FILE"),
     residuals=Option(None, "Write pseudo-residuals as CSV.", "FILE"),
 )
@@ -142,8 +144,8 @@ def regress(job: "Job") -> None:
 
 @command(
     app,
-    f"{TABLE} {OUTPUT} family drop_incomplete subject term versus within estimator load fdr "
-    "figure report",
+    f"{TABLE} {OUTPUT} family drop_incomplete subject term versus contrasts within estimator "
+    "load fdr figure report",
     reference=Option(
         None, "Measure against this part, such as a spike-in, or a sum of parts.", "PART", list[str]
     ),

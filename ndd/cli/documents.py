@@ -81,6 +81,7 @@ def comparison(result: Comparison) -> Document:
         "tree": str(result.tree),
         **_fields(result, "finding statistic df pvalue test replicates failed seed note"),
         **_fields(result, "level adjust search criterion proven robust_pvalue"),
+        **_fields(result, "likelihood_ratio_pvalue"),
         "pairs": records(result.pairs),
         "nodes": records(result.nodes.reset_index()),
         "means": records(result.means),
@@ -92,7 +93,11 @@ def comparison(result: Comparison) -> Document:
 
 
 def regression(
-    result: Regression, anova: pd.DataFrame, predictions: pd.DataFrame | None, seed: object
+    result: Regression,
+    anova: pd.DataFrame,
+    against: pd.DataFrame | None,
+    predictions: pd.DataFrame | None,
+    seed: object,
 ) -> Document:
     return {
         "tree": str(result.tree),
@@ -100,6 +105,7 @@ def regression(
         "seed": seed,
         "params": records(result.params),
         "anova": records(anova),
+        "against": None if against is None else records(against),
         "predictions": None if predictions is None else records(predictions),
         "zeros": zeros_record(result.zeros),
         "effects": _effects_with(result),
@@ -110,7 +116,7 @@ def regression(
 def analysis(result: Analysis) -> Document:
     tested = None
     if result.regression and result.anova is not None:
-        tested = regression(result.regression, result.anova, None, result.settings["seed"])
+        tested = regression(result.regression, result.anova, None, None, result.settings["seed"])
     return {
         "findings": [finding._asdict() for finding in findings(result)],
         "fit": fit(result.fit),

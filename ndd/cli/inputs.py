@@ -38,6 +38,8 @@ def is_saved_fit(path: str) -> bool:
 class Inputs:
     def __init__(self, options: Mapping[str, Any]) -> None:
         self.options = dict(options)
+        if parts := options.get("parts"):
+            self.options["parts"] = ",".join(parts)
 
     def __getitem__(self, name: str) -> Any:
         return self.options[name]

@@ -5,10 +5,12 @@ This module and `commands` import nothing heavy, which keeps `ndd --help` quick.
 
 import functools
 import inspect
+from collections import Counter
 from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 from ndd.options import OPTIONS, Option
 from ndd.tables.options import READING
@@ -38,6 +40,16 @@ SEARCH = "refine search criterion optimizer"
 OUTPUT = "plugins output json"
 
 
+class _Command(TyperCommand):
+    """A flag that takes one value is refused if it is repeated, and not left with its last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        for flag, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
+            if count > 1 and isinstance(flag, TyperOption) and not (flag.multiple or flag.is_flag):
+                raise typer.BadParameter(f"it takes one value, and was given {count}.", ctx, flag)
+        return super().parse_args(ctx, args)
+
+
 def command(app: typer.Typer, shared: str, **own: Option) -> Callable[[Callable[..., None]], None]:
     """Register a command. The options that it names, and its `own`, reach it as a `Job`."""
     options = {**own, **{k: v for k, v in _DECLARED.items() if k in shared.split()}, **own}
@@ -56,7 +68,7 @@ def command(app: typer.Typer, shared: str, **own: Option) -> Callable[[Callable[
         parameters = [*positional, *(_parameter(*item) for item in options.items())]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        app.command()(run)
+        app.command(cls=_Command)(run)
 
     return register
 

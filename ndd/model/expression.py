@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.errors import DataError, OptionError, listing
+from ndd.errors import DataError, OptionError, listing, warn
 from ndd.model.covariates import IDENTIFIER_ADVICE, MAX_LEVELS
 from ndd.model.spelling import Spelling
 
@@ -28,9 +28,20 @@ _ELEMENTWISE = {
 }
 _BASES = ("poly", "bs", "cr", "cc")
 _LEARNING = ("center", "scale", *_BASES)
-_CONTRASTS = ("contr.treatment", "contr.sum")
+ORDERED_CODINGS = ("contr.poly", "contr.helmert")
+_CONTRASTS = ("contr.treatment", "contr.sum", *ORDERED_CODINGS)
 _FUNCTIONS = ("I", "C", *_ELEMENTWISE, *_LEARNING, *_CONTRASTS)
-_KEYWORDS = ("degree", "df", "base", "levels", "contrasts", "raw", "knots", "constraints")
+_KEYWORDS: tuple[str, ...] = (
+    "degree",
+    "df",
+    "base",
+    "levels",
+    "contrasts",
+    "raw",
+    "knots",
+    "constraints",
+)
+_KEYWORDS += ("scores", "reverse", "scale")
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -88,6 +99,19 @@ class Expression:
         """The column, if this is just `name` or `C(name, …)`; else nothing."""
         return self.columns[0] if isinstance(self.tree, ast.Name) else self.coded_column
 
+    @property
+    def coding(self) -> str:
+        """The coding that `C(…)` is given, such as `contr.poly`; else nothing."""
+        named = (node for node in ast.walk(self.tree) if isinstance(node, ast.Attribute))
+        return next((name for name in map(ast.unparse, named) if name in _CONTRASTS), "")
+
+    @property
+    def listed_levels(self) -> list[Any]:
+        """Those that `C(…, levels=[…])` lists."""
+        keywords = self.tree.keywords if isinstance(self.tree, ast.Call) else []
+        listed = [keyword.value for keyword in keywords if keyword.arg == "levels"]
+        return list(self._value(listed[0], pd.DataFrame(), {})) if listed else []
+
     def on(self, rows: pd.DataFrame, learnt: Learnt) -> Any:
         """Its values. The first rows that it meets fill `learnt`, which then codes all others."""
         return self._value(self.tree, rows, learnt)
@@ -126,6 +150,12 @@ class Expression:
         name, levels = self._text(call.args[0]), pd.Series(np.asarray(values)).drop_duplicates()
         if levels.isna().any():
             raise DataError(f"{name} is undefined in some rows, so it cannot give them a level.")
+        needs_order = self.coding in ORDERED_CODINGS and listed is None and len(levels) > 2
+        if needs_order and self._text(call) not in learnt and not has_order(pd.Categorical(values)):
+            warn(
+                f"{self.coding} takes the levels of {name} in alphabetical order: "
+                f"{listing(sorted(levels))}. To give another, add levels=[…] to C()."
+            )
         known = learnt.setdefault(self._text(call), dict.fromkeys(sorted(levels)))
         if len(known) > MAX_LEVELS:
             raise DataError(
@@ -144,6 +174,12 @@ class Expression:
 
     def _text(self, node: ast.expr) -> str:
         return self.spelling.restored(ast.unparse(node))
+
+
+def has_order(labels: "pd.Categorical[Any]") -> bool:
+    """Whether the levels are numbers, or were put in some other order than the alphabet's."""
+    levels = labels.categories
+    return bool(labels.ordered or levels.dtype.kind in "iuf" or not levels.is_monotonic_increasing)
 
 
 def _number(value: Any) -> Any:

@@ -104,6 +104,16 @@ class Terms:
 
         return matrix(others), matrix([*others, term])
 
+    def coding_of(self, factor: str) -> tuple[list[str], Floats]:
+        """The names and the columns of one factor, after a constant."""
+        import formulaic
+
+        own = (f for term in self.formula.terms for f in term.factors if f.expr == factor)
+        coding = _coding([*formulaic.Formula("1"), formulaic.parser.types.Term([next(own)])])
+        places = Places(self.covariates.index)
+        spec, matrix = _evaluate(self.formula, coding, self.covariates, self.learnt, places)
+        return list(spec.column_names), matrix
+
     def _check_levels(self) -> None:
         for name, levels in self.levels.items():
             if len(levels) < 2:

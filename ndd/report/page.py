@@ -26,10 +26,17 @@ from ndd.results.analysis import CHANGED_PARTS, Analysis, alpha_blocks, findings
 from ndd.results.anova import anova_blocks
 from ndd.results.comparison import comparison_blocks, differing_nodes
 from ndd.results.diagnosis import brief_blocks
-from ndd.results.effects import Effects, branch_blocks, effect_blocks, paragraphs_of, sample_of
+from ndd.results.effects import (
+    Effects,
+    branch_blocks,
+    design_blocks,
+    effect_blocks,
+    paragraphs_of,
+    sample_of,
+)
 from ndd.results.findings import Finding, data_in_words
 from ndd.results.modelled import model_of
-from ndd.results.regression import regression_blocks, terms_of
+from ndd.results.regression import design_of, regression_blocks, terms_of
 from ndd.results.search import search_blocks
 from ndd.samples.sample import Sample
 
@@ -57,7 +64,8 @@ def render_page(analysis: Analysis) -> str:
 
 def render_effects(effects: Effects, settings: Mapping[str, object]) -> str:
     sample = sample_of(effects)
-    notes = [_Section("Data", _html(sample.notes))] if sample.notes else []
+    remarks = [*sample.notes, *design_blocks(effects)]
+    notes = [_Section("Data", _html(remarks))] if remarks else []
     sections = [*_effect_sections(effects), *notes, _settings(sample.parts, settings)]
     data = f"{sample.n:,} rows of {len(sample.parts):,} parts"
     warnings = [Finding("Warning", text, True) for text in sample.warnings]
@@ -125,7 +133,7 @@ def _sections(analysis: Analysis) -> Iterator[_Section]:
             _figure(f"Fitted means over {name}", partial(draw_means, regression, [name], parts))
             for name in terms_of(regression)[0].formula.columns
         ]
-        blocks = [Heading("Coefficients"), *regression_blocks(regression)]
+        blocks = [*design_of(regression), Heading("Coefficients"), *regression_blocks(regression)]
         yield _Section(
             "Terms", _html(anova_blocks(analysis.anova)) + Markup().join(figures) + _html(blocks)
         )
@@ -153,7 +161,8 @@ def _settings(parts: Iterable[str], chosen: Mapping[str, object]) -> _Section:
         "Python": platform.python_version(),
         **{package: version(package) for package in _PACKAGES},
     }
-    table = pd.DataFrame({"setting": list(settings), "value": list(map(str, settings.values()))})
+    values = ["; ".join(x) if isinstance(x, list) else str(x) for x in settings.values()]
+    table = pd.DataFrame({"setting": list(settings), "value": values})
     return _Section(
         "Settings", _html(["The same data with these settings give the same results.", table])
     )

@@ -25,7 +25,7 @@ from ndd.results.findings import Finding, check_findings, data_in_words, tree_fi
 from ndd.results.fit import MOST_EDGES, TREE_KEY, Fit, estimate_blocks
 from ndd.results.modelled import COMPLETED, Modelled, model_of
 from ndd.results.parameters import boundaries_in_words
-from ndd.results.regression import Regression, regression_blocks
+from ndd.results.regression import Regression, design_of, regression_blocks
 from ndd.results.search import SearchResult, probabilities, remarks, search_blocks
 from ndd.tree.drawing import draw
 from ndd.tree.nodes import Tree
@@ -137,6 +137,7 @@ class Analysis(Result, Modelled):
         if self.regression and self.anova is not None:
             yield Heading("Regression")
             yield from anova_blocks(self.anova)
+            yield from design_of(self.regression)
             yield from regression_blocks(self.regression, most=40)
         yield Heading("Tree")
         yield Verbatim(shortened(self.tree, 280))

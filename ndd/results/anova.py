@@ -5,21 +5,33 @@ from typing import Any
 
 import pandas as pd
 
-from ndd.display import Block, format_p
+from ndd.display import Block, format_own_p, format_p
+
+_SECOND_OPINION = 999
+"""The replicates of the robust test, where it runs beside a test that has none."""
 
 
-def anova_blocks(anova: pd.DataFrame) -> Iterator[Block]:
-    table = anova[["term", "model", "statistic", "df"]].assign(
-        evidence=[_evidence(row) for _, row in anova.iterrows()], test=anova["test"]
+def anova_blocks(
+    anova: pd.DataFrame, scope: str = "Each term is tested given all that do not contain it."
+) -> Iterator[Block]:
+    """The likelihood ratios stand apart, since a p-value may come from another test."""
+    yield anova[["term", "model"]].assign(
+        evidence=[_evidence(row) for _, row in anova.iterrows()],
+        test=anova["test"],
+        robust=_in_column(anova, "robust_pvalue"),
     )
-    yield table.assign(robust=[f"{pvalue:.3g}" for pvalue in anova["robust_pvalue"]])
     failed = f"{anova['failed'].sum()} replicates failed." * bool(anova["failed"].any())
-    notes = [
-        "Each term is tested given all that do not contain it.",
-        *anova["note"].unique(),
-        failed,
-    ]
-    yield " ".join(filter(None, notes))
+    yield " ".join(filter(None, [scope, *anova["note"].unique(), failed]))
+    ratios, own = anova[["term", "model", "statistic", "df"]], anova["likelihood_ratio_pvalue"]
+    yield f"The likelihood ratios{', with their own p-values' * bool(own.notna().any())}:"
+    yield ratios.assign(evidence=_in_column(anova, str(own.name))) if own.notna().any() else ratios
+
+
+def _in_column(anova: pd.DataFrame, name: str) -> list[str]:
+    """P-values beside the reported one. One at the floor of the same replicates is a bound."""
+    replicates = (anova["replicates"] - anova["failed"]).replace(0, _SECOND_OPINION)
+    both = zip(anova[name], replicates, strict=True)
+    return ["" if pd.isna(pvalue) else format_own_p(pvalue, drawn) for pvalue, drawn in both]
 
 
 def anova_in_words(anova: pd.DataFrame, significance: float = 0.05) -> str:
@@ -40,9 +52,8 @@ def anova_in_words(anova: pd.DataFrame, significance: float = 0.05) -> str:
     for _, row in anova[
         (anova["pvalue"] <= significance) != (anova["robust_pvalue"] <= significance)
     ].iterrows():
-        sentences.append(
-            f"On {row['term']}, the robust test disagrees (p = {row['robust_pvalue']:.3g})."
-        )
+        evidence = format_own_p(row["robust_pvalue"], _SECOND_OPINION)
+        sentences.append(f"On {row['term']}, the robust test disagrees ({evidence}).")
     return " ".join(sentences)
 
 

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ndd.display import Block, Heading, Result, format_p, shortened
+from ndd.display import Block, Heading, Result, format_own_p, format_p, shortened
 from ndd.errors import listing
 from ndd.inference.confidence import Confidence, rejects
+from ndd.inference.design.account import design_in_words
 from ndd.inference.design.intraclass_correlation import correlation_table
 from ndd.inference.tests.answer import Answer
 from ndd.inference.tests.group_test import PValue
@@ -89,6 +90,11 @@ class Comparison(Result, Modelled):
         return self._post_hoc.answer.hypothesis.statistic
 
     @property
+    def likelihood_ratio_pvalue(self) -> float | None:
+        """The p-value of `statistic` itself, or None if the test that ran worked none out."""
+        return self._post_hoc.answer.outcome.likelihood_ratio
+
+    @property
     def robust_pvalue(self) -> float:
         """The p-value of the test that does not assume the model, whichever test ran.
 
@@ -144,7 +150,7 @@ class Comparison(Result, Modelled):
 
     def __repr__(self) -> str:
         evidence = format_p(self.pvalue, self.replicates - self.failed)
-        return f"<Comparison {self.statistic:.6g} on {self.df} df, {evidence}>"
+        return f"<Comparison {evidence}, {self.test} test>"
 
     @property
     def _robust(self) -> PValue:
@@ -244,19 +250,23 @@ def comparison_blocks(
 
     statistic = f"{result.statistic:.{6 if precise else 1}f}"
     text = f"Likelihood ratio {statistic} on {result.df:,} degrees of freedom, "
-    if precise and not result.replicates:  # A plugin's test may not use the likelihood ratio.
-        text += f"p-value {result.pvalue:.6g} by the {result.test} test, "
+    if (own := result.likelihood_ratio_pvalue) is not None:
+        if precise and not result.replicates:
+            text += f"p-value {own:.6g} by the {result.test} test, "
+        else:
+            text += f"{format_own_p(own, result.replicates - result.failed)}, "
     text += f"under the tree {shortened(result.tree, 100)}."
     if precise and result.search and result.criterion:
         text += " " + describe_search(result.search, result.criterion, result.proven)
         text += scope_in_words(search_behind(next(iter(result.fits.values()))))
     yield text
+    yield from design_in_words([result._post_hoc.answer.hypothesis.account])
     failures = f", of which {result.failed} failed" * bool(result.failed)
-    drawn = f"{result.replicates} replicates{failures}." * bool(result.replicates)
+    resampled = f"{result.replicates} replicates{failures}." * bool(result.replicates)
     robust = f"The robust test gives {format_p(result.robust_pvalue, result._robust.replicates)}."
     notes = [
         result.note,
-        drawn,
+        resampled,
         robust
         * (
             not result._post_hoc.answer.model_free
@@ -273,11 +283,14 @@ def comparison_blocks(
         yield "Each pair of groups. Adjusted p-values hold together, here and below:"
         yield from leading(result.pairs)
     smaller = bool((result.nodes["adjusted"] < result.nodes["pvalue"]).any())
+    nodes, what = result.nodes.reset_index(), "Each node's part of the statistic, with its"
+    if result._fitted().sample.features:  # these p-values are not the likelihood ratio's
+        nodes, what = nodes.drop(columns=["statistic", "df"]), "Each node's"
     yield (
-        "Each node's part of the statistic, with its own p-value and one adjusted for all nodes"
+        f"{what} own p-value and one adjusted for all nodes"
         f"{' (which is by resampling, not χ², and so can be the smaller)' * smaller}:"
     )
-    yield from leading(result.nodes.reset_index())
+    yield from leading(nodes)
     if not most or len(result.means) <= 2 * most:
         yield f"{means_caption(result)}:"
         yield with_missing_bounds(result.means, {"lower": 0, "upper": 1})

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ndd.display import Block, Heading, Result
 from ndd.errors import counted, listing
+from ndd.inference.design.account import design_in_words
 from ndd.inference.effects.contrast import EffectEstimator
 from ndd.inference.effects.effect_tests import EffectTests
 from ndd.inference.effects.tabulation import TOO_RARE
@@ -154,6 +155,7 @@ class Effects(Result):
         yield Heading("Changed parts")
         yield from self._paragraphs
         yield from effect_blocks(self, _MOST_ROWS)
+        yield from design_blocks(self)
         yield from branch_blocks(self, _MOST_ROWS)
 
 
@@ -204,6 +206,10 @@ def effect_blocks(effects: Effects, most: int) -> Iterator[Block]:
         "The q-values are Benjamini and Hochberg's, over each term's parts and contrasts."
     )
     yield " ".join(remarks)
+
+
+def design_blocks(effects: Effects) -> list[str]:
+    return design_in_words(tests.account for tests in effects._tests.terms)
 
 
 def branch_blocks(effects: Effects, most: int) -> Iterator[Block]:

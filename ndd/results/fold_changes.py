@@ -41,7 +41,7 @@ def move_in_words(row: "pd.Series[Any]") -> str:
 
 
 def contrast_title(term: object, contrast: object) -> str:
-    is_slope = re.fullmatch(rf"per (unit|\S+ units) of {re.escape(str(term))}", str(contrast))
+    is_slope = re.fullmatch(rf"per (unit|step|\S+ units) of {re.escape(str(term))}", str(contrast))
     return str(contrast) if is_slope else f"{term}, {contrast}"
 
 

@@ -18,6 +18,7 @@ from ndd.inference.resampling import Resampler
 from ndd.inference.tests.answer import Answer
 from ndd.inference.tests.group_test import GroupTest
 from ndd.model.design import Design, cells_of
+from ndd.model.distribution import NestedDirichlet, distribution_of
 from ndd.model.fitted import FittedModel
 from ndd.model.terms import Terms
 from ndd.numerics.arrays import Floats
@@ -134,13 +135,37 @@ class Regression(Scored, Modelled):
 
         Unless another is named, the test is that of the workflow which fitted the regression.
         """
-        seed = (
-            self._with_rows.tests.resampler.seed
-            if random_state is None
-            else seed_from(random_state)
-        )
-        resampler = Resampler(seed, Runner(n_jobs, progress))
+        resampler = self._resampler(random_state, n_jobs, progress)
         return anova_table(self._with_rows.tests.answers(test, resampler))
+
+    def test(
+        self,
+        against: str,
+        test: str | GroupTest | None = None,
+        *,
+        random_state: RandomState = DEFAULT["random_state"],
+        n_jobs: int = DEFAULT["n_jobs"],
+        progress: bool = DEFAULT["progress"],
+    ) -> pd.DataFrame:
+        """A test of the fitted mean against a narrower formula, in one row like those of `anova`.
+
+        The narrower mean must be nested in the fitted one. Both have the fitted precision formula.
+        """
+        resampler = self._resampler(random_state, n_jobs, progress)
+        return anova_table([self._with_rows.tests.against(against, test, resampler)])
+
+    def distribution_at(self, row: NewRows) -> NestedDirichlet:
+        """The fitted distribution of shares at one set of covariates, as in one cell."""
+        frame, outline = _as_frame(row), self._source.outline
+        if len(frame) != 1:
+            raise DataError(f"distribution_at takes one row of covariates, and not {len(frame):,}.")
+        with np.errstate(over="ignore"):
+            [alpha] = outline.predictors.alpha(*(terms.on(frame) for terms in outline.terms))
+        if not (np.isfinite(alpha) & (alpha > 0)).all():
+            raise DataError(
+                "That row is so far from the fitted ones that an alpha is 0 or infinite."
+            )
+        return distribution_of(self._layout, alpha, outline.family == "counts")
 
     def predict(self, rows: NewRows | None = None) -> pd.DataFrame:
         """The mean composition, a column per part, for new rows or else for the fitted ones."""
@@ -225,6 +250,11 @@ class Regression(Scored, Modelled):
             )
         return self._source
 
+    def _resampler(self, random_state: RandomState, n_jobs: int, progress: bool) -> Resampler:
+        own = self._with_rows.tests.resampler.seed
+        seed = own if random_state is None else seed_from(random_state)
+        return Resampler(seed, Runner(n_jobs, progress))
+
     def _fitted(self) -> FittedModel:
         return self._with_rows.coefficients.model
 
@@ -246,6 +276,10 @@ def terms_of(result: Regression) -> tuple[Terms, Terms]:
     return result._source.outline.terms
 
 
+def design_of(result: Regression) -> list[str]:
+    return result._with_rows.tests.design_in_words()
+
+
 def term_answers(result: Regression) -> list[Answer]:
     """The workflow's own test of each term."""
     tests = result._with_rows.tests
@@ -258,9 +292,12 @@ def anova_table(answers: Iterable[Answer]) -> pd.DataFrame:
         hypothesis, p = answer.hypothesis, answer.outcome
         term = hypothesis.question.name, hypothesis.question.about
         figures = (hypothesis.statistic, hypothesis.df, p.value, p.test, p.replicates, p.failed)
-        rows.append((*term, *figures, p.note, answer.robust.value))
+        own = np.nan if p.likelihood_ratio is None else p.likelihood_ratio
+        rows.append((*term, *figures, p.note, answer.robust.value, own))
     columns = ["term", "model", "statistic", "df", "pvalue", "test", "replicates", "failed"]
-    return pd.DataFrame(rows, columns=[*columns, "note", "robust_pvalue"])
+    return pd.DataFrame(
+        rows, columns=[*columns, "note", "robust_pvalue", "likelihood_ratio_pvalue"]
+    )
 
 
 def model_on(result: Regression, sample: Sample) -> FittedModel:

@@ -54,7 +54,9 @@ class FittedRegression:
 
     @property
     def changed_parts(self) -> str:
-        return self.changes.finding({}) if self.changes else ""
+        if not self.changes:
+            return ""
+        return " ".join([self.changes.finding({}), *self.tests.design_in_words()])
 
     @cached_property
     def outline(self) -> Outline:

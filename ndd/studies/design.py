@@ -16,6 +16,8 @@ from ndd.studies.measures import Measure, built_in_measure
 from ndd.studies.models import Model, read_model
 from ndd.tree.nodes import Tree, is_partial
 
+_REPLICATES = 200
+"""Enough to give any power to within seven points, at 95% confidence."""
 BUILT_IN = "built-in"
 """Among a design's measures, this stands for those that a study has by default."""
 
@@ -52,8 +54,8 @@ class StudyDesign:
         check_keys(
             "The design",
             design,
-            ("models", "n", "replicates"),
-            ("grid", "measures", "level", "seed"),
+            ("models", "n"),
+            ("replicates", "grid", "measures", "level", "seed"),
         )
         if not isinstance(design["models"], Mapping) or not design["models"]:
             raise OptionError("The design needs at least one table [models.NAME].")
@@ -71,7 +73,7 @@ class StudyDesign:
                     scenarios.setdefault((model.name, n, *scenario.labels.values()), scenario)
         return cls(
             tuple(scenarios.values()),
-            whole_number("replicates", design["replicates"], least=2),
+            whole_number("replicates", design.get("replicates", _REPLICATES), least=2),
             level,
             whole_number("seed", design.get("seed", 0) if seed is None else seed, least=0),
             measures,

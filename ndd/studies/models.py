@@ -1,4 +1,4 @@
-"""The models of a study's design: a user's function, a real table, or distributions."""
+"""The models of a study's design: a user's function, a real table, a pilot, or distributions."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -12,6 +12,7 @@ from ndd.errors import NddError, OptionError, listing, number_between, whole_num
 from ndd.model.distribution import NestedDirichlet
 from ndd.studies.entries import Functions, check_keys, function_from, listed
 from ndd.studies.generators import GROUP, RandomSplit, Simulation, Subjects, unused_name
+from ndd.studies.pilots import Pilot, simulation_of
 from ndd.tables.names import find_column
 from ndd.tables.reading import as_table
 from ndd.tree.nodes import Tree
@@ -34,15 +35,18 @@ class Model:
 def read_model(name: str, entry: Any, functions: Functions, folder: Path) -> Model:
     """The path of a table is relative to `folder`."""
     where = f"[models.{name}]"
-    if not isinstance(entry, Mapping):
+    if not isinstance(entry, Mapping | Pilot):
         is_table = isinstance(entry, pd.DataFrame)
         entry = {"table" if is_table else "draw" if callable(entry) else "distribution": entry}
-    if "draw" in entry:
+    if isinstance(entry, Pilot):
+        simulation = simulation_of(where, entry)
+    elif "draw" in entry:
         check_keys(where, entry, ("draw",), ())
         return Model(name, function_from(f"{where} draw", entry["draw"], functions))
-    if "table" in entry:
+    elif "table" in entry:
         return Model(name, _random_split(where, entry, folder))
-    simulation = _simulation(where, entry)
+    else:
+        simulation = _simulation(where, entry)
     family = "counts" if simulation.totals else "shares"
     return Model(name, simulation, simulation.distributions[0].tree, family)
 

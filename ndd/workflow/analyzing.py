@@ -20,6 +20,7 @@ from ndd.workflow.comparing import compare, control
 from ndd.workflow.diagnosing import Checks
 from ndd.workflow.methods import Methods
 from ndd.workflow.modelling import Solution, solve
+from ndd.workflow.planning import Plan
 from ndd.workflow.preparing import Problem
 from ndd.workflow.regressing import regress
 
@@ -29,6 +30,7 @@ def analyze(
     diagnostics: Sequence[Diagnostic],
     prepare: Callable[[], Problem],
     support: int,
+    plan: Plan,
     asked: Mapping[str, str | None],
 ) -> Analysis:
     """`asked` holds the design's options, for the record."""
@@ -39,14 +41,15 @@ def analyze(
         problem = prepare()
         if problem.tree is not None and not is_partial(problem.tree) and support:
             raise OptionError("--support belongs to a search, and so cannot go with --tree.")
-        versus = None if problem.terms else control(problem.design, asked["versus"])
+        if not problem.terms:
+            control(problem.design, plan)  # a mistake in it is reported before any search
         model, found = solution = solve(methods, problem, DEFAULT["top"], support)
         if problem.terms:
-            regression = regress(methods, solution, problem.terms, asked["versus"])
+            regression = regress(methods, solution, problem.terms, plan)
             anova = anova_table(answers := term_answers(regression))
         elif len(problem.design.labels) > 1:
             confidence = Confidence(DEFAULT["level"], DEFAULT["adjust"])
-            comparison = compare(methods, solution, confidence, versus=versus)
+            comparison = compare(methods, solution, confidence, plan=plan)
             answers = [answer_of(comparison)]
         fit = _pooled_fit(solution)
         checks = Checks(methods.within(partial_tree_of(found)), model, fit)

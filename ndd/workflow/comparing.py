@@ -1,6 +1,6 @@
 """Comparing groups with one another, or one sample with a stated mean."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -21,6 +21,7 @@ from ndd.workflow.effects import changes_between_groups
 from ndd.workflow.group_testing import run_test
 from ndd.workflow.methods import Methods
 from ndd.workflow.modelling import Solution
+from ndd.workflow.planning import Plan
 from ndd.workflow.preparing import Parts
 
 Mean: TypeAlias = str | Mapping[str, float] | ArrayLike
@@ -30,12 +31,15 @@ def compare(
     methods: Methods,
     solution: Solution,
     confidence: Confidence,
+    plan: Plan,
     stated: Floats | None = None,
-    versus: int | None = None,
 ) -> Comparison:
     """Ask whether the groups share one mean, or have the stated one, and run the chosen test."""
     model, found = solution
-    question = Question.of_groups(model.design, stated)
+    name = "the mean" if stated is not None else str(model.sample.covariates.columns[0])
+    question, versus = Question.of_groups(model.design, stated, name), control(model.design, plan)
+    plan = plan._replace(versus=None if versus is None else [model.design.labels[versus]])
+    changes = changes_between_groups(methods, model, question, plan) if stated is None else None
     find_tree = solution.find_tree(methods)
     hypothesis = ModelHypothesis(model, question, find_tree, methods.resampler)
     answer = run_test(methods.registry, methods.test, hypothesis)
@@ -49,7 +53,7 @@ def compare(
         adjust=confidence.adjust,
         zeros=model.sample.zeros,
         post_hoc=PostHoc(answer, confidence, versus),
-        changes=changes_between_groups(methods, model, versus) if stated is None else None,
+        changes=changes,
         search=found.search if found else None,
         criterion=found.criterion if found else None,
         proven=bool(found and found.proven),
@@ -60,12 +64,17 @@ def compare(
     )
 
 
-def control(design: Design, versus: Hashable | None) -> int | None:
+def control(design: Design, plan: Plan) -> int | None:
     """Which group `versus` names."""
-    if versus is None:
+    if len(design.labels) < 2 and plan.contrasts is not None:
+        raise OptionError("--contrasts compares groups or levels, and so needs --group or --mean.")
+    if not (names := [plan.versus] if plan.versus in design.labels else plan.references):
         return None
     if len(design.labels) < 2:
         raise OptionError("--versus names one of the groups, and so needs --group.")
+    versus, *others = dict.fromkeys(names)
+    if others:
+        raise OptionError(f"--versus names {listing(names)}, and groups have only one reference.")
     if (group := design.group_called(versus)) >= 0:
         return group
     known = list(map(str, design.labels))

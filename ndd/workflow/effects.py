@@ -1,6 +1,7 @@
 """The job `effects`: from the user's options to the contrasts that are estimated."""
 
-from collections.abc import Hashable, Iterable, Sequence
+import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -22,8 +23,9 @@ from ndd.hooks.duties import serves
 from ndd.hooks.protocols import EffectEstimator
 from ndd.hooks.registry import describe
 from ndd.inference.design.contrasts import Factor, Term, Weights
+from ndd.inference.design.question import Question
 from ndd.inference.design.unnamed_clusters import cluster_warning
-from ndd.inference.effects.effect_tests import EffectTests, TermTests, UnreplicatedError
+from ndd.inference.effects.effect_tests import EffectTests, TermEffects, UnreplicatedError
 from ndd.inference.effects.reference import Reference
 from ndd.model.design import Design, as_labels, cells_of
 from ndd.model.fitted import FittedModel
@@ -32,11 +34,12 @@ from ndd.model.terms import Terms
 from ndd.options import DEFAULT
 from ndd.results.changes import Changes
 from ndd.results.effects import Effects
-from ndd.samples.sample import Sample, closed
-from ndd.tables.names import find_column
+from ndd.samples.sample import Sample
+from ndd.tables.names import find_column, split_names
 from ndd.tables.reading import Data, as_table
 from ndd.tree.nodes import Tree
 from ndd.workflow.methods import Methods
+from ndd.workflow.planning import Plan
 from ndd.workflow.preparing import Parts, sample_of
 
 _MOST_STRATA = 20
@@ -49,8 +52,8 @@ class Request:
     """Which effects are wanted."""
 
     term: str | None = None
-    versus: Hashable | None = None
-    within: str | None = None
+    plan: Plan = attrs.Factory(Plan)
+    within: str | Sequence[str] | None = None
     fdr: float = DEFAULT["fdr"]
     reference: str | Sequence[str] | None = None
     load: str | None = None
@@ -68,18 +71,19 @@ def find_effects(
     number_between("fdr", request.fdr, 0, 1)
     table = as_table(data)
     parsed = Formula.parse(formula, table.frame.columns)
-    within, load = (
-        None if name is None else find_column(str(name), table.frame.columns, f"--{flag} names")
-        for flag, name in (("within", request.within), ("load", request.load))
-    )
+    known = table.frame.columns
+    listed = [request.within] if isinstance(request.within, str | int) else request.within or ()
+    names = (name for text in listed for name in split_names(str(text), known))
+    within = list(dict.fromkeys(find_column(name, known, "--within names") for name in names))
+    load = None if request.load is None else find_column(str(request.load), known, "--load names")
     request = attrs.evolve(request, within=within, load=load)
-    columns = list(dict.fromkeys([*parsed.columns, *filter(None, (within, load))]))
+    columns = list(dict.fromkeys([*parsed.columns, *within, *filter(None, [load])]))
     with held_warnings() as held:  # a report repeats them
         sample, given = sample_of(methods, table, tree, parts, columns, subject, keeps_zeros=True)
         reference = _reference(methods.estimator, sample, table.frame, request)
         terms = Terms.of(parsed, sample.covariates, sample.places)
         design = Design.linear(cells_of(terms.covariates), terms.matrix, np.ones((sample.n, 1)))
-        if warning := cluster_warning(table.frame, _without_zeros(sample), design):
+        if warning := cluster_warning(table.frame, sample, design):
             warn(warning)
     for message in held:
         warn(message)
@@ -104,25 +108,23 @@ def _reference(
     return Reference.of_parts(request.reference, sample, frame)
 
 
-def _without_zeros(sample: Sample) -> Sample:
-    """Positive shares, for the check for repeated measures. Each gains half of the least amount."""
-    padded = sample.values + sample.values[sample.values > 0].min() / 2
-    return attrs.evolve(sample, values=closed(padded), counted=False)
-
-
-def changes_between_groups(methods: Methods, model: FittedModel, versus: int | None) -> Changes:
-    return Changes(partial(_of_groups, _estimators(methods), model, versus))
+def changes_between_groups(
+    methods: Methods, model: FittedModel, question: Question, plan: Plan
+) -> Changes:
+    if plan.contrasts is not None:  # a mistake in it is reported at once
+        plan.of(Term.of_groups(question, model.sample.covariates[question.name]).factors)
+    return Changes(partial(_of_groups, _estimators(methods), model, question, plan))
 
 
 def changes_with_terms(
-    methods: Methods, model: FittedModel, terms: Terms, versus: Hashable | None
+    methods: Methods, model: FittedModel, terms: Terms, plan: Plan
 ) -> Changes | None:
-    if not terms.formula.columns and versus is None:
+    if plan.references or plan.contrasts is not None:  # a mistake in it is reported at once
+        plan.of(f for term in _chosen_terms(model.sample, terms, Request()) for f in term.factors)
+    elif not terms.formula.columns:
         return None
-    if versus is not None:  # a mistake in it is reported at once
-        _planned(_chosen_terms(model.sample, terms, Request()), versus)
     find = partial(_of_formula, _estimators(methods), model.sample, terms, model.layout.tree)
-    return Changes(partial(find, Request(versus=versus), skip_untestable=True))
+    return Changes(partial(find, Request(plan=plan), skip_untestable=True))
 
 
 _Estimators = tuple[EffectEstimator, EffectEstimator | None]
@@ -134,11 +136,13 @@ def _estimators(methods: Methods) -> _Estimators:
     return methods.estimator, other and methods.registry.resolve(specs.EFFECT_ESTIMATOR, other)
 
 
-def _of_groups(estimators: _Estimators, model: FittedModel, versus: int | None) -> Effects:
-    term = Term.of_groups(model.design, str(model.sample.covariates.columns[0]))
-    [factor] = term.factors
-    planned = {factor.name: factor.against(factor.levels[versus or 0])}
-    tests = EffectTests([_term_tests(model.sample, term, planned)], model.layout.tree)
+def _of_groups(
+    estimators: _Estimators, model: FittedModel, question: Question, plan: Plan
+) -> Effects:
+    term = Term.of_groups(question, model.sample.covariates[question.name])
+    tests = EffectTests(
+        [_term_effects(model.sample, term, plan.of(term.factors))], model.layout.tree
+    )
     return _result(estimators, tests, DEFAULT["fdr"], [])
 
 
@@ -153,25 +157,32 @@ def _of_formula(
 ) -> Effects:
     """A term with too many levels, or too few rows, gives way to the others, and gets a note."""
     chosen = _chosen_terms(sample, terms, request)
-    planned, tests, reasons = _planned(chosen, request.versus), [], list[Exception]()
+    factors = {factor.name: factor for term in chosen for factor in term.factors}
+    planned, tests, reasons = request.plan.of(factors.values()), [], list[Exception]()
     skipped = (
         (DataError, OptionError) if skip_untestable else (UnreplicatedError, _TooManyLevelsError)
     )
     for term in chosen:
         try:
-            tests.append(_term_tests(sample, term, planned))
+            tests.append(_term_effects(sample, term, planned))
         except skipped as reason:
             reasons.append(reason)
     if not tests:
         raise reasons[0]
-    return _result(estimators, EffectTests(tests, tree, reference), request.fdr, reasons)
+    notes = [*map(str, reasons)] + [
+        f"These contrasts do not follow the coding in {name}. They are set by --versus and "
+        "--contrasts."
+        for name, factor in factors.items()
+        if terms.formula.factors[name].coding and bool(factor.coded) == (name in planned)
+    ]
+    return _result(estimators, EffectTests(tests, tree, reference), request.fdr, notes)
 
 
 class _TooManyLevelsError(DataError):
     """A factor has more levels than can be compared."""
 
 
-def _term_tests(sample: Sample, term: Term, planned: dict[str, list[Weights]]) -> TermTests:
+def _term_effects(sample: Sample, term: Term, planned: dict[str, list[Weights]]) -> TermEffects:
     for factor in term.factors:
         if len(factor.levels) > _MOST_LEVELS:
             raise _TooManyLevelsError(
@@ -179,13 +190,11 @@ def _term_tests(sample: Sample, term: Term, planned: dict[str, list[Weights]]) -
                 f"{len(factor.levels)} levels, and the limit is {_MOST_LEVELS}. If it names the "
                 "subjects, take it out of the formula and give it to --subject."
             )
-    return TermTests.of(sample, term, term.coefficients(planned))
+    return TermEffects.of(sample, term, term.coefficients(planned))
 
 
-def _result(
-    estimators: _Estimators, tests: EffectTests, fdr: float, reasons: Iterable[Exception]
-) -> Effects:
-    (estimator, other), notes = estimators, list(map(str, reasons))
+def _result(estimators: _Estimators, tests: EffectTests, fdr: float, notes: list[str]) -> Effects:
+    estimator, other = estimators
     if tests.reference is not None:
         other = None
     elif other and getattr(estimator, "assumes_few_changes", False) and tests.tests_two_parts:
@@ -220,38 +229,16 @@ def _chosen_terms(sample: Sample, terms: Terms, request: Request) -> list[Term]:
                 f"{suggestion(str(request.term), names)}"
             )
         known = named
-    if not (known := [term for term in known if request.within not in columns(term)]):
+    within = list(request.within or ())
+    if not (known := [term for term in known if columns(term).isdisjoint(within)]):
         raise OptionError(
-            f"--within gives the effect of another term at each level of {request.within}, so the "
-            f"term to test cannot hold {request.within} itself."
+            f"--within gives the effect of another term at each level of {listing(within)}, so the "
+            f"term to test cannot hold {' or '.join(within)} itself."
         )
-    within = [] if request.within is None else [_stratum(sample, request.within)]
-    return [Term.in_formula(terms, term, within) for term in known]
-
-
-def _planned(terms: Iterable[Term], versus: Hashable | None) -> dict[str, list[Weights]]:
-    """Each level against the one that `versus` names, in each factor that has it."""
-    if versus is None:
-        return {}
-    factors = [factor for term in terms for factor in term.factors]
-    found = {f.name: f.against(level) for f in factors for level in _called(f.levels, versus)}
-    if not found:
-        known = list(dict.fromkeys(level for factor in factors for level in factor.levels))
-        choices = f"the levels are {listing(known)}" if known else "no tested term has levels"
-        raise OptionError(
-            f"--versus names {versus}, and {choices}.{suggestion(str(versus), known)}"
-        )
-    return found
-
-
-def _called(levels: Sequence[str], name: Hashable) -> list[str]:
-    """A number is known however it is written: 1, "1" or "1.0"."""
-    if str(name) in levels:
-        return [str(name)]
-    numbers = pd.to_numeric(pd.Series([str(name), *levels]), errors="coerce").to_numpy()
-    return [
-        level for level, number in zip(levels, numbers[1:], strict=True) if number == numbers[0]
-    ]
+    strata = [_stratum(sample, name) for name in within]
+    if (cells := math.prod(len(factor.levels) for factor in strata)) > _MOST_LEVELS:
+        raise OptionError(f"--within makes {cells:,} cells, and the limit is {_MOST_LEVELS}.")
+    return [Term.in_formula(terms, term, strata) for term in known]
 
 
 def _stratum(sample: Sample, name: str) -> Factor:

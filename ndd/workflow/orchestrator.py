@@ -1,7 +1,7 @@
 """The workflow: one choice of each kind of method, and the jobs that compose them."""
 
 import os
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, cast
 
@@ -52,6 +52,7 @@ from ndd.workflow.diagnosing import Checks
 from ndd.workflow.effects import Request, find_effects
 from ndd.workflow.methods import Methods
 from ndd.workflow.modelling import completed, searched, solve
+from ndd.workflow.planning import Contrasts, Plan, Versus
 from ndd.workflow.preparing import Parts, formulas_of, prepare
 
 Model = NestedDirichlet | Fit | Tree | str
@@ -209,7 +210,8 @@ class Workflow:
         *,
         parts: Parts = None,
         subject: str | None = None,
-        versus: Hashable | None = None,
+        versus: Versus = None,
+        contrasts: Contrasts = None,
         level: float = DEFAULT["level"],
         adjust: str = DEFAULT["adjust"],
     ) -> Comparison:
@@ -218,8 +220,9 @@ class Workflow:
         if group is None:
             raise OptionError("Name the column that holds the groups.")
         problem = prepare(methods, data, tree, parts, group=group, subject=subject, tested=True)
-        control = comparing.control(problem.design, versus)
-        return comparing.compare(methods, solve(methods, problem), confidence, versus=control)
+        plan = Plan(versus, contrasts)
+        comparing.control(problem.design, plan)  # a mistake in it is reported before any search
+        return comparing.compare(methods, solve(methods, problem), confidence, plan=plan)
 
     def compare_mean(
         self,
@@ -236,7 +239,7 @@ class Workflow:
         methods, confidence = self._methods.seeded(), Confidence(level, adjust)
         problem = prepare(methods, data, tree, parts, subject=subject, tested=True)
         stated = comparing.stated_mean(mean, problem.sample.parts, parts)
-        return comparing.compare(methods, solve(methods, problem), confidence, stated)
+        return comparing.compare(methods, solve(methods, problem), confidence, Plan(), stated)
 
     def regress(
         self,
@@ -247,6 +250,8 @@ class Workflow:
         precision: str = DEFAULT["precision"],
         parts: Parts = None,
         subject: str | None = None,
+        versus: Versus = None,
+        contrasts: Contrasts = None,
     ) -> Regression:
         """Fit formulas such as `genotype * drug` for the branch means and the precisions."""
         methods, formulas = self._methods.seeded(), (mean, precision)
@@ -254,7 +259,8 @@ class Workflow:
             methods, data, tree, parts, formulas=formulas, subject=subject, tested=True
         )
         assert problem.terms
-        return regressing.regress(methods, solve(methods, problem), problem.terms)
+        plan = Plan(versus, contrasts)
+        return regressing.regress(methods, solve(methods, problem), problem.terms, plan)
 
     def effects(
         self,
@@ -265,14 +271,15 @@ class Workflow:
         parts: Parts = None,
         subject: str | None = None,
         term: str | None = None,
-        versus: Hashable | None = None,
-        within: str | None = None,
+        versus: Versus = None,
+        contrasts: Contrasts = None,
+        within: str | Sequence[str] | None = None,
         fdr: float = DEFAULT["fdr"],
         reference: str | Sequence[str] | None = None,
         load: str | None = None,
     ) -> Effects:
         """Say which parts changed with each term of a formula, and by how much."""
-        request = Request(term, versus, within, fdr, reference, load)
+        request = Request(term, Plan(versus, contrasts), within, fdr, reference, load)
         return find_effects(self._methods, data, formula, tree, parts, subject, request)
 
     def analyze(
@@ -282,7 +289,8 @@ class Workflow:
         *,
         parts: Parts = None,
         group: str | None = None,
-        versus: Hashable | None = None,
+        versus: Versus = None,
+        contrasts: Contrasts = None,
         mean: str = DEFAULT["mean"],
         precision: str = DEFAULT["precision"],
         subject: str | None = None,
@@ -303,14 +311,17 @@ class Workflow:
             subject=subject,
             tested=tested,
         )
+        plan = Plan(versus, contrasts)
         asked = {
             "group": group,
-            "versus": None if versus is None else str(versus),
+            "versus": ", ".join(map(str, plan.references)) or None,
+            **({} if contrasts is None else {"contrasts": str(contrasts)}),
             "mean": formulas and mean,
             "precision": formulas and precision,
             "subject": subject,
         }
-        return analyzing.analyze(methods, self._diagnostics(diagnostics), problem, support, asked)
+        checks = self._diagnostics(diagnostics)
+        return analyzing.analyze(methods, checks, problem, support, plan, asked)
 
     def study(
         self,

@@ -14,10 +14,11 @@ from ndd.workflow.effects import changes_with_terms
 from ndd.workflow.group_testing import run_test
 from ndd.workflow.methods import Methods
 from ndd.workflow.modelling import Solution, likely_cause
+from ndd.workflow.planning import Plan
 
 
 def regress(
-    methods: Methods, solution: Solution, terms: tuple[Terms, Terms], versus: str | None = None
+    methods: Methods, solution: Solution, terms: tuple[Terms, Terms], plan: Plan
 ) -> Regression:
     """Formulas that only name groups were solved as groups, and get their coefficients here."""
     (model, found), groups, note = solution, None, ""
@@ -43,6 +44,6 @@ def regress(
         methods.test,
         methods.resampler,
     )
-    changes = changes_with_terms(methods, model, terms[0], versus)
+    changes = changes_with_terms(methods, model, terms[0], plan)
     source = FittedRegression(coefficients, tests, methods.approximator.marginal, changes)
     return Regression(note, source)

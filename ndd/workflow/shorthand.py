@@ -1,6 +1,6 @@
 """The public functions. Each builds a `Workflow` and calls its method of the same name."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 from ndd.files import PathLike
@@ -25,6 +25,7 @@ from ndd.workflow.comparing import Mean
 from ndd.workflow.comparing_trees import Trees
 from ndd.workflow.keywords import spelled_out
 from ndd.workflow.orchestrator import Model, Workflow
+from ndd.workflow.planning import Contrasts, Versus
 from ndd.workflow.preparing import Parts
 
 
@@ -237,7 +238,8 @@ def compare_groups(
     *,
     parts: Parts = None,
     subject: str | None = None,
-    versus: Hashable | None = None,
+    versus: Versus = None,
+    contrasts: Contrasts = None,
     level: float = DEFAULT["level"],
     adjust: str = DEFAULT["adjust"],
     **options: Unpack[keywords.Comparing],
@@ -265,7 +267,15 @@ def compare_groups(
     robust True
     """
     return Workflow(**options).compare_groups(
-        data, group, tree, parts=parts, subject=subject, versus=versus, level=level, adjust=adjust
+        data,
+        group,
+        tree,
+        parts=parts,
+        subject=subject,
+        versus=versus,
+        contrasts=contrasts,
+        level=level,
+        adjust=adjust,
     )
 
 
@@ -313,6 +323,8 @@ def regress(
     precision: str = DEFAULT["precision"],
     parts: Parts = None,
     subject: str | None = None,
+    versus: Versus = None,
+    contrasts: Contrasts = None,
     **options: Unpack[keywords.Regressing],
 ) -> Regression:
     """Fit a Dirichlet regression at each node of a tree, by maximum likelihood.
@@ -333,7 +345,14 @@ def regress(
     0  genotype   3
     """
     return Workflow(**options).regress(
-        data, tree, mean=mean, precision=precision, parts=parts, subject=subject
+        data,
+        tree,
+        mean=mean,
+        precision=precision,
+        parts=parts,
+        subject=subject,
+        versus=versus,
+        contrasts=contrasts,
     )
 
 
@@ -346,8 +365,9 @@ def effects(
     parts: Parts = None,
     subject: str | None = None,
     term: str | None = None,
-    versus: Hashable | None = None,
-    within: str | None = None,
+    versus: Versus = None,
+    contrasts: Contrasts = None,
+    within: str | Sequence[str] | None = None,
     fdr: float = DEFAULT["fdr"],
     reference: str | Sequence[str] | None = None,
     load: str | None = None,
@@ -389,6 +409,7 @@ def effects(
         subject=subject,
         term=term,
         versus=versus,
+        contrasts=contrasts,
         within=within,
         fdr=fdr,
         reference=reference,
@@ -403,7 +424,8 @@ def analyze(
     *,
     parts: Parts = None,
     group: str | None = None,
-    versus: Hashable | None = None,
+    versus: Versus = None,
+    contrasts: Contrasts = None,
     mean: str = DEFAULT["mean"],
     precision: str = DEFAULT["precision"],
     subject: str | None = None,
@@ -432,6 +454,7 @@ def analyze(
         parts=parts,
         group=group,
         versus=versus,
+        contrasts=contrasts,
         mean=mean,
         precision=precision,
         subject=subject,

@@ -16,4 +16,5 @@ class Bootstrap:
 
     def pvalue(self, hypothesis: Hypothesis) -> PValue:
         null = hypothesis.bootstrap(self.replicates, exact=False)
-        return PValue.from_replicates(hypothesis.statistic, null)
+        outcome = PValue.from_replicates(hypothesis.statistic, null)
+        return attrs.evolve(outcome, likelihood_ratio=outcome.value)

@@ -15,9 +15,8 @@ class Chi2:
     def pvalue(self, hypothesis: Hypothesis) -> PValue:
         small = hypothesis.smallest_group < rows_needed(hypothesis)
         note = "With groups this small, χ² p-values are too low: --test bootstrap is safer."
-        return PValue(
-            special.chdtrc(hypothesis.df, hypothesis.statistic), note=note if small else ""
-        )
+        pvalue = float(special.chdtrc(hypothesis.df, hypothesis.statistic))
+        return PValue(pvalue, note=note if small else "", likelihood_ratio=pvalue)
 
 
 def rows_needed(hypothesis: Hypothesis) -> float:

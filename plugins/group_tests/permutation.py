@@ -20,4 +20,5 @@ class Permutation:
     replicates: int = whole(999)
 
     def pvalue(self, hypothesis: Hypothesis) -> PValue:
-        return PValue.from_replicates(hypothesis.statistic, hypothesis.permute(self.replicates))
+        outcome = PValue.from_replicates(hypothesis.statistic, hypothesis.permute(self.replicates))
+        return attrs.evolve(outcome, likelihood_ratio=outcome.value)

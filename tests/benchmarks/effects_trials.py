@@ -45,6 +45,14 @@ def groups(*sizes, spreads=None):
     )
 
 
+def all_pairs(rng, n=5):
+    """Five groups, of which the last changes."""
+    level = np.arange(5).repeat(n)
+    design, doses = pd.DataFrame({"g": np.array(list("abcde"))[level]}), np.triu_indices(5, 1)[1]
+    call = {"formula": "g", "contrasts": "pairs"}
+    return Plan(design, 1.0 * (level == 4), call, tuple(1.0 * (doses == 4)))
+
+
 def confounded(rng, n=30):
     plan = groups(n // 2, n // 2)(rng)
     age = plan.dose + rng.normal(0, 0.7, n)
@@ -292,6 +300,7 @@ DESIGNS = {
     "`within`": {"plan": partial(factorial, within=True)},
     "shares": {"plan": groups(8, 8), "measured": "shares"},
     "shares with a detection limit": {"plan": groups(8, 8), "measured": "above a limit"},
+    "all pairs of five groups": {"plan": all_pairs},
 }
 """Settings of `cells`, each of which is run under all three nulls."""
 

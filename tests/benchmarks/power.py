@@ -86,7 +86,7 @@ def weights_and_correlation(count, correlation, shift, rng):
     compare = partial(ndd.compare_groups, data, "g", TREE, subject="animal", random_state=0)
     result = compare()
     with mock.patch(
-        "ndd.inference.tests.score_residuals.subject_weights", return_value=np.ones(count)
+        "ndd.inference.design.account.Account.unit_weights", return_value=np.ones(count)
     ):
         by_rows = compare()
     return {

@@ -58,7 +58,7 @@ def test_the_cluster_robust_variance_is_cr2_written_out():
     left = np.eye(18) - root @ x @ solver
     adjusted = linalg.inv(linalg.sqrtm(left * same)) @ solver[-1]
     scores = np.array([(adjusted * (subject == g)) @ left @ root @ y for g in range(7)])
-    regression = LeastSquares.of(x[:, :2], x[:, 2], subject)
+    regression = LeastSquares.of(x[:, :2], x[:, 2], subject, correlation=0.5)
     assert regression.weights @ y == pytest.approx(solver[-1] @ root @ y)
     variances = regression.robust_variance(regression.residuals(y)).values
     assert variances == pytest.approx((scores**2).sum(axis=0))

@@ -290,7 +290,9 @@ def test_unequal_depth_is_no_difference():
         )
     assert np.mean(pvalues) == pytest.approx(0.5, abs=0.17)  # two standard errors
     counts, wide = data[list(model.parts)].to_numpy(float), np.repeat(np.eye(2), 15, axis=0)
-    level = detection.rarefied(counts, np.ones((30, 1)), wide, np.random.default_rng(0))
+    level = detection.subsampled(
+        counts, detection.common_depth(counts, np.ones((30, 1)), wide), np.random.default_rng(0)
+    )
     assert set(level.sum(axis=1)) == {100}
     assert (level <= counts).all()
 

@@ -155,7 +155,8 @@ def test_repeated_animals_are_noticed_and_then_show_no_effect(run):
 def test_pairs_are_not_tested_by_chi2(run):
     line = "regress paired_null.csv --tree A,B,C,D --mean visit+patient --seed 0 --json"
     visit = json.loads(run(line).stdout)["anova"][0]
-    assert (visit["term"], visit["test"]) == ("visit", "bootstrap")
+    assert visit["term"] == "visit"
+    assert "took the bootstrap" in visit["note"]
     assert visit["robust_pvalue"] > 0.01
 
 

@@ -17,13 +17,22 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, OptionError
-from ndd.model.design import Design, whitening
+from ndd.inference.design.question import Question
+from ndd.model.design import as_labels, cells_of, whitening
+from ndd.model.expression import ORDERED_CODINGS, has_order
 from ndd.model.terms import Terms
-from ndd.numerics.arrays import Flags, Floats, Ints
+from ndd.numerics.arrays import Flags, Floats
 
 _MOST_PAIRS = 15
 """The test of a whole term compares every pair of levels, if that takes at most so many contrasts,
 as six levels do. Beyond that, each level is compared with the mean of the others."""
+
+
+def level_pairs(count: int, reference: int | None = None) -> list[tuple[int, int]]:
+    """Each of so many levels with the reference; or without one, each with every later one."""
+    if reference is None:
+        return list(itertools.combinations(range(count), 2))
+    return [(level, reference) for level in range(count) if level != reference]
 
 
 class Weights(NamedTuple):
@@ -41,12 +50,17 @@ class Factor:
     basis: Floats
     levels: tuple[str, ...] = ()
     """Empty, for numbers."""
+    order: tuple[str, ...] = ()
+    """The levels from low to high, if they are numbers or were given in an order."""
+    coded: tuple[Weights, ...] = ()
+    """The contrasts of a polynomial or a Helmert coding in the formula."""
 
     @classmethod
     def of_labels(cls, name: str, labels: Any) -> "Factor":
         labels = pd.Categorical(labels)
-        indicators = np.eye(len(labels.categories))[labels.codes]
-        return cls(name, indicators, tuple(map(str, labels.categories)))
+        indicators, levels = np.eye(len(labels.categories))[labels.codes], labels.categories
+        names = tuple(map(str, levels))
+        return cls(name, indicators, names, names * has_order(labels))
 
     @classmethod
     def in_formula(cls, terms: Terms, name: str) -> "Factor":
@@ -59,9 +73,19 @@ class Factor:
         values = getattr(values, "__wrapped__", values)  # formulaic wraps what its functions return
         if isinstance(values, dict):  # a spline's basis
             values = np.column_stack([v for k, v in values.items() if not str(k).startswith("__")])
-        if name.startswith("C(") or values.dtype.kind in "Ob":
-            return cls.of_labels(name, values)
-        return cls(name, np.column_stack([np.ones(len(values)), np.asarray(values, float)]))
+        if not name.startswith("C(") and values.dtype.kind not in "Ob":
+            return cls(name, np.column_stack([np.ones(len(values)), np.asarray(values, float)]))
+        factor = cls.of_labels(name, values)
+        if listed := expression.listed_levels:
+            categories = list(pd.Categorical(values).categories)
+            order = (factor.levels[categories.index(x)] for x in listed if x in categories)
+            factor = attrs.evolve(factor, order=tuple(order))
+        if expression.coding in ORDERED_CODINGS:
+            labels, matrix = terms.coding_of(name)
+            weights = np.linalg.pinv(matrix[factor.basis.argmax(axis=0)]).round(14)
+            coded = map(Weights, (label.removeprefix(name) for label in labels[1:]), weights[1:])
+            factor = attrs.evolve(factor, coded=tuple(coded))
+        return factor
 
     @property
     def is_curve(self) -> bool:
@@ -78,18 +102,25 @@ class Factor:
     def against(self, reference: str | None = None) -> list[Weights]:
         """Each level against the reference, by default the first; or each number's slope."""
         if self.levels:
-            reference = self.levels[0] if reference is None else reference
-            return [self._pair(level, reference) for level in self.levels if level != reference]
+            base = 0 if reference is None else self.levels.index(reference)
+            return [self._pair(*pair) for pair in level_pairs(len(self.levels), base)]
         slopes = np.eye(self.basis.shape[1])[1:]
         return [
             Weights(f"per unit of {self.name}" + f"[{j}]" * self.is_curve, slope)
             for j, slope in enumerate(slopes, 1)
         ]
 
-    def pairs(self) -> list[Weights]:
-        """Each level against each earlier one."""
-        pairs = itertools.combinations(self.levels, 2)
-        return [self._pair(level, earlier) for earlier, level in pairs] or self.against()
+    def pairs(self, first: str | None = None) -> list[Weights]:
+        """Each level against each earlier one. One level may be put `first`."""
+        order = sorted(range(len(self.levels)), key=lambda i: self.levels[i] != first)
+        pairs = [self._pair(order[j], order[i]) for i, j in level_pairs(len(order))]
+        return pairs or self.against()
+
+    def trend(self) -> Weights:
+        """The least-squares slope of the levels' means, for each step up their order."""
+        steps = np.array([self.order.index(level) for level in self.levels], float)
+        steps -= steps.mean()
+        return Weights(f"per step of {self.name}", steps / (steps @ steps))
 
     def deviations(self) -> list[Weights]:
         """Each level against the mean of the others."""
@@ -112,52 +143,58 @@ class Factor:
             above = values > values[rows].mean() + rounding
         return np.where(above, 1.0, -1.0)
 
-    def _pair(self, level: str, reference: str) -> Weights:
-        weights = [(own == level) - (own == reference) for own in self.levels]
-        return Weights(f"{level} vs {reference}", np.array(weights, float), (level, reference))
+    def _pair(self, level: int, reference: int) -> Weights:
+        picks, names = np.eye(len(self.levels)), (self.levels[level], self.levels[reference])
+        return Weights(" vs ".join(names), picks[level] - picks[reference], names)
 
 
 @attrs.frozen(eq=False)
 class Term:
     """A product of factors, with the model matrix that it is adjusted for."""
 
-    name: str
+    question: Question
     factors: Sequence[Factor]
-    others: Floats
     within: Sequence[Factor] = ()
     """The factors in each of whose cells the term's effects are estimated apart."""
 
     @classmethod
-    def of_groups(cls, groups: Design, name: str) -> "Term":
-        labels = pd.Categorical.from_codes(groups.cell, pd.Index(map(str, groups.labels)))
-        return cls(name, [Factor.of_labels(name, labels)], np.empty((len(labels), 0)))
+    def of_groups(cls, question: Question, labels: Any) -> "Term":
+        """The groups that a question is about, from the column of their labels."""
+        factor = Factor.of_labels(question.name, as_labels(labels))
+        levels = tuple(map(str, question.wide.labels))
+        basis = np.eye(len(levels))[question.cell]
+        order = tuple(level for level in factor.order if level in levels)
+        return cls(question, [Factor(question.name, basis, levels, order)])
 
     @classmethod
     def in_formula(cls, terms: Terms, term: Any, within: Sequence[Factor] = ()) -> "Term":
         """Adjusted for all the terms that do not contain it (type II)."""
         names = [factor.expr for factor in term.factors if factor.expr in terms.formula.factors]
-        factors = [Factor.in_formula(terms, name) for name in names]
-        return cls(str(term), factors, terms.around(term)[0], within)
+        constant = np.ones((len(terms.matrix), 1))
+        question = Question.of_term(terms, term, constant, cells_of(terms.covariates))
+        return cls(question, [Factor.in_formula(terms, name) for name in names], within)
+
+    @property
+    def name(self) -> str:
+        return self.question.name
+
+    @property
+    def others(self) -> Floats:
+        return self.question.matrices[0][self.question.cell]
 
     @property
     def cells(self) -> Floats:
         """By row, every product of one column from each factor's basis."""
         return _crossed([*self.within, *self.factors])
 
-    @property
-    def level(self) -> Ints:
-        """Each row's cell of the factors that have levels, numbered from 0."""
-        labelled = [factor for factor in self.factors if factor.levels]
-        cells = _crossed(labelled) if labelled else np.ones((len(self.others), 1))
-        return np.asarray(cells.argmax(axis=1))
-
     def coefficients(self, planned: Mapping[str, list[Weights]]) -> list["Coefficient"]:
         """The contrasts to report, and then any more that the test of the whole term needs.
 
-        A factor with no `planned` contrasts has each level against its first.
+        Without `planned` contrasts, a factor has its coding's, or each level against its first.
         """
         self._require_main_effects()
-        reported = list(self._products([planned.get(f.name) or f.against() for f in self.factors]))
+        chosen = [planned.get(f.name) or list(f.coded) or f.against() for f in self.factors]
+        reported = list(self._products(chosen))
         symmetric = [factor.pairs() for factor in self.factors]
         if math.prod(map(len, symmetric)) > _MOST_PAIRS:
             symmetric = [factor.deviations() for factor in self.factors]

@@ -11,32 +11,17 @@ import numpy as np
 from scipy import special
 
 from ndd.errors import warn
-from ndd.inference.design.question import Question
 from ndd.numerics.arrays import Flags, Floats, Ints
-from ndd.samples.sample import Sample, closed
 from ndd.samples.zeros import RawAmounts
 
 _URN = 10**9 - 1
 """The most that NumPy draws from without replacement."""
 
 
-def comparable_shares(sample: Sample, question: Question, rng: np.random.Generator) -> Floats:
-    """The observed shares with their zeros, after any rarefaction or common censoring."""
-    amounts = censored_alike(sample, question.level[question.cell])
-    if sample.raw is not None and amounts is not sample.raw.values:
-        return closed(amounts)
-    if (counts := sample.counts) is None:
-        return sample.observed
-    narrow, wide = (matrix[question.cell] for matrix in question.matrices)
-    return closed(rarefied(counts, narrow, wide, rng))
-
-
-def censored_alike(sample: Sample, level: Ints) -> Floats:
-    """The amounts as they were given, with each part under one limit of detection in all levels."""
-    if (raw := sample.raw) is None:
-        return sample.values
-    if not (limits := _common_limits(raw, level, infer=sample.imputed)).any():
-        return raw.values
+def censored_alike(raw: RawAmounts, level: Ints, infer: bool) -> Floats | None:
+    """The amounts, with each part under one limit of detection in all levels; None without any."""
+    if not (limits := _common_limits(raw, level, infer)).any():
+        return None
     kept = (raw.values >= limits) | (raw.values == raw.values.max(axis=1, keepdims=True))
     return np.asarray(raw.values * kept)
 
@@ -76,8 +61,8 @@ def _evident_limit(values: Floats, own: Flags, part: str) -> float:
     return float(smallest) if smallest < np.inf and chance < 0.1 else 0.0
 
 
-def rarefied(counts: Floats, narrow: Floats, wide: Floats, rng: np.random.Generator) -> Floats:
-    """The counts, subsampled to one total if their totals differ with the term; else as they are.
+def common_depth(counts: Floats, narrow: Floats, wide: Floats) -> int | None:
+    """The total to rarefy to, if the rows' totals differ with the term.
 
     A row with under a third of the shallowest group's usual total does not set the depth, and is
     kept whole.
@@ -85,9 +70,8 @@ def rarefied(counts: Floats, narrow: Floats, wide: Floats, rng: np.random.Genera
     totals = counts.sum(axis=1)
     test = nested_f_test(narrow, wide, np.log(totals))
     if not narrow.shape[1] or np.ptp(test.effect) < np.log(1.25) or test.pvalue > 0.05:
-        return counts
-    depth = totals[totals >= np.exp(test.fitted.min()) / 3].min()
-    return _subsampled(counts.astype(np.int64), int(depth), rng)
+        return None
+    return int(totals[totals >= np.exp(test.fitted.min()) / 3].min())
 
 
 class FTest(NamedTuple):
@@ -112,7 +96,9 @@ def _projection(x: Floats, y: Floats) -> tuple[Floats, int]:
     return x @ coefficients, int(rank)
 
 
-def _subsampled(counts: Ints, depth: int, rng: np.random.Generator) -> Floats:
+def subsampled(amounts: Floats, depth: int, rng: np.random.Generator) -> Floats:
+    """So many reads of each row, drawn without replacement."""
+    counts = amounts.astype(np.int64)
     left = counts.sum(axis=1)
     if (deep := left > _URN).any():
         counts[deep] = rng.binomial(counts[deep], 0.99 * _URN / left[deep, None])

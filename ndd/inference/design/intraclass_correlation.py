@@ -81,17 +81,10 @@ class Anova(NamedTuple):
 def log_ratios(sample: Sample) -> Floats:
     """The centred log ratios of the largest parts, which need no fit and no tree."""
     shares = sample.positive
+    if not shares.min() > 0:  # where zeros were kept, each share gains half of the least
+        shares = sample.observed + sample.observed[shares > 0].min() / 2
     logs = np.log(shares[:, np.argsort(-shares.mean(axis=0))[:_MOST_PARTS]])
     return np.asarray(logs - logs.mean(axis=1, keepdims=True))
-
-
-def subject_weights(sample: Sample, design: Design, units: Ints) -> Floats:
-    """The weight of each of a unit's rows, 1 / (1 + (m − 1) ρ), relative to the largest."""
-    sizes = np.bincount(units)
-    if sizes.min() == sizes.max():
-        return np.ones(len(sizes))
-    weights = 1 / (1 + (sizes - 1) * _overall_correlation(sample, design, units))
-    return np.asarray(weights / weights.max())
 
 
 def design_effect(sample: Sample, design: Design) -> float:
@@ -100,7 +93,7 @@ def design_effect(sample: Sample, design: Design) -> float:
         return 1.0
     sizes = np.bincount(sample.units)
     return float(
-        1 + _overall_correlation(sample, design, sample.units) * (sizes @ sizes / sample.n - 1)
+        1 + overall_correlation(sample, design, sample.units) * (sizes @ sizes / sample.n - 1)
     )
 
 
@@ -120,6 +113,7 @@ def correlation_table(model: FittedModel, confidence: Confidence, seed: int) -> 
     )
 
 
-def _overall_correlation(sample: Sample, design: Design, units: Ints) -> float:
+def overall_correlation(sample: Sample, design: Design, units: Ints) -> float:
+    """One correlation for all the parts, from their log ratios."""
     anova = Anova.of(log_ratios(sample), design.cells.mean[design.cell], units)
     return float(np.nan_to_num(anova.correlation))

@@ -3,23 +3,20 @@
 Equal means in several groups, a stated mean, and a term of a regression are all ways to build it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 
 from ndd.errors import NotApplicableError
+from ndd.inference.design.clusters import Block, directions, varies_within
 from ndd.inference.resampling import balanced_rows, unit_values
 from ndd.model.design import Design, cells_of, orthonormal, unit_means, whitening
 from ndd.model.terms import Terms
-from ndd.numerics.arrays import Flags, Floats, Ints, sums_by
+from ndd.numerics.arrays import Floats, Ints, sums_by
 from ndd.samples.sample import Sample, numbered
-
-WITHIN = 0.25
-"""A column is within units if they hold this share of its variation. A visit has half or more, as
-long as every subject has the first one. An age, which differs mostly between subjects, has less."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -34,8 +31,7 @@ class Question:
     """The term, in a regression."""
     about: Literal["mean", "precision"] = "mean"
     """Which of the two model matrices the designs differ in."""
-    blocks: Ints | None = None
-    """Each row's level of another factor that has few rows to a level, as a patient has."""
+    block: Block | None = None
     is_interaction: bool = False
 
     @classmethod
@@ -47,6 +43,22 @@ class Question:
             Design(groups.cell, (), (common, np.eye(count)), stated), groups, np.arange(count), name
         )
 
+    @classmethod
+    def of_terms(
+        cls, mean: Terms, tested: Sequence[Any], designs: tuple[Design, Design]
+    ) -> "Question":
+        """Do some terms of the mean matter? The designs are those without them and with them."""
+        factors = list(dict.fromkeys(name for term in tested for name in mean.factors_of(term)))
+        level = cells_of(mean.covariates[factors])[np.unique(designs[1].cell, True)[1]]
+        name, block = " + ".join(map(str, tested)), Block.beside(mean, factors)
+        return cls(*designs, level, name, "mean", block, all(term.degree > 1 for term in tested))
+
+    @classmethod
+    def of_term(cls, mean: Terms, term: Any, precision: Floats, cell: Ints) -> "Question":
+        """Does one term of the mean matter, given all that do not contain it (type II)?"""
+        narrow, wide = (Design.linear(cell, own, precision) for own in mean.around(term))
+        return cls.of_terms(mean, [term], (narrow, wide))
+
     @property
     def cell(self) -> Ints:
         return self.wide.cell
@@ -57,6 +69,11 @@ class Question:
         if self.about == "mean":
             return self.narrow.mean_matrix, self.wide.mean_matrix
         return self.narrow.precision_matrix, self.wide.precision_matrix
+
+    @property
+    def by_row(self) -> tuple[Floats, Floats]:
+        """The same, with a row for each row."""
+        return self.matrices[0][self.cell], self.matrices[1][self.cell]
 
     @cached_property
     def tested(self) -> Floats:
@@ -84,11 +101,11 @@ class Question:
         """
         if self.about == "mean" and self.compares_subjects(sample):
             return np.arange(sample.n)
-        return sample.units if sample.clustered or self.blocks is None else self.blocks
+        return sample.units if sample.clustered or self.block is None else self.block.labels
 
     def varies_within(self, units: Ints) -> bool:
         """Whether the tested term is one within units, such as the visit, or has a part that is."""
-        return bool(units.max() + 1 < len(units) and self._directions(units)[1].any())
+        return varies_within(self.matrices[0][self.cell], self.tested[self.cell], units)
 
     def centred_within(self, units: Ints) -> tuple[Floats, Floats]:
         """The narrow matrix and the tested columns by row, such that no effect within units is
@@ -97,19 +114,12 @@ class Question:
         The tested columns are centred within units, where they vary there. The narrow matrix gains
         its own units' means (Mundlak, 1978). In a balanced design, neither changes any result.
         """
-        narrow, (tested, within) = self.matrices[0][self.cell], self._directions(units)
+        narrow = self.matrices[0][self.cell]
+        tested, within = directions(narrow, self.tested[self.cell], units)
         narrow = orthonormal(
             np.hstack([narrow, unit_means(units, narrow)]), like=np.tile(narrow, 2)
         )
         return narrow, tested - unit_means(units, tested) * within
-
-    def _directions(self, units: Ints) -> tuple[Floats, Flags]:
-        """The tested columns by row, rotated so that each is within units or between them."""
-        narrow, tested = orthonormal(self.matrices[0][self.cell]), self.tested[self.cell]
-        tested = orthonormal(tested - narrow @ (narrow.T @ tested))
-        deviations = tested - unit_means(units, tested)
-        shares, rotation = np.linalg.eigh(deviations.T @ deviations)
-        return tested @ rotation, shares >= WITHIN
 
     def compares_subjects(self, sample: Sample) -> bool:
         """Whether the tested term of a regression is the column of subjects itself."""
@@ -168,23 +178,8 @@ def term_questions(mean: Terms, precision: Terms, cell: Ints) -> Iterator[Questi
     """A question for each term of two formulas, given all that do not contain it (type II)."""
     first = np.unique(cell, return_index=True)[1]
     for term in (term for term in mean.formula.terms if term.degree):
-        narrow, wide = (Design.linear(cell, own, precision.matrix) for own in mean.around(term))
-        factors = mean.factors_of(term)
-        level = cells_of(mean.covariates[factors])[first]
-        yield Question(
-            narrow, wide, level, str(term), "mean", _blocks(mean, factors), term.degree > 1
-        )
+        yield Question.of_term(mean, term, precision.matrix, cell)
     for term in (term for term in precision.formula.terms if term.degree):
         narrow, wide = (Design.linear(cell, mean.matrix, own) for own in precision.around(term))
         level = cells_of(precision.covariates[precision.factors_of(term)])[first]
         yield Question(narrow, wide, level, str(term), "precision")
-
-
-def _blocks(mean: Terms, tested: list[str]) -> Ints | None:
-    """Each row's level of a blocking factor, such as a patient: one with many small levels."""
-    alone = [mean.factors_of(term) for term in mean.formula.terms if term.degree == 1]
-    for name in (names[0] for names in alone if names and names[0] not in tested):
-        levels = len(mean.levels[name])
-        if len(mean.covariates) / levels <= max(3, levels / 2):
-            return numbered(mean.covariates[name])
-    return None

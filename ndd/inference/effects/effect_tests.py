@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.errors import DataError, listing
+from ndd.errors import DataError, held_warnings, listing
+from ndd.inference.design.account import Account
 from ndd.inference.design.contrasts import Coefficient, Term
-from ndd.inference.design.detection import censored_alike
 from ndd.inference.effects.clustering import residual_tree
 from ndd.inference.effects.contrast import EffectEstimator
 from ndd.inference.effects.least_squares import LeastSquares
@@ -22,45 +22,47 @@ from ndd.samples.sample import Sample
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree, clade_name
 
+_MANY_LEVELS = 6
+"""With more, a block's own contrasts crowd a finding, which then says how to be rid of them."""
+
 
 class UnreplicatedError(DataError):
     """A contrast rests on a single row or subject."""
 
 
 @attrs.frozen(eq=False, slots=False)
-class TermTests:
+class TermEffects:
     """One term's contrasts, on rows that are comparable for that term."""
 
-    sample: Sample
+    account: Account
     term: Term
     coefficients: Sequence[Coefficient]
     mixes_strata: bool
     """Whether some contrast varies within subjects, but is estimated between them as well."""
 
     @classmethod
-    def of(cls, sample: Sample, term: Term, coefficients: Sequence[Coefficient]) -> "TermTests":
+    def of(cls, sample: Sample, term: Term, coefficients: Sequence[Coefficient]) -> "TermEffects":
         """A contrast that cannot be tested is refused at once."""
-        mixed = [_regression(sample, own).mixes_strata for own in coefficients if own.reported]
-        return cls(sample, term, coefficients, any(mixed))
-
-    @cached_property
-    def amounts(self) -> Floats:
-        return censored_alike(self.sample, self.term.level)
+        account = Account(sample, term.question)
+        mixed = [_regression(account, own).mixes_strata for own in coefficients if own.reported]
+        return cls(account, term, coefficients, any(mixed))
 
     @cached_property
     def counts(self) -> Floats:
-        return self.amounts if self.sample.counted else as_counts(self.amounts)
+        with held_warnings():  # where limits are inferred, the overall test has warned of them
+            amounts = self.account.amounts
+        return amounts if self.account.sample.counted else as_counts(amounts)
 
     def of_parts(
         self, coefficient: Coefficient, estimator: EffectEstimator, reference: Reference | None
     ) -> pd.DataFrame:
         if reference is not None:  # from the data's own unit to that of the counts
-            reference = reference.times(self.counts.sum(axis=1) / self.amounts.sum(axis=1))
-        regression = _regression(self.sample, coefficient)
+            reference = reference.times(self.counts.sum(axis=1) / self.account.amounts.sum(axis=1))
+        regression = _regression(self.account, coefficient)
         return part_effects(self.counts, coefficient, regression, estimator, reference)
 
     def of_branches(self, coefficient: Coefficient, layout: Layout) -> pd.DataFrame:
-        regression = _regression(self.sample, coefficient)
+        regression = _regression(self.account, coefficient)
         return branch_effects(self.counts, layout, coefficient, regression)
 
 
@@ -68,13 +70,13 @@ class TermTests:
 class EffectTests:
     """False discovery rates are by Benjamini and Hochberg, over all the rows of one term."""
 
-    terms: Sequence[TermTests]
+    terms: Sequence[TermEffects]
     given_tree: Tree | None
     reference: Reference | None = None
 
     @property
     def sample(self) -> Sample:
-        return self.terms[0].sample
+        return self.terms[0].account.sample
 
     @property
     def reported(self) -> list[Coefficient]:
@@ -107,6 +109,10 @@ class EffectTests:
                 "estimated between subjects as well."
             )
         terms = [tests.term for tests in self.terms]
+        blocks = {term.question.block.name for term in terms if term.question.block}
+        for term in terms:
+            if len(term.factors[0].levels) > _MANY_LEVELS and term.name in blocks:
+                yield f"If {term.name} only names the subjects, give it to --subject instead."
         if names := [term.name for term in terms if any(own.is_curve for own in term.factors)]:
             yield (
                 f"The columns of {listing(names)} have no unit of their own, so the sizes of those "
@@ -139,14 +145,14 @@ class EffectTests:
         return _with_qvalues(self._stacked(lambda t, c: t.of_branches(c, layout), names, True))
 
     def _of_parts(self, estimator: EffectEstimator, only_reported: bool) -> pd.DataFrame:
-        def tabulate(tests: TermTests, coefficient: Coefficient) -> pd.DataFrame:
+        def tabulate(tests: TermEffects, coefficient: Coefficient) -> pd.DataFrame:
             return tests.of_parts(coefficient, estimator, self.reference)
 
         return self._stacked(tabulate, {"part": self.sample.parts}, only_reported)
 
     def _stacked(
         self,
-        tabulate: Callable[[TermTests, Coefficient], pd.DataFrame],
+        tabulate: Callable[[TermEffects, Coefficient], pd.DataFrame],
         names: Mapping[str, Sequence[str]],
         only_reported: bool,
     ) -> pd.DataFrame:
@@ -161,9 +167,11 @@ class EffectTests:
         return pd.concat(tables, ignore_index=True)
 
 
-def _regression(sample: Sample, coefficient: Coefficient) -> LeastSquares:
+def _regression(account: Account, coefficient: Coefficient) -> LeastSquares:
     """It is made anew for each use, since those of a factor with many levels fill the memory."""
-    regression = LeastSquares.of(*coefficient.columns(), sample.units)
+    sample = account.sample  # a block is among the other columns, so only subjects are clusters
+    correlation = account.correlation if sample.clustered else 0.0
+    regression = LeastSquares.of(*coefficient.columns(), sample.units, correlation)
     name = f"The term {coefficient.term.name} ({coefficient.label})"
     if not regression.estimable:
         raise DataError(

@@ -2,7 +2,7 @@
 
 The coefficient is a weighted sum of the rows, b = wᵀy. Where the tested column varies within
 subjects, each subject is its own control (the fixed-effects, or within, estimator). Otherwise the
-rows of a subject get a working correlation of ½, which loses little whatever the true one is.
+rows of a subject are given their estimated correlation.
 
 Two estimates of the variance of b are offered. The pooled one assumes that all rows vary alike,
 with one component between subjects and one within them. The cluster-robust one (CR2) does not, and
@@ -16,12 +16,13 @@ import attrs
 import numpy as np
 from scipy import sparse
 
+from ndd.inference.design.clusters import varies_within
 from ndd.model.design import whitening
 from ndd.numerics.arrays import Flags, Floats, Ints
 from ndd.samples.sample import numbered
 
-_ENOUGH_WITHIN = 0.25
-"""Subjects are their own controls if that keeps this much of the information on the coefficient."""
+_MOST_CORRELATION = 0.99
+"""At 1, no comparison between subjects would be left."""
 _EQUAL_RESPONSES = 10
 """In judging which units are noisy, as if so many more responses had equal variances."""
 _ROUNDING = 1e-9
@@ -42,19 +43,25 @@ class LeastSquares:
     tested: Floats
     units: Ints
     """Each row's independent unit, numbered from 0: its subject, or else the row itself."""
+    correlation: float = 0.0
+    """Of two rows of one unit."""
     within_units: bool = False
 
     @classmethod
-    def of(cls, narrow: Floats, tested: Floats, units: Ints) -> "LeastSquares":
-        """Within units if enough of the tested column varies there, and else across them."""
-        across, within = cls(narrow, tested, units), cls(narrow, tested, units, within_units=True)
-        if across.n_units == len(units) or not (within.estimable and within.replicated):
+    def of(
+        cls, narrow: Floats, tested: Floats, units: Ints, correlation: float = 0.0
+    ) -> "LeastSquares":
+        """Within units if the tested column varies there, and else across them."""
+        across = cls(narrow, tested, units, min(correlation, _MOST_CORRELATION))
+        if not varies_within(narrow, tested[:, None], units):
             return across
-        return within if within._information >= _ENOUGH_WITHIN * across._information else across
+        within = attrs.evolve(across, within_units=True)
+        return within if within.estimable and within.replicated else across
 
     def on_rows(self, rows: Flags) -> "LeastSquares":
         """The same regression on some of the rows."""
-        return self.of(self.narrow[rows], self.tested[rows], numbered(self.units[rows]))
+        units = numbered(self.units[rows])
+        return self.of(self.narrow[rows], self.tested[rows], units, self.correlation)
 
     @property
     def mixes_strata(self) -> bool:
@@ -156,7 +163,8 @@ class LeastSquares:
         """Take from each row all of its unit's mean, or as much as makes the rows uncorrelated."""
         if self.n_units == len(self.units):
             return values
-        taken = 1.0 if self.within_units else 1 - 1 / np.sqrt(1 + self._sizes[self.units])
+        odds = self.correlation / (1 - self.correlation)
+        taken = 1.0 if self.within_units else 1 - 1 / np.sqrt(1 + odds * self._sizes[self.units])
         return np.asarray(values - (taken * self._unit_means(values).T).T)
 
     @cached_property

@@ -11,7 +11,7 @@ from ndd.errors import FitError
 from ndd.families.node_regression import derivatives
 from ndd.families.statistics import by_node
 from ndd.inference.confidence import Confidence, precision_correction
-from ndd.inference.design.question import WITHIN
+from ndd.inference.design.clusters import varies_within
 from ndd.inference.intervals.covariance import Imputation, jackknife, jackknife_error_and_bias
 from ndd.model.design import Design, orthonormal, unit_means
 from ndd.model.fitted import FittedModel
@@ -160,8 +160,9 @@ class Coefficients:
             return design, np.zeros(1, dtype=bool)
         x = design.mean_matrix[design.cell]
         means = unit_means(units, x)
-        within = ((x - means) ** 2).mean(axis=0) > WITHIN * x.var(axis=0) + 1e-20 * (x**2).mean(
-            axis=0
+        constant = np.ones((len(x), 1))
+        within = np.array(
+            [np.ptp(c) > 0 and varies_within(constant, c[:, None], units) for c in x.T]
         )
         centred = x - (means - x.mean(axis=0)) * within
         basis = orthonormal(x)

@@ -5,8 +5,10 @@ from functools import cached_property
 
 import attrs
 
+from ndd.inference.confidence import rejects
 from ndd.inference.tests.group_test import Hypothesis, PValue
 from ndd.inference.tests.hypothesis import ModelHypothesis
+from ndd.options import DEFAULT
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -20,7 +22,14 @@ class Answer:
     @property
     def observes_means(self) -> bool:
         """Whether the groups' means that go with this answer are the rows' own, or the model's."""
-        return self.model_free or bool(self.hypothesis.doubt)
+        return self.sets_model_aside or bool(self.hypothesis.doubt)
+
+    @property
+    def sets_model_aside(self) -> bool:
+        """Whether the test is model-free, and does more than agree with the likelihood ratio's."""
+        own, level = self.outcome.likelihood_ratio, DEFAULT["level"]
+        agrees = own is not None and rejects(own, level) == rejects(self.outcome.value, level)
+        return self.model_free and not agrees
 
     @cached_property
     def robust(self) -> PValue:

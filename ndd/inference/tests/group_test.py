@@ -95,6 +95,8 @@ class PValue:
         The test that ran, if it was not the one that was called.
     note : str
         Anything that the user should know of it.
+    likelihood_ratio : float or None
+        The p-value of the hypothesis's own `statistic`, if the test worked one out.
     """
 
     value: float = attrs.field(converter=float)
@@ -102,6 +104,7 @@ class PValue:
     failed: int = 0
     test: str | None = None
     note: str = ""
+    likelihood_ratio: float | None = None
 
     @classmethod
     def from_replicates(cls, statistic: float, replicates: Floats) -> "PValue":

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import FitError, NotApplicableError
+from ndd.inference.design.account import Account
 from ndd.inference.design.question import Question
 from ndd.inference.intervals.means import misses_observed_means
 from ndd.inference.resampling import Resampler, Work
@@ -78,11 +79,15 @@ class ModelHypothesis:
 
     @property
     def design(self) -> Designs:
-        return Designs(*(matrix[self.question.cell] for matrix in self.question.matrices))
+        return Designs(*self.question.by_row)
 
     @property
     def subjects(self) -> Ints:
-        return self.question.units(self.model.sample)
+        return self.account.units
+
+    @cached_property
+    def account(self) -> Account:
+        return Account(self.model.sample, self.question)
 
     @cached_property
     def likelihood_ratio(self) -> LikelihoodRatio:
@@ -92,7 +97,7 @@ class ModelHypothesis:
 
     @cached_property
     def residuals(self) -> ScoreResiduals:
-        return ScoreResiduals(self.model.sample, self.question, self.resampler.seed)
+        return ScoreResiduals(self.account, self.resampler.seed)
 
     @cached_property
     def scores(self) -> Scores:

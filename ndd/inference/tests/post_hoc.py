@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import combinations
 
 import attrs
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from ndd.inference.confidence import Confidence
+from ndd.inference.design.contrasts import level_pairs
 from ndd.inference.intervals.means import (
     MeanEstimate,
     contrast_columns,
@@ -193,10 +193,7 @@ class PostHoc:
 
     @cached_property
     def _pairs(self) -> list[tuple[int, int]]:
-        groups = range(len(self.estimates))
-        if self.versus is None:
-            return list(combinations(groups, 2))
-        return [(group, self.versus) for group in groups if group != self.versus]
+        return level_pairs(len(self.estimates), self.versus)
 
     def _names(self, times: int) -> dict[str, list[object]]:
         """The columns that name each pair, with so many rows for each."""

@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 from ndd.families.statistics import by_node
-from ndd.inference.design.detection import comparable_shares, nested_f_test
-from ndd.inference.design.intraclass_correlation import subject_weights
+from ndd.inference.design.account import Account
+from ndd.inference.design.detection import nested_f_test
 from ndd.inference.design.question import Question
 from ndd.inference.resampling import pooled_units
 from ndd.inference.tests.wild_bootstrap import Confirmations, Scores
@@ -25,7 +25,7 @@ from ndd.model.design import orthonormal, whitening
 from ndd.model.estimating_equations import branch_means, flat_layout
 from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Flags, Floats, Ints, sums_by
-from ndd.samples.sample import Sample, closed
+from ndd.samples.sample import closed
 from ndd.tree.layout import Layout
 
 _MOST_CLUSTERS = 1_000
@@ -37,9 +37,12 @@ _FEWEST_IN_A_GROUP, _FEWEST = 4, 6
 class ScoreResiduals:
     """A sample and a question, reduced to *entries*: a cluster's rows in one cell, added up."""
 
-    sample: Sample
-    question: Question
+    account: Account
     seed: int
+
+    @property
+    def question(self) -> Question:
+        return self.account.question
 
     def of_tree(self, layout: Layout, *, flat_scale: bool = False) -> Scores:
         """The residuals of a tree's edges.
@@ -100,7 +103,7 @@ class ScoreResiduals:
     def enough(self) -> bool:
         """Whether there are clusters enough for the resampling to be trusted at the 5% level."""
         sizes, total = self._clusters_by_level
-        if self._within or self.question.is_interaction:  # no cell is tested on its own
+        if self.account.within or self.question.is_interaction:  # no cell is tested on its own
             return total >= _FEWEST and bool(
                 sizes.min() >= _FEWEST_IN_A_GROUP or total >= 2 * _FEWEST_IN_A_GROUP
             )
@@ -163,9 +166,9 @@ class ScoreResiduals:
     @cached_property
     def _confirmations(self) -> Confirmations:
         """Skew cancels between like groups, and among many clusters. There these cost power."""
-        if self._units.max() >= _MOST_CLUSTERS:
+        if self.account.units.max() >= _MOST_CLUSTERS:
             return Confirmations(False, False)
-        sizes, sparse = self._clusters_by_level[0], self.sample.counts is not None
+        sizes, sparse = self._clusters_by_level[0], self.account.sample.counts is not None
         balanced = len(sizes) > 1 and sizes.min() == sizes.max() and not sparse
         if not self._designs[0].shape[1]:
             return Confirmations(False, True)
@@ -184,9 +187,9 @@ class ScoreResiduals:
     def _designs(self) -> tuple[Floats, Floats]:
         """The narrow design and the tested columns, by entry."""
         narrow, tested = self.question.matrices[0], self.question.tested
-        if not self._within:
+        if not self.account.within:
             return (narrow @ whitening(narrow))[self._cell], tested[self._cell]
-        by_row = self.question.centred_within(self._units)
+        by_row = self.question.centred_within(self.account.units)
         narrow, tested = (self._sums(x) / self._sums(np.ones((len(x), 1))) for x in by_row)
         return narrow @ whitening(narrow), tested
 
@@ -194,22 +197,14 @@ class ScoreResiduals:
     def _clusters_by_level(self) -> tuple[Ints, int]:
         """The clusters that bear on the test: how many each level has, and how many there are."""
         present = pd.DataFrame({"level": self.question.level[self._cell], "cluster": self._cluster})
-        if self._within:
+        if self.account.within:
             present = present[np.abs(self._designs[1]).max(axis=1) > 1e-9]
         sizes = present.drop_duplicates()["level"].value_counts()
         return np.asarray(sizes, dtype=np.int64), present["cluster"].nunique()
 
     @cached_property
-    def _within(self) -> bool:
-        return self.question.varies_within(self._units)
-
-    @cached_property
-    def _units(self) -> Ints:
-        return self.question.units(self.sample)
-
-    @cached_property
     def _flat(self) -> Layout:
-        return flat_layout(self.sample.parts)
+        return flat_layout(self.account.sample.parts)
 
     @cached_property
     def _rng(self) -> np.random.Generator:
@@ -218,7 +213,7 @@ class ScoreResiduals:
     @cached_property
     def _entries(self) -> tuple[Ints, Ints]:
         """Each row's entry; and for each entry, its cluster × the number of cells + its cell."""
-        clusters, cell = self._units, self.question.cell
+        clusters, cell = self.account.units, self.question.cell
         if clusters.max() >= _MOST_CLUSTERS:
             clusters = pooled_units(clusters, cell, _MOST_CLUSTERS // 2, self._rng)
         return pd.factorize(clusters * len(self.question.level) + cell, sort=True)
@@ -234,7 +229,7 @@ class ScoreResiduals:
     @cached_property
     def _shares(self) -> Floats:
         _ = self._entries  # they use the generator first, whatever is asked for first
-        return comparable_shares(self.sample, self.question, self._rng)
+        return self.account.comparable_shares(self._rng)
 
     @cached_property
     def _amounts(self) -> Floats:
@@ -243,10 +238,8 @@ class ScoreResiduals:
     @cached_property
     def _entry_weights(self) -> Floats:
         weights = np.ones((len(self._cell), 1))
-        if not self._within and self._units.max() < _MOST_CLUSTERS:
-            weights[:, 0] = subject_weights(self.sample, self.question.wide, self._units)[
-                self._cluster
-            ]
+        if self.account.units.max() < _MOST_CLUSTERS:
+            weights[:, 0] = self.account.unit_weights()[self._cluster]
         return weights
 
     def _sums(self, by_row: Floats | Flags) -> Floats:

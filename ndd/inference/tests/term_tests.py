@@ -4,13 +4,18 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import attrs
+import numpy as np
 
+from ndd.errors import OptionError, listing
+from ndd.inference.design.account import design_in_words
 from ndd.inference.design.question import Question, term_questions
 from ndd.inference.resampling import Resampler
 from ndd.inference.tests.answer import Answer
 from ndd.inference.tests.group_test import GroupTest
 from ndd.inference.tests.hypothesis import ModelHypothesis
+from ndd.model.design import Design, orthonormal
 from ndd.model.fitted import FittedModel
+from ndd.model.formula import Formula
 from ndd.model.terms import Terms
 from ndd.searching.scorer import Scorer
 from ndd.tree.nodes import Tree
@@ -38,12 +43,45 @@ class TermTests:
         """With `groups`, this is the very answer that a comparison of those groups gives."""
         return next(self.answers(None, self.resampler))
 
+    def design_in_words(self) -> list[str]:
+        """The design, for each term of the mean."""
+        hypotheses = self._hypotheses(self.resampler)
+        return design_in_words(own.account for own in hypotheses if own.question.about == "mean")
+
+    def against(self, text: str, test: str | GroupTest | None, resampler: Resampler) -> Answer:
+        """The fitted mean against a narrower one."""
+        (mean, precision), sample = self.terms, self.model.sample
+        formula = Formula.parse(text, sample.covariates.columns)
+        narrow, basis = (
+            Terms.of(formula, sample.covariates, sample.places),
+            orthonormal(mean.matrix),
+        )
+        outside = np.linalg.norm(narrow.matrix - basis @ (basis.T @ narrow.matrix), axis=0)
+        if (foreign := outside > 1e-8 * np.linalg.norm(narrow.matrix, axis=0)).any():
+            raise OptionError(
+                f"The mean {text!r} is not nested in the fitted one, {mean.formula.text!r}, which "
+                f"cannot give its {listing(np.array(narrow.names)[foreign])}."
+            )
+        if narrow.matrix.shape[1] == mean.matrix.shape[1]:
+            raise OptionError(f"The mean {text!r} is the fitted one, so there is nothing to test.")
+        kept = [set(term.factors) for term in formula.terms]
+        tested = [term for term in mean.formula.terms if set(term.factors) not in kept]
+        cell = self.model.design.cell
+        first, second = (Design.linear(cell, x.matrix, precision.matrix) for x in (narrow, mean))
+        question = Question.of_terms(mean, tested or list(mean.formula.terms), (first, second))
+        return self.run_test(test or self.test, self._hypothesis(question, resampler))
+
     def _hypotheses(self, resampler: Resampler) -> Iterator[ModelHypothesis]:
         for question in term_questions(*self.terms, self.model.design.cell):
-            model = self.model
-            if self.groups and question.about == "mean":
-                model, question = (
-                    self.groups,
-                    Question.of_groups(self.groups.design, name=question.name),
-                )
-            yield ModelHypothesis(model, question, self.find_tree, resampler)
+            yield self._hypothesis(question, resampler)
+
+    def _hypothesis(self, question: Question, resampler: Resampler) -> ModelHypothesis:
+        """Where the null is that groups share one mean, it is put as a comparison puts it."""
+        narrow, model = question.matrices[0], self.model
+        is_constant = narrow.shape[1] == 1 and not np.ptp(narrow)
+        if self.groups and question.about == "mean" and is_constant:
+            model, question = (
+                self.groups,
+                Question.of_groups(self.groups.design, name=question.name),
+            )
+        return ModelHypothesis(model, question, self.find_tree, resampler)
