@@ -18,6 +18,8 @@ _TYPES = {
     "search": "str or Search",
     "criterion": "str or Criterion",
     "optimizer": "str or Optimizer",
+    "estimation": "str or EstimationMethod",
+    "weights": "1-D array, or the name of a column",
     "approximator": "str or Approximator",
     "reference": "str or Approximator",
     "test": "str or GroupTest",

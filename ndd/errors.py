@@ -135,9 +135,9 @@ def listing(items: Iterable[object], most: int = 8, separator: str = ", ") -> st
     return shown if len(names) <= most else f"{shown}{last} {len(names) - most:,} more"
 
 
-def counted(number: int, noun: str) -> str:
+def counted(number: float, noun: str) -> str:
     """`1 row`, `1,200 rows`."""
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+    return f"{round(number, 2):,} {noun}" + ("" if number == 1 else "s")
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

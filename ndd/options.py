@@ -52,8 +52,16 @@ OPTIONS = {
     "mean": Option("1", "A formula for the mean, such as 'genotype * drug'.", "FORMULA"),
     "precision": Option("1", "A formula for the precision, or inverse dispersion.", "FORMULA"),
     "search": Option("auto", "The tree search: auto, exact, local, greedy, cascade or exhaustive."),
-    "criterion": Option("bic", "The criterion that ranks trees: bic, ebic, aic, aicc or loglik."),
+    "criterion": Option(
+        "bic", "The criterion that ranks trees: bic, ebic, aic, aicc, loglik, laplace or loo."
+    ),
     "optimizer": Option("newton", "How to maximise the likelihood: newton, fixed-point or lbfgs."),
+    "estimation": Option("mle", "How to estimate the alphas: mle, firth, moments or shrinkage."),
+    "weights": Option(
+        None,
+        "Frequency weights: how many rows each row stands for. They may be fractional.",
+        "COLUMN",
+    ),
     "approximator": Option(
         "contour",
         "How to compute a part's marginal distribution: contour, saddlepoint, monte-carlo, "

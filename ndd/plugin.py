@@ -1,6 +1,7 @@
 """The kit for plugin authors. With `ndd` itself, it is all that the built-in methods use."""
 
 from ndd.errors import listing, warn
+from ndd.families.node import Node
 from ndd.families.shares.dirichlet import Curvature, divergence
 from ndd.hooks.context import Context
 from ndd.hooks.imputation import RowModel
@@ -9,7 +10,9 @@ from ndd.hooks.protocols import (
     Criterion,
     Diagnostic,
     EffectEstimator,
+    EstimationMethod,
     GroupTest,
+    NodeCriterion,
     Optimizer,
     Search,
     ZeroPolicy,
@@ -39,11 +42,14 @@ __all__ = [
     "Diagnostic",
     "EffectEstimator",
     "Estimates",
+    "EstimationMethod",
     "Floats",
     "GroupTest",
     "Hypothesis",
     "Ints",
     "Marginal",
+    "Node",
+    "NodeCriterion",
     "NodeScorer",
     "Optimizer",
     "PValue",

@@ -8,6 +8,8 @@ import math
 import pickle
 import re
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import attrs
@@ -16,16 +18,28 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ndd.errors import DataError, NddWarning, NotApplicableError, PluginError, listing, suggestion
+from ndd.errors import (
+    DataError,
+    FitError,
+    NddWarning,
+    NotApplicableError,
+    PluginError,
+    listing,
+    suggestion,
+)
 from ndd.families.shares.estimation import DirichletEstimator
 from ndd.hooks import protocols, specs
-from ndd.hooks.duties import declared, optional_method
+from ndd.hooks.duties import declared, optional_method, serves
 from ndd.hooks.registry import installed
-from ndd.model.distribution import NestedDirichlet
+from ndd.model.distribution import NestedDirichlet, parameters
+from ndd.numerics.arrays import Floats
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.marginal import Marginal
 from ndd.results.comparison import Comparison
 from ndd.results.fit import Fit
+from ndd.searching.scorer import NodeScorer
+from ndd.searching.user_scorer import UserScorer
+from ndd.studies.generators import alpha_by_edge
 from ndd.tree.nodes import Tree
 from ndd.workflow.examples import SYNTHETIC
 from ndd.workflow.orchestrator import Workflow
@@ -35,11 +49,14 @@ __all__ = [
     "check_criterion",
     "check_diagnostic",
     "check_effect_estimator",
+    "check_estimation_method",
     "check_group_test",
     "check_optimizer",
+    "check_scorer",
     "check_search",
     "check_zero_policy",
 ]
+_EASY = "A:5,(B:20,C:12):4,D:3"
 
 
 def check_optimizer(optimizer: str | protocols.Optimizer, *, tolerance: float = 1e-6) -> None:
@@ -69,12 +86,59 @@ def check_optimizer(optimizer: str | protocols.Optimizer, *, tolerance: float = 
     _require(np.array_equal(given, [mean_log, alpha * 1.1]), "It changed its arguments.")
 
 
-def check_criterion(criterion: str | protocols.Criterion) -> None:
+def check_estimation_method(
+    method: str | protocols.EstimationMethod, *, tolerance: float = 0.1
+) -> None:
+    """Raise `AssertionError` unless an estimation method keeps its contract.
+
+    It nears the true alphas on ample rows, and repeats. It ignores the order of rows and parts, and
+    takes a weight as so many rows. If it `serves` counts, it does all this on counts too.
+
+    Parameters
+    ----------
+    method : str or EstimationMethod
+        An instance, or an installed plugin's name.
+    tolerance : float, default 0.1
+        The most relative error in an alpha, on 20,000 rows.
+    """
+    plugin, truth = _instance(specs.ESTIMATION_METHOD, method), NestedDirichlet(_EASY)
+    for family, totals in [("shares", None), *[("counts", 300)] * serves(plugin, "counts")]:
+
+        def alphas(rows: pd.DataFrame, weights: Any = None, family: str = family) -> Floats:
+            with _as_broken_promise():
+                workflow = Workflow(estimation=plugin, family=family)
+                fit = workflow.fit(rows, truth.tree, weights=weights)
+            return alpha_by_edge(fit.distribution, parameters(truth)[0])
+
+        data = pd.DataFrame(truth.rvs(20_000, 0, totals=totals), columns=list(truth.parts))
+        error = np.abs(alphas(data) / parameters(truth)[1] - 1).max()
+        _require(error <= tolerance, f"On 20,000 rows of {family}, an alpha is {error:.0%} off.")
+        _require(
+            (alphas(data[:30]) == alphas(data[:30])).all(), "It gave two answers for one table."
+        )
+        _check_invariances(alphas, data[:30])
+
+
+def _check_invariances(result: Callable[..., Any], data: pd.DataFrame) -> None:
+    weights = np.arange(len(data)) % 3 + 1
+    _require(
+        np.allclose(result(data), result(data.iloc[::-1, ::-1]), 1e-5, 0),
+        "It depends on the order of the rows or of the parts.",
+    )
+    _require(
+        np.allclose(result(data, weights), result(data.loc[data.index.repeat(weights)]), 1e-5, 0),
+        "Whole-number weights must equal repeated rows. Use node.weights.",
+    )
+
+
+def check_criterion(criterion: str | protocols.Criterion | protocols.NodeCriterion) -> None:
     """Raise `AssertionError` unless a criterion keeps its contract.
 
     It is never NaN, is finite on ample data, and never rises as the likelihood does.
 
     If it has a method `given`, that holds of what `given` returns, with one group and with two.
+    If it has `score_node`, it must instead find a plain clade, repeat, ignore the order of rows and
+    parts, and take a weight as so many rows.
 
     Parameters
     ----------
@@ -82,12 +146,60 @@ def check_criterion(criterion: str | protocols.Criterion) -> None:
         An instance, or an installed plugin's name.
     """
     plugin = _instance(specs.CRITERION, criterion)
+    if optional_method(plugin, "score_node"):
+        _check_node_criterion(plugin)
+        return
     given = optional_method(plugin, "given")
     for n, edges, parts in ((1000, 4, 3), (1000, 30, 20), (14, 6, 4), (5, 4, 4), (3, 8, 5)):
         for groups in (1,) if given is None else (1, 2):
             informed = plugin if given is None else given(parts, groups)
             _require(callable(getattr(informed, "score", None)), "given must return a criterion.")
             _check_scores(informed, groups * edges, n)
+
+
+def _check_node_criterion(criterion: protocols.NodeCriterion) -> None:
+    workflow, truth = Workflow(criterion=criterion), NestedDirichlet(_EASY)
+    data = pd.DataFrame(truth.rvs(200, 0), columns=list(truth.parts))
+
+    def scores(rows: pd.DataFrame, weights: Any = None) -> Floats:
+        return workflow.search(rows, weights=weights).table["criterion"].to_numpy()
+
+    with _as_broken_promise():
+        _require(
+            workflow.search(data).clades["in_best"].get("B+C"),
+            "It missed a plain clade. Higher must be better, on the scale of node.loglik.",
+        )
+        _require((scores(data) == scores(data)).all(), "It gave two answers for one table.")
+        _check_invariances(scores, data[:30])
+
+
+def check_scorer(scorer: NodeScorer) -> None:
+    """Raise `AssertionError` unless a scorer of your own keeps its contract.
+
+    It gives each node one number, which depends on neither the order of its children nor the other
+    nodes in the batch, and it takes nodes as lists or as an array.
+
+    Parameters
+    ----------
+    scorer : NodeScorer
+        An instance that holds its data.
+    """
+    with _as_broken_promise():
+        checked = UserScorer(scorer)
+        parts = [1 << j for j in range(min(len(checked.parts), 5))]
+        pairs = [[a, b] for a in parts for b in parts if a < b]
+        splits = [[part, sum(parts) - part] for part in parts]
+        for nodes in (pairs, splits, [parts]):
+            scores = checked.score(nodes)
+            for other, fault in (
+                (checked.score([node[::-1] for node in nodes]), "the order of a node's children"),
+                ([checked.score([node])[0] for node in nodes], "the other nodes in its batch"),
+                (checked.score(np.array(nodes)), "whether the nodes are lists or an array"),
+            ):
+                _require(np.allclose(scores, other, 1e-6), f"A score depends on {fault}.")
+        checked.constant(2 ** len(checked.parts) - 1)
+        if hasattr(scorer, "sample"):
+            checked.sample(50)
 
 
 def _check_scores(criterion: protocols.Criterion, n_params: int, n: int) -> None:
@@ -158,10 +270,8 @@ def check_approximator(
         q = np.array([0.02, 0.25, 0.5, 0.75, 0.98])
         x = special.betaincinv(a[0], sum(b), q)
         density = x ** (a[0] - 1) * (1 - x) ** (sum(b) - 1) / special.beta(a[0], sum(b))
-        try:
+        with _as_broken_promise():
             cdf, pdf = marginal.cdf(x), marginal.pdf(x)
-        except PluginError as broken:
-            raise AssertionError(str(broken)) from None
         _require(not np.isnan([cdf, pdf]).any(), f"For {marginal}, it gave NaN.")
         _require(
             (np.diff(cdf) > 0).all(), "Its CDF does not rise: log_tails gives the lower tail first."
@@ -327,10 +437,8 @@ def check_effect_estimator(estimator: str | protocols.EffectEstimator) -> None:
         data = pd.DataFrame(counts).add_prefix("X")
         data = data.assign(group=np.where(second, "b", "a"), mouse=subject)
         named = "mouse" if repeats > 1 else None
-        try:
+        with _as_broken_promise():
             return workflow.effects(data, "group", parts="X*", subject=named, versus=versus).table
-        except PluginError as broken:
-            raise AssertionError(str(broken)) from None
 
     table(0, sparse=True)
     found, reversed_ = table(0, fold=4), table(0, fold=4, versus="b")
@@ -347,6 +455,14 @@ def check_effect_estimator(estimator: str | protocols.EffectEstimator) -> None:
     for repeats, rows in ((1, "independent rows"), (4, "rows that repeat within subjects")):
         rate = np.mean([table(seed, 1, repeats)["pvalue"] < 0.05 for seed in range(1, 9)])
         _require(rate <= 0.15, f"With {rows}, {rate:.0%} of unchanged parts had p < 0.05.")
+
+
+@contextmanager
+def _as_broken_promise() -> Iterator[None]:
+    try:
+        yield
+    except (PluginError, FitError) as broken:
+        raise AssertionError(str(broken)) from None
 
 
 def _instance(kind: specs.Kind, choice: object) -> Any:

@@ -24,3 +24,11 @@ def positive(default: float | None, below: float = math.inf) -> Any:
             raise ndd.OptionError(f"{field.name} must be a positive number{bound}, not {value!r}.")
 
     return attrs.field(default=default, validator=check)
+
+
+def finite(default: float) -> Any:
+    def check(_plugin: object, field: "attrs.Attribute[float]", value: object) -> None:
+        if not (isinstance(value, int | float) and math.isfinite(value)):
+            raise ndd.OptionError(f"{field.name} must be a finite number, not {value!r}.")
+
+    return attrs.field(default=default, validator=check)

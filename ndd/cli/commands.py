@@ -46,7 +46,7 @@ def _root(
 @command(
     app,
     f"{_JOB} tree group versus contrasts subject mean precision approximator test "
-    "diagnostics support estimator n_jobs report",
+    "diagnostics support estimator estimation n_jobs report",
     output=_SAVE,
     full=Option(False, "Print the estimates and each check, as well as the findings."),
 )
@@ -61,16 +61,16 @@ def analyze(job: "Job") -> None:
     job.show(lambda: result.summary(job["full"]), lambda: documents.analysis(result))
 
 
-@command(app, f"{_JOB} tree", output=_SAVE)
+@command(app, f"{_JOB} tree estimation weights", output=_SAVE)
 def fit(job: "Job") -> None:
     """Fit a tree, searching for it if none is given."""
     from ndd.cli import documents
 
-    result = job.workflow.fit(job.table, job.tree, parts=job["parts"])
+    result = job.workflow.fit(job.table, job.tree, **job.keywords(job.workflow.fit))
     job.finish(result.summary, lambda: documents.fit(result), result.params.reset_index)
 
 
-@command(app, f"{_JOB} tree group subject top support n_jobs")
+@command(app, f"{_JOB} tree group subject weights top support n_jobs")
 def search(job: "Job") -> None:
     """Rank the best trees, and say how sure each clade is."""
     from ndd.cli import documents
@@ -81,7 +81,7 @@ def search(job: "Job") -> None:
 
 @command(
     app,
-    f"{_JOB} group subject folds n_jobs",
+    f"{_JOB} group subject estimation folds n_jobs",
     trees=Option(None, "A tree to compare, its file, or lineage.", "TREE", list[str], "--tree"),
 )
 def compare_trees(job: "Job") -> None:
@@ -117,7 +117,8 @@ def validate(job: "Job") -> None:
 
 @command(
     app,
-    f"{_JOB} tree group versus contrasts subject test estimator level adjust n_jobs figure",
+    f"{_JOB} tree group versus contrasts subject test estimator estimation level "
+    "adjust n_jobs figure",
     mean=Option(None, "Test one sample against uniform, or against A=2,B=1,C=1.", "SHARES"),
 )
 def compare(job: "Job") -> None:

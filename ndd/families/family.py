@@ -29,6 +29,11 @@ class InverseInformation(NamedTuple):
     def variances(self) -> Floats:
         return self.weights + self.weights**2 / self.denominators
 
+    def matrix(self, layout: Layout) -> Floats:
+        """By edge and edge. Alphas at different nodes are independent."""
+        shared = np.outer(self.weights, self.weights / self.denominators)
+        return np.asarray(np.diag(self.weights) + shared * (layout.tails == layout.tails[:, None]))
+
 
 class BetaFactors(NamedTuple):
     """One part's share in every cell: a product of Beta(a, b), by (cells, factors)."""
@@ -54,8 +59,13 @@ class Family(Protocol):
     def values(self, layout: Layout, branches: Floats) -> Floats:
         """The inverse of `branches`."""
 
-    def statistics(self, layout: Layout, values: Floats, cell: Ints) -> SufficientStatistics:
-        """The sufficient statistics of (data sets, rows, parts), given each row's design cell."""
+    def statistics(
+        self, layout: Layout, values: Floats, cell: Ints, weights: Floats | None = None
+    ) -> SufficientStatistics:
+        """The sufficient statistics of (data sets, rows, parts), given each row's design cell.
+
+        One sample may have frequency weights.
+        """
 
     def branch_statistics(
         self, layout: Layout, branches: Floats, cell: Ints, kept: Floats | None = None
@@ -63,7 +73,7 @@ class Family(Protocol):
         """The same from branches. `kept` is 0 for each row that a data set leaves out."""
 
     def inverse_information(
-        self, layout: Layout, alpha: Floats, values: Floats
+        self, layout: Layout, alpha: Floats, values: Floats, frequencies: Floats
     ) -> InverseInformation:
         """The large-sample covariance of the alphas that were fitted to these rows."""
 

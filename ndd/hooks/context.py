@@ -17,7 +17,7 @@ from ndd.inference.refitting.refits import Refits
 from ndd.inference.resampling import Resampler, Work
 from ndd.model.design import Design
 from ndd.model.estimating_equations import multinomial_loglik
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import GIVEN, FittedModel
 from ndd.numerics.arrays import Flags, Floats, Ints
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.marginal import BetaMarginal, Marginal
@@ -181,7 +181,8 @@ class Context(Modelled, Portable):
         Given the `observed` value of its first column, long work stops once that is plainly not
         extreme, and fewer replicates are returned. A p-value from them is still valid.
         """
-        work = partial(_refitted_draws, self._refitted, statistic)
+        model = self._model if self._model.estimation == GIVEN else self._refitted
+        work = partial(_refitted_draws, model, statistic)
         return self._replicates(work, replicates, observed)
 
     def draw(self, rows: Ints, seed: int) -> Floats:

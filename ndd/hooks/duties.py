@@ -12,7 +12,10 @@ MODEL_FREE = "misspecification"
 ON_REQUEST = "request"
 """A diagnostic that serves this runs only when it is named."""
 
-_ARGUMENTS = {"given": 2, "complete": 2, "weigh": 3}
+STANDARD_ERRORS = "standard errors"
+"""An estimation method serves this if the information gives its variance."""
+
+_ARGUMENTS = {"score_node": 1, "given": 2, "complete": 2, "weigh": 3}
 
 
 def serves(plugin: object, duty: str) -> bool:
@@ -23,7 +26,7 @@ def declared(plugin: object) -> list[object]:
     """The items of the attribute `serves`. In a single text, they are its words."""
     listed = getattr(plugin, "serves", ())
     if isinstance(listed, str):
-        return list(re.findall(r"\w+", listed))
+        return list(re.findall(rf"{STANDARD_ERRORS}|\w+", listed))
     return list(listed) if isinstance(listed, tuple | list | set | frozenset) else []
 
 

@@ -6,6 +6,7 @@ first line of its docstring describes it in `ndd plugins`.
 
 from typing import Protocol
 
+from ndd.families.node import Node
 from ndd.hooks.context import Approximator as Approximator
 from ndd.hooks.context import Context
 from ndd.inference.effects.contrast import EffectEstimator as EffectEstimator
@@ -27,11 +28,33 @@ class Optimizer(Protocol):
         """
 
 
+class EstimationMethod(Protocol):
+    """A plugin that estimates the alphas of a fit, one node at a time."""
+
+    def estimate(self, node: Node) -> Floats:
+        """A positive alpha for each child. It raises `FitError` where there is no estimate.
+
+        Its attribute `serves` may hold "counts"; and "standard errors", if it is so near to maximum
+        likelihood in large samples that the information gives its variance.
+        """
+
+
 class Criterion(Protocol):
     """A plugin that ranks trees, as an information criterion does."""
 
-    def score(self, loglik: float, n_params: int, n: int) -> float:
+    def score(self, loglik: float, n_params: int, n: float) -> float:
         """Lower is better, on the scale of −2 loglik. It must not rise as `loglik` does."""
+
+
+class NodeCriterion(Protocol):
+    """A criterion in its second form, which sees each node's rows."""
+
+    def score_node(self, node: Node) -> Floats | float:
+        """Higher is better, on the scale of `node.loglik`, and with any penalty already paid.
+
+        A tree's criterion is −2 times the sum over its nodes. With `serves = ("batches",)`, it is
+        given many nodes at once, and returns a score for each.
+        """
 
 
 class Search(Protocol):

@@ -69,7 +69,7 @@ class Registry:
         `defaults` go to a plugin that has such an option and was not given it.
         """
         if not isinstance(choice, str):
-            if isinstance(choice, type) or not callable(getattr(choice, kind.method, None)):
+            if isinstance(choice, type) or not kind.fits(choice):
                 raise PluginError(
                     f"The {kind.noun} must be a name, or an instance with a method {kind.method}; "
                     f"{choice!r} is neither."
@@ -193,9 +193,7 @@ def _collect(plugin: object, provider: str, needs_hooks: bool = True) -> list[En
                 raise TypeError(f"{kind.hook} must return a list of classes")
             for factory in factories:
                 name = getattr(factory, "name", None)
-                if not isinstance(factory, type) or not callable(
-                    getattr(factory, kind.method, None)
-                ):
+                if not isinstance(factory, type) or not kind.fits(factory):
                     shown = getattr(factory, "__name__", repr(factory))
                     raise TypeError(
                         f"{kind.hook} lists {shown}, not a class with a method {kind.method}"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pluggy
 
 from ndd.hooks import protocols
-from ndd.hooks.duties import MODEL_FREE, ON_REQUEST
+from ndd.hooks.duties import MODEL_FREE, ON_REQUEST, STANDARD_ERRORS
 from ndd.options import DEFAULT
 
 hookspec = pluggy.HookspecMarker("ndd")
@@ -20,10 +20,25 @@ class Kind(NamedTuple):
     default: str | None
     duties: tuple[str, ...] = ()
     """What a plugin of this kind may list in its attribute `serves`."""
+    other_method: str = ""
+    """One that a plugin may have in place of `method`."""
+
+    def fits(self, plugin: object) -> bool:
+        """Whether a class or an instance has the method of this kind."""
+        return any(callable(getattr(plugin, x, None)) for x in (self.method, self.other_method))
 
 
 OPTIMIZER = Kind("optimizer", "ndd_optimizers", "maximize", DEFAULT["optimizer"])
-CRITERION = Kind("criterion", "ndd_criteria", "score", DEFAULT["criterion"])
+ESTIMATION_METHOD = Kind(
+    "estimation method",
+    "ndd_estimation_methods",
+    "estimate",
+    DEFAULT["estimation"],
+    ("counts", STANDARD_ERRORS),
+)
+CRITERION = Kind(
+    "criterion", "ndd_criteria", "score", DEFAULT["criterion"], ("batches",), "score_node"
+)
 SEARCH = Kind("search", "ndd_searches", "search", DEFAULT["search"])
 APPROXIMATOR = Kind("approximator", "ndd_approximators", "marginal", DEFAULT["approximator"])
 DIAGNOSTIC = Kind(
@@ -38,6 +53,7 @@ EFFECT_ESTIMATOR = Kind(
 )
 KINDS = (
     OPTIMIZER,
+    ESTIMATION_METHOD,
     CRITERION,
     SEARCH,
     APPROXIMATOR,
@@ -55,7 +71,13 @@ def ndd_optimizers() -> Iterable[type[protocols.Optimizer]]:
 
 
 @hookspec
-def ndd_criteria() -> Iterable[type[protocols.Criterion]]:
+def ndd_estimation_methods() -> Iterable[type[protocols.EstimationMethod]]:
+    """Ways to estimate a node's alphas."""
+    return ()
+
+
+@hookspec
+def ndd_criteria() -> Iterable[type[protocols.Criterion | protocols.NodeCriterion]]:
     """Ways to score a tree."""
     return ()
 

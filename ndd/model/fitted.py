@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -15,6 +16,7 @@ from ndd.model.distribution import NestedDirichlet, distribution_of
 from ndd.model.maximizing import Maxima, maximize
 from ndd.numerics.arrays import Floats, Ints
 from ndd.numerics.beta_product import BetaProduct
+from ndd.options import DEFAULT
 from ndd.progress import Advance
 from ndd.samples.sample import Sample
 from ndd.tree.layout import Layout
@@ -22,6 +24,16 @@ from ndd.tree.nodes import Tree
 
 _MIXED_CELLS = 300
 """An average over more cells than this is taken over so many rows, evenly spaced."""
+
+
+class Estimation(NamedTuple):
+    """Where a model's alphas came from."""
+
+    name: str
+    has_standard_errors: bool
+
+
+MAXIMUM, GIVEN = Estimation(DEFAULT["estimation"], True), Estimation("given", False)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -37,12 +49,15 @@ class FittedModel:
     """The full log-likelihood of each group, or of all rows together."""
     coefficients: tuple[Floats, ...] = ()
     """A regression's coefficients, as in `Maxima`, for one data set."""
+    estimation: Estimation = MAXIMUM
 
     @classmethod
     def of(cls, family: Family, tree: Tree, design: Design, sample: Sample) -> "FittedModel":
         """Fit the model by maximum likelihood."""
         layout = Layout.of(tree, sample.parts)
-        statistics = family.statistics(layout, sample.completed, design.cell).averaged()
+        statistics = family.statistics(
+            layout, sample.completed, design.cell, sample.weights
+        ).averaged()
         coefficients: tuple[Floats, ...] = ()
         if design.free:
             [alpha], [by_cell] = statistics.maximize()
@@ -67,7 +82,7 @@ class FittedModel:
 
     @property
     def n_params(self) -> int:
-        return self.design.n_params(self.layout)
+        return 0 if self.estimation == GIVEN else self.design.n_params(self.layout)
 
     @cached_property
     def branches(self) -> Floats:
@@ -76,7 +91,7 @@ class FittedModel:
     @cached_property
     def statistics(self) -> SufficientStatistics:
         return self.family.statistics(
-            self.layout, self.sample.completed, self.design.cell
+            self.layout, self.sample.completed, self.design.cell, self.sample.weights
         ).averaged()
 
     @cached_property
@@ -86,8 +101,12 @@ class FittedModel:
             return [self]
         samples = map(self.sample.take, self.design.members)
         return [
-            FittedModel(
-                self.family, self.layout, Design.single(rows.n), rows, alpha[None], value[None]
+            attrs.evolve(
+                self,
+                design=Design.single(rows.n),
+                sample=rows,
+                alpha=alpha[None],
+                logliks=value[None],
             )
             for rows, alpha, value in zip(samples, self.alpha, self.logliks, strict=True)
         ]
@@ -123,7 +142,10 @@ class FittedModel:
         kept = np.unique(self.design.cell[rows])
         design, sample = self.design.take(rows), self.sample.take(rows)
         logliks = self.logliks[kept] if self.design.free else self.logliks
-        return FittedModel(self.family, self.layout, design, sample, self.alpha[kept], logliks)
+        alpha = self.alpha[kept]
+        return FittedModel(
+            self.family, self.layout, design, sample, alpha, logliks, (), self.estimation
+        )
 
     def draw(self, count: int, rng: np.random.Generator, rows: Ints | None = None) -> Floats:
         """The branches of `count` data sets like this one, or like some of its rows."""

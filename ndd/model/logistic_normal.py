@@ -1,7 +1,7 @@
 """Aitchison's logistic-normal distribution: the usual rival of the NDD for shares.
 
-The additive log-ratios are multivariate normal. The density of the shares is theirs over Π x_j,
-with respect to the same measure as the NDD's, so the two likelihoods can be compared.
+The isometric log-ratios are multivariate normal. The density of the shares is theirs over
+√p Π x_j, with respect to the same measure as the NDD's, so the two likelihoods can be compared.
 """
 
 import attrs
@@ -19,13 +19,17 @@ class LogisticNormal:
     """The eigenvalues and eigenvectors of the log-ratios' covariance."""
 
     @classmethod
-    def fit(cls, shares: Floats) -> "LogisticNormal":
-        """The maximum-likelihood estimate."""
-        if len(shares) <= shares.shape[1]:
+    def fit(cls, shares: Floats, shrunk: bool = False) -> "LogisticNormal":
+        """By maximum likelihood; or with the covariance of Ledoit and Wolf (2004), to predict."""
+        if not shrunk and len(shares) <= shares.shape[1]:
             raise FitError("The logistic-normal needs more rows than parts.")
         ratios = _log_ratios(shares)
         mean = ratios.mean(axis=0)
         variances, axes = np.linalg.eigh((ratios - mean).T @ (ratios - mean) / len(ratios))
+        if shrunk and (spread := variances.var() * len(variances)):
+            squares = ((ratios - mean) ** 2).sum(axis=1)
+            noise = ((squares**2).mean() - (variances**2).sum()) / len(ratios)
+            variances = variances + min(1, noise / spread) * (variances.mean() - variances)
         if variances[0] <= 1e-13 * variances[-1]:
             raise FitError("The covariance of the log-ratios is singular.")
         return cls(mean, variances, axes)
@@ -37,8 +41,10 @@ class LogisticNormal:
     def logpdf(self, shares: Floats) -> Floats:
         squares = ((_log_ratios(shares) - self.mean) @ self.axes) ** 2 / self.variances
         normal = -0.5 * (squares + np.log(2 * np.pi * self.variances)).sum(axis=1)
-        return np.asarray(normal - np.log(shares).sum(axis=1))
+        return np.asarray(normal - np.log(shares).sum(axis=1) - np.log(shares.shape[1]) / 2)
 
 
 def _log_ratios(shares: Floats) -> Floats:
-    return np.log(shares[:, 1:]) - np.log(shares[:, :1])
+    """On Helmert's orthonormal basis, so that shrinkage ignores the order of the parts."""
+    logs, k = np.log(shares), np.arange(1, shares.shape[1])
+    return np.asarray((logs.cumsum(axis=1)[:, :-1] - k * logs[:, 1:]) / np.sqrt(k * (k + 1)))

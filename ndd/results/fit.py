@@ -13,12 +13,13 @@ from ndd.errors import DataError
 from ndd.families.shares.family import dirichlet_inverse_information
 from ndd.files import PathLike, write_atomically
 from ndd.inference.confidence import Confidence
-from ndd.inference.intervals.alphas import alpha_bounds, fitted_alpha_bounds
+from ndd.inference.intervals.alphas import alpha_bounds, alpha_covariance, fitted_alpha_bounds
 from ndd.model.distribution import NestedDirichlet, parameters
 from ndd.model.fitted import FittedModel
 from ndd.options import DEFAULT
 from ndd.results import saved
 from ndd.results.modelled import COMPLETED, Modelled, Scored, scores_in_words
+from ndd.results.new_rows import NewRows, as_frame, row_densities
 from ndd.results.parameters import boundaries_in_words, parameter_table
 from ndd.results.search import (
     SearchResult,
@@ -43,18 +44,20 @@ MOST_EDGES = 24
 
 @attrs.frozen(repr=False)
 class Fit(Scored, Modelled):
-    """A tree with the maximum-likelihood estimates of its alphas.
+    """A tree with the estimates of its alphas.
 
     Attributes
     ----------
     distribution : NestedDirichlet
         The fitted distribution.
-    n : int
-        The number of rows.
+    n : int or float
+        The number of rows, or the sum of their frequency weights.
     loglik : float
-        The full log-likelihood: of the shares, or of the counts given their totals.
+        The full log-likelihood at the estimates: of the shares, or of counts given their totals.
     family, optimizer : str
         The kind of data, and the method that found the maximum.
+    estimation : str
+        The method that estimated the alphas.
     zeros : record
         The `policy` for zeros, the cells that were `replaced` and the rows that were `dropped`.
     search, criterion : str or None
@@ -66,7 +69,7 @@ class Fit(Scored, Modelled):
     """
 
     distribution: NestedDirichlet
-    n: int
+    n: float
     loglik: float
     optimizer: str
     zeros: ZeroTreatment
@@ -81,6 +84,7 @@ class Fit(Scored, Modelled):
     _found: SearchResult | None = attrs.field(default=None, eq=False)
     _certainty: saved.Certainty | None = attrs.field(default=None, eq=False)
     """What the search said of the tree, in a fit that was loaded."""
+    estimation: str = DEFAULT["estimation"]
 
     @property
     def tree(self) -> Tree:
@@ -107,6 +111,34 @@ class Fit(Scored, Modelled):
         """A row per edge. The 95% interval allows for few rows, and takes the tree as known."""
         return self._params.copy()
 
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The alphas' covariance, in the order of `params`. Its diagonal is `se` squared."""
+        (layout, alpha), se = parameters(self.distribution), self._params["se"].to_numpy()
+        if self._plain:
+            matrix = dirichlet_inverse_information(layout, alpha, self.n).matrix(layout)
+        elif np.isnan(se).all():
+            matrix = np.full((len(se), len(se)), np.nan)
+        elif self.family == "shares" and self.estimation != DEFAULT["estimation"]:
+            matrix = dirichlet_inverse_information(layout, alpha, self.n).matrix(layout)
+        elif self._table is not None:
+            raise DataError("This covariance needs the rows that were fitted. Fit them again.")
+        else:
+            matrix = alpha_covariance(self._fitted())
+        scale = se / np.sqrt(np.where(np.isnan(se), 1, matrix.diagonal()))
+        return pd.DataFrame(matrix * np.outer(scale, scale), self._params.index, self._params.index)
+
+    def logpdf(self, rows: NewRows) -> "pd.Series[float]":
+        """Each row's log density under the fitted distribution.
+
+        Shares are divided by their total first. For counts it is the log probability, given the
+        row's total. The columns of an array follow `parts`.
+        """
+        frame = as_frame(rows)
+        if isinstance(rows, np.ndarray) and frame.shape[1] == len(self.parts):
+            frame = frame.set_axis(list(self.parts), axis=1)
+        return row_densities(frame, *parameters(self.distribution), self.family)
+
     def to_json(self) -> str:
         """The saved-fit format. It holds no rows of data."""
         return saved.to_json(saved_document(self))
@@ -123,6 +155,8 @@ class Fit(Scored, Modelled):
     @property
     def _plain(self) -> bool:
         """Whether the alphas and the number of rows are all that `params` needs."""
+        if self.estimation != DEFAULT["estimation"]:
+            return False
         return self._table is None and (self._model is None or self._model.sample.is_plain)
 
     @cached_property
@@ -136,6 +170,11 @@ class Fit(Scored, Modelled):
             return parameter_table(self.distribution, bounds, [""] * len(alpha))
         model = self._fitted()
         boundaries = model.family.boundaries(layout, alpha, model.sample.values)
+        if self.estimation != DEFAULT["estimation"]:  # it may keep a node off its boundary
+            on_one = layout.node_sums(1.0 * (self.distribution.alpha.to_numpy() != alpha))
+            boundaries = [
+                x * bool(on) for x, on in zip(boundaries, on_one[layout.tails], strict=True)
+            ]
         return parameter_table(
             self.distribution, fitted_alpha_bounds(model, confidence), boundaries
         )
@@ -172,6 +211,15 @@ class Fit(Scored, Modelled):
 
 def estimate_blocks(fit: Fit, precise: bool = False, most: int | None = None) -> Iterator[Block]:
     yield scores_in_words(fit, precise) + f" {COMPLETED}" * (COMPLETED in fit.notes)
+    if fit.estimation != DEFAULT["estimation"]:
+        withheld = (
+            " There are no standard errors, since the information does not give this method's "
+            "variance on such rows. A bootstrap of the rows would."
+        )
+        yield (
+            f"The alphas are by {fit.estimation}, and the log-likelihood is at those estimates."
+            + withheld * bool(fit.params["se"].isna().all())
+        )
     if fit.zeros.replaced or fit.zeros.dropped:
         yield str(fit.zeros)
     table = fit.params
@@ -194,7 +242,7 @@ def fit_of(model: FittedModel, found: SearchResult | None = None) -> Fit:
     sample = model.sample
     return Fit(
         model.distribution(),
-        sample.n,
+        sample.size,
         model.loglik,
         model.family.optimizer,
         sample.zeros,
@@ -205,6 +253,7 @@ def fit_of(model: FittedModel, found: SearchResult | None = None) -> Fit:
         model.family.name,
         model,
         found=found,
+        estimation=model.estimation.name,
     )
 
 

@@ -1,7 +1,7 @@
 """A fitted regression."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import attrs
@@ -9,9 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.display import Block, Heading, shortened
-from ndd.errors import DataError, counted, listing
-from ndd.families.counts.family import log_mass
-from ndd.families.shares.density import log_density
+from ndd.errors import DataError, counted
 from ndd.files import PathLike, write_atomically
 from ndd.inference.confidence import Confidence
 from ndd.inference.resampling import Resampler
@@ -27,17 +25,14 @@ from ndd.parallel import RandomState, Runner, seed_from
 from ndd.results import saved_regression
 from ndd.results.changes import Changes
 from ndd.results.modelled import COMPLETED, Modelled, Scored, scores_in_words
+from ndd.results.new_rows import NewRows, as_frame, row_densities
 from ndd.results.regression_record import FittedRegression, SavedRegression
 from ndd.results.subjects import subject_blocks
-from ndd.samples.sample import Sample, closed
+from ndd.samples.sample import Sample
 from ndd.samples.zeros import ZeroTreatment
-from ndd.tables.reading import Data, as_table
-from ndd.tables.table import Places
 from ndd.tree.layout import Layout
 from ndd.tree.marked import marked
 from ndd.tree.nodes import Tree, clade_name
-
-NewRows = Data | Mapping[str, Any]
 
 _MOST_ROWS = 40
 
@@ -156,7 +151,7 @@ class Regression(Scored, Modelled):
 
     def distribution_at(self, row: NewRows) -> NestedDirichlet:
         """The fitted distribution of shares at one set of covariates, as in one cell."""
-        frame, outline = _as_frame(row), self._source.outline
+        frame, outline = as_frame(row), self._source.outline
         if len(frame) != 1:
             raise DataError(f"distribution_at takes one row of covariates, and not {len(frame):,}.")
         with np.errstate(over="ignore"):
@@ -199,19 +194,9 @@ class Regression(Scored, Modelled):
         The rows hold the parts and the covariates. Shares are divided by their total first. For
         counts it is the log probability, given the row's total.
         """
-        frame, outline = _as_frame(rows), self._source.outline
+        frame, outline = as_frame(rows), self._source.outline
         alpha = outline.predictors.alpha(*(terms.on(frame) for terms in outline.terms))
-        amounts = _amounts(frame, self.parts)
-        if outline.family == "counts":
-            if (amounts != amounts.round()).any():
-                raise DataError("This regression is of counts, so the parts must be whole numbers.")
-            return pd.Series(log_mass(self._layout, alpha, amounts), frame.index, name="logpdf")
-        if not (positive := amounts.min(axis=1) > 0).all():
-            place = Places(frame.index).where(int(positive.argmin()))
-            raise DataError(f"A part is 0 in {place}, and shares have a density only above 0.")
-        return pd.Series(
-            log_density(self._layout, alpha, closed(amounts)), frame.index, name="logpdf"
-        )
+        return row_densities(frame, self._layout, alpha, outline.family)
 
     def save(self, path: PathLike) -> None:
         """Write the regression as JSON, from which `ndd.load` opens it."""
@@ -268,7 +253,7 @@ class Regression(Scored, Modelled):
     def _matrix(self, rows: NewRows | None) -> tuple["pd.Index[Any]", Floats]:
         if rows is None:
             return self._fitted().sample.index, terms_of(self)[0].matrix
-        frame = _as_frame(rows)
+        frame = as_frame(rows)
         return frame.index, terms_of(self)[0].on(frame)
 
 
@@ -339,26 +324,3 @@ def regression_blocks(
         )
     yield text
     yield from subject_blocks(result.subjects, 12 if most else None)
-
-
-def _amounts(frame: pd.DataFrame, parts: tuple[str, ...]) -> Floats:
-    if absent := [part for part in parts if part not in frame]:
-        raise DataError(f"The rows lack the parts {listing(absent)}.")
-    amounts = (
-        frame[list(parts)].apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
-    )
-    if not (usable := (amounts >= 0) & np.isfinite(amounts)).all():
-        row, column = np.argwhere(~usable)[0]
-        place = Places(frame.index).where(int(row))
-        raise DataError(f"{parts[column]} is negative, missing or no number in {place}.")
-    return np.asarray(amounts)
-
-
-def _as_frame(rows: NewRows) -> pd.DataFrame:
-    """In a mapping, a single value serves every row."""
-    if not isinstance(rows, Mapping):
-        return rows if isinstance(rows, pd.DataFrame) else as_table(rows).frame
-    try:
-        return pd.DataFrame(dict(rows), index=None if any(map(np.ndim, rows.values())) else [0])
-    except ValueError as error:
-        raise DataError(f"The new rows do not form a table: {error}.") from None

@@ -14,6 +14,7 @@ from ndd.families.counts.boundaries import BOUNDARIES, finite_alphas
 from ndd.files import PathLike
 from ndd.inference.intervals.alphas import Bounds
 from ndd.model.distribution import NestedDirichlet, distribution_of
+from ndd.options import DEFAULT
 from ndd.results.parameters import parameter_table
 from ndd.samples.zeros import ZeroTreatment
 from ndd.tree.layout import Layout
@@ -21,7 +22,7 @@ from ndd.tree.nodes import Tree
 from ndd.tree.parser import parse_tree
 from ndd.version import __version__
 
-FIT_VERSION, REGRESSION_VERSION = 2, 3
+FIT_VERSION, REGRESSION_VERSION = 4, 3
 """The newest format that holds each."""
 _DAMAGE = (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError)
 
@@ -83,7 +84,7 @@ class Record(NamedTuple):
     """The fields of a `Fit`."""
 
     distribution: NestedDirichlet
-    n: int
+    n: float
     loglik: float
     optimizer: str
     zeros: ZeroTreatment
@@ -93,13 +94,17 @@ class Record(NamedTuple):
     notes: tuple[str, ...]
     family: str
     table: pd.DataFrame | None
-    """The estimates, if they do not follow from the alphas and n. Only format 2 holds them."""
+    """The estimates, if they do not follow from the alphas and n. Format 1 holds none."""
     certainty: Certainty | None
+    estimation: str
 
 
 def encode(fit: Record, params: pd.DataFrame) -> dict[str, Any]:
+    version = 1 if fit.table is None else 2
+    if fit.estimation != DEFAULT["estimation"] or not isinstance(fit.n, int):
+        version = 4  # 3 is a regression's
     return {
-        "format_version": 1 if fit.table is None else 2,
+        "format_version": version,
         "ndd_version": __version__,
         "family": fit.family,
         "tree": str(fit.distribution.tree),
@@ -116,6 +121,7 @@ def encode(fit: Record, params: pd.DataFrame) -> dict[str, Any]:
             "search": fit.search,
             "criterion": fit.criterion,
             "zeros": fit.zeros.policy,
+            "estimation": fit.estimation,
         },
         "params": records(params.reset_index()),
         "zeros": zeros_record(fit.zeros),
@@ -176,6 +182,8 @@ def decode(document: Any) -> Record:
     if document.get("kind") == "regression":
         raise ValueError("it holds a regression, which `ndd.load` opens in Python")
     tree, family, table = parse_tree(field(document, "tree", str)), "shares", None
+    if document["format_version"] == REGRESSION_VERSION:
+        raise ValueError("format version 3 holds only regressions")
     if document["format_version"] == 1:
         parts = items(document, "parts", str)
         distribution = NestedDirichlet(field(document, "distribution", str), parts)
@@ -184,7 +192,9 @@ def decode(document: Any) -> Record:
         distribution, table = _from_params(document, tree, family)
     if tree != distribution.tree:
         raise ValueError("tree and distribution disagree")
-    n, loglik = field(document, "n", int), float(field(document, "loglik", int | float))
+    newest = document["format_version"] >= 4
+    n = field(document, "n", int | float if newest else int)
+    loglik = float(field(document, "loglik", int | float))
     if not (2 <= n < 2**63 and math.isfinite(loglik)):
         raise ValueError("n or loglik is out of range")
     for key, penalty in (("aic", 2.0), ("bic", math.log(n))):
@@ -192,6 +202,7 @@ def decode(document: Any) -> Record:
         if not math.isclose(field(document, key, int | float), expected, abs_tol=1e-6):
             raise ValueError(f"{key} does not follow from loglik and n")
     settings = field(document, "settings", dict)
+    estimation = field(settings, "estimation", str) if newest else DEFAULT["estimation"]
     return Record(
         distribution,
         n,
@@ -205,11 +216,12 @@ def decode(document: Any) -> Record:
         family,
         table,
         _certainty(document, tree),
+        estimation,
     )
 
 
 def _from_params(document: Any, tree: Tree, family: str) -> tuple[NestedDirichlet, pd.DataFrame]:
-    """Format 2, where the text of the distribution may hold alphas of 0 and infinity."""
+    """From format 2, where the text of the distribution may hold alphas of 0 and infinity."""
     parts, edges = items(document, "parts", str), items(document, "params", dict)
     if family not in ("shares", "counts") or sorted(parts) != sorted(tree.leaves):
         raise ValueError("the family is unknown, or tree and parts disagree")

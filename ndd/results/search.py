@@ -78,7 +78,7 @@ class SearchResult(Result):
     search: str
     criterion: str
     proven: bool
-    n: int
+    n: float
     n_groups: int
     zeros: ZeroTreatment
     support: pd.DataFrame | None = None
@@ -160,10 +160,11 @@ def search_blocks(found: SearchResult, decimals: int, most: int) -> Iterator[Blo
         ]
     table["probability"] = table["probability"].map(probability_in_words)
     yield table.rename(columns={"criterion": found.criterion, "n_params": "parameters"})
+    basis = "their scores" if found._posterior.penalised else "ebic"
     how = "exact" if found.clades.attrs["exact"] else "estimated"
     yield (
         "A weight is exp(−gap / 2), as a share among the trees listed. Probabilities are among all "
-        f"{'such ' * bool(partial_tree_of(found))}trees, by ebic, and are {how}."
+        f"{'such ' * bool(partial_tree_of(found))}trees, by {basis}, and are {how}."
     )
     clades = found.clades[found.clades["in_best"] | (found.clades["probability"] >= 0.05)]
     clades = _searched(found, clades)

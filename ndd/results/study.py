@@ -24,11 +24,14 @@ class Study(Result):
     outcomes : DataFrame
         A row for each data set, combination of methods and measure, with its `replicate` and its
         `value`, which is NaN if it failed. Rows with one model, n and replicate share a data set.
+    notes : tuple of str
+        How each pilot became a model.
     """
 
     table: pd.DataFrame
     seed: int
     outcomes: pd.DataFrame = attrs.Factory(pd.DataFrame)
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Study with {len(self.table)} estimates, seed {self.seed}>"
@@ -36,6 +39,7 @@ class Study(Result):
     def _blocks(self) -> Iterator[Block]:
         yield Heading("Simulation study")
         yield f"Means over simulated data sets, with Monte Carlo standard errors. Seed {self.seed}."
+        yield from self.notes
         table = self.table.dropna(axis=1, how="all")
         same = [key for key in grid_columns(table) if table[key].nunique(dropna=False) == 1]
         if same:

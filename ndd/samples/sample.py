@@ -44,10 +44,22 @@ class Sample:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     paths: tuple[str, ...] = ()
+    weights: Floats | None = None
+    """Frequency weights, which only a fit or a search of one sample may have."""
 
     @property
     def n(self) -> int:
         return len(self.values)
+
+    @property
+    def frequencies(self) -> Floats:
+        """How many rows each row stands for."""
+        return np.ones(self.n) if self.weights is None else self.weights
+
+    @property
+    def size(self) -> float:
+        """How many rows they all stand for."""
+        return self.n if self.weights is None else total_of(self.weights)
 
     @property
     def index(self) -> "pd.Index[Any]":
@@ -148,9 +160,9 @@ class Sample:
     def informative_rows(self, layout: Layout) -> Floats:
         """By edge, the rows that bear on its node's precision. A count of 0 or 1 there does not."""
         if not self.counted:
-            return np.full(len(layout.heads), float(self.n))
+            return np.full(len(layout.heads), float(self.size))
         totals = layout.node_sums(layout.masses(self.values))
-        return np.asarray((totals > 1).sum(axis=0)[layout.tails], dtype=float)
+        return np.asarray((self.frequencies @ (totals > 1))[layout.tails])
 
     def has_as_subjects(self, labels: Any) -> bool:
         """Whether these labels divide the rows just as the subjects do."""
@@ -191,6 +203,7 @@ class Sample:
             raw=self.raw and rows_of(self.raw, rows),
             draws=None if self.draws is None else self.draws[:, rows],
             subjects=None if self.subjects is None else numbered(self.subjects[rows]),
+            weights=None if self.weights is None else self.weights[rows],
             positions=rows if self.positions is None else self.positions[rows],
         )
 
@@ -213,6 +226,21 @@ def in_order(sample: Sample, order: Sequence[str], names: tuple[str, ...]) -> Sa
 
 def closed(amounts: Floats) -> Floats:
     return np.asarray(amounts / amounts.sum(axis=-1, keepdims=True))
+
+
+def total_of(weights: Floats) -> float:
+    """The sum of some frequency weights, as an integer if it is one."""
+    total = float(weights.sum())
+    return round(total) if abs(total - round(total)) < 1e-9 else total
+
+
+def as_repeated(rows: Floats, weights: Floats | None) -> Floats:
+    """Rows that are repeated in proportion to their weights, to guide a heuristic."""
+    if weights is None:
+        return rows
+    count = min(round(weights.sum()), max(len(rows), 100_000))
+    places = (np.arange(count) + 0.5) * weights.sum() / count
+    return np.asarray(rows[np.searchsorted(weights.cumsum(), places)])
 
 
 def are_whole(amounts: Floats) -> bool:

@@ -25,7 +25,7 @@ class _Cached(Scorer):
         self._inner, self._batches = inner, batches
         self.parts, self.n, self.per_edge = inner.parts, inner.n, inner.per_edge
         self.approximates, self.shared = inner.approximates, inner.shared
-        self.passed_over = inner.passed_over
+        self.passed_over, self.penalised = inner.passed_over, inner.penalised
 
     def score(self, nodes: Nodes) -> Floats:
         if not isinstance(nodes, np.ndarray):

@@ -51,8 +51,12 @@ def scorers(
     tables, parts = sample.completed, sample.parts
     groups = [np.asfortranarray(own.reshape(-1, len(parts))) for own in design.split(tables)]
     if isinstance(family, Shares):
-        return [DirichletScorer(groups, parts, family.estimator, advance, imputations=len(tables))]
-    return (CountScorer(groups, parts, step, advance) for step in _GRID_STEPS)
+        return [
+            DirichletScorer(
+                groups, parts, family.estimator, advance, None, len(tables), sample.weights
+            )
+        ]
+    return (CountScorer(groups, parts, step, advance, sample.weights) for step in _GRID_STEPS)
 
 
 def replicate_scorers(

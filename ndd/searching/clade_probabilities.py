@@ -2,6 +2,7 @@
 
 Every tree has the weight exp(−ebic / 2), where ebic is the extended BIC. A clade's probability is
 the share of the total weight that belongs to trees which have it, and a search adds those up.
+A score that has already paid for its parameters is a tree's log weight as it stands.
 """
 
 import math
@@ -41,6 +42,7 @@ class CladePosterior(Portable):
     weigh: Weigh
     trees: tuple[Tree, ...]
     runner: Runner
+    penalised: bool
     within: Tree | None = None
     """A partial tree. Only the trees that keep it then have any weight."""
 
@@ -99,6 +101,7 @@ class _Tempered:
     def __init__(self, inner: Scorer, design_effect: float) -> None:
         self._inner, self._design_effect = inner, design_effect
         self.parts, self.per_edge, self.costly = inner.parts, inner.per_edge, inner.costly
+        self.penalised = inner.penalised
         self.n = max(2, round(inner.n / design_effect))
 
     def score(self, nodes: Nodes) -> Floats:
@@ -113,4 +116,6 @@ class _Tempered:
 
 def _node_penalty(scorer: NodeScorer) -> float:
     """What each node takes off a tree's log weight: half of its penalty in ebic."""
+    if getattr(scorer, "penalised", False):
+        return 0.0
     return scorer.per_edge * math.log(scorer.n) / 2 + math.log(len(scorer.parts))

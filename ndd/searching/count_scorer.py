@@ -15,9 +15,10 @@ from ndd.families.counts.dirichlet_multinomial import (
     with_total,
 )
 from ndd.families.counts.interpolation import Grid
+from ndd.families.node import Rows
 from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.progress import Advance, unwatched
-from ndd.samples.sample import closed
+from ndd.samples.sample import as_repeated, closed, total_of
 from ndd.searching.clade_masks import members
 from ndd.searching.scorer import Nodes, Recipe, Scorer
 
@@ -38,8 +39,10 @@ class CountScorer(Scorer):
         parts: tuple[str, ...],
         step: float,
         advance: Advance = unwatched,
+        weights: Floats | None = None,
     ) -> None:
-        self.parts, self.per_edge, self.n = parts, len(groups), sum(map(len, groups))
+        self.parts, self.per_edge, self._length = parts, len(groups), sum(map(len, groups))
+        self.n, self._weights = self._length if weights is None else total_of(weights), weights
         self._groups, self._step, self._advance = groups, step, advance
         deepest = max(float(group.sum(axis=1).max()) for group in groups)
         self._ceiling = _CEILING * deepest
@@ -70,24 +73,29 @@ class CountScorer(Scorer):
     def exact(self, nodes: Nodes) -> Floats:
         """The node log-likelihoods from the rows themselves, without interpolation."""
         result = np.zeros(len(nodes))
-        for some in chunks(len(nodes), len(nodes[0]) * self.n, 2_000_000):
+        for some in chunks(len(nodes), len(nodes[0]) * self._length, 2_000_000):
             among = members([clade for node in nodes[some] for clade in node], len(self.parts))
             for group in self._groups:
                 counts = (among @ group.T).reshape(-1, len(nodes[0]), len(group))
-                result[some] += fit_counts(counts.mT)[1]
+                result[some] += fit_counts(counts.mT, self._weights)[1]
         return result
 
     def constant(self, clade: int) -> float:
         return 0.0
 
     def sample(self, rows: int) -> list[Floats]:
-        step = -(-self.n // rows)
-        return [
-            closed(group[:: max(1, min(step, len(group) // 30))] + 0.5) for group in self._groups
-        ]
+        groups = [as_repeated(group, self._weights) for group in self._groups]
+        step = -(-sum(map(len, groups)) // rows)
+        return [closed(group[:: max(1, min(step, len(group) // 30))] + 0.5) for group in groups]
+
+    def rows(self) -> list[Rows]:
+        return [Rows(group, self._frequencies(group), None) for group in self._groups]
 
     def recipe(self) -> Recipe:
-        return partial(CountScorer, self._groups, self.parts, self._step)
+        return partial(CountScorer, self._groups, self.parts, self._step, weights=self._weights)
+
+    def _frequencies(self, group: Floats) -> Floats:
+        return np.ones(len(group)) if self._weights is None else self._weights
 
     def _supremum(self, slots: Ints) -> Floats:
         """For each node in one group, given by the tables of its children and then its own."""
@@ -124,7 +132,7 @@ class CountScorer(Scorer):
             if self._dense is not None:
                 self._dense[:] = -1
             return self._table_indices(clades)
-        for some in chunks(len(fresh), self.n, 262_144):
+        for some in chunks(len(fresh), self._length, 262_144):
             self._tabulate(fresh[some])
         if self._dense is not None:
             return self._dense.take(clades)
@@ -137,13 +145,13 @@ class CountScorer(Scorer):
             self._dense[clades] = slots
         among, own = members(clades, len(self.parts)), slice(slots.start, slots.stop)
         for i, group in enumerate(self._groups):
-            counts = among @ group.T
-            self._tables[own, i], factorials = self._grid.tabulate(counts)
+            counts, weights = among @ group.T, self._frequencies(group)
+            self._tables[own, i], factorials = self._grid.tabulate(counts, self._weights)
             self._margins[:, own, i] = (
-                np.count_nonzero(counts, axis=1),
-                counts.sum(axis=1),
+                (counts > 0) @ weights,
+                counts @ weights,
                 factorials,
-                counts @ (1 / group.sum(axis=1)),
-                np.log(counts + 0.5 * among.sum(axis=1, keepdims=True)).mean(axis=1),
+                counts @ (weights / group.sum(axis=1)),
+                np.log(counts + 0.5 * among.sum(axis=1, keepdims=True)) @ weights / weights.sum(),
             )
         self._advance(0)

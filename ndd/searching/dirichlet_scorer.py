@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ndd.errors import PluginError
+from ndd.families.node import Rows
 from ndd.families.shares.dirichlet import node_loglik
 from ndd.families.shares.estimation import DirichletEstimator
 from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.progress import Advance, unwatched
+from ndd.samples.sample import as_repeated, total_of
 from ndd.searching.clade_masks import members
 from ndd.searching.scorer import Nodes, Recipe, Scorer
 
@@ -24,6 +26,7 @@ class DirichletScorer(Scorer):
     """Write m(S) for the mean log mass of a clade S. It is worked out once for each clade.
 
     Each group's array may stack several `imputations` of its rows, which together count as one.
+    A single group may have frequency `weights` instead.
     """
 
     def __init__(
@@ -34,12 +37,15 @@ class DirichletScorer(Scorer):
         advance: Advance = unwatched,
         table: Floats | None = None,
         imputations: int = 1,
+        weights: Floats | None = None,
     ) -> None:
         self.parts, self.per_edge = parts, len(groups)
         self._groups, self._estimator, self._advance = groups, estimator, advance
-        self._imputations = imputations
+        self._imputations, self._weights = imputations, weights
         self._sizes = np.array([len(group) / imputations for group in groups])
-        self.n = int(self._sizes.sum())
+        if weights is not None:
+            self._sizes = weights.sum(keepdims=True)
+        self.n = total_of(self._sizes)
         self.passed_over: list[tuple[int, ...]] = []
         if table is None and len(parts) <= _DENSE_PARTS:
             table = np.full((len(groups), 2 ** len(parts)), np.nan)
@@ -75,8 +81,15 @@ class DirichletScorer(Scorer):
         return float(self._sizes @ (means[:, -1:] - means[:, :-1]).sum(axis=1))
 
     def sample(self, rows: int) -> list[Floats]:
-        stacked = self.n * self._imputations
-        return [_thinned(group, max(30, rows * len(group) // stacked)) for group in self._groups]
+        groups = [as_repeated(group, self._weights) for group in self._groups]
+        stacked = sum(map(len, groups))
+        return [_thinned(group, max(30, rows * len(group) // stacked)) for group in groups]
+
+    def rows(self) -> list[Rows]:
+        if self._weights is not None:
+            return [Rows(self._groups[0], self._weights, self._estimator)]
+        each = 1 / self._imputations
+        return [Rows(own, np.full(len(own), each), self._estimator) for own in self._groups]
 
     def recipe(self) -> Recipe:
         """It keeps the table of m, which takes most of a search's time on many rows."""
@@ -88,6 +101,7 @@ class DirichletScorer(Scorer):
             self._estimator,
             table=table,
             imputations=self._imputations,
+            weights=self._weights,
         )
 
     def _means(self, clades: NDArray[Any]) -> Floats:
@@ -112,7 +126,11 @@ class DirichletScorer(Scorer):
             columns = np.flatnonzero(used) if used.mean() < 0.3 else slice(None)
             for total, group in zip(sums, self._groups, strict=True):
                 for rows in chunks(len(group), len(block), 65_536):
-                    total[some] += _log_products(block[:, columns] @ group.T[columns, rows])
+                    masses = block[:, columns] @ group.T[columns, rows]
+                    if self._weights is None:
+                        total[some] += _log_products(masses)
+                    else:
+                        total[some] += np.log(masses) @ self._weights[rows]
             self._advance(0)
         return np.asarray(sums / (self._sizes[:, None] * self._imputations))
 

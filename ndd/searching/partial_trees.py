@@ -29,6 +29,7 @@ class OpenNodeScorer:
         self.parts = tuple(whole.parts[_first_part(child)] for child in self.children)
         self.n, self.per_edge = whole.n, whole.per_edge
         self.costly = getattr(whole, "costly", False)
+        self.penalised = getattr(whole, "penalised", False)
         self._whole = whole
         self._expanded: dict[int, int] = {}
 

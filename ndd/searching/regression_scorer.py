@@ -57,7 +57,7 @@ class RegressionScorer(Scorer):
         """The rows, with the design's effect taken out of their logs."""
         logs, x = np.log(self._sample.positive), self._design.cells.mean[self._design.cell]
         left = logs - x @ np.linalg.lstsq(x, logs)[0] + logs.mean(axis=0)
-        return [closed(np.exp(left))[:: -(-self.n // rows)]]
+        return [closed(np.exp(left))[:: -(-self._sample.n // rows)]]
 
     def recipe(self) -> Recipe:
         return partial(
@@ -69,7 +69,9 @@ class RegressionScorer(Scorer):
         names = [str(child) for child in range(len(nodes[0]))]
         layout = Layout.of(flat_tree(names), names)
         among = members([clade for node in nodes for clade in node], len(self.parts))
-        masses = (self._sample.completed @ among.T).reshape(-1, self.n, len(nodes), len(names))
+        masses = (self._sample.completed @ among.T).reshape(
+            -1, self._sample.n, len(nodes), len(names)
+        )
         branches = self._family.branches(layout, masses).mean(axis=0).swapaxes(0, 1)
         return self._family.branch_statistics(layout, branches, self._design.cell)
 

@@ -13,7 +13,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Protocol, TypeAlias
 
-from ndd.errors import PluginError
+from ndd.errors import NotApplicableError, PluginError
+from ndd.families.node import Rows
 from ndd.numerics.arrays import Floats, Ints
 from ndd.progress import Advance
 from ndd.tree.nodes import Tree
@@ -32,8 +33,8 @@ class NodeScorer(Protocol):
     def parts(self) -> tuple[str, ...]: ...
 
     @property
-    def n(self) -> int:
-        """The number of rows."""
+    def n(self) -> float:
+        """The number of rows, which frequency weights may make fractional."""
 
     @property
     def per_edge(self) -> int:
@@ -56,12 +57,14 @@ class Scorer(ABC):
     """A `NodeScorer`, with what the workflow needs of it beyond what a search does."""
 
     parts: tuple[str, ...]
-    n: int
+    n: float
     per_edge: int
     approximates = False
     """Whether `score` differs from `exact`."""
     costly = False
     """Whether each node takes a fit of its own, such as a regression."""
+    penalised = False
+    """Whether `score` has already paid for its parameters, as a marginal likelihood has."""
     shared = 0
     """Parameters that every tree has, and that a search does not count."""
     passed_over: Sequence[tuple[int, ...]] = ()
@@ -82,6 +85,14 @@ class Scorer(ABC):
 
     def exact(self, nodes: Nodes) -> Floats:
         return self.score(nodes)
+
+    def rows(self) -> list[Rows]:
+        """Each group's rows, for a criterion that scores them itself."""
+        raise NotApplicableError(
+            "This criterion scores the rows at each node, so it serves one sample or groups, but "
+            "not a scorer of your own, or a regression with under four rows in some cell. Choose "
+            "another --criterion."
+        )
 
 
 Recipe: TypeAlias = Callable[[Advance], Scorer]

@@ -10,6 +10,7 @@ from functools import cache
 import attrs
 import numpy as np
 
+from ndd.families.node import Rows
 from ndd.families.shares.estimation import DirichletEstimator
 from ndd.numerics.arrays import Floats, Ints
 from ndd.searching.clade_masks import members
@@ -32,7 +33,7 @@ def tabulated_scorers(
         scores.append(group.shape[1] * np.hstack([node_scores(s, estimator) for s in statistics]))
         log_sums.append(group.shape[1] * m)
     rows = zip(each, np.sum(scores, axis=0), np.sum(log_sums, axis=0), strict=True)
-    return (_TabulatedScorer(parts, *row) for row in rows)
+    return (_TabulatedScorer(parts, estimator, *row) for row in rows)
 
 
 @attrs.frozen(eq=False)
@@ -67,10 +68,16 @@ class _TabulatedScorer(Scorer):
     """`log_sums` has, for each clade, the sum over rows of its log mass."""
 
     def __init__(
-        self, parts: tuple[str, ...], groups: list[Floats], scores: Floats, log_sums: Floats
+        self,
+        parts: tuple[str, ...],
+        estimator: DirichletEstimator,
+        groups: list[Floats],
+        scores: Floats,
+        log_sums: Floats,
     ) -> None:
         self.parts, self.per_edge, self.n = parts, len(groups), sum(map(len, groups))
         self.groups, self.scores, self.log_sums = groups, scores, log_sums
+        self._estimator = estimator
 
     def score(self, nodes: Nodes) -> Floats:
         if not len(nodes):
@@ -84,6 +91,9 @@ class _TabulatedScorer(Scorer):
 
     def sample(self, rows: int) -> list[Floats]:
         return self.groups
+
+    def rows(self) -> list[Rows]:
+        return [Rows(group, np.ones(len(group)), self._estimator) for group in self.groups]
 
     def recipe(self) -> Recipe:
         return lambda _advance: self

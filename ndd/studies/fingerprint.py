@@ -17,6 +17,7 @@ import pandas as pd
 from ndd.errors import FitError, OptionError, held_warnings
 from ndd.files import PathLike, as_path
 from ndd.hooks.settings import digest, hidden_settings, shown_options, written
+from ndd.options import DEFAULT
 from ndd.results.study import GRID
 from ndd.studies.checkpoint import Checkpoint
 from ndd.studies.design import Scenario, StudyDesign
@@ -88,6 +89,7 @@ def _is_of_1_1(scenario: Scenario, baseline: Baseline) -> bool:
         and set(model.sizes) == {1}
         and tuple(labels) == GRID
         and not baseline.keywords["refine"]
+        and _is_as_before("estimation", baseline.keywords["estimation"])
         and (labels["tree"], keywords["tree"]) in ((KNOWN, scenario.model.tree), (SEARCHED, None))
         and all(
             labels[key] in (None, label_of(value))
@@ -98,13 +100,19 @@ def _is_of_1_1(scenario: Scenario, baseline: Baseline) -> bool:
     )
 
 
+def _is_as_before(key: str, value: object) -> bool:
+    """Whether this is the default of a keyword that the checkpoints of release 1.2 lack."""
+    return key == "estimation" and label_of(value) == DEFAULT[key]
+
+
 def _further_records(design: StudyDesign, baseline: Baseline) -> Iterator[object]:
     """Every keyword, the user's code, and the first data set of each model at each size."""
     factories = [entry.factory for entry in baseline.registry.entries]
     for scenario in design.scenarios:
         for key, value in (baseline.keywords | dict(scenario.keywords)).items():
             is_instance = key in baseline.methods and not isinstance(value, str)
-            yield key, label_of(value), is_instance and hidden_settings(value, factories)
+            if not _is_as_before(key, value):
+                yield key, label_of(value), is_instance and hidden_settings(value, factories)
     for name, measure in design.measures.items():
         yield name, digest(_definition(measure, set()))
     for model, n in dict.fromkeys((scenario.model, scenario.n) for scenario in design.scenarios):

@@ -62,6 +62,8 @@ def _one_sample(
     if searched or model.layout.tree != distribution.tree:
         return _recovery(truth, model.layout.tree)
     _, lower, upper = fitted_alpha_bounds(model, Confidence(level))
+    if not model.estimation.has_standard_errors:
+        return {"coverage:alpha": np.nan}
     return {"coverage:alpha": _covered(lower, alpha_by_edge(distribution, model.layout), upper)}
 
 

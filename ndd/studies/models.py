@@ -30,16 +30,18 @@ class Model:
     """The true tree, if it is known."""
     family: str | None = None
     """The family that its rows are fitted with, if the model settles that."""
+    note: str = ""
 
 
 def read_model(name: str, entry: Any, functions: Functions, folder: Path) -> Model:
     """The path of a table is relative to `folder`."""
-    where = f"[models.{name}]"
+    where, note = f"[models.{name}]", ""
     if not isinstance(entry, Mapping | Pilot):
         is_table = isinstance(entry, pd.DataFrame)
         entry = {"table" if is_table else "draw" if callable(entry) else "distribution": entry}
     if isinstance(entry, Pilot):
-        simulation = simulation_of(where, entry)
+        simulation, change = simulation_of(where, entry)
+        note = f"The model {name} is a pilot, and {change}"
     elif "draw" in entry:
         check_keys(where, entry, ("draw",), ())
         return Model(name, function_from(f"{where} draw", entry["draw"], functions))
@@ -48,7 +50,7 @@ def read_model(name: str, entry: Any, functions: Functions, folder: Path) -> Mod
     else:
         simulation = _simulation(where, entry)
     family = "counts" if simulation.totals else "shares"
-    return Model(name, simulation, simulation.distributions[0].tree, family)
+    return Model(name, simulation, simulation.distributions[0].tree, family, note)
 
 
 def _random_split(where: str, entry: Mapping[str, Any], folder: Path) -> RandomSplit:

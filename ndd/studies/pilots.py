@@ -1,5 +1,6 @@
 """A fitted model as a study's truth: the pilot from which a larger study is planned."""
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -7,23 +8,60 @@ from ndd.errors import OptionError
 from ndd.inference.design.clusters import Block
 from ndd.inference.design.intraclass_correlation import overall_correlation
 from ndd.inference.resampling import unit_values
+from ndd.model.distribution import distribution_of, parameters
 from ndd.model.fitted import FittedModel
+from ndd.numerics.arrays import Floats
+from ndd.options import DEFAULT
 from ndd.results.comparison import Comparison
 from ndd.results.fit import Fit
 from ndd.results.modelled import model_of
 from ndd.results.regression import Regression, terms_of
 from ndd.samples.sample import numbered
 from ndd.studies.generators import GROUP, Simulation, Subjects, unused_name
+from ndd.tree.layout import Layout
 
 Pilot = Fit | Comparison | Regression
 
 
-def simulation_of(where: str, pilot: Pilot) -> Simulation:
+def simulation_of(where: str, pilot: Pilot) -> tuple[Simulation, str]:
+    """The truth that a pilot stands for, and a sentence on how it differs from the pilot's fit."""
+    if isinstance(pilot, Fit) and pilot.family != "counts":  # a saved one, without rows, serves
+        layout, alpha = parameters(pilot.distribution)
+        factors = _unbiasing(layout, np.full((1, len(alpha)), pilot.n), 1, 1)
+        fitted = Simulation((pilot.distribution,), pd.DataFrame(index=[0]), None, None, (), (1.0,))
+        alphas, counted = alpha[None], False
+    else:
+        model, fitted = model_of(pilot), _as_fitted(where, pilot)
+        layout, alphas, counted = model.layout, model.alpha, model.has_boundaries
+        if isinstance(pilot, Regression):
+            rows, columns = [model.sample], [terms.matrix.shape[1] for terms in terms_of(pilot)]
+        else:
+            rows, columns = [group.sample for group in model.groups], [1, 1]
+        factors = _unbiasing(layout, np.array([x.informative_rows(layout) for x in rows]), *columns)
+    if isinstance(pilot, Fit) and pilot.estimation != DEFAULT["estimation"]:
+        return fitted, f"its alphas are taken as {pilot.estimation} estimated them."
+    distributions = tuple(distribution_of(layout, own, counted) for own in alphas * factors)
+    least, most = (f"{1 - factor:.0%}" for factor in (factors.max(), factors.min()))
+    return attrs.evolve(fitted, distributions=distributions), (
+        f"its precisions were lowered by {f'{least} to ' * (least != most)}{most}, which takes out "
+        "the bias of maximum likelihood in a sample of its size."
+    )
+
+
+def _unbiasing(layout: Layout, rows: Floats, means: int, precisions: int) -> Floats:
+    """By edge, the factor that makes a precision nearly unbiased, and leaves the means alone.
+
+    At a node of k children, n (k − 1) φ / φ̂ is nearly χ² on ν = (n − means)(k − 1) degrees of
+    freedom, and the mean of its reciprocal is 1 / (ν − 2). That runs away as ν nears 2, so the
+    divisor is kept above ν / 3. A node with too few counts to have a precision is left alone.
+    """
+    free = layout.node_sums(np.ones(len(layout.heads)))[layout.tails] - 1
+    df = (rows - means) * free
+    return np.where(df > 0, np.maximum(df - 2 * precisions, df / 3) / (rows.clip(1) * free), 1)
+
+
+def _as_fitted(where: str, pilot: Pilot) -> Simulation:
     """Each of the pilot's cells has its fitted distribution, its median total and its subjects."""
-    if (
-        isinstance(pilot, Fit) and pilot.family != "counts"
-    ):  # a saved one, which has no rows, serves
-        return Simulation((pilot.distribution,), pd.DataFrame(index=[0]), None, None, (), (1.0,))
     model, formulas = model_of(pilot), None
     sample, members = model.sample, model.design.members
     cells = sample.covariates.iloc[[rows[0] for rows in members]].reset_index(drop=True)

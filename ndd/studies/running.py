@@ -62,7 +62,8 @@ def run_study(
             "Some simulated data sets could not be fitted, or a measure gave NaN for them. "
             "The column failed counts them."
         )
-    return Study(table, design.seed, _by_replicate(table, np.array(values)))
+    notes = dict.fromkeys(own.model.note for own in design.scenarios if own.model.note)
+    return Study(table, design.seed, _by_replicate(table, np.array(values)), tuple(notes))
 
 
 def _run_batch(

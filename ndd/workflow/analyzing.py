@@ -11,13 +11,15 @@ from ndd.inference.confidence import Confidence
 from ndd.options import DEFAULT
 from ndd.results.analysis import Analysis, findings
 from ndd.results.comparison import answer_of
-from ndd.results.fit import Fit, fit_of
+from ndd.results.fit import Fit, fit_of, search_behind
 from ndd.results.misfit import misfit_advice
+from ndd.results.modelled import model_of
 from ndd.results.regression import anova_table, term_answers
 from ndd.results.search import partial_tree_of
 from ndd.tree.nodes import is_partial
 from ndd.workflow.comparing import compare, control
 from ndd.workflow.diagnosing import Checks
+from ndd.workflow.estimating import estimated, require_served
 from ndd.workflow.methods import Methods
 from ndd.workflow.modelling import Solution, solve
 from ndd.workflow.planning import Plan
@@ -43,6 +45,7 @@ def analyze(
             raise OptionError("--support belongs to a search, and so cannot go with --tree.")
         if not problem.terms:
             control(problem.design, plan)  # a mistake in it is reported before any search
+        require_served(methods.estimation, problem.sample, formulas=bool(problem.terms))
         model, found = solution = solve(methods, problem, DEFAULT["top"], support)
         if problem.terms:
             regression = regress(methods, solution, problem.terms, plan)
@@ -51,8 +54,10 @@ def analyze(
             confidence = Confidence(DEFAULT["level"], DEFAULT["adjust"])
             comparison = compare(methods, solution, confidence, plan=plan)
             answers = [answer_of(comparison)]
-        fit = _pooled_fit(solution)
+        fit = _pooled_fit(solution)  # the checks, like the tests, are of the maximum
         checks = Checks(methods.within(partial_tree_of(found)), model, fit)
+        if (own := estimated(methods.estimation, pooled := model_of(fit))) is not pooled:
+            fit = attrs.evolve(fit_of(own, search_behind(fit)), notes=fit.notes)
         diagnoses, skipped = checks.run_all(diagnostics)
         settings: dict[str, str | int | bool | None] = {
             "tree": None if problem.tree is None else str(problem.tree),
@@ -60,6 +65,7 @@ def analyze(
             "family": methods.family_name,
             **methods.names(),
             "estimator": describe(methods.estimator),
+            "estimation": describe(methods.estimation),
             "drop_incomplete": methods.drop_incomplete,
             "diagnostics": ", ".join(map(describe, diagnostics)),
             "plugins": ", ".join(methods.registry.third_parties()) or None,

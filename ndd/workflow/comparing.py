@@ -18,6 +18,7 @@ from ndd.results.comparison import Comparison
 from ndd.results.fit import fit_of
 from ndd.tables.names import find_column, is_glob, split_names
 from ndd.workflow.effects import changes_between_groups
+from ndd.workflow.estimating import estimated
 from ndd.workflow.group_testing import run_test
 from ndd.workflow.methods import Methods
 from ndd.workflow.modelling import Solution
@@ -43,7 +44,7 @@ def compare(
     find_tree = solution.find_tree(methods)
     hypothesis = ModelHypothesis(model, question, find_tree, methods.resampler)
     answer = run_test(methods.registry, methods.test, hypothesis)
-    groups = zip(model.design.labels, model.groups, strict=True)
+    groups = zip(model.design.labels, estimated(methods.estimation, model).groups, strict=True)
     return Comparison(
         df=hypothesis.df,
         pvalue=answer.outcome.value,

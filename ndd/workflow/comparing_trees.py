@@ -1,7 +1,7 @@
 """Comparing trees with one another, with a search, and with the logistic-normal."""
 
 from collections.abc import Iterable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple, TypeAlias
 
 import attrs
@@ -20,6 +20,7 @@ from ndd.errors import (
     whole_number,
 )
 from ndd.hooks.duties import optional_method
+from ndd.hooks.protocols import EstimationMethod
 from ndd.hooks.registry import describe
 from ndd.inference.refitting.cross_validation import (
     assign_folds,
@@ -29,12 +30,14 @@ from ndd.inference.refitting.cross_validation import (
 from ndd.model.fitted import FittedModel
 from ndd.model.logistic_normal import LogisticNormal
 from ndd.numerics.arrays import Floats, Ints
+from ndd.options import DEFAULT
 from ndd.results.tree_comparison import TreeComparison
 from ndd.samples.given import given_tree
 from ndd.samples.sample import Sample
 from ndd.tables.reading import Data, as_table
 from ndd.tree.editing import opened
 from ndd.tree.nodes import Tree, flat_tree, is_partial
+from ndd.workflow.estimating import estimated, require_served
 from ndd.workflow.methods import Methods
 from ndd.workflow.modelling import solve
 from ndd.workflow.preparing import Parts, Problem, prepare
@@ -46,16 +49,21 @@ _FEWEST_ROWS = 20
 """With fewer rows in a group, the chi-squared reference of the likelihood ratio is too liberal."""
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class _TreeFit:
     model: FittedModel
+    estimation: EstimationMethod
 
     @property
     def likelihood(self) -> tuple[int, float]:
         return self.model.n_params, self.model.loglik
 
     def predict(self, group: int, rows: Floats) -> Floats:
-        return predictive_log_density(self.model, group, rows)
+        return predictive_log_density(self._estimated, group, rows)
+
+    @cached_property
+    def _estimated(self) -> FittedModel:
+        return estimated(self.estimation, self.model)
 
 
 @attrs.frozen(eq=False)
@@ -64,11 +72,15 @@ class _NormalFit:
 
     groups: list[Floats]
     fits: list[LogisticNormal]
+    """With shrunk covariances, since the maximum predicts badly unless rows far outnumber parts."""
 
     @property
     def likelihood(self) -> tuple[int, float]:
-        loglik = sum(self.predict(i, rows).sum() for i, rows in enumerate(self.groups))
-        return sum(fit.n_params for fit in self.fits), float(loglik)
+        n_params = sum(fit.n_params for fit in self.fits)
+        try:
+            return n_params, sum(LogisticNormal.fit(x).logpdf(x).sum() for x in self.groups)
+        except FitError:  # with too few rows, the likelihood has no maximum
+            return n_params, np.nan
 
     def predict(self, group: int, rows: Floats) -> Floats:
         return self.fits[group].logpdf(rows)
@@ -82,8 +94,8 @@ class _Candidate(NamedTuple):
     def fit(self, methods: Methods, problem: Problem) -> _TreeFit | _NormalFit:
         if self == (_NORMAL, None):
             groups = problem.design.split(problem.sample.values)
-            return _NormalFit(groups, [LogisticNormal.fit(rows) for rows in groups])
-        return _TreeFit(solve(methods, problem._replace(tree=self.tree)).model)
+            return _NormalFit(groups, [LogisticNormal.fit(rows, shrunk=True) for rows in groups])
+        return _TreeFit(solve(methods, problem._replace(tree=self.tree)).model, methods.estimation)
 
 
 def compare_trees(
@@ -106,8 +118,11 @@ def compare_trees(
             f"The zero policy {describe(methods.zeros)} draws its cells from one tree's fit, which "
             "would favour that tree. Use --zeros multiplicative, or --family counts."
         )
+    require_served(methods.estimation, sample, formulas=False)
     given = {name: given_tree(tree, table) for name, tree in written.items()}
     fits, notes = {}, []
+    if (method := describe(methods.estimation)) != DEFAULT["estimation"]:
+        notes.append(f"held_out is by {method}. The other columns are at the maximum likelihood.")
     for candidate in _candidates(given, sample, refine):
         try:
             fits[candidate] = candidate.fit(methods, problem)
@@ -209,10 +224,10 @@ def _held_out(
             fit = candidate.fit(
                 methods, Problem(sample.take(training), design.take(training), None)
             )
+            for group in np.unique(cell).tolist():
+                result[cell == group] = fit.predict(group, rows[cell == group])
     except FitError:
-        return result
-    for group in np.unique(cell).tolist():
-        result[cell == group] = fit.predict(group, rows[cell == group])
+        result[:] = np.nan
     return result
 
 

@@ -6,18 +6,19 @@ from functools import partial
 import attrs
 import numpy as np
 
-from ndd.errors import NotApplicableError, PluginError, counted, fault_in, warn
+from ndd.errors import DataError, NotApplicableError, PluginError, counted, fault_in, warn
 from ndd.hooks import specs
 from ndd.hooks.context import Context
 from ndd.hooks.duties import serves
 from ndd.hooks.protocols import Diagnostic
 from ndd.hooks.registry import describe
 from ndd.model.design import Design
-from ndd.model.fitted import FittedModel
+from ndd.model.distribution import NestedDirichlet
+from ndd.model.fitted import GIVEN, FittedModel
 from ndd.numerics.arrays import Ints
 from ndd.results.comparison import Comparison
 from ndd.results.diagnosis import Diagnosis
-from ndd.results.fit import Fit, holding, search_behind
+from ndd.results.fit import Fit, fit_of, holding, search_behind
 from ndd.results.modelled import Modelled, model_of
 from ndd.results.search import partial_tree_of
 from ndd.results.validation import FAILED
@@ -44,12 +45,24 @@ class Checks:
     fit: Fit | None
 
     @classmethod
-    def of(cls, methods: Methods, source: Modelled, data: Data | None) -> "Checks":
+    def of(
+        cls, methods: Methods, source: Modelled | NestedDirichlet, data: Data | None
+    ) -> "Checks":
         """On the source's own rows, or on `data`."""
+        if isinstance(source, NestedDirichlet):
+            if data is None:
+                raise DataError("A distribution holds no rows. Give them as data=.")
+            model = on_other_rows(methods, source, data)
+            return cls(methods.seeded(), model, fit_of(model))
         fit = next(iter(source.fits.values())) if isinstance(source, Comparison) else source
         if isinstance(fit, Fit):
             methods = methods.within(partial_tree_of(search_behind(fit)))
         if data is None:
+            if model_of(source).sample.weights is not None:
+                raise NotApplicableError(
+                    "The checks take no weights. Give the rows to check as data=, each as often as "
+                    "it counts."
+                )
             return cls(
                 methods.seeded(), model_of(source), source if isinstance(source, Fit) else None
             )
@@ -128,6 +141,10 @@ def _diagnosis(diagnostic: Diagnostic, context: Context, asked: FittedModel) -> 
     if len(model.alpha) == 1 < len(asked.alpha):
         finding += (
             " It checks one fit to all the rows, where a real effect can look like a poor fit."
+        )
+    if model.estimation == GIVEN:
+        finding += (
+            " The distribution was given, so nothing is allowed for fitting it to these rows."
         )
     by_row = result.table.index.is_(context.data.index)
     return attrs.evolve(

@@ -13,7 +13,9 @@ from ndd.hooks.protocols import (
     Approximator,
     Criterion,
     EffectEstimator,
+    EstimationMethod,
     GroupTest,
+    NodeCriterion,
     Optimizer,
     Search,
     ZeroPolicy,
@@ -50,14 +52,25 @@ class Estimating(Watched, total=False):
 class Fitting(Estimating, total=False):
     family: str
     search: str | Search
-    criterion: str | Criterion
+    criterion: str | Criterion | NodeCriterion
     refine: bool
 
 
 class Searching(Fitting, Parallel, total=False): ...
 
 
-class Checking(Estimating, Approximating, Parallel, total=False): ...
+class Checking(Estimating, Approximating, Parallel, total=False):
+    family: str
+
+
+class Reporting(TypedDict, total=False):
+    estimation: str | EstimationMethod
+
+
+class OneFit(Fitting, Reporting, total=False): ...
+
+
+class ComparingTrees(Searching, Reporting, total=False): ...
 
 
 class NamingChanges(TypedDict, total=False):
@@ -72,7 +85,7 @@ class FindingEffects(NamingChanges, total=False):
 class Regressing(Fitting, Approximating, NamingChanges, total=False): ...
 
 
-class Testing(Searching, total=False):
+class Testing(Searching, Reporting, total=False):
     test: str | GroupTest
 
 

@@ -20,7 +20,8 @@ class Methods:
     registry: Registry
     family_name: str = attrs.field()
     optimizer: protocols.Optimizer
-    criterion: protocols.Criterion
+    estimation: protocols.EstimationMethod
+    criterion: protocols.Criterion | protocols.NodeCriterion
     search: protocols.Search
     approximator: protocols.Approximator
     zeros: protocols.ZeroPolicy
@@ -49,7 +50,9 @@ class Methods:
     def family(self) -> Family:
         if self.family_name == Counts.name:
             return Counts()
-        return Shares(DirichletEstimator(describe(self.optimizer), self.optimizer.maximize))
+        optimizer = self.optimizer  # a subclass does not inherit the promise, as it may break it
+        trusted = vars(type(optimizer)).get("checks_convergence") is True
+        return Shares(DirichletEstimator(describe(optimizer), optimizer.maximize, trusted))
 
     def seeded(self) -> "Methods":
         """The same with one whole number as the seed, which a result can record."""

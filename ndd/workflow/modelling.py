@@ -7,7 +7,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from ndd.errors import FitError, PluginError, counted, whole_number
+from ndd.errors import FitError, OptionError, PluginError, counted, whole_number
 from ndd.hooks.duties import optional_method
 from ndd.hooks.imputation import RowModel
 from ndd.hooks.registry import describe
@@ -45,6 +45,8 @@ def solve(methods: Methods, problem: Problem, top: int = 1, support: int = 0) ->
 
 def searched(methods: Methods, problem: Problem, top: int, support: int) -> SearchResult:
     whole_number("support", support, least=0)
+    if support and problem.sample.weights is not None:
+        raise OptionError("--support resamples the rows, and so cannot go with --weights.")
     methods = searching_within(methods, problem.tree)
     sample, design = problem.sample, problem.design
     found = search(methods, sample, design, top)

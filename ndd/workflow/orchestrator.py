@@ -18,7 +18,9 @@ from ndd.hooks.protocols import (
     Criterion,
     Diagnostic,
     EffectEstimator,
+    EstimationMethod,
     GroupTest,
+    NodeCriterion,
     Optimizer,
     Search,
     ZeroPolicy,
@@ -40,6 +42,7 @@ from ndd.results.search import SearchResult
 from ndd.results.study import Study
 from ndd.results.tree_comparison import TreeComparison
 from ndd.results.validation import Validation
+from ndd.samples.weights import Weights
 from ndd.searching.scorer import NodeScorer
 from ndd.searching.user_scorer import is_scorer
 from ndd.studies.grid import Baseline
@@ -50,6 +53,7 @@ from ndd.tree.nodes import Tree
 from ndd.workflow import analyzing, comparing, comparing_trees, regressing, searching, validating
 from ndd.workflow.diagnosing import Checks
 from ndd.workflow.effects import Request, find_effects
+from ndd.workflow.estimating import estimated, require_served
 from ndd.workflow.methods import Methods
 from ndd.workflow.modelling import completed, searched, solve
 from ndd.workflow.planning import Contrasts, Plan, Versus
@@ -83,7 +87,8 @@ class Workflow:
 
     _family: str = DEFAULT["family"]
     _optimizer: str | Optimizer = DEFAULT["optimizer"]
-    _criterion: str | Criterion = DEFAULT["criterion"]
+    _estimation: str | EstimationMethod = DEFAULT["estimation"]
+    _criterion: str | Criterion | NodeCriterion = DEFAULT["criterion"]
     _search: str | Search = DEFAULT["search"]
     _approximator: str | Approximator = DEFAULT["approximator"]
     _zeros: str | ZeroPolicy = DEFAULT["zeros"]
@@ -105,6 +110,7 @@ class Workflow:
             registry,
             self._family,
             optimizer=registry.resolve(specs.OPTIMIZER, self._optimizer),
+            estimation=registry.resolve(specs.ESTIMATION_METHOD, self._estimation),
             criterion=registry.resolve(specs.CRITERION, self._criterion),
             search=registry.resolve(specs.SEARCH, self._search),
             approximator=registry.resolve(specs.APPROXIMATOR, self._approximator, self._seeding()),
@@ -122,15 +128,29 @@ class Workflow:
     @property
     def choices(self) -> dict[str, str]:
         """The name of each chosen method, with its options."""
-        return self._methods.names() | {"estimator": describe(self._methods.estimator)}
+        others = {
+            kind: describe(getattr(self._methods, kind)) for kind in ("estimator", "estimation")
+        }
+        return self._methods.names() | others
 
     def plugins(self) -> pd.DataFrame:
         """Every method that this workflow can name."""
         return self._methods.registry.table()
 
-    def fit(self, data: Data, tree: Tree | str | None = None, *, parts: Parts = None) -> Fit:
-        """Fit a tree by maximum likelihood. Without one, search for it first."""
-        return fit_of(*solve(self._methods, prepare(self._methods, data, tree, parts)))
+    def fit(
+        self,
+        data: Data,
+        tree: Tree | str | None = None,
+        *,
+        parts: Parts = None,
+        weights: Weights = None,
+    ) -> Fit:
+        """Estimate a tree's alphas. Without a tree, search for it first."""
+        methods = self._methods
+        problem = prepare(methods, data, tree, parts, weights=weights)
+        require_served(methods.estimation, problem.sample, formulas=False)
+        model, found = solve(methods, problem)
+        return fit_of(estimated(methods.estimation, model), found)
 
     def search(
         self,
@@ -142,15 +162,25 @@ class Workflow:
         subject: str | None = None,
         top: int = DEFAULT["top"],
         support: int = DEFAULT["support"],
+        weights: Weights = None,
     ) -> SearchResult:
         """Rank the best trees. `support` is a number of bootstrap resamples for the clades."""
         methods = self._methods
         if is_scorer(data):
-            if (parts, group, subject, support) != (None, None, None, 0):
-                raise OptionError("parts, group, subject and support need rows, not a scorer.")
+            if (parts, group, subject, support) != (None, None, None, 0) or weights is not None:
+                raise OptionError(
+                    "parts, group, subject, support and weights need rows, not a scorer."
+                )
             return searching.search_scorer(methods, data, tree, top)
         problem = prepare(
-            methods, cast(Data, data), tree, parts, group=group, subject=subject, tested=bool(group)
+            methods,
+            cast(Data, data),
+            tree,
+            parts,
+            group=group,
+            subject=subject,
+            tested=bool(group),
+            weights=weights,
         )
         return searched(methods, completed(methods, problem), top, support)
 
@@ -174,14 +204,15 @@ class Workflow:
 
     def diagnose(
         self,
-        fit: Fit | Comparison | Regression,
+        fit: Model | Comparison | Regression,
         diagnostic: str | Diagnostic = DEFAULT["diagnostic"],
         *,
         data: Data | None = None,
     ) -> Diagnosis:
         """Run one check, on the model's own rows or on `data`."""
         [method] = self._diagnostics(diagnostic)
-        return Checks.of(self._methods, fit, data).run(method)
+        source = fit if isinstance(fit, Modelled) else _distribution(fit)
+        return Checks.of(self._methods, source, data).run(method)
 
     def validate(
         self,
@@ -259,6 +290,7 @@ class Workflow:
             methods, data, tree, parts, formulas=formulas, subject=subject, tested=True
         )
         assert problem.terms
+        require_served(methods.estimation, problem.sample, formulas=True)
         plan = Plan(versus, contrasts)
         return regressing.regress(methods, solve(methods, problem), problem.terms, plan)
 

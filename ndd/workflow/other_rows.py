@@ -7,8 +7,8 @@ import numpy as np
 
 from ndd.errors import DataError, listing, warn
 from ndd.model.design import Design
-from ndd.model.distribution import parameters
-from ndd.model.fitted import FittedModel
+from ndd.model.distribution import NestedDirichlet, parameters
+from ndd.model.fitted import GIVEN, FittedModel
 from ndd.results.fit import Fit, has_rows
 from ndd.results.modelled import Modelled, model_of
 from ndd.results.regression import Regression, model_on
@@ -21,10 +21,15 @@ from ndd.workflow.methods import Methods
 from ndd.workflow.modelling import completed
 from ndd.workflow.preparing import Problem, sample_of
 
+Source = Modelled | NestedDirichlet
 
-def on_other_rows(methods: Methods, source: Modelled, data: Data) -> FittedModel:
-    if isinstance(source, Fit):
-        layout, family, names = parameters(source.distribution)[0], source.family, []
+
+def on_other_rows(methods: Methods, source: Source, data: Data) -> FittedModel:
+    names: list[str] = []
+    if isinstance(source, NestedDirichlet):
+        layout, family = parameters(source)[0], methods.family_name
+    elif isinstance(source, Fit):
+        layout, family = parameters(source.distribution)[0], source.family
     else:
         own = model_of(source)
         layout, family = own.layout, own.family.name
@@ -40,9 +45,11 @@ def on_other_rows(methods: Methods, source: Modelled, data: Data) -> FittedModel
     return model_for(completed(methods, problem, model_for).sample)
 
 
-def _subject(source: Modelled, table: Table) -> str | None:
+def _subject(source: Source, table: Table) -> str | None:
     """The model's column of subjects, if the new rows have it too, and more than one in it."""
-    saved = isinstance(source, Fit) and not has_rows(source)
+    saved = isinstance(source, NestedDirichlet) or (
+        isinstance(source, Fit) and not has_rows(source)
+    )
     if saved or (name := model_of(source).sample.subject) is None:
         return None
     frame = table.frame
@@ -52,7 +59,12 @@ def _subject(source: Modelled, table: Table) -> str | None:
     return name if frame.get(name, frame.index).nunique() > 1 else None
 
 
-def _model_for(methods: Methods, source: Modelled, sample: Sample) -> FittedModel:
+def _model_for(methods: Methods, source: Source, sample: Sample) -> FittedModel:
+    if isinstance(source, NestedDirichlet):
+        (layout, alpha), values = parameters(source), sample.values
+        loglik = np.sum(source.logpmf(values) if sample.counted else source.logpdf(values))
+        design, logliks = Design.single(sample.n), np.array([loglik])
+        return FittedModel(methods.family, layout, design, sample, alpha[None], logliks, (), GIVEN)
     if isinstance(source, Regression):
         return model_on(source, sample)
     if isinstance(source, Fit):

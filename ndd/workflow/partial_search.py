@@ -46,7 +46,7 @@ class _InWholeTree:
     criterion: Criterion
     rest: _Piece
 
-    def score(self, loglik: float, n_params: int, n: int) -> float:
+    def score(self, loglik: float, n_params: int, n: float) -> float:
         return self.criterion.score(loglik + self.rest.loglik, n_params + self.rest.n_params, n)
 
 
@@ -56,7 +56,7 @@ class _OfOneSize:
 
     n_params: int
 
-    def score(self, loglik: float, n_params: int, n: int) -> float:
+    def score(self, loglik: float, n_params: int, n: float) -> float:
         return -2 * loglik if n_params == self.n_params else math.inf
 
 
@@ -126,7 +126,7 @@ def _pieces(problem: OpenNodeScorer, trees: Iterable[Tree]) -> list[_Piece]:
     ]
 
 
-def _best(pieces: Iterable[_Piece], criterion: Criterion, n: int, top: int) -> list[_Piece]:
+def _best(pieces: Iterable[_Piece], criterion: Criterion, n: float, top: int) -> list[_Piece]:
     distinct = {piece.subtrees: piece for piece in pieces}.values()
     return sorted(distinct, key=lambda p: criterion.score(p.loglik, p.n_params, n))[:top]
 

@@ -17,6 +17,7 @@ from ndd.options import DEFAULT
 from ndd.samples.composing import Rules, compose
 from ndd.samples.given import given_tree
 from ndd.samples.sample import Sample
+from ndd.samples.weights import Weights, split_off, weighted
 from ndd.tables.names import find_column
 from ndd.tables.reading import Data, as_table
 from ndd.tables.table import Table
@@ -51,16 +52,25 @@ def prepare(
     formulas: tuple[str, str] | None = None,
     subject: str | None = None,
     tested: bool = False,
+    weights: Weights = None,
 ) -> Problem:
     """One sample, groups, or formulas for the mean and the precision.
 
     If a hypothesis is to be `tested`, an unused column that looks like clusters draws a warning.
     """
-    table = as_table(data)
+    table, frequencies = as_table(data), None
+    if weights is not None:
+        if group is not None or subject is not None:
+            raise OptionError("--weights serves one sample, and not --group or --subject.")
+        table, frequencies = split_off(table, weights)
     parsed = [Formula.parse(text, table.frame.columns) for text in formulas or ()]
     names = list(dict.fromkeys(name for formula in parsed for name in formula.columns))
     names += [] if group is None else [_column(table, group, "group")]
     sample, given = sample_of(methods, table, tree, parts, names, subject)
+    if frequencies is not None:
+        if sample.raw is not None and optional_method(methods.zeros, "complete"):
+            raise OptionError(f"--weights cannot go with --zeros {describe(methods.zeros)}.")
+        sample = weighted(sample, frequencies)
     terms = None
     if group is not None:
         design = Design.of_groups(sample.covariates[names[0]])

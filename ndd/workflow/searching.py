@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import LOG, FitError, OptionError, TreeError, listing, warn, whole_number
+from ndd.families.shares.family import Shares
 from ndd.hooks import specs
 from ndd.hooks.duties import optional_method
 from ndd.hooks.registry import describe
@@ -50,7 +51,8 @@ def search(methods: Methods, sample: Sample, design: Design, top: int) -> Search
     rows, design = as_searched(sample, design)
     if rows.n < sample.n:
         LOG.info(f"The search, a regression for each node, uses {rows.n:,} evenly spaced rows.")
-    candidates = partial(scorers, methods.family, rows, design)
+    family = methods.family
+    candidates = partial(scorers, family, rows, design)
     scorer, ranking, error = _exact_enough(methods, candidates, top)
     if error > _MOST_ERROR:
         warn(f"At these totals the scores are off by {error:.2g}, so the search may miss a tree.")
@@ -62,10 +64,15 @@ def search(methods: Methods, sample: Sample, design: Design, top: int) -> Search
             f"The search passed over nodes such as {node}: the shares of their children never "
             "vary, so they have no finite maximum."
         )
+    if fell_short := isinstance(family, Shares) and bool(family.estimator.shortfalls):
+        warn(
+            f"The optimizer {family.optimizer} stopped short of some nodes' maxima, so the search "
+            "may miss the best tree, and proves nothing."
+        )
     return attrs.evolve(
         _result(methods, scorer, ranking, ranked, design_effect(rows, design)),
-        proven=ranking.proven and rows.n == sample.n and error <= _MOST_ERROR,
-        n=rows.n,
+        proven=ranking.proven and rows.n == sample.n and error <= _MOST_ERROR and not fell_short,
+        n=rows.size,
         n_groups=max(1, len(design.labels)),
         zeros=sample.zeros,
     )
@@ -74,7 +81,7 @@ def search(methods: Methods, sample: Sample, design: Design, top: int) -> Search
 def search_scorer(methods: Methods, own: object, tree: Tree | str | None, top: int) -> SearchResult:
     """The search on a user's `NodeScorer`."""
     whole_number("top", top)
-    scorer = UserScorer(own)
+    scorer = methods.tree_search.scorer_for(UserScorer(own))
     if (tree := tree or methods.tree) is not None:
         tree = opened(as_tree(tree)) if methods.refine else as_tree(tree)
         if odd := set(tree.leaves) ^ set(scorer.parts):
@@ -110,7 +117,7 @@ def resampled_tree(methods: Methods, sample: Sample, design: Design) -> Tree | N
         tree = methods.tree_search.best(scorer)
     except FitError:
         return None
-    doubtful = scorer.passed_over or not design.free
+    doubtful, scorer = scorer.passed_over or not design.free, methods.tree_search.scorer_for(scorer)
     return (
         None if doubtful and next(_scored(methods, scorer, [tree])).criterion == math.inf else tree
     )
@@ -121,7 +128,8 @@ def _exact_enough(
 ) -> tuple[Scorer, Ranking, float]:
     """Search with each scorer in turn, until one's error at its own best tree is small."""
     with methods.runner.meter("Searching; nodes fitted") as advance:
-        for scorer in map(with_cache, candidates(advance)):
+        for likelihood in candidates(advance):
+            scorer = with_cache(methods.tree_search.scorer_for(likelihood, advance))
             ranking = methods.tree_search.ranking(scorer, top)
             if (error := _error(scorer, ranking)) < _TOLERANCE:
                 break
@@ -141,9 +149,11 @@ def _scored(methods: Methods, scorer: Scorer, trees: Sequence[Tree]) -> Iterator
         scorer.constant(2 ** len(scorer.parts) - 1),
         methods.tree_search.criterion_for(scorer),
     )
-    for tree, nodes, total in zip(trees, listed, sums_of(scorer.exact, listed), strict=True):
+    totals = sums_of(scorer.exact, listed)
+    scores = sums_of(scorer.score, listed) if scorer.penalised else totals
+    for tree, nodes, total, score in zip(trees, listed, totals, scores, strict=True):
         loglik, n_params = constant + total, scorer.per_edge * sum(map(len, nodes))
-        value = criterion.score(loglik, n_params, scorer.n)
+        value = criterion.score(constant + score, n_params, scorer.n)
         yield _Scored(tree, loglik, n_params + scorer.shared, value)
 
 
@@ -168,7 +178,15 @@ def _result(
     return SearchResult(
         trees,
         _table(ranked),
-        CladePosterior(scorer.recipe(), effect, weigh, trees, methods.runner, methods.partial_tree),
+        CladePosterior(
+            scorer.recipe(),
+            effect,
+            weigh,
+            trees,
+            methods.runner,
+            scorer.penalised,
+            methods.partial_tree,
+        ),
         ranking.search or describe(methods.search),
         describe(methods.criterion),
         ranking.proven,

@@ -17,6 +17,7 @@ from ndd.results.search import SearchResult
 from ndd.results.study import Study
 from ndd.results.tree_comparison import TreeComparison
 from ndd.results.validation import Validation
+from ndd.samples.weights import Weights
 from ndd.searching.scorer import NodeScorer
 from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree
@@ -35,9 +36,10 @@ def fit(
     tree: Tree | str | None = None,
     *,
     parts: Parts = None,
-    **options: Unpack[keywords.Fitting],
+    weights: Weights = None,
+    **options: Unpack[keywords.OneFit],
 ) -> Fit:
-    """Fit a Nested Dirichlet Distribution by maximum likelihood.
+    """Fit a Nested Dirichlet Distribution, by default by maximum likelihood.
 
     Without a tree, the best one is searched for first. Counts get the Dirichlet-tree multinomial.
 
@@ -53,7 +55,7 @@ def fit(
     >>> print(fit.tree, fit.proven)
     (X1,X2,X3)(X4,X5) True
     """
-    return Workflow(**options).fit(data, tree, parts=parts)
+    return Workflow(**options).fit(data, tree, parts=parts, weights=weights)
 
 
 @spelled_out
@@ -66,6 +68,7 @@ def search(
     subject: str | None = None,
     top: int = DEFAULT["top"],
     support: int = DEFAULT["support"],
+    weights: Weights = None,
     **options: Unpack[keywords.Searching],
 ) -> SearchResult:
     """Rank the trees by an information criterion, and give each clade a probability.
@@ -93,7 +96,14 @@ def search(
     TQ,(AQ1,OQ),AQ2 AQ1+OQ
     """
     return Workflow(**options).search(
-        data, tree, parts=parts, group=group, subject=subject, top=top, support=support
+        data,
+        tree,
+        parts=parts,
+        group=group,
+        subject=subject,
+        top=top,
+        support=support,
+        weights=weights,
     )
 
 
@@ -106,12 +116,14 @@ def compare_trees(
     group: str | None = None,
     subject: str | None = None,
     folds: int = DEFAULT["folds"],
-    **options: Unpack[keywords.Searching],
+    **options: Unpack[keywords.ComparingTrees],
 ) -> TreeComparison:
     """Compare trees by likelihood, BIC and K-fold cross-validated log-likelihood.
 
     The flat tree, a search that is repeated in each fold and, for shares, the logistic-normal are
     added. A tree that holds every clade of another gets a likelihood ratio test against it.
+    Held-out rows are predicted by `estimation`, and the logistic-normal has Ledoit and Wolf's
+    covariance.
 
     Parameters
     ----------
@@ -163,7 +175,7 @@ def marginal(distribution: Model, part: str, **options: Unpack[keywords.Approxim
 
 @spelled_out
 def diagnose(
-    fit: Fit | Comparison | Regression,
+    fit: Model | Comparison | Regression,
     diagnostic: str | Diagnostic = DEFAULT["diagnostic"],
     *,
     data: Data | None = None,
@@ -173,10 +185,13 @@ def diagnose(
 
     Parameters
     ----------
-    fit : Fit, Comparison or Regression
-        The model. In the last two, each row is held against its own fitted distribution.
+    fit : Fit, Comparison, Regression or NestedDirichlet
+        The model. Each row is held against its own fitted distribution. A distribution that was
+        estimated elsewhere is checked as it stands, with no allowance for fitting.
+    family : str, default 'shares'
+        The kind of data, for a distribution. A fit knows its own.
     data : DataFrame, 2-D array or path, optional
-        Other rows to check. A fit that was loaded from a file needs them.
+        Other rows to check. A distribution, or a fit that was loaded from a file, needs them.
 
     Returns
     -------

@@ -1,15 +1,18 @@
 """A search and a criterion together, with the checks that every such plugin gets."""
 
 import math
+from typing import Any
 
 import attrs
 
 from ndd.errors import FitError, PluginError
 from ndd.hooks import protocols
-from ndd.hooks.duties import optional_method
+from ndd.hooks.duties import optional_method, serves
 from ndd.hooks.registry import describe
 from ndd.portable import Portable
+from ndd.progress import Advance, unwatched
 from ndd.results.search import Ranking
+from ndd.searching.row_scorer import RowScorer
 from ndd.searching.scorer import NodeScorer, Scorer
 from ndd.tree.nodes import Tree
 from ndd.workflow.partial_search import search_within
@@ -18,25 +21,35 @@ from ndd.workflow.partial_search import search_within
 @attrs.frozen(eq=False, slots=False)
 class TreeSearch(Portable):
     search: protocols.Search
-    criterion: protocols.Criterion
+    criterion: protocols.Criterion | protocols.NodeCriterion
     within: Tree | None = None
     """A partial tree, which every tree that is found must keep."""
 
+    def scorer_for(self, likelihood: Scorer, advance: Advance = unwatched) -> Scorer:
+        """The likelihood's own scorer; or, if the criterion scores the rows, one that asks it."""
+        if (score_node := optional_method(self.criterion, "score_node")) is None:
+            return likelihood
+        in_batches = serves(self.criterion, "batches")
+        return RowScorer(likelihood, describe(self.criterion), score_node, in_batches, advance)
+
     def ranking(self, scorer: Scorer, top: int) -> Ranking:
+        """`scorer` is from `scorer_for`."""
         criterion = self.criterion_for(scorer)
         if self.within is None:
             return self._run(scorer, criterion, top)
         return search_within(self.within, self._run, scorer, criterion, top)
 
     def best(self, scorer: Scorer) -> Tree:
-        if not (trees := self.ranking(scorer, 1).trees):
+        if not (trees := self.ranking(self.scorer_for(scorer), 1).trees):
             raise FitError("No tree has a finite maximum.")
         return trees[0]
 
     def criterion_for(self, scorer: Scorer) -> protocols.Criterion:
         """The criterion, told the number of parts and groups if it asks."""
+        if optional_method(self.criterion, "score_node"):
+            return _Deviance()
         given = optional_method(self.criterion, "given")
-        inner = self.criterion if given is None else given(len(scorer.parts), scorer.per_edge)
+        inner: Any = self.criterion if given is None else given(len(scorer.parts), scorer.per_edge)
         return _CheckedCriterion(inner, scorer.shared)
 
     def _run(self, scorer: NodeScorer, criterion: protocols.Criterion, top: int) -> Ranking:
@@ -48,6 +61,13 @@ class TreeSearch(Portable):
         return ranking
 
 
+class _Deviance:
+    """The criterion of node scores that have already paid for their parameters."""
+
+    def score(self, loglik: float, n_params: int, n: float) -> float:
+        return -2 * loglik
+
+
 @attrs.frozen
 class _CheckedCriterion:
     """A NaN compares as false with everything, and would steer a search in silence."""
@@ -56,10 +76,10 @@ class _CheckedCriterion:
     shared: int
     """Parameters that every tree has, and that a search does not count."""
 
-    def score(self, loglik: float, n_params: int, n: int) -> float:
+    def score(self, loglik: float, n_params: int, n: float) -> float:
         if loglik == -math.inf:
             return math.inf
-        value = float(self.inner.score(float(loglik), int(n_params) + self.shared, int(n)))
+        value = float(self.inner.score(float(loglik), int(n_params) + self.shared, n))
         if math.isnan(value):
             raise PluginError(
                 f"The criterion {describe(self.inner)} gave NaN for {n_params} parameters and {n} "

@@ -1,14 +1,16 @@
 """Ways to score a tree."""
 
-from ndd.plugin import Criterion, hookimpl
+from ndd.plugin import Criterion, NodeCriterion, hookimpl
 
 from .aic import Aic
 from .aicc import Aicc
 from .bic import Bic
 from .ebic import Ebic
+from .laplace import Laplace
 from .loglik import Loglik
+from .loo import Loo
 
 
 @hookimpl
-def ndd_criteria() -> list[type[Criterion]]:
-    return [Bic, Aic, Aicc, Loglik, Ebic]
+def ndd_criteria() -> list[type[Criterion | NodeCriterion]]:
+    return [Bic, Aic, Aicc, Loglik, Ebic, Laplace, Loo]

@@ -12,5 +12,5 @@ class Aic:
 
     name = "aic"
 
-    def score(self, loglik: float, n_params: int, n: int) -> float:
+    def score(self, loglik: float, n_params: int, n: float) -> float:
         return 2 * n_params - 2 * loglik

@@ -14,6 +14,6 @@ class Aicc:
 
     name = "aicc"
 
-    def score(self, loglik: float, n_params: int, n: int) -> float:
+    def score(self, loglik: float, n_params: int, n: float) -> float:
         spare = n - n_params - 1
         return 2 * n_params * n / spare - 2 * loglik if spare > 0 else math.inf

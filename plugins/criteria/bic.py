@@ -14,5 +14,5 @@ class Bic:
 
     name = "bic"
 
-    def score(self, loglik: float, n_params: int, n: int) -> float:
+    def score(self, loglik: float, n_params: int, n: float) -> float:
         return n_params * math.log(n) - 2 * loglik

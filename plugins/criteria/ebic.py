@@ -23,7 +23,7 @@ class Ebic:
     def given(self, n_parts: int, n_groups: int) -> Criterion:
         return _SizedEbic(n_parts, n_groups)
 
-    def score(self, loglik: float, n_params: int, n: int) -> float:
+    def score(self, loglik: float, n_params: int, n: float) -> float:
         raise ndd.NotApplicableError(
             "The criterion ebic depends on the number of parts and groups. "
             "Use given(n_parts, n_groups).score."
@@ -36,7 +36,7 @@ class _SizedEbic:
     n_parts: int
     n_groups: int
 
-    def score(self, loglik: float, n_params: int, n: int) -> float:
+    def score(self, loglik: float, n_params: int, n: float) -> float:
         # An edge leads to a part or to a node. `greedy` also scores trees on fewer parts, where
         # this count is off by a constant that it never compares across.
         nodes = n_params / self.n_groups - self.n_parts

@@ -12,5 +12,5 @@ class Loglik:
 
     name = "loglik"
 
-    def score(self, loglik: float, n_params: int, n: int) -> float:
+    def score(self, loglik: float, n_params: int, n: float) -> float:
         return -2 * loglik

@@ -18,6 +18,7 @@ class Newton:
     """Newton's method, batched; the fastest."""
 
     name = "newton"
+    checks_convergence = True
     max_steps: int = whole(100)
 
     def maximize(self, mean_log: Floats, start: Floats) -> Floats:

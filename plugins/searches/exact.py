@@ -42,6 +42,9 @@ class Exact:
 
 
 def _ignores_size(scorer: NodeScorer, criterion: Criterion) -> bool:
+    """Whether more nodes can never score worse, so that some best tree is binary."""
+    if getattr(scorer, "penalised", False):
+        return False
     p = len(scorer.parts)
     sizes = [scorer.per_edge * edges for edges in range(p, 2 * p - 1)]
     scores = ({criterion.score(loglik, k, scorer.n) for k in sizes} for loglik in (-1e3, 1e3))

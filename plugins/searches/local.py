@@ -56,7 +56,7 @@ class _NegativeLogPosterior:
 
     per_parameter: float
 
-    def score(self, loglik: float, n_params: int, n: int) -> float:
+    def score(self, loglik: float, n_params: int, n: float) -> float:
         return 2 * (self.per_parameter * n_params - loglik)
 
 

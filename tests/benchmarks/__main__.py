@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 SUITES = (
     *("speed", "analyses", "designs", "twins", "scale", "reading", "accuracy"),
-    *("recovery", "clades", "counts", "censoring", "trees", "research"),
+    *("recovery", "clades", "counts", "censoring", "trees", "estimation", "research"),
     *("calibration", "levels", "effects", "constants"),
 )
 WITHIN_CALIBRATION = ("size", "pitfalls", "power", "coverage", "alarms")

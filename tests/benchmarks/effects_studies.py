@@ -13,7 +13,7 @@ import ndd
 from tests.benchmarks import effects_peers as peers
 from tests.benchmarks.measuring import REAL_DATA, header, row, trials, verdict
 
-SPLITS, PERMUTATIONS = 20, 200
+SPLITS, PERMUTATIONS, MORE_PERMUTATIONS = 20, 200, 1000
 MAIN = {
     "vaginosis": ("studies/vaginosis", "group", "healthy", "bv"),
     "C. difficile": ("studies/cdiff", "group", "NonDiarrhealControl", "Case"),
@@ -69,10 +69,10 @@ def replicated(name, methods, rng):
     return outcome
 
 
-def with_permuted_labels(name, rng):
+def with_permuted_labels(name, rng, methods=METHODS):
     counts, second = study(name)
     labels = rng.permutation(second)
-    return {label: method(counts.to_numpy(), labels)[0].any() for label, method in METHODS.items()}
+    return {label: method(counts.to_numpy(), labels)[0].any() for label, method in methods.items()}
 
 
 def known_directions():
@@ -110,6 +110,15 @@ def replication():
     print(f"At worst {worst:.2f} times, against 0.75: {verdict(worst >= 0.75)}.\n")
 
 
+def permuted_more_often():
+    """The default alone, since the worst of six rates from 200 data sets is mostly chance."""
+    header(f"labels permuted {MORE_PERMUTATIONS:,} times", *MAIN)
+    own = {"default": METHODS["`fold-change`"]}
+    each = (trials(partial(with_permuted_labels, n, methods=own), MORE_PERMUTATIONS) for n in MAIN)
+    row("any discovery", *(f"{table['default'].mean():.1%}" for table in each))
+    print()
+
+
 def measured_loads():
     """Mice on a ketogenic diet, whose total loads were measured. Day 0 is before the diet."""
     data = pd.read_csv(REAL_DATA / "studies" / "keto_load.csv", index_col=0).query("day > 0")
@@ -130,4 +139,5 @@ def measured_loads():
 
 def main():
     replication()
+    permuted_more_often()
     measured_loads()

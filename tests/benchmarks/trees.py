@@ -55,18 +55,26 @@ def real_tables():
 def held_out():
     rivals = {"searched": "searched", "logistic-normal": "logistic-normal"}
     rivals |= {"taxonomy": "lineage", "refined": "refined lineage"}
-    header("data", "rows × parts", "as", "flat", *rivals, "searched less logistic-normal")
+    columns = ("data", "rows × parts", "as", "flat", "searched, by `mle`", *rivals)
+    header(*columns, "searched less logistic-normal")
     for name, data, trees, options in real_tables():
         with warnings.catch_warnings(action="ignore", category=ndd.NddWarning):
-            result = ndd.compare_trees(data, trees, random_state=2026, **options)
+            plain, result = (
+                ndd.compare_trees(data, trees, random_state=2026, estimation=method, **options)
+                for method in ("mle", "shrinkage")
+            )
         table = result.table.set_index("tree").dropna(subset="held_out")
         table = table[["held_out", "gap", "gap_se"]] / result.n
-        gains = table["held_out"] - table["held_out"]["flat"]
+        by_mle = plain.table.set_index("tree")["held_out"] / result.n
+        assert np.isfinite(table["held_out"]).all()
+        flat = max(table["held_out"]["flat"], by_mle["flat"])  # the rival at its best
+        gains = table["held_out"] - flat
         row(
             name,
             f"{result.n:,} × {len(result.trees['flat'].leaves)}",
             options.get("family") or options.get("zeros", "shares"),
-            f"{table['held_out']['flat']:.2f}",
+            f"{flat:.2f}",
+            f"{by_mle['searched'] - flat:+.2f}",
             *(f"{gains[key]:+.2f}" if key in gains else "" for key in rivals.values()),
             _against_normal(table),
         )

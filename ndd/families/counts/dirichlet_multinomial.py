@@ -133,12 +133,12 @@ class Margins:
     @property
     def exclusive(self) -> Flags:
         """Whether no row has two children positive, so that the supremum is at φ = 0."""
-        return np.asarray(np.abs(children_minus_node(self.present)) < 0.5)
+        return np.asarray(children_minus_node(self.present) <= 1e-12 * self.present[:, -1])
 
     def limit(self) -> tuple[Floats, Floats]:
         """The branch means and the supremum: at φ = 0 where that is best, and else at φ = ∞."""
         weights = np.where(self.exclusive[:, None], self.present, self.total)
-        mean = weights[:, :-1] / np.maximum(weights[:, -1:], 0.5)
+        mean = weights[:, :-1] / np.maximum(weights[:, -1:], 1e-300)
         loglik = special.xlogy(weights[:, :-1], mean).sum(axis=1)
         return mean, loglik - np.where(self.exclusive, 0, children_minus_node(self.log_factorials))
 
@@ -153,14 +153,17 @@ class CountHistogram:
     times: Floats
 
     @classmethod
-    def of(cls, counts: Floats) -> "CountHistogram":
-        """From (nodes, rows, children)."""
+    def of(cls, counts: Floats, weights: Floats | None = None) -> "CountHistogram":
+        """From (nodes, rows, children), and any frequency weights of the rows."""
         nodes, n, k = counts.shape
-        ordered = np.sort(np.ascontiguousarray(with_total(counts).mT).reshape(-1, n), axis=1)
+        by_clade = np.ascontiguousarray(with_total(counts).mT).reshape(-1, n)
+        ordered = np.sort(by_clade, axis=1)
         fresh = np.ones(ordered.shape, dtype=bool)
         fresh[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
         starts = np.flatnonzero(fresh)
         count, times = ordered.ravel()[starts], np.diff(starts, append=ordered.size)
+        if weights is not None:
+            times = np.add.reduceat(weights[by_clade.argsort(axis=1)].ravel(), starts)
         keep = count > 0
         return cls((nodes, k + 1), starts[keep] // n, count[keep], times[keep].astype(float))
 
@@ -206,9 +209,9 @@ class CountHistogram:
         return children_minus_node(self.sums(terms))
 
 
-def fit_counts(counts: Floats) -> tuple[Floats, Floats]:
+def fit_counts(counts: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
     """The alphas and the supremum for each of (nodes, rows, children); NaN if not reached."""
-    histogram = CountHistogram.of(counts)
+    histogram = CountHistogram.of(counts, weights)
     margins = histogram.margins()
     mean, loglik = margins.limit()
     mean = np.where(margins.total[:, -1:] > 0, mean.clip(VANISHING), 1 / counts.shape[-1])

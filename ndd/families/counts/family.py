@@ -34,8 +34,11 @@ class Counts:
     def values(self, layout: Layout, branches: Floats) -> Floats:
         return branches[..., layout.entering[: len(layout.parts)]]
 
-    def statistics(self, layout: Layout, values: Floats, cell: Ints) -> CladeCounts:
-        return self.branch_statistics(layout, layout.masses(values), cell)
+    def statistics(
+        self, layout: Layout, values: Floats, cell: Ints, weights: Floats | None = None
+    ) -> CladeCounts:
+        statistics = self.branch_statistics(layout, layout.masses(values), cell)
+        return attrs.evolve(statistics, weights=weights)
 
     def branch_statistics(
         self, layout: Layout, branches: Floats, cell: Ints, kept: Floats | None = None
@@ -44,14 +47,15 @@ class Counts:
         return CladeCounts(layout, counts, np.broadcast_to(1.0, counts.shape[:2]), cell)
 
     def inverse_information(
-        self, layout: Layout, alpha: Floats, values: Floats
+        self, layout: Layout, alpha: Floats, values: Floats, frequencies: Floats
     ) -> InverseInformation:
         """The inverse of the observed information. On a boundary, only the means have any."""
         masses = layout.masses(values)
         weights, denominators = np.empty((2, len(alpha)))
         for edges in layout.batches:
             both = with_total(alpha[edges])
-            curvature = CountHistogram.of(masses[:, edges].swapaxes(0, 1)).derivatives(both)[1]
+            histogram = CountHistogram.of(masses[:, edges].swapaxes(0, 1), frequencies)
+            curvature = histogram.derivatives(both)[1]
             w = np.divide(both**2, curvature, out=np.zeros(both.shape), where=curvature > 0)
             inside = ~np.any(on_boundary(alpha[edges])[:2], axis=(0, 2))
             weights[edges] = w[:, :-1]

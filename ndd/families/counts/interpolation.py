@@ -57,7 +57,7 @@ class Grid:
             matrix[_SMALL:] = powers.reshape(_MOMENTS * bins, -1)
         return cls(step, bins, pieces, matrix)
 
-    def tabulate(self, counts: Floats) -> tuple[Floats, Floats]:
+    def tabulate(self, counts: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
         """From (clades, rows), to the (clades, pieces, 6) coefficients and Σ lnΓ(c + 1)."""
         clades, width = len(counts), _SMALL + self.bins
         sums = np.zeros((_MOMENTS, clades * width))
@@ -67,7 +67,7 @@ class Grid:
             whole = position.astype(np.int64)
             offset = (position - whole - 0.5).ravel()
             whole += np.minimum(c, _SMALL).astype(np.int64) + width * np.arange(clades)[:, None]
-            power = None
+            power = None if weights is None else np.tile(weights[rows], clades)
             for total in sums:
                 total += np.bincount(whole.ravel(), power, len(total))
                 power = offset if power is None else power * offset

@@ -59,6 +59,9 @@ class DirichletMultinomialNode:
 
 @attrs.frozen(eq=False, slots=False)
 class CladeCounts(SufficientStatistics):
+    weights: Floats | None = None
+    """Frequency weights, which only one sample may have."""
+
     def node_likelihood(self, values: Floats, sizes: Floats) -> DirichletMultinomialNode:
         return DirichletMultinomialNode(values, sizes)
 
@@ -67,11 +70,12 @@ class CladeCounts(SufficientStatistics):
         alpha = np.empty((sets, cells, len(layout.heads)))
         logliks = np.empty((sets, cells, len(layout.spans)))
         for chosen, rows in self._equal_cells():
+            own = None if self.weights is None else self.weights[rows[0]]
             for edges in layout.batches:
                 nodes = layout.tails[edges[:, 0]]
                 for some in chunks(sets, rows.size * edges.size, 200_000):
                     counts = self.values[some][..., edges][:, rows].swapaxes(2, 3)
-                    found, loglik = fit_counts(counts.reshape(-1, *counts.shape[3:]))
+                    found, loglik = fit_counts(counts.reshape(-1, *counts.shape[3:]), own)
                     alpha[some, chosen[:, None, None], edges] = found.reshape(
                         -1, len(chosen), *edges.shape
                     )

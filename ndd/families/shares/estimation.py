@@ -17,6 +17,10 @@ from ndd.tree.nodes import clade_name
 class DirichletEstimator(Portable):
     name: str
     maximize: Callable[[Floats, Floats], Floats]
+    trusted: bool = False
+    """Whether the optimizer checks its own convergence."""
+    shortfalls: list[float] = attrs.field(factory=list, eq=False)
+    """If not, how far the log-likelihood of a row was left below its maximum, where it was."""
 
     def nodes(self, mean_log: Floats, start: Floats | None = None, noise: float = 1e-14) -> Floats:
         """The alphas for statistics of shape (..., children); NaN where there is no maximum."""
@@ -40,6 +44,8 @@ class DirichletEstimator(Portable):
                 )
             if not ((alpha > 0) & (alpha < np.inf)).all():
                 raise self._stalled()
+            if not self.trusted and not self.shortfalls:
+                self._note_any_shortfall(statistics, alpha)
             result[some][slice(None) if exists.all() else exists] = alpha
         return result.reshape(mean_log.shape)
 
@@ -66,6 +72,13 @@ class DirichletEstimator(Portable):
             step = curvature.solve(mean_log[edges] - curvature.expected_log)
             if not (np.abs(step) < 1e-4 * alpha[edges]).all():
                 raise self._stalled()
+
+    def _note_any_shortfall(self, mean_log: Floats, alpha: Floats) -> None:
+        """Newton's decrement says how much is left to gain."""
+        curvature = Curvature.at(alpha)
+        gradient = mean_log - curvature.expected_log
+        if not (left := (gradient * curvature.solve(gradient)).sum(axis=-1).max() / 2) < 1e-8:
+            self.shortfalls.append(float(left))
 
     def _stalled(self) -> FitError:
         return FitError(f"The optimizer {self.name} did not converge. Try another --optimizer.")

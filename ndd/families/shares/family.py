@@ -35,7 +35,11 @@ class Shares:
     def values(self, layout: Layout, branches: Floats) -> Floats:
         return np.exp(layout.log_parts(branches))
 
-    def statistics(self, layout: Layout, values: Floats, cell: Ints) -> MeanLogBranches:
+    def statistics(
+        self, layout: Layout, values: Floats, cell: Ints, weights: Floats | None = None
+    ) -> MeanLogBranches:
+        if weights is not None:
+            return self.branch_statistics(layout, layout.log_branches(values), cell, weights[None])
         cells = int(cell.max()) + 1
         if cells > _FEW_CELLS:
             return self.branch_statistics(layout, layout.log_branches(values), cell)
@@ -56,9 +60,9 @@ class Shares:
         return self._statistics(layout, means, sizes)
 
     def inverse_information(
-        self, layout: Layout, alpha: Floats, values: Floats
+        self, layout: Layout, alpha: Floats, values: Floats, frequencies: Floats
     ) -> InverseInformation:
-        return dirichlet_inverse_information(layout, alpha, len(values))
+        return dirichlet_inverse_information(layout, alpha, frequencies.sum())
 
     def boundaries(self, layout: Layout, alpha: Floats, values: Floats) -> list[str]:
         return [""] * len(alpha)
@@ -109,7 +113,7 @@ def _rows(values: Floats, chosen: Flags) -> Floats:
     return np.moveaxis(np.moveaxis(values, -1, 0).take(rows, axis=-1), 0, -1)
 
 
-def dirichlet_inverse_information(layout: Layout, alpha: Floats, n: int) -> InverseInformation:
+def dirichlet_inverse_information(layout: Layout, alpha: Floats, n: float) -> InverseInformation:
     weights, denominators = np.empty((2, len(alpha)))
     for edges in layout.batches:
         curvature = Curvature.at(alpha[edges])

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ndd.families.family import InverseInformation
 from ndd.inference.confidence import Confidence, precision_correction
 from ndd.inference.intervals.covariance import Imputation, jackknife, jackknife_error_and_bias
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import MAXIMUM, FittedModel
 from ndd.numerics.arrays import Floats
 from ndd.tree.layout import Layout
 
@@ -31,16 +32,22 @@ def alpha_bounds(
 
 
 def fitted_alpha_bounds(model: FittedModel, confidence: Confidence) -> Bounds:
-    """By the jackknife if rows repeat within subjects, and else from the information."""
+    """By the jackknife if rows repeat within subjects, and else from the information.
+
+    Another method has the information at its own estimates, if that is its variance. Its interval
+    is that of the maximum, which already allows for the bias there.
+    """
     layout, alpha, sample = model.layout, model.alpha[0], model.sample
-    information = model.family.inverse_information(layout, alpha, sample.values)
+    if model.estimation != MAXIMUM:
+        if not model.estimation.has_standard_errors or sample.clustered:
+            return Bounds(*np.full((3, len(alpha)), np.nan))
+        maximum = fitted_alpha_bounds(model.under(layout.tree), confidence)
+        variance = _information(model).variances
+        return maximum._replace(se=np.sqrt(np.where(variance > 0, variance, np.nan)))
+    information = _information(model)
     variance, imputation = information.variances, None
     if sample.imputed:
-        weights, same_node = information.weights, layout.tails == layout.tails[:, None]
-        complete = np.diag(weights) + same_node * np.outer(
-            weights, weights / information.denominators
-        )
-        imputation = Imputation.of(complete, model.family.branches(layout, sample.completed))
+        imputation = _imputation(model)
         variance = imputation.observed.diagonal()
     units = int(sample.units.max()) + 1
     if sample.clustered and units > 2:
@@ -53,3 +60,22 @@ def fitted_alpha_bounds(model: FittedModel, confidence: Confidence) -> Bounds:
     if units < sample.n:  # without one of two subjects, the other shows no spread between them
         return Bounds(*np.full((3, len(alpha)), np.nan))
     return alpha_bounds(layout, alpha, variance, sample.informative_rows(layout), confidence)
+
+
+def alpha_covariance(model: FittedModel) -> Floats:
+    """Up to a factor for each alpha, the covariance that goes with `fitted_alpha_bounds`."""
+    if model.sample.clustered:
+        return np.cov(np.log(jackknife(model).alpha[:, 0]), rowvar=False)
+    if model.sample.imputed:
+        return _imputation(model).observed
+    return _information(model).matrix(model.layout)
+
+
+def _information(model: FittedModel) -> InverseInformation:
+    values, frequencies = model.sample.values, model.sample.frequencies
+    return model.family.inverse_information(model.layout, model.alpha[0], values, frequencies)
+
+
+def _imputation(model: FittedModel) -> Imputation:
+    branches = model.family.branches(model.layout, model.sample.completed)
+    return Imputation.of(_information(model).matrix(model.layout), branches)

@@ -142,7 +142,8 @@ def _fitted_mean(group: FittedModel) -> MeanEstimate:
     Where a χ² test shows that a part varies more than the model allows, its interval is widened.
     """
     layout, alpha, x = group.layout, group.alpha[0], group.sample.values
-    information, n = group.family.inverse_information(layout, alpha, x), len(x)
+    information = group.family.inverse_information(layout, alpha, x, group.sample.frequencies)
+    n = len(x)
     mean = moments.mean(layout, alpha)
     variance = mean**2 * layout.log_parts(_log_branch_variances(layout, alpha, information))
     excess = x.var(axis=0) / group.distribution().var()

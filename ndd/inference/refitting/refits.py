@@ -5,8 +5,9 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from ndd.errors import NotApplicableError
 from ndd.inference.refitting.influence import displacements
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import GIVEN, FittedModel
 from ndd.numerics.arrays import Floats
 from ndd.parallel import Runner
 
@@ -33,9 +34,17 @@ class Refits:
     @cached_property
     def displacements(self) -> Floats:
         """By (data sets, rows). In simulated data sets, only the largest need be exact."""
+        if self._model.estimation == GIVEN:
+            raise NotApplicableError(
+                "The distribution was given, so no row had any influence on it."
+            )
         with self._runner.meter("Leaving out each row") as advance:
             return displacements(self._model, self._branches, self._alpha, advance, self._simulated)
 
     @cached_property
     def _alpha(self) -> Floats:
+        if self._model.estimation == GIVEN:  # nothing was fitted, so nothing is fitted again
+            return np.broadcast_to(
+                self._model.alpha, (len(self._branches), *self._model.alpha.shape)
+            )
         return self._model.refit(self._branches, rough=self._simulated).alpha

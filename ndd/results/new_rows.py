@@ -1,0 +1,61 @@
+"""Rows that a fitted model is asked about, and their log density."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ndd.errors import DataError, listing
+from ndd.families.counts.boundaries import impossible
+from ndd.families.counts.family import log_mass
+from ndd.families.shares.density import log_density
+from ndd.numerics.arrays import Floats
+from ndd.samples.sample import closed
+from ndd.tables.reading import Data, as_table
+from ndd.tables.table import Places
+from ndd.tree.layout import Layout
+
+NewRows = Data | Mapping[str, Any]
+
+
+def as_frame(rows: NewRows) -> pd.DataFrame:
+    """In a mapping, a single value serves every row."""
+    if not isinstance(rows, Mapping):
+        return rows if isinstance(rows, pd.DataFrame) else as_table(rows).frame
+    try:
+        return pd.DataFrame(dict(rows), index=None if any(map(np.ndim, rows.values())) else [0])
+    except ValueError as error:
+        raise DataError(f"The new rows do not form a table: {error}.") from None
+
+
+def row_densities(
+    frame: pd.DataFrame, layout: Layout, alpha: Floats, family: str
+) -> "pd.Series[float]":
+    """The log density of each row's shares, or the log probability of its counts."""
+    amounts = _amounts(frame, layout.parts)
+    if family == "counts":
+        if (amounts != amounts.round()).any():
+            raise DataError("This model is of counts, so the parts must be whole numbers.")
+        values = log_mass(layout, alpha, amounts)
+        if alpha.ndim == 1:
+            values[impossible(layout, alpha, amounts)] = -np.inf
+        return pd.Series(values, frame.index, name="logpdf")
+    if not (positive := amounts.min(axis=1) > 0).all():
+        place = Places(frame.index).where(int(positive.argmin()))
+        raise DataError(f"A part is 0 in {place}, and shares have a density only above 0.")
+    return pd.Series(log_density(layout, alpha, closed(amounts)), frame.index, name="logpdf")
+
+
+def _amounts(frame: pd.DataFrame, parts: tuple[str, ...]) -> Floats:
+    frame = frame.rename(columns=str)
+    if absent := [part for part in parts if part not in frame]:
+        raise DataError(f"The rows lack the parts {listing(absent)}.")
+    amounts = (
+        frame[list(parts)].apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
+    )
+    if not (usable := (amounts >= 0) & np.isfinite(amounts)).all():
+        row, column = np.argwhere(~usable)[0]
+        place = Places(frame.index).where(int(row))
+        raise DataError(f"{parts[column]} is negative, missing or no number in {place}.")
+    return np.asarray(amounts)

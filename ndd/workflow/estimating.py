@@ -1,0 +1,60 @@
+"""Another method's estimates in place of the maximum, with the checks that every method gets."""
+
+import attrs
+import numpy as np
+
+from ndd.errors import FitError, NotApplicableError, PluginError
+from ndd.families.node import Rows
+from ndd.families.shares.family import Shares
+from ndd.hooks.duties import STANDARD_ERRORS, serves
+from ndd.hooks.protocols import EstimationMethod
+from ndd.hooks.registry import describe
+from ndd.model.fitted import Estimation, FittedModel
+from ndd.options import DEFAULT
+from ndd.samples.sample import Sample
+
+
+def require_served(method: EstimationMethod, sample: Sample, formulas: bool) -> None:
+    """Refuse what a method cannot estimate, before any search is made."""
+    if (name := describe(method)) == DEFAULT["estimation"]:
+        return
+    reason = ""
+    if formulas:
+        reason = "a regression, whose nodes have coefficients in place of alphas"
+    elif sample.counted and not serves(method, "counts"):
+        reason = "counts"
+    elif sample.imputed:
+        reason = "censored zeros, which are drawn from the maximum-likelihood fit"
+    if reason:
+        raise NotApplicableError(
+            f"The estimation method {name} does not serve {reason}. Use --estimation mle."
+        )
+
+
+def estimated(method: EstimationMethod, model: FittedModel) -> FittedModel:
+    """The maximum-likelihood model of one sample or of groups, with each node estimated afresh."""
+    if (name := describe(method)) == DEFAULT["estimation"]:
+        return model
+    require_served(method, model.sample, not model.design.free)
+    layout, alpha, logliks = model.layout, np.empty_like(model.alpha), model.logliks.copy()
+    members = layout.masses(np.eye(len(layout.parts))).T
+    maximizer = model.family.estimator if isinstance(model.family, Shares) else None
+    for cell, group in enumerate(model.groups):
+        rows = Rows(group.sample.values, group.sample.frequencies, maximizer)
+        for span, label in zip(layout.spans, layout.node_names, strict=True):
+            node, where = rows.node(members[span]), f"at the node {label}{model.design.where(cell)}"
+            try:
+                found = np.asarray(method.estimate(node))
+            except FitError as error:
+                raise FitError(f"The estimation method {name} failed {where}. {error}") from None
+            if found.shape != alpha[cell, span].shape or found.dtype.kind not in "fi":
+                raise PluginError(f"The estimation method {name} must return an alpha per child.")
+            if not ((found > 0) & (found < np.inf)).all():
+                raise FitError(
+                    f"The estimation method {name} gave an alpha that is not positive and finite "
+                    f"{where}."
+                )
+            alpha[cell, span] = found
+            logliks[cell] += node.loglik(found) - node.loglik(model.alpha[cell, span])
+    estimation = Estimation(name, serves(method, STANDARD_ERRORS))
+    return attrs.evolve(model, alpha=alpha, logliks=logliks, estimation=estimation)
