@@ -72,7 +72,7 @@ class _NormalFit:
 
     groups: list[Floats]
     fits: list[LogisticNormal]
-    """With shrunk covariances, since the maximum predicts badly unless rows far outnumber parts."""
+    """Fitted to predict, which the maximum does badly unless rows far outnumber parts."""
 
     @property
     def likelihood(self) -> tuple[int, float]:
@@ -94,7 +94,7 @@ class _Candidate(NamedTuple):
     def fit(self, methods: Methods, problem: Problem) -> _TreeFit | _NormalFit:
         if self == (_NORMAL, None):
             groups = problem.design.split(problem.sample.values)
-            return _NormalFit(groups, [LogisticNormal.fit(rows, shrunk=True) for rows in groups])
+            return _NormalFit(groups, [LogisticNormal.fit(rows, to_predict=True) for rows in groups])
         return _TreeFit(solve(methods, problem._replace(tree=self.tree)).model, methods.estimation)
 
 

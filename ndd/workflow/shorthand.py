@@ -123,7 +123,7 @@ def compare_trees(
     The flat tree, a search that is repeated in each fold and, for shares, the logistic-normal are
     added. A tree that holds every clade of another gets a likelihood ratio test against it.
     Held-out rows are predicted by `estimation`, and the logistic-normal has Ledoit and Wolf's
-    covariance.
+    covariance where that predicts better.
 
     Parameters
     ----------

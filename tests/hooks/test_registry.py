@@ -158,7 +158,7 @@ class Faulty:
         return PValue(0.9)
 
     def estimate(self, contrast):
-        return contrast.counts
+        return getattr(contrast, "counts", None)
 
 
 @pytest.mark.parametrize("check", ndd.testing.__all__)

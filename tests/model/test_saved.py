@@ -33,7 +33,8 @@ def test_format_version_1_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "format version 3.*Upgrade"),
+        ({"format_version": 5}, "format version 5.*Upgrade"),
+        ({"format_version": 3}, "damaged.*only regressions"),
         ({"loglik": 1.0}, "damaged.*aic"),
         ({"n": "12"}, "damaged.*n has the wrong type"),
         ({"tree": "north,east,south,west"}, "damaged.*disagree"),

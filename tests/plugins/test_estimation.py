@@ -222,4 +222,4 @@ def test_the_shrunk_logistic_normal_is_ledoit_and_wolf_s():
     noise = sum(((np.outer(row, row) - sample) ** 2).sum() for row in z) / 6**2
     shrunk = sample + min(1, noise / ((sample - target) ** 2).sum()) * (target - sample)
     expected = stats.multivariate_normal(cov=shrunk).logpdf(z) - np.log(3 * shares.prod(axis=1))
-    np.testing.assert_allclose(LogisticNormal.fit(shares, shrunk=True).logpdf(shares), expected)
+    np.testing.assert_allclose(LogisticNormal.fit(shares, to_predict=True).logpdf(shares), expected)

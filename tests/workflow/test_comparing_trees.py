@@ -82,10 +82,11 @@ def test_refining_the_combo_taxonomy_predicts_better_than_the_taxonomy(real_data
 
 def test_what_does_not_apply_is_left_out_or_refused():
     result = ndd.compare_trees(rows(4), "A,B,C,D")
-    assert list(result.table["tree"]) == ["A,B,C,D", "searched"]
-    assert "more rows than parts" in result.summary()
+    assert list(result.table["tree"]) == ["A,B,C,D", "searched", "logistic-normal"]
+    assert list(result.table["loglik"].isna()) == [False, False, True]
+    assert result.table["held_out"].notna().all()
     with pytest.warns(ndd.NddWarning, match="logistic-normal could not be fitted in every fold"):
-        ndd.compare_trees(rows(5), folds=3)
+        ndd.compare_trees(rows(3))
     with pytest.raises(ndd.TreeError, match="differ in D"):
         ndd.compare_trees(rows(9), ["(A,B),C,D", "A,B,C"])
     with pytest.raises(ndd.NotApplicableError, match="fewer than two rows"):
