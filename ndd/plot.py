@@ -292,6 +292,9 @@ def groups(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
 def errors(validation: Validation, *, fig: Figure | None = None) -> Figure:
     """Draw each approximator's relative error across each part's distribution.
 
+    Of many models, it draws the largest error in each against its label. If the labels are pairs,
+    such as (alpha, depth), the second of each chooses the panel.
+
     Parameters
     ----------
     validation : Validation

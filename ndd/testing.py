@@ -33,7 +33,7 @@ from ndd.hooks.duties import declared, optional_method, serves
 from ndd.hooks.registry import installed
 from ndd.model.distribution import NestedDirichlet, parameters
 from ndd.numerics.arrays import Floats
-from ndd.numerics.beta_product import BetaProduct
+from ndd.numerics.beta_product import BetaProduct, points_near_the_mean
 from ndd.numerics.marginal import Marginal
 from ndd.results.comparison import Comparison
 from ndd.results.fit import Fit
@@ -248,6 +248,7 @@ def check_approximator(
     """Raise `AssertionError` unless an approximator keeps its contract.
 
     Its tails add to 1 and are monotone, `ppf` inverts it, and it is near products known exactly.
+    That is also tried at the mean of log X and next to it, where saddlepoint formulas cancel.
 
     Parameters
     ----------
@@ -267,14 +268,20 @@ def check_approximator(
         applied = True
         _require(isinstance(marginal, Marginal), "It must return an ndd.plugin.Marginal.")
         _require(hasattr(marginal, "product"), "Its __init__ must call super().__init__(product).")
-        q = np.array([0.02, 0.25, 0.5, 0.75, 0.98])
-        x = special.betaincinv(a[0], sum(b), q)
+        x = special.betaincinv(a[0], sum(b), [0.02, 0.25, 0.5, 0.75, 0.98])
+        x = np.append(x, points_near_the_mean(marginal.product))
+        q = special.betainc(a[0], sum(b), x)
         density = x ** (a[0] - 1) * (1 - x) ** (sum(b) - 1) / special.beta(a[0], sum(b))
         with _as_broken_promise():
             cdf, pdf = marginal.cdf(x), marginal.pdf(x)
-        _require(not np.isnan([cdf, pdf]).any(), f"For {marginal}, it gave NaN.")
+        advice = " Next to the mean of log X, product.roots is stable." * bool(
+            np.isnan(cdf[5:]).any() or np.ptp(cdf[5:]) > 0.01
+        )
+        _require(not np.isnan([cdf, pdf]).any(), f"For {marginal}, it gave NaN.{advice}")
+        _require(not advice, f"For {marginal}, its CDF jumps.{advice}")
         _require(
-            (np.diff(cdf) > 0).all(), "Its CDF does not rise: log_tails gives the lower tail first."
+            (np.diff(cdf[:5]) > 0).all(),
+            "Its CDF does not rise: log_tails gives the lower tail first.",
         )
         for what, error, most in (
             ("absolute error in the CDF", np.abs(cdf - q).max(), tolerance),

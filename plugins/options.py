@@ -32,3 +32,12 @@ def finite(default: float) -> Any:
             raise ndd.OptionError(f"{field.name} must be a finite number, not {value!r}.")
 
     return attrs.field(default=default, validator=check)
+
+
+def one_of(default: object, *others: object) -> Any:
+    def check(_plugin: object, field: "attrs.Attribute[object]", value: object) -> None:
+        if value not in (default, *others):
+            known = " or ".join(str(choice).lower() for choice in (default, *others))
+            raise ndd.OptionError(f"{field.name} must be {known}, not {value!r}.")
+
+    return attrs.field(default=default, validator=check)

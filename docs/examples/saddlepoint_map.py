@@ -1,25 +1,23 @@
-"""Print the saddlepoint's largest errors over alpha and depth, as Markdown tables."""
+"""Print each saddlepoint's largest error over alpha and depth, as a Markdown table."""
 
 import ndd
 
-ALPHAS = [0.05, 0.1, 0.2, 0.5, 1, 2, 10, 100, 10_000]
-DEPTHS = [1, 2, 3, 5, 10]
+ALPHAS, DEPTHS = [0.05, 0.2, 0.5, 1, 2, 10, 100], [1, 2, 5]
+FORMS = ["saddlepoint", "saddlepoint:order=2", "saddlepoint:form=rstar"]
 
 
-def errors(alpha, depth):
-    """For the deepest part of a cascade with one alpha on every edge."""
-    model = ndd.NestedDirichlet.generalized([alpha] * depth, [alpha] * depth)
-    result = ndd.validate(
-        model, "saddlepoint", reference="contour", parts=[model.parts[-1]], points=201, tail=1e-3
-    )
-    return result.table.iloc[0]
+def cascade(alpha, depth):
+    """One alpha is on every edge, and the deepest part is X."""
+    parts = [*map(str, range(depth)), "X"]
+    return ndd.NestedDirichlet.generalized([alpha] * depth, [alpha] * depth, parts)
 
 
-rows = {alpha: [errors(alpha, depth) for depth in DEPTHS] for alpha in ALPHAS}
-for column, title in (("cdf_error", "CDF"), ("residual_error", "residual")):
-    print(f"| {title} error at alpha | " + " | ".join(f"depth {depth}" for depth in DEPTHS) + " |")
-    print("| --- " * (len(DEPTHS) + 1) + "|")
-    for alpha, found in rows.items():
-        cells = (f"{row[column]:.0e}" + " †" * bool(row["note"]) for row in found)
-        print(f"| {alpha:,} | " + " | ".join(cells) + " |")
-    print()
+models = {(alpha, f"depth {depth}"): cascade(alpha, depth) for alpha in ALPHAS for depth in DEPTHS}
+result = ndd.validate(models, FORMS, reference="contour", parts="X", points=101, tail=1e-3)
+
+print("| alpha | " + " | ".join(f"depth {depth}" for depth in DEPTHS) + " |")
+print("| --- " * (len(DEPTHS) + 1) + "|")
+errors = (f"{row.residual_error:.0e}" + "†" * bool(row.note) for row in result.table.itertuples())
+for alpha in ALPHAS:
+    cells = (", ".join(next(errors) for _ in FORMS) for _ in DEPTHS)
+    print(f"| {alpha} | " + " | ".join(cells) + " |")

@@ -101,16 +101,16 @@ def diagnose(job: "Job") -> None:
 
 @command(
     app,
-    f"model example parts reference points tail random_state n_jobs figure {OUTPUT}",
+    f"models example parts reference points tail random_state n_jobs figure {OUTPUT}",
     approximators=Option(None, "Check this one, not all.", kind=list[str], flag="--approximator"),
 )
 def validate(job: "Job") -> None:
-    """Measure each approximator's error for a tree with alphas or a saved fit."""
+    """Measure each approximator's error for trees with alphas or saved fits."""
     import ndd
     from ndd.cli import documents
 
     keywords = job.keywords(job.workflow.validate)
-    result = job.workflow.validate(job.model, job["approximators"], **keywords)
+    result = job.workflow.validate(job.models, job["approximators"], **keywords)
     job.write_figure(lambda figure: ndd.plot.errors(result, fig=figure))
     job.finish(result.summary, lambda: documents.validation(result), lambda: result.table)
 

@@ -46,7 +46,8 @@ class Inputs:
 
     def sources(self) -> list[str]:
         """Whatever the options name that may be a file to read."""
-        listed = [path for name in ("files", "plugins") for path in self.options.get(name) or ()]
+        several = ("files", "models", "plugins")
+        listed = [path for name in several for path in self.options.get(name) or ()]
         single = ("tree", "model", "metadata", "taxonomy")
         return listed + [self[name] for name in single if self.options.get(name)]
 
@@ -74,6 +75,14 @@ class Inputs:
         if self._is_example(self["model"], "a tree with alphas or a saved fit"):
             return parse_tree(examples.find(self["example"]).models[-1])
         return _read_model(self["model"], needs_alphas=True)
+
+    @property
+    def models(self) -> Fit | Tree | dict[str, Fit | Tree]:
+        """One model; or several, each under its text."""
+        if self._is_example(self["models"], "a tree with alphas or a saved fit"):
+            return parse_tree(examples.find(self["example"]).models[-1])
+        models = {text: _read_model(text, needs_alphas=True) for text in self["models"]}
+        return models if len(models) > 1 else models.popitem()[1]
 
     def _is_example(self, source: object, wanted: str) -> bool:
         if bool(source) == (self["example"] is not None):

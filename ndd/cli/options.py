@@ -18,6 +18,9 @@ from ndd.tables.options import READING
 _ARGUMENTS = {
     "files": Option(None, "Tables, stacked if several; - is standard input.", "FILE", list[str]),
     "model": Option(None, "A tree with alphas, or a file with one, or a saved fit.", "MODEL"),
+    "models": Option(
+        None, "Trees with alphas, or files with one, or saved fits.", "MODEL", list[str]
+    ),
 }
 _DECLARED = {
     **_ARGUMENTS,

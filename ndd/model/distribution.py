@@ -1,6 +1,7 @@
 """The Nested Dirichlet Distribution."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import attrs
@@ -15,11 +16,11 @@ from ndd.errors import (
     OptionError,
     TreeError,
     listing,
-    suggestion,
     whole_number,
 )
 from ndd.families.counts.boundaries import impossible, limiting_alphas
 from ndd.families.counts.family import draw_counts, log_mass
+from ndd.families.family import Approximate
 from ndd.families.shares.density import (
     boundary_log_density,
     draw_log_branches,
@@ -27,9 +28,10 @@ from ndd.families.shares.density import (
     node_logliks,
 )
 from ndd.families.shares.dirichlet import Curvature
-from ndd.model import moments
+from ndd.model import algebra, moments
 from ndd.numerics.arrays import SMALLEST, Floats, chunks
 from ndd.numerics.beta_product import BetaProduct
+from ndd.numerics.marginal import Complement, Marginal
 from ndd.parallel import RandomState, seed_from
 from ndd.tables.names import find_column, split_names
 from ndd.tree.drawing import deltas, draw
@@ -136,9 +138,7 @@ class NestedDirichlet:
 
     def logpmf(self, counts: ArrayLike | pd.DataFrame) -> Any:
         """The log probability of rows of counts, each given its own total."""
-        array = self._in_order(counts)
-        if not np.isfinite(array).all() or (array != array.round()).any():
-            raise DataError("Counts must be whole numbers. For shares, use logpdf.")
+        array = self._counts(counts)
         rows = array.reshape(-1, len(self.parts))
         result = np.empty(len(rows))
         for some in chunks(len(rows), len(self._alpha)):
@@ -225,11 +225,69 @@ class NestedDirichlet:
         with np.errstate(divide="ignore"):
             return np.exp(self._layout.log_parts(np.log(shares)))
 
-    def factors(self, part: str) -> BetaProduct:
-        """The independent betas whose product is this part, or this clade by its name or label."""
-        path = self._layout.path(_vertex(self._layout, part))
-        self._require_density(path)
-        return BetaProduct(self._alpha[path], self._layout.sibling_sums(self._alpha)[path])
+    def factors(self, part: str | Sequence[str]) -> BetaProduct:
+        """The independent betas whose product is this part, clade or sum of siblings."""
+        layout, alpha = self._layout, self._alpha
+        if part in layout.parts:
+            path, chosen, others = algebra.Siblings(layout.path(layout.parts.index(part)), [], [])
+        else:
+            path, chosen, others = self._siblings(part, "so their sum is no product of betas")
+        if not path and not others:
+            raise NotApplicableError("All the parts together are always 1.")
+        self._require_density(path + chosen * bool(others))
+        a, b = alpha[path], layout.sibling_sums(alpha)[path]
+        if others:
+            a, b = np.append(a, alpha[chosen].sum()), np.append(b, alpha[others].sum())
+        return BetaProduct(a, b)
+
+    def with_alpha(self, alpha: ArrayLike | Mapping[str, float]) -> "NestedDirichlet":
+        """The same tree with other alphas: all of them in the order of `alpha`, or some by name."""
+        if isinstance(alpha, Mapping | pd.Series):
+            given = {
+                find_column(str(k), self.alpha.index, "alpha names"): v for k, v in alpha.items()
+            }
+            alpha = [given.get(str(name), value) for name, value in self.alpha.items()]
+        values = _numbers(alpha, len(self._alpha), "edges")
+        if values.ndim != 1:
+            raise DataError(f"with_alpha takes one vector, and the shape is {values.shape}.")
+        return NestedDirichlet(self._layout.with_alphas(values), self.parts)
+
+    def update(self, counts: ArrayLike | pd.DataFrame) -> "NestedDirichlet":
+        """The posterior of one composition, after multinomial counts were drawn from it.
+
+        Each edge's alpha gains the counts below it. Several rows are added up first.
+        """
+        total = self._counts(counts).reshape(-1, len(self.parts)).sum(axis=0)
+        self._require_density()
+        return distribution_of(self._layout, self._alpha + self._layout.masses(total))
+
+    def subcomposition(self, parts: str | Sequence[str]) -> "NestedDirichlet":
+        """The distribution of some parts as shares of their own sum, such as `"A+B+C"`.
+
+        They must make up a clade, or some of the children of one node.
+        """
+        _, chosen, _ = self._siblings(parts, "so their shares of their sum follow no NDD")
+        if len(chosen) < 2:
+            raise OptionError("A subcomposition needs two or more parts.")
+        self._require_density()
+        nodes = self._layout.with_alphas(self._alpha).walk()
+        edges = [child for node in nodes for child in node.children]
+        tree = Tree(edges[edge] for edge in chosen)
+        return NestedDirichlet(tree, [part for part in self.parts if part in set(tree.leaves)])
+
+    def kl(self, other: "NestedDirichlet") -> float:
+        """The Kullback-Leibler divergence, E[log f(X) − log g(X)] under this distribution, in nats.
+
+        The trees may differ, as long as no clade of one overlaps a clade of the other only in part.
+        Otherwise there is no closed form, and it raises `NotApplicableError`.
+        """
+        if not isinstance(other, NestedDirichlet):
+            raise OptionError("kl takes a NestedDirichlet. Of a fit, give its distribution.")
+        if odd := set(self.parts) ^ set(other.parts):
+            raise TreeError(f"Only one of the distributions has {listing(sorted(odd))}.")
+        self._require_density()
+        other._require_density()
+        return algebra.kullback_leibler(parameters(self), parameters(other))
 
     def __str__(self) -> str:
         alphas = dict(zip(map(id, self._layout.edges), self._shown().tolist(), strict=True))
@@ -271,7 +329,23 @@ class NestedDirichlet:
             )
         return rows / totals, array.shape[:-1]
 
+    def _counts(self, counts: ArrayLike | pd.DataFrame) -> Floats:
+        array = self._in_order(counts)
+        if not np.isfinite(array).all() or (array != array.round()).any():
+            raise DataError("Counts must be whole numbers. For shares, use logpdf.")
+        return array
+
+    def _siblings(self, parts: str | Sequence[str], otherwise: str) -> algebra.Siblings:
+        wanted = algebra.parts_named(self._layout, parts)
+        if found := algebra.as_siblings(self._layout, self._alpha, wanted):
+            return found
+        raise NotApplicableError(
+            f"The parts {listing(compress(self.parts, wanted))} take only some of a clade along "
+            f"with parts outside it, {otherwise}. Simulate them with rvs."
+        )
+
     def _in_order(self, x: ArrayLike | pd.DataFrame) -> Floats:
+        x = pd.Series(x) if isinstance(x, Mapping) else x
         if isinstance(x, pd.DataFrame | pd.Series):
             names = {str(name): name for name in x.keys()}  # noqa: SIM118
             x = x[[names[find_column(part, names, "The tree names")] for part in self.parts]]
@@ -303,18 +377,18 @@ def parameters(distribution: NestedDirichlet) -> tuple[Layout, Floats]:
     return distribution._layout, distribution._alpha
 
 
-def _vertex(layout: Layout, name: str) -> int:
-    """A part; or a clade, by its label, its name in tables, or all its parts joined by +."""
-    if name in layout.parts:
-        return layout.parts.index(name)
-    wanted = {part.strip() for part in str(name).split("+")}
-    for vertex, node in enumerate(layout.nodes[1:], len(layout.parts) + 1):
-        if name == clade_name(node) or wanted == set(node.leaves):
-            return vertex
-    known = [*layout.parts, *layout.node_names[1:]]
-    raise OptionError(
-        f"There is no part or clade {name} among {listing(known)}.{suggestion(str(name), known)}"
-    )
+def marginal_of(
+    distribution: NestedDirichlet, parts: str | Sequence[str], approximate: Approximate
+) -> Marginal:
+    """Of a product of betas; or of 1 less such a product, as the parts outside a clade are."""
+    layout, alpha = parameters(distribution)
+    if parts not in layout.parts:
+        wanted = algebra.parts_named(layout, parts)
+        if not algebra.as_siblings(layout, alpha, wanted) and algebra.as_siblings(
+            layout, alpha, ~wanted
+        ):
+            return Complement(approximate(distribution.factors([*compress(layout.parts, ~wanted)])))
+    return approximate(distribution.factors(parts))
 
 
 def _totals(totals: ArrayLike, shape: list[int]) -> Floats:

@@ -62,7 +62,11 @@ def _left_out(squares: Floats, weight: float) -> float:
         distances = (squares / variances).sum(axis=1)
         kept = 1 - (1 - weight) * n / (n - 1) ** 2 * distances
         terms = np.log(variances).sum() + np.log(kept) + (n / (n - 1)) ** 2 * distances / kept
-    return -float(terms.sum()) if kept.min() > 1e-9 and variances.min() > 1e-13 * own.max() else -np.inf
+    return (
+        -float(terms.sum())
+        if kept.min() > 1e-9 and variances.min() > 1e-13 * own.max()
+        else -np.inf
+    )
 
 
 def _log_ratios(shares: Floats) -> Floats:

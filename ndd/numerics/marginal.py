@@ -9,9 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ndd.errors import DataError, NotApplicableError, PluginError, held_warnings, warn
-from ndd.numerics.arrays import Floats, chunks
+from ndd.errors import (
+    DataError,
+    NotApplicableError,
+    OptionError,
+    PluginError,
+    held_warnings,
+    warn,
+    whole_number,
+)
+from ndd.numerics.arrays import SMALLEST, Floats, chunks
 from ndd.numerics.beta_product import BetaProduct
+from ndd.numerics.special import log_gamma_draws
+from ndd.parallel import RandomState, seed_from
 
 _SMALLEST, _LARGEST = 5e-324, 1 - 2**-53
 
@@ -89,9 +99,56 @@ class Marginal(ABC):
             np.inf,
         )
 
+    # An older plugin may use these six names for anything, so none of them calls another.
+
+    def mean(self) -> float:
+        """The mean. Like `var`, `std` and `rvs`, it is exact, whatever the approximation."""
+        return self._moments()[0]
+
+    def var(self) -> float:
+        """The variance."""
+        return self._moments()[1]
+
+    def std(self) -> float:
+        """The standard deviation."""
+        return float(np.sqrt(self._moments()[1]))
+
+    def median(self) -> float:
+        """The median."""
+        return float(self.ppf(0.5))
+
+    def interval(self, confidence: ArrayLike) -> tuple[Any, Any]:
+        """The ends of the interval that has this probability, and equal tails."""
+        tail = (1 - np.asarray(confidence, dtype=float)) / 2
+        if ((tail < 0) | (tail > 0.5)).any():
+            raise OptionError("confidence must be between 0 and 1.")
+        return self.ppf(tail), self.isf(tail)
+
+    def rvs(
+        self, size: int | tuple[int, ...] | None = None, random_state: RandomState = None
+    ) -> Any:
+        """Random shares. Without a size it returns one number."""
+        lengths = () if size is None else size if isinstance(size, tuple | list) else (size,)
+        shape = [whole_number("size", n, 0) for n in lengths]
+        rng, logs = np.random.default_rng(seed_from(random_state)), np.zeros(shape)
+        for pair in zip(self.product.a, self.product.b, strict=True):
+            own, other = (log_gamma_draws(np.full(shape, alpha), rng) for alpha in pair)
+            logs -= np.logaddexp(0, other - own)
+        return self._from_log_product(logs).clip(SMALLEST)[()]
+
     def __repr__(self) -> str:
         factors = zip(self.product.a, self.product.b, strict=True)
         return f"<{type(self).__name__} {' × '.join(f'Beta({a:g}, {b:g})' for a, b in factors)}>"
+
+    def _moments(self) -> tuple[float, float]:
+        return _moments(self.product)
+
+    def _from_log_product(self, logs: Floats) -> Floats:
+        return np.exp(logs)
+
+    def _log_moments(self) -> tuple[float, ...]:
+        """Roughly the mean and the variance of the share's log."""
+        return self.product.derivatives(0.0)
 
     def _quantile(self, score: Floats) -> Floats:
         """Solve residual(x) = score in t = log(−log x), which resolves both ends."""
@@ -101,10 +158,10 @@ class Marginal(ABC):
             x = np.exp(-np.exp(t)).clip(_SMALLEST, _LARGEST)
             return np.asarray(score - self.residual(x).clip(-1e6, 1e6))
 
-        mean, variance = self.product.derivatives(np.zeros(1))
+        mean, variance = self._log_moments()
         low, high = np.log(-np.log([_LARGEST, _SMALLEST]))
-        width = min(1.0, float(np.sqrt(variance[0]) / -mean[0]))
-        guess = np.clip(np.log(-mean[0]) - width * score, low + 2 * width, high - 2 * width)
+        width = min(1.0, float(np.sqrt(variance) / -mean))
+        guess = np.clip(np.log(-mean) - width * score, low + 2 * width, high - 2 * width)
         with held_warnings():  # about trial points
             around = elementwise.bracket_root(
                 miss, guess - width, guess + width, xmin=low, xmax=high, args=(score,), maxiter=60
@@ -150,6 +207,62 @@ class BetaMarginal(Marginal):
     def log_density(self, x: Floats) -> Floats:
         [a], [b] = self.product.a, self.product.b
         return np.asarray((a - 1) * np.log(x) + (b - 1) * np.log1p(-x) - special.betaln(a, b))
+
+
+class Complement(Marginal):
+    """1 − X, where `product` is X and any approximator gives its marginal.
+
+    For a small share y, 1 − y is rounded, and under 1e-16 it is 1. But there the tail is in
+    proportion to y^Σb, which carries the answer from the nearest double to y itself.
+    """
+
+    def __init__(self, rest: Marginal) -> None:
+        super().__init__(rest.product)
+        self._rest, self.exact = rest, rest.exact
+
+    def log_tails(self, x: Floats) -> tuple[Floats, Floats]:
+        nearest, stretch = self._reflected(x)
+        upper, lower = tails_of(self._rest, nearest)
+        gain, moved = self.product.b.sum() * stretch, (stretch != 0) & (upper > -np.inf)
+        upper = upper.copy()
+        upper[moved] += np.log1p(-np.exp(lower[moved] - upper[moved]) * np.expm1(gain[moved]))
+        lower = lower + gain
+        return lower, np.where(lower < -1, np.log1p(-np.exp(np.minimum(lower, -1))), upper)
+
+    def log_density(self, x: Floats) -> Floats:
+        nearest, stretch = self._reflected(x)
+        return np.asarray(density_of(self._rest, nearest) + (self.product.b.sum() - 1) * stretch)
+
+    def __repr__(self) -> str:
+        return f"<1 − {repr(self._rest)[1:]}"
+
+    def _reflected(self, x: Floats) -> tuple[Floats, Floats]:
+        """The double nearest to 1 − x; and the log of x over the share that it stands for."""
+        nearest = np.minimum(1 - x, _LARGEST)
+        in_the_tail = x * (1 + self.product.a + self.product.b).max() < 1
+        return nearest, np.where(in_the_tail, np.log(x / (1 - nearest)), 0)
+
+    def _moments(self) -> tuple[float, float]:
+        log_mean = -np.log1p(self.product.b / self.product.a).sum()
+        return float(-np.expm1(log_mean)), _moments(self.product)[1]
+
+    def _from_log_product(self, logs: Floats) -> Floats:
+        return np.asarray(-np.expm1(logs))
+
+    def _log_moments(self) -> tuple[float, ...]:
+        mean, variance = self._moments()
+        spread = np.log1p(variance / mean**2)
+        return min(np.log(mean) - spread / 2, -1e-16), spread
+
+    def _log_density_at_ends(self) -> tuple[float, float]:
+        at_zero, at_one = super()._log_density_at_ends()
+        return at_one, at_zero
+
+
+def _moments(product: BetaProduct) -> tuple[float, float]:
+    a, b = product.a, product.b
+    mean = (a / (a + b)).prod()
+    return float(mean), float(mean**2 * np.expm1(np.log1p(b / a / (a + b + 1)).sum()))
 
 
 def tails_of(marginal: Marginal, x: Floats) -> tuple[Floats, Floats]:

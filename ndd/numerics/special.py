@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ndd.numerics.arrays import Floats, Numbers
+from ndd.numerics.arrays import Floats, Ints, Numbers
 
 HALF_LOG_2PI = 0.5 * float(np.log(2 * np.pi))
 
@@ -65,6 +65,24 @@ def digamma_remainders(x: Floats) -> tuple[Floats, Floats]:
     return first, second
 
 
+def zeta_difference(k: int | Ints, x: Floats, b: Floats, scale: float = 1) -> Floats:
+    """scale^k (ζ(k, x) − ζ(k, x + b)), by the Euler-Maclaurin formula.
+
+    Each of its terms is differenced on its own, so the digits are kept where x is far above b.
+    """
+
+    def gap(z: Floats, more: int | Ints) -> Floats:
+        """scale^k (z^−(k + more) − (z + b)^−(k + more))."""
+        return np.asarray((scale / z) ** k * z**-more * -np.expm1(-(k + more) * np.log1p(b / z)))
+
+    front = (-1, *[1] * np.broadcast(k, x, b).ndim)
+    steps, odd = np.arange(12.0).reshape(front), np.arange(1, 2 * len(_BERNOULLI), 2).reshape(front)
+    end = x + len(steps)
+    weights = np.reshape(_BERNOULLI, front) * special.poch(k, odd) / special.gamma(odd + 2)
+    rest = gap(end, -1) / (k - 1) + gap(end, 0) / 2 + (weights * gap(end, odd)).sum(axis=0)
+    return np.asarray(gap(x + steps, 0).sum(axis=0) + rest)
+
+
 def stirling_remainder(z: Numbers) -> Numbers:
     """lnΓ(z) − (z − ½) log z + z − ½ log 2π, for z > 0 or complex z off the negative axis."""
     if np.iscomplexobj(z):
@@ -81,3 +99,9 @@ def stirling_remainder(z: Numbers) -> Numbers:
         rising *= product + offset * square
     leading = (z - 0.5) * np.log1p(8 / z) - 8 - np.log(rising)
     return np.asarray(leading + inverse * _series(square, _LOG_GAMMA))
+
+
+def log_gamma_draws(alpha: Floats, rng: np.random.Generator) -> Floats:
+    """Logs of gamma draws, as Gamma(α + 1) U^(1/α), which cannot underflow at a tiny α."""
+    boosted = np.log(rng.standard_gamma(alpha + 1))
+    return np.asarray(boosted - rng.standard_exponential(alpha.shape) / alpha)

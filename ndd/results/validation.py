@@ -1,6 +1,7 @@
 """The errors of approximators against a reference."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import attrs
 import pandas as pd
@@ -16,6 +17,9 @@ ERRORS = {
     "density_error": "density",
     "residual_error": "residual",
 }
+REACHES = {"lower_reach": "lower", "upper_reach": "upper"}
+_SHORT = 10
+"""Points are placed by an approximation, so a tail within this factor counts as reached."""
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -25,13 +29,15 @@ class Validation(Result):
     Attributes
     ----------
     table : DataFrame
-        A row for each part and approximator: the largest errors, the time, and any `note`.
+        A row for each part and approximator: the largest errors, the time, any `note`, and the
+        least tail probabilities that the points reached. With many models, `model` comes first.
     points : DataFrame
-        The errors at each point. `score` is the point's pseudo-residual by the reference.
+        The errors at each point. `score` is the point's pseudo-residual by the reference. Each
+        error is also given with its sign, which is positive where the approximation is too large.
     reference : str
         The approximator that was taken as the truth.
     tail : float
-        The tail probability that the points reach.
+        The tail probability that was asked for.
     """
 
     table: pd.DataFrame
@@ -43,18 +49,33 @@ class Validation(Result):
         return f"<Validation of {listing(self.table['approximator'].unique())} by {self.reference}>"
 
     def _blocks(self) -> Iterator[Block]:
+        rows = self.table.to_dict("records")
+        shortfalls = dict.fromkeys(
+            f"- On {place(row)}, the {side} tail was reached only to {row[name]:.2g}, since shares "
+            f"further out round to {int(side == 'upper')}."
+            for row in rows
+            for name, side in REACHES.items()
+            if row[name] > min(_SHORT * self.tail, 0.6)
+        )
         yield Heading(f"Largest errors against {self.reference}")
         yield (
-            f"At points out to a probability of {self.tail:g} in each tail. Errors in the CDF and "
-            "the pseudo-residual are absolute; those in the tails and the density are relative."
+            f"At the mean of the log share, and at points out to a probability of {self.tail:g} in "
+            f"each tail{', except as noted below' * bool(shortfalls)}. Errors in the CDF and the "
+            "pseudo-residual are absolute; those in the tails and the density are relative."
         )
-        table = self.table.dropna(subset="seconds").drop(columns="note")
+        table = self.table.dropna(subset="seconds").drop(columns=["note", *REACHES])
         for column in ERRORS:
             table[column] = table[column].map("{:.1e}".format, na_action="ignore")
         table["seconds"] = table["seconds"].map("{:.3f}".format)
         if not table.empty:
             yield table.rename(columns=ERRORS)
-        for row in self.table[self.table["note"] != ""].itertuples():
-            refused = pd.isna(row.seconds) and not str(row.note).startswith(FAILED)
+        yield from shortfalls
+        for row in (row for row in rows if row["note"]):
+            refused = pd.isna(row["seconds"]) and not row["note"].startswith(FAILED)
             verb = "does not apply to" if refused else "on"
-            yield f"- {row.approximator} {verb} {row.part}: {row.note}"
+            yield f"- {row['approximator']} {verb} {place(row)}: {row['note']}"
+
+
+def place(row: Mapping[Any, Any]) -> str:
+    """The part that a row is about, with its model if there are several."""
+    return str(row["part"]) + (f" of {row['model']}" if "model" in row else "")

@@ -94,7 +94,9 @@ class _Candidate(NamedTuple):
     def fit(self, methods: Methods, problem: Problem) -> _TreeFit | _NormalFit:
         if self == (_NORMAL, None):
             groups = problem.design.split(problem.sample.values)
-            return _NormalFit(groups, [LogisticNormal.fit(rows, to_predict=True) for rows in groups])
+            return _NormalFit(
+                groups, [LogisticNormal.fit(rows, to_predict=True) for rows in groups]
+            )
         return _TreeFit(solve(methods, problem._replace(tree=self.tree)).model, methods.estimation)
 
 

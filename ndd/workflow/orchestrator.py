@@ -27,7 +27,7 @@ from ndd.hooks.protocols import (
 )
 from ndd.hooks.registry import Registry, describe, installed
 from ndd.inference.confidence import Confidence
-from ndd.model.distribution import NestedDirichlet
+from ndd.model.distribution import NestedDirichlet, marginal_of
 from ndd.numerics.marginal import Marginal
 from ndd.options import DEFAULT
 from ndd.parallel import RandomState, Runner, seed_from
@@ -47,7 +47,6 @@ from ndd.searching.scorer import NodeScorer
 from ndd.searching.user_scorer import is_scorer
 from ndd.studies.grid import Baseline
 from ndd.studies.running import run_study
-from ndd.tables.names import split_names
 from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree
 from ndd.workflow import analyzing, comparing, comparing_trees, regressing, searching, validating
@@ -198,9 +197,9 @@ class Workflow:
         methods = self._methods.seeded()
         return comparing_trees.compare_trees(methods, data, trees, parts, group, subject, folds)
 
-    def marginal(self, distribution: Model, part: str) -> Marginal:
-        """The distribution of a part's share, or of a clade's."""
-        return self._methods.approximator.marginal(_distribution(distribution).factors(part))
+    def marginal(self, distribution: Model, part: str | Sequence[str]) -> Marginal:
+        """The distribution of a part's share, of a sum of siblings, or of all the other parts."""
+        return marginal_of(_distribution(distribution), part, self._methods.approximator.marginal)
 
     def diagnose(
         self,
@@ -216,7 +215,7 @@ class Workflow:
 
     def validate(
         self,
-        distribution: Model,
+        distribution: Model | Mapping[Any, Model],
         approximators: Sequence[str | Approximator] | None = None,
         *,
         reference: str | Approximator = DEFAULT["reference"],
@@ -225,13 +224,17 @@ class Workflow:
         tail: float = DEFAULT["tail"],
     ) -> Validation:
         """Measure the errors of approximators against a reference."""
-        model, registry = _distribution(distribution), self._methods.registry
+        given = distribution if isinstance(distribution, Mapping) else {None: distribution}
+        if None in given and len(given) > 1:
+            raise OptionError("None cannot be the label of a model.")
+        models, registry = {k: _distribution(v) for k, v in given.items()}, self._methods.registry
         truth = registry.resolve(specs.APPROXIMATOR, reference, self._seeding())
         others = [name for name in registry.names(specs.APPROXIMATOR) if name != describe(truth)]
         chosen = others if approximators is None else _several(approximators)
         methods = [registry.resolve(specs.APPROXIMATOR, item, self._seeding()) for item in chosen]
-        names = model.parts if parts is None else split_names(parts, model.parts)
-        return validating.validate(model, methods, truth, names, points, tail, self._methods.runner)
+        return validating.validate(
+            models, methods, truth, parts, points, tail, self._methods.runner
+        )
 
     def compare_groups(
         self,

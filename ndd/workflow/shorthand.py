@@ -149,13 +149,15 @@ def compare_trees(
 
 
 @spelled_out
-def marginal(distribution: Model, part: str, **options: Unpack[keywords.Approximating]) -> Marginal:
-    """The marginal distribution of one part's share, or of a clade's.
+def marginal(
+    distribution: Model, part: str | Sequence[str], **options: Unpack[keywords.Approximating]
+) -> Marginal:
+    """The marginal distribution of one part's share, or of a sum of parts.
 
     Parameters
     ----------
-    part : str
-        The name of a part, or of a clade, such as `AQ1+OQ`.
+    part : str, or list of str
+        A part; a clade; a sum of siblings, such as `AQ1+OQ`; or all the parts outside one of them.
 
     Returns
     -------
@@ -210,7 +212,7 @@ def diagnose(
 
 @spelled_out
 def validate(
-    distribution: Model,
+    distribution: Model | Mapping[Any, Model],
     approximators: Sequence[str | Approximator] | None = None,
     *,
     reference: str | Approximator = DEFAULT["reference"],
@@ -223,6 +225,8 @@ def validate(
 
     Parameters
     ----------
+    distribution : NestedDirichlet, Fit or str, or a dict of them
+        One model, or many by their labels.
     approximators : list of str or Approximator, optional
         The methods to measure. By default, all that are installed.
     parts : list of str, or str, optional

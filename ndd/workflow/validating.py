@@ -1,7 +1,7 @@
 """Holding approximators against a reference, part by part."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -22,36 +22,43 @@ from ndd.hooks.protocols import Approximator
 from ndd.hooks.registry import describe
 from ndd.model.distribution import NestedDirichlet
 from ndd.numerics.arrays import Floats
-from ndd.numerics.beta_product import BetaProduct, points_at
+from ndd.numerics.beta_product import BetaProduct, points_at, points_near_the_mean
 from ndd.numerics.marginal import Marginal, density_of, normal_score, tails_of
 from ndd.parallel import Runner
-from ndd.results.validation import ERRORS, FAILED, Validation
+from ndd.results.validation import ERRORS, FAILED, REACHES, Validation, place
+from ndd.tables.names import split_names
 
 _Record = dict[Any, Any]
 
 
 def validate(
-    distribution: NestedDirichlet,
+    models: Mapping[Hashable, NestedDirichlet],
     approximators: Sequence[Approximator],
     reference: Approximator,
-    parts: Sequence[str],
+    parts: str | Sequence[str] | None,
     points: int,
     tail: float,
     runner: Runner,
 ) -> Validation:
-    if not approximators or not parts:
-        raise OptionError("Name at least one approximator and one part.")
+    """A single model has the label None, and its tables have no column for it."""
+    tasks = [
+        ({"part": part} if label is None else {"model": label, "part": part}, model.factors(part))
+        for label, model in models.items()
+        for part in (model.parts if parts is None else split_names(parts, model.parts))
+    ]
+    if not approximators or not tasks:
+        raise OptionError("Name at least one approximator, one model and one part.")
     reach = -special.ndtri(number_between("tail", tail, 1e-300, 0.5))
     scores = np.linspace(-reach, reach, whole_number("points", points, least=3))
-    tasks = [(part, distribution.factors(part)) for part in parts]
     work = partial(_validate_part, approximators, reference, scores)
     results = [result for found in runner.map(work, tasks, "Validating") for result in found]
+    keys = [*tasks[0][0], "approximator"]
     table = pd.DataFrame(
-        [row for row, _ in results], columns=["part", "approximator", *ERRORS, "seconds", "note"]
+        [row for row, _ in results], columns=[*keys, *ERRORS, "seconds", "note", *REACHES]
     )
     points_table = pd.DataFrame(
         [point for _, curve in results for point in curve],
-        columns=["part", "approximator", "x", "score", *ERRORS],
+        columns=[*keys, "x", "score", *ERRORS, *(f"signed_{name}" for name in ERRORS)],
     )
     return Validation(table, points_table, describe(reference), tail)
 
@@ -60,25 +67,30 @@ def _validate_part(
     approximators: Sequence[Approximator],
     reference: Approximator,
     scores: Floats,
-    task: tuple[str, BetaProduct],
+    task: tuple[_Record, BetaProduct],
 ) -> list[tuple[_Record, list[_Record]]]:
     """For each approximator, its largest errors, and those at each point."""
-    part, product = task
-    x = points_at(product, scores)
+    where, product = task
+    x = np.union1d(points_at(product, scores), points_near_the_mean(product))
     try:
         truth = _evaluate(reference.marginal(product), x)
     except NotApplicableError as error:
-        raise NotApplicableError(f"The reference does not apply to {part}: {error}") from None
+        raise NotApplicableError(
+            f"The reference does not apply to {place(where)}: {error}"
+        ) from None
     if np.isnan(truth).any():
-        raise PluginError(f"The reference {describe(reference)} gave NaN for {part}.")
+        raise PluginError(f"The reference {describe(reference)} gave NaN for {place(where)}.")
+    reaches = {name: np.exp(logs.min()) for name, logs in zip(REACHES, truth[:2], strict=True)}
     results = []
     for approximator in approximators:
-        key = {"part": part, "approximator": describe(approximator)}
-        errors, seconds, note = _compare(approximator, product, x, truth)
+        key = {**where, "approximator": describe(approximator)}
+        signed, seconds, note = _compare(approximator, product, x, truth)
+        errors = {name: np.abs(values) for name, values in signed.items()}
         largest = {name: values.max() for name, values in errors.items()}
-        curve = pd.DataFrame({**key, "x": x, "score": normal_score(*truth[:2]), **errors})
-        row: _Record = {**key, **largest, "seconds": seconds, "note": note}
-        results.append((row, curve.to_dict("records") if errors else []))
+        errors |= {f"signed_{name}": values for name, values in signed.items()}
+        curve = pd.DataFrame({"x": x, "score": normal_score(*truth[:2]), **errors})
+        points = [key | point for point in curve.to_dict("records")] if errors else []
+        results.append((key | largest | {"seconds": seconds, "note": note} | reaches, points))
     return results
 
 
@@ -92,7 +104,7 @@ def _compare(
     x: Floats,
     truth: tuple[Floats, Floats, Floats],
 ) -> tuple[dict[str, Floats], float, str]:
-    """The errors at each point, the time taken, and why it refused or what it warned of."""
+    """The signed errors at each point, the time taken, and why it refused or what it warned of."""
     with held_warnings() as held:
         start = time.perf_counter()
         try:
@@ -103,9 +115,9 @@ def _compare(
             return {}, np.nan, f"{FAILED} {fault_in(error)}"
         seconds = time.perf_counter() - start
     with np.errstate(all="ignore"):
-        lower, upper, density = (np.abs(np.expm1(a - b)) for a, b in zip(found, truth, strict=True))
-        residual = np.abs(normal_score(*found[:2]) - normal_score(*truth[:2]))
-        absolute = np.abs(np.exp(found[0]) - np.exp(truth[0]))
+        lower, upper, density = (np.expm1(a - b) for a, b in zip(found, truth, strict=True))
+        residual = normal_score(*found[:2]) - normal_score(*truth[:2])
+        absolute = np.exp(found[0]) - np.exp(truth[0])
     errors = dict(zip(ERRORS, (absolute, lower, upper, density, residual), strict=True))
     if undefined := int(np.isnan(found).any(axis=0).sum()):
         held.append(f"It gave NaN at {undefined} of the {len(x)} points.")

@@ -5,6 +5,7 @@ import warnings
 import joblib
 import numpy as np
 
+from ndd.numerics.beta_product import points_at
 from ndd.plugin import BetaProduct
 from ndd_plugins.approximators import Contour, ExactInteger, Mpmath, Saddlepoint
 from tests.benchmarks.measuring import header, pool, row, verdict
@@ -28,11 +29,42 @@ def relative_error(method, factors):
     return np.abs(ours - exact).max(initial=0)
 
 
-def unwarned_error(factors):
+def unwarned_errors(method, factors):
+    """In the CDF; and in the density, relative, between the quantiles 0.01 and 0.99."""
+    exact = Contour().marginal(factors)
+    x = points_at(factors, np.linspace(-2.33, 2.33, 41))
     with warnings.catch_warnings(record=True, action="always") as caught:
-        saddlepoint = Saddlepoint().marginal(factors)
-    q = np.linspace(0.01, 0.99, 50)
-    return 0 if caught else np.abs(saddlepoint.cdf(Contour().marginal(factors).ppf(q)) - q).max()
+        found = method.marginal(factors)
+        if caught:
+            return 0, 0
+        errors = np.abs([found.cdf(x) - exact.cdf(x), found.pdf(x) / exact.pdf(x) - 1]).max(axis=1)
+    return errors[0], errors[1] * (not caught)
+
+
+def residual_errors(form, products):
+    for own in products:
+        x = points_at(own, np.linspace(-4.75, 4.75, 21))
+        yield np.abs(form.marginal(own).residual(x) - Contour().marginal(own).residual(x)).max()
+
+
+def saddlepoints():
+    """The last two columns have parameters from 1 to 100, and give the median and the worst."""
+    header("", "CDF, unwarned", "density, unwarned", "residual: a grid", "random products")
+    products = [product(10 * seed + seed % 3, 0.05, 20) for seed in range(1000)]
+    values = (1, 2, 5, 20, 100)
+    grid = [BetaProduct([a] * k, [b] * k) for a in values for b in values for k in (1, 2, 5)]
+    mixed, medians = [product(10 * seed + seed % 5, 1, 100) for seed in range(300)], []
+    for options in ({}, {"order": 2}, {"form": "rstar"}, {"normalise": False}):
+        form = Saddlepoint(**options)
+        worst = np.max([unwarned_errors(form, own) for own in products], axis=0)
+        errors = [list(residual_errors(form, ample)) for ample in (grid, mixed)]
+        medians.append(np.array([*map(np.median, errors)]))
+        cells = (f"{np.median(own):.1e}, {max(own):.1e}" for own in errors)
+        row(options, f"{worst[0]:.3f}", f"{worst[1]:.0%}", *cells)
+    for name, ratio in zip(("grid", "random"), medians[1] / medians[0], strict=True):
+        print(
+            f"\nThe second order's median, {name}: {ratio:.2f}, against 0.2: {verdict(ratio < 0.2)}."
+        )
 
 
 def main():
@@ -57,13 +89,5 @@ def main():
             f"{target:g}",
             verdict(worst <= target),
         )
-    worst = max(
-        pool()(joblib.delayed(unwarned_error)(product(seed, 0.2, 20)) for seed in range(1000))
-    )
-    row(
-        "`saddlepoint`, where it does not warn",
-        "1000 of 1 to 10 factors, parameters 0.2 to 20",
-        f"{worst:.0e} in the CDF",
-        "",
-        "",
-    )
+    print()
+    saddlepoints()

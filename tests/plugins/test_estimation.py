@@ -223,3 +223,11 @@ def test_the_shrunk_logistic_normal_is_ledoit_and_wolf_s():
     shrunk = sample + min(1, noise / ((sample - target) ** 2).sum()) * (target - sample)
     expected = stats.multivariate_normal(cov=shrunk).logpdf(z) - np.log(3 * shares.prod(axis=1))
     np.testing.assert_allclose(LogisticNormal.fit(shares, to_predict=True).logpdf(shares), expected)
+
+
+def test_the_logistic_normal_is_left_unshrunk_where_that_predicts_better():
+    shares = ndd.NestedDirichlet("A:0.4,(B:200,C:200):4,D:3").rvs(40, 0)
+    ratios = np.log(shares[:, 1:] / shares[:, :1])
+    normal = stats.multivariate_normal(ratios.mean(axis=0), np.cov(ratios.T, bias=True))
+    expected = normal.logpdf(ratios) - np.log(shares).sum(axis=1)
+    np.testing.assert_allclose(LogisticNormal.fit(shares, to_predict=True).logpdf(shares), expected)

@@ -119,7 +119,11 @@ def test_a_dask_cluster_gives_the_same_table_when_a_worker_is_killed(expected, t
 
     checkpoint = tmp_path / "study.checkpoint"
     with LocalCluster(
-        n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", processes=True, silence_logs=50
+        n_workers=0,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        processes=True,
+        silence_logs=50,
     ) as cluster:
         command = [
             sys.executable,

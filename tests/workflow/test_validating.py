@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from scipy import stats
+from matplotlib.figure import Figure
+from scipy import special, stats
 
 import ndd
 
@@ -50,3 +51,30 @@ def test_warnings_become_notes_and_a_reference_must_apply():
     )
     with pytest.raises(ndd.NotApplicableError, match="reference does not apply to A"):
         ndd.validate("A:2,B:0.5", reference="exact-integer")
+
+
+def test_many_models_have_signed_errors_and_a_figure(cli):
+    models = {"$\\frac$": "A:2,B:3", "wide": "A:4,B:6"}
+    result = ndd.validate(models, [Shifted()], reference="contour", parts="A")
+    assert result.table["model"].tolist() == list(models)
+    points = result.points.query("model == 'wide'")
+    expected = stats.beta(4.1, 6).cdf(points["x"]) - stats.beta(4, 6).cdf(points["x"])
+    np.testing.assert_allclose(points["signed_cdf_error"], expected, atol=1e-12)
+    figure = ndd.plot.errors(result, fig=Figure())
+    figure.savefig("errors.png")
+    assert [tick.get_text() for tick in figure.axes[0].get_xticklabels()] == list(models)
+    shown = cli(
+        "validate", *models.values(), "--reference", "contour", "--approximator", "saddlepoint"
+    )
+    assert "A:4,B:6  B" in shown.output
+
+
+def test_it_says_how_far_it_went():
+    result = ndd.validate("A:5,B:0.05", "contour", parts="A", points=3)
+    assert result.table["upper_reach"][0] == pytest.approx(
+        special.betainc(0.05, 5, 2**-52), rel=0.05
+    )
+    assert "the upper tail was reached only to 0.18" in result.summary()
+    assert (
+        "reached only" not in ndd.validate("A:5,B:2", "saddlepoint", reference="contour").summary()
+    )

@@ -4,8 +4,9 @@ import numpy as np
 from scipy import special
 
 from ndd.errors import DataError
-from ndd.families.shares.dirichlet import log_gamma_draws, node_loglik
+from ndd.families.shares.dirichlet import node_loglik
 from ndd.numerics.arrays import Floats, log_softmax
+from ndd.numerics.special import log_gamma_draws
 from ndd.tree.layout import Layout
 
 

@@ -110,9 +110,3 @@ def _log_gamma_excess(x: Floats, step: Floats) -> Floats:
         (at + by - 0.5) * np.log1p(by / at) - by + remainders - by * digamma_remainders(at)[0]
     )
     return result
-
-
-def log_gamma_draws(alpha: Floats, rng: np.random.Generator) -> Floats:
-    """Logs of gamma draws, as Gamma(α + 1) U^(1/α), which cannot underflow at a tiny α."""
-    boosted = np.log(rng.standard_gamma(alpha + 1))
-    return np.asarray(boosted - rng.standard_exponential(alpha.shape) / alpha)
