@@ -62,9 +62,7 @@ def saddlepoints():
         cells = (f"{np.median(own):.1e}, {max(own):.1e}" for own in errors)
         row(options, f"{worst[0]:.3f}", f"{worst[1]:.0%}", *cells)
     for name, ratio in zip(("grid", "random"), medians[1] / medians[0], strict=True):
-        print(
-            f"\nThe second order's median, {name}: {ratio:.2f}, against 0.2: {verdict(ratio < 0.2)}."
-        )
+        print(f"\nSecond order's median, {name}: {ratio:.2f}, against 0.2: {verdict(ratio < 0.2)}.")
 
 
 def main():
