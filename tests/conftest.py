@@ -33,6 +33,7 @@ def pytest_configure():
 
 CORRECTED = {
     "release_1_0/test_numbers.py::test_numbers[regressions]": "Wald p-values",
+    "release_1_1/test_numbers.py::test_numbers[searches]": "fifth digits of clade probabilities",
     "release_1_2/test_numbers.py::test_numbers[fold_changes]": "fold changes",
 }
 

@@ -12,7 +12,9 @@ import pytest
 from scipy import stats
 
 import ndd
+from ndd.searching.count_scorer import CountScorer
 from tests.release_1_0 import test_numbers as released
+from tests.release_1_1 import test_numbers as released_1_1
 from tests.release_1_2 import test_numbers as released_1_2
 
 
@@ -44,3 +46,17 @@ def test_clade_controls_has_the_numbers_of_release_1_2_s_fold_change(monkeypatch
 
     monkeypatch.setattr(ndd, "effects", partial(as_released, ndd.effects))
     released_1_2.assert_as_released(released_1_2.fold_changes(), "fold_changes")
+
+
+def test_searches_have_release_1_1_s_numbers_but_for_the_fifth_digit_on_counts(monkeypatch):
+    """Its node fits stopped a little short. Today's probabilities are those of direct fits."""
+    pinned = json.loads((released_1_1.HERE / "numbers.json").read_text())["searches"]
+    shares, counts = released_1_1.searches()
+    monkeypatch.setattr(CountScorer, "score", CountScorer.exact)
+    direct = list(released_1_1.searches())[1]
+    for own, expected, most in (
+        (shares, pinned[0], 1e-5),
+        (counts, pinned[1], 1e-4),
+        (counts, direct, 1e-6),
+    ):
+        assert own == [x if isinstance(x, str) else pytest.approx(x, rel=most) for x in expected]

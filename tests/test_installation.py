@@ -47,11 +47,12 @@ def checkout(tmp_path):
     return folder
 
 
-@pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
+@pytest.mark.parametrize("source", ["wheel", "sdist", "git", "git, without a compiler"])
 def test_the_main_job_runs_outside_the_checkout(source, checkout, tmp_path, maze_files):
     """First without the extras, and then with them."""
     target = f"git+{checkout.as_uri()}"
-    if source != "git":
+    compiles = "without" not in source
+    if source in ("wheel", "sdist"):
         run(sys.executable, "-m", "build", f"--{source}", cwd=checkout)
         [target] = (checkout / "dist").iterdir()
     if source == "wheel":
@@ -70,7 +71,12 @@ def test_the_main_job_runs_outside_the_checkout(source, checkout, tmp_path, maze
         } <= set(names)
     run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
     install = ["venv/bin/pip", "install", "-q", "--no-compile"]
-    run(*install, target, cwd=tmp_path)
+    run(*install, target, cwd=tmp_path, env=os.environ | ({} if compiles else {"CC": "no-such-cc"}))
+    assert f"counts: {'compiled' if compiles else 'numpy'}." in run(
+        "venv/bin/ndd", "plugins", cwd=tmp_path
+    )
+    gut = ["--example", "gut", "--family", "counts", "--diagnostic", "goodness-of-fit"]
+    assert "fits poorly" in run("venv/bin/ndd", "diagnose", *gut, cwd=tmp_path)
     shutil.rmtree(checkout)
     options = [
         "--search",
@@ -85,6 +91,8 @@ def test_the_main_job_runs_outside_the_checkout(source, checkout, tmp_path, maze
     assert "α = 9.19" in run("venv/bin/ndd", "analyze", *maze_files, *options, cwd=tmp_path)
     assert "<img" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
+    if not compiles:
+        return
     ndd.read_table(maze_files).to_parquet(tmp_path / "maze.parquet")
     job = ["venv/bin/ndd", "analyze", "maze.parquet", *options]
     assert "formats" in subprocess.run(job, cwd=tmp_path, capture_output=True, text=True).stderr

@@ -1,5 +1,7 @@
 """The command line: read the options, call the API, print."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -13,6 +15,10 @@ def main() -> None:
     arguments = sys.argv[1:]
     if sys.platform == "win32":
         arguments = list(map(_from_home, arguments))
+    # Loading the libraries makes many objects and no garbage. The collector would go through them
+    # again and again, and once more at the exit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     with guarded_streams():
         app(arguments, prog_name="ndd", windows_expand_args=False)
 

@@ -12,6 +12,7 @@ from ndd.cli.inputs import Inputs, ending, is_saved_fit
 from ndd.cli.job import TABLE_ENDINGS, Job
 from ndd.display import Block, Heading, as_text, blocks_of, shortened
 from ndd.errors import LOG, OptionError, number_between, printable, warn, whole_number
+from ndd.families.counts.kernel import kernel_name
 from ndd.files import is_file
 from ndd.numerics.arrays import SMALLEST
 from ndd.parallel import seed_from
@@ -249,7 +250,10 @@ def plugins(job: Job) -> None:
             )
         )
     blocks.append("* is the default. Set an [option] as in --test bootstrap:replicates=9999.")
+    blocks.append(f"The kernel that fits replicates of counts: {kernel_name()}.")
     for _, rows in table[table.duplicated(["kind", "name"], keep=False)].groupby(["kind", "name"]):
         kind, name = rows[["kind", "name"]].iloc[0]
         warn(f"The {kind} {name} is provided by both {' and '.join(rows['provider'])}. Rename one.")
-    job.finish(lambda: as_text(blocks), lambda: {"plugins": records(table)}, None)
+    job.finish(
+        lambda: as_text(blocks), lambda: {"plugins": records(table), "kernel": kernel_name()}, None
+    )

@@ -36,7 +36,7 @@ class InverseInformation(NamedTuple):
 
 
 class BetaFactors(NamedTuple):
-    """One part's share in every cell: a product of Beta(a, b), by (cells, factors)."""
+    """Some parts' shares: products of Beta(a, b), by (parts, cells, factors). b = 0 pads them."""
 
     a: Floats
     b: Floats
@@ -100,8 +100,8 @@ class Family(Protocol):
         self,
         factors: BetaFactors,
         rows: Floats,
-        column: int,
+        columns: Ints,
         approximate: Approximate,
         jitter: Floats,
     ) -> Floats:
-        """The quantile residuals of one column. `jitter` holds a uniform number for each row."""
+        """The quantile residuals of some columns. `jitter` holds a uniform number for each."""

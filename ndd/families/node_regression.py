@@ -30,6 +30,15 @@ class Derivatives(NamedTuple):
     total_excess: Floats
 
 
+class Ascent(NamedTuple):
+    """For each data set: what is added to its logits, where it starts, and where it may stop."""
+
+    offset: Floats
+    start: Floats
+    goal: Floats
+    tolerance: float
+
+
 class NodeLikelihood(Protocol):
     """A family's likelihood at one node. Arrays are (data sets, cells, children)."""
 
@@ -46,6 +55,9 @@ class NodeLikelihood(Protocol):
         """Mean log branch proportions, or something near enough to start from."""
 
     def take(self, sets: Ints) -> Self: ...
+
+    def ascend(self, cells: "ModelMatrices", ascent: Ascent) -> tuple[Floats, Floats]:
+        """`newton_ascent`, or a faster twin of it."""
 
     def loglik(self, alpha: Floats) -> Floats:
         """The log-likelihood of each data set."""
@@ -139,9 +151,8 @@ def fit_node(
             else:
                 first = start[sets]
             each = np.tile(sets, len(emphases))
-            found, value = _newton_ascent(
-                cells, data.take(each), offset[each], first, goal[each], tolerance
-            )
+            ascent = Ascent(offset[each], first, goal[each], tolerance)
+            found, value = data.take(each).ascend(cells, ascent)
             for theta, reached in zip(
                 np.split(found, len(emphases)), np.split(value, len(emphases)), strict=True
             ):
@@ -214,15 +225,15 @@ def _start(
     return start
 
 
-def _newton_ascent(
-    cells: ModelMatrices,
-    data: NodeLikelihood,
-    offset: Floats,
-    start: Floats,
-    goal: Floats,
-    tolerance: float,
+def newton_ascent(
+    cells: ModelMatrices, data: NodeLikelihood, ascent: Ascent
 ) -> tuple[Floats, Floats]:
-    """Damped Newton ascent. Towards a boundary, it stops when the likelihood stops rising."""
+    """The coefficients and the log-likelihoods, by damped Newton ascent.
+
+    Towards a boundary, it stops when the likelihood stops rising. Where a covariate separates the
+    children, the logits must reach the thousands for that, so their steps grow with them.
+    """
+    offset, start, goal, tolerance = ascent
     k = offset.shape[-1]
     coefficients, result = start.copy(), np.full(len(start), np.nan)
     rows = np.arange(len(start))
@@ -237,10 +248,17 @@ def _newton_ascent(
         if not len(rows):
             break
         gradient, information = derivatives(cells, alpha, data)
-        step = _ascent_step(information, gradient, data.has_boundaries)
+        stride = np.ones(len(rows))
+        if data.has_boundaries:
+            stride = (
+                np.abs(cells.predictors(coefficients[rows], k)[0]).max(axis=(1, 2)) / 30
+            ).clip(1)
+        step = _ascent_step(information, gradient, data.has_boundaries, 3 * stride)
         predicted_gain = (gradient * step).sum(axis=1)
         logits, log_precision = cells.predictors(step, k)
-        reach = np.maximum(np.abs(logits).max(axis=(1, 2)), np.abs(log_precision).max(axis=1))
+        reach = np.maximum(
+            np.abs(logits).max(axis=(1, 2)) / stride, np.abs(log_precision).max(axis=1)
+        )
         step /= np.maximum(1, reach / (6 if data.has_boundaries else 2))[:, None]
         trying = np.arange(len(rows))
         for _ in range(30):
@@ -262,7 +280,9 @@ def _newton_ascent(
     return coefficients, result
 
 
-def _ascent_step(information: Floats, gradient: Floats, has_boundaries: bool) -> Floats:
+def _ascent_step(
+    information: Floats, gradient: Floats, has_boundaries: bool, longest: Floats
+) -> Floats:
     """Newton's step, with the absolute eigenvalues of the information where it would descend.
 
     Towards a boundary the curvature fades like e⁻ᵗ, so Newton's step never shortens. There it is
@@ -276,7 +296,8 @@ def _ascent_step(information: Floats, gradient: Floats, has_boundaries: bool) ->
         along = (gradient[redo, None] @ vectors).mT / np.maximum(np.abs(values), floor)[..., None]
         if has_boundaries:
             fading = (np.abs(values[..., None]) < 1e-2) & (np.abs(along) > 0.3)
-            along = np.where(fading, 3 * along, along).clip(-3, 3)
+            bound = longest[redo, None, None]
+            along = np.where(fading, 3 * along, along).clip(-bound, bound)
         step[redo] = (vectors @ along)[..., 0]
     return step
 

@@ -174,16 +174,21 @@ class Context(Modelled, Portable):
         return Refits(self._model, self._model.branches[None], rng, self._runner)
 
     def simulate(
-        self, statistic: Callable[[Refits], Floats], replicates: int, observed: float | None = None
+        self,
+        statistic: Callable[[Refits], Floats],
+        replicates: int,
+        observed: float | None = None,
+        beyond: float | None = None,
     ) -> Floats:
         """A statistic of data sets like this one, drawn from the model's fit to these rows.
 
         Given the `observed` value of its first column, long work stops once that is plainly not
-        extreme, and fewer replicates are returned. A p-value from them is still valid.
+        extreme, and fewer replicates are returned. A p-value from them is still valid. With
+        `beyond`, it also stops once that value lies so many standard deviations above them.
         """
         model = self._model if self._model.estimation == GIVEN else self._refitted
         work = partial(_refitted_draws, model, statistic)
-        return self._replicates(work, replicates, observed)
+        return self._replicates(work, replicates, observed, beyond)
 
     def draw(self, rows: Ints, seed: int) -> Floats:
         """New shares, or counts, for the rows at these positions."""
@@ -277,9 +282,11 @@ class Context(Modelled, Portable):
             raise NotApplicableError("This check needs shares, since counts may have no logarithm.")
         return self._model.family
 
-    def _replicates(self, work: Work, replicates: int, observed: float | None = None) -> Floats:
+    def _replicates(self, work: Work, replicates: int, *stopping: float | None) -> Floats:
         batch = max(1, 500_000 // (self._model.sample.n * len(self._model.layout.heads)))
-        return Resampler(self.seed, self._runner).run(work, replicates, batch, observed)
+        if stopping and stopping[0] is not None and 3 * batch < replicates:
+            batch = min(batch, 20)  # so that long work can stop early
+        return Resampler(self.seed, self._runner).run(work, replicates, batch, *stopping)
 
 
 class _Betas:

@@ -5,6 +5,7 @@ Every scheme here resamples independent units: subjects, or single rows where th
 
 from collections.abc import Callable
 from functools import partial
+from itertools import count as numbers
 from typing import TypeAlias
 
 import attrs
@@ -20,6 +21,8 @@ Work: TypeAlias = Callable[[int, np.random.Generator], Floats]
 
 _MOST_JACKKNIFE_FITS = 100
 _SETTLING = 10
+_FEWEST_FOR_A_SPREAD = 19
+"""With so many, a p-value can reach 5%."""
 
 
 @attrs.frozen
@@ -27,24 +30,41 @@ class Resampler:
     seed: int
     runner: Runner
 
-    def run(self, work: Work, replicates: int, batch: int, observed: float | None = None) -> Floats:
+    def run(
+        self,
+        work: Work,
+        replicates: int,
+        batch: int,
+        observed: float | None = None,
+        beyond: float | None = None,
+    ) -> Floats:
         """Run `work` in batches, whose seeds do not depend on the number of workers.
 
-        With `observed`, it looks at the first statistic after a quarter and after half of the
-        batches. If ten replicates have reached the observed value, it returns those up to the
-        tenth. The p-value is then large, and still valid (Besag and Clifford, 1991).
+        With `observed`, work of four or more batches stops once ten replicates have reached that
+        value in their first statistic, and returns those up to the tenth. The p-value is then
+        large, and still valid (Besag and Clifford, 1991).
+
+        With `beyond` as well, it stops after the batch that makes 19 replicates, if the observed
+        value lies that many of their standard deviations above their mean.
         """
         tasks = [(some.stop - some.start, some.start) for some in chunks(replicates, cells=batch)]
-        if observed is None:
+        if observed is None or len(tasks) < 4:
             return np.concatenate(self._map(work, tasks))
-        results: list[Floats] = []
-        for end in sorted({len(tasks) // 4, len(tasks) // 2} - {0}):
-            results += self._map(work, tasks[len(results) : end])
+        results = self._map(work, tasks[: -(-_FEWEST_FOR_A_SPREAD // batch)])
+        for look in numbers():
             found = np.concatenate(results)
-            reached = np.flatnonzero(found.reshape(len(found), -1)[:, 0] >= observed)
-            if len(reached) >= _SETTLING:
+            own = found.reshape(len(found), -1)[:, 0]
+            if len(reached := np.flatnonzero(own >= observed)) >= _SETTLING:
                 return found[: reached[_SETTLING - 1] + 1]
-        return np.concatenate([*results, *self._map(work, tasks[len(results) :])])
+            plain = (
+                beyond
+                and not (look or len(reached))
+                and observed > own.mean() + beyond * own.std(ddof=1)
+            )
+            if plain or len(results) == len(tasks):
+                break
+            results += self._map(work, tasks[len(results) :][: 1 if self.runner.n_jobs == 1 else 8])
+        return found
 
     def _map(self, work: Work, tasks: list[tuple[int, int]]) -> list[Floats]:
         return list(self.runner.map(partial(_seeded, work, self.seed), tasks, "Resampling"))

@@ -14,7 +14,7 @@ from ndd.model import moments
 from ndd.model.design import Design
 from ndd.model.distribution import NestedDirichlet, distribution_of
 from ndd.model.maximizing import Maxima, maximize
-from ndd.numerics.arrays import Floats, Ints
+from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.numerics.beta_product import BetaProduct
 from ndd.options import DEFAULT
 from ndd.progress import Advance
@@ -179,14 +179,22 @@ class FittedModel:
         result, jitter = np.empty(values.shape), np.empty(values.shape)
         for rows in design.members:
             jitter[rows] = rng.random((values.shape[1], len(rows))).T
-        for j in range(values.shape[1]):
-            path = self.layout.path(j)
-            a, b = self.alpha[:, path], self._siblings[:, path]
+        paths = [self.layout.path(j) for j in range(values.shape[1])]
+        by_depth = np.argsort([len(path) for path in paths], kind="stable")
+        for some in chunks(len(paths), len(values), 4096):
+            parts = by_depth[some]
+            shape = len(parts), len(self.alpha), len(paths[parts[-1]])
+            a, b = np.ones(shape), np.zeros(shape)
+            for i, path in enumerate(paths[j] for j in parts):
+                a[i, :, : len(path)], b[i, :, : len(path)] = (
+                    self.alpha[:, path],
+                    self._siblings[:, path],
+                )
             factors = BetaFactors(a, b, design.cell, design.members)
-            result[:, j] = self.family.pseudo_residuals(
-                factors, values, j, approximate, jitter[:, j]
+            result[:, parts] = self.family.pseudo_residuals(
+                factors, values, parts, approximate, jitter[:, parts]
             )
-            advance(len(a))
+            advance(len(parts) * len(self.alpha))
         return result
 
     def means(self) -> Floats:

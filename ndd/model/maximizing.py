@@ -51,7 +51,9 @@ def maximize(
             statistics.at_nodes(edges),
             None if offsets is None else np.tile(offsets[edges], (sets, 1)),
             None if ceilings is None else ceilings[:, nodes].ravel(),
-            np.tile(start[i][0], (sets, 1)) if start else None,
+            np.broadcast_to(start[i], (sets, *start[i].shape[1:])).reshape(sets * len(nodes), -1)
+            if start
+            else None,
             None if enough is None else enough[:, nodes].ravel(),
             rough,
         )

@@ -101,6 +101,28 @@ def stirling_remainder(z: Numbers) -> Numbers:
     return np.asarray(leading + inverse * _series(square, _LOG_GAMMA))
 
 
+def log_gamma_ratio(z: Numbers, b: Floats) -> Numbers:
+    """lnΓ(z) − lnΓ(z + b) for Re z > 0, to about 1e-9, and up to a multiple of 2πi.
+
+    For complex z it is several times faster than SciPy's, which takes one number at a time.
+    """
+    if not np.iscomplexobj(z):
+        return np.asarray(special.gammaln(z) - special.gammaln(z + b))
+    both = np.stack([z, z + b])
+    pair, shifted = both * (both + 3), both + 4
+    rising, inverse = pair * (pair + 2), 1 / shifted
+    terms = (shifted - 0.5) * _log(shifted) + inverse * _series(inverse * inverse, _LOG_GAMMA[:5])
+    return np.asarray(terms[0] - terms[1] + b - _log(rising[0] / rising[1]))
+
+
+def _log(z: Numbers) -> Numbers:
+    result = np.empty_like(z)
+    real, imaginary = z.real.copy(), z.imag.copy()
+    result.real = np.log(real * real + imaginary * imaginary) / 2
+    result.imag = np.arctan2(imaginary, real)
+    return result
+
+
 def log_gamma_draws(alpha: Floats, rng: np.random.Generator) -> Floats:
     """Logs of gamma draws, as Gamma(α + 1) U^(1/α), which cannot underflow at a tiny α."""
     boosted = np.log(rng.standard_gamma(alpha + 1))

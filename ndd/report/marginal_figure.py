@@ -75,7 +75,7 @@ def _density(model: FittedModel, part: int, approximate: Approximate, x: Floats)
 
 
 def _draws(model: FittedModel) -> Floats:
-    count = min(_DRAWS, max(2_000, 1_500_000 // len(model.layout.heads)))
+    count = min(_DRAWS, max(2_000, 400_000 // len(model.layout.heads)))
     rows = np.linspace(0, model.sample.n, count, endpoint=False).astype(np.int64)
     return closed(
         model.family.values(model.layout, model.draw(1, np.random.default_rng(0), rows))[0]

@@ -8,6 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import AutoLocator, FixedLocator, MaxNLocator
 
 from ndd.display import shortened
 from ndd.errors import printable
@@ -99,8 +100,26 @@ def render(figure: Figure, kind: str) -> bytes:
     """The figure as a file. SVG keeps text as text, so that the viewer's fonts show any script."""
     for text in figure.findobj(Text):
         text.set_usetex(False)  # LaTeX may be missing, and cannot set our Greek letters as typed
-    if kind == "svg":
-        TextCanvas(figure)
+    for ax in figure.axes:
+        _settle(ax)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=200)
+    if kind == "svg":  # `savefig` would draw it twice
+        figure.dpi = 200
+        TextCanvas(figure).print_svg(buffer)
+    else:
+        figure.savefig(buffer, format=kind, dpi=200)
     return buffer.getvalue()
+
+
+def _settle(ax: Axes) -> None:
+    """Fix what each pass of the layout would work out again, which is most of its time."""
+    for axis in (ax.xaxis, ax.yaxis):
+        if not axis.get_label_text():
+            axis.set_label_coords(0, 0)
+        if type(axis.get_major_locator()) in (AutoLocator, MaxNLocator):
+            axis.set_major_locator(FixedLocator(list(axis.get_majorticklocs())))
+    if (
+        ax.xaxis.get_ticks_position() == "bottom"
+        and ax.get_xaxis().get_label_position() == "bottom"
+    ):
+        vars(ax)["_autotitlepos"] = False  # nothing is at the top for a title to make way for

@@ -30,6 +30,7 @@ class TextCanvas(FigureCanvasSVG):
             metadata={"Date": None, "Creator": None},
         )
         renderer: Any = MixedModeRenderer(figure, width, height, dpi, svg)
+        self.get_renderer = lambda: renderer  # for the layout, which would make one of its own
         figure.draw(renderer)
         renderer.finalize()
         filename.write(text.getvalue().encode())

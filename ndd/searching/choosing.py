@@ -20,8 +20,10 @@ from ndd.searching.regression_scorer import RegressionScorer
 from ndd.searching.scorer import Scorer
 from ndd.searching.tabulated_scorer import MAX_TABULATED_PARTS, tabulated_scorers
 
-_GRID_STEPS = (0.2, 0.04)
-"""The interpolation tables for counts: a coarse one, and a fine one for data that need it."""
+_GRID_STEPS = (0.2, 0.08, 0.04)
+"""The tables for counts: a coarse one, and finer ones for data that need them."""
+_FEW_PARTS = 6
+"""With so few nodes, the coarsest table saves no time."""
 _FEWEST_IN_A_CELL = 4
 _MOST_REGRESSED_ROWS = 5_000
 
@@ -56,7 +58,8 @@ def scorers(
                 groups, parts, family.estimator, advance, None, len(tables), sample.weights
             )
         ]
-    return (CountScorer(groups, parts, step, advance, sample.weights) for step in _GRID_STEPS)
+    steps = _GRID_STEPS[len(parts) <= _FEW_PARTS :]
+    return (CountScorer(groups, parts, step, advance, sample.weights) for step in steps)
 
 
 def replicate_scorers(

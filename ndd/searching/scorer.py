@@ -63,6 +63,8 @@ class Scorer(ABC):
     """Whether `score` differs from `exact`."""
     costly = False
     """Whether each node takes a fit of its own, such as a regression."""
+    rough = False
+    """Whether any good tree will do, so that a heuristic search may skip its costliest stage."""
     penalised = False
     """Whether `score` has already paid for its parameters, as a marginal likelihood has."""
     shared = 0

@@ -33,7 +33,7 @@ from ndd.tree.nodes import Tree, is_partial
 from ndd.tree.parser import as_tree
 from ndd.workflow.methods import Methods
 
-_TOLERANCE, _MOST_ERROR = 0.05, 0.5
+_TOLERANCE, _MOST_ERROR = 0.01, 0.5
 """How far a scorer may be from the best tree's log-likelihood before a finer one is tried, and
 before the user is warned."""
 

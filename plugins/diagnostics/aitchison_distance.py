@@ -13,7 +13,8 @@ from ndd.plugin import Context, Diagnosis, Floats, chunks
 
 from .flagging import SERVES, rows_beyond
 
-_DRAWS = 20_000
+_DRAWS, _FEWEST_DRAWS, _CELLS = 20_000, 2_000, 400_000
+"""Over 20 parts there are fewer draws, and the threshold rises to allow for its own error."""
 _TAIL = 0.005
 """Beyond this probability the simulated tail is continued as an exponential."""
 _MOST_WIDENING = 1.25
@@ -32,16 +33,17 @@ class AitchisonDistance:
         values = _distances(
             context.data.to_numpy() if context.counts is None else context.counts, means, counted
         )
-        rows = np.linspace(0, len(values), _DRAWS, endpoint=False).astype(np.int64)
-        simulated = np.empty(_DRAWS)
-        for some in chunks(_DRAWS, means.shape[1], 2_000_000):
+        draws = int(np.clip(_CELLS // means.shape[1], _FEWEST_DRAWS, _DRAWS))
+        rows = np.linspace(0, len(values), draws, endpoint=False).astype(np.int64)
+        simulated = np.empty(draws)
+        for some in chunks(draws, means.shape[1], 2_000_000):
             drawn = np.maximum(context.draw(rows[some], some.start), 1e-300)
             simulated[some] = _distances(drawn, means[rows[some]], counted)
         chance = context.level / len(values)
         threshold = np.quantile(simulated, 1 - max(chance, _TAIL))
-        threshold += (simulated[simulated >= threshold] - threshold).mean() * max(
-            0, np.log(_TAIL / chance)
-        )
+        steps = max(0, np.log(_TAIL / chance))
+        steps += (1 + steps**2) / 2 * (1 / draws - 1 / _DRAWS) / max(chance, _TAIL)
+        threshold += (simulated[simulated >= threshold] - threshold).mean() * steps
         # Fewer rows have no trustworthy median, and counts may have none above 0.
         if context.effective_rows >= 10 and np.median(simulated) > 0 and not counted:
             threshold *= min(np.median(values) / np.median(simulated), _MOST_WIDENING)

@@ -18,6 +18,10 @@ from ndd.plugin import Context, Diagnosis, Floats, Ints, PValue, Refits, warn
 from ..options import whole
 from .flagging import SERVES
 
+_BEYOND = 8
+"""On a large table, the bootstrap stops early if the data lie so many standard deviations beyond
+it. The benchmark `analyses` shows how seldom a true model does."""
+
 
 @attrs.frozen
 class GoodnessOfFit:
@@ -32,22 +36,28 @@ class GoodnessOfFit:
         if len(context.data) < 5:
             raise ndd.NotApplicableError("A test of fit needs five or more rows.")
         observed = _statistics(context.observed)[0]
-        nulls = [context.simulate(_statistics, self.replicates, observed[0])]
+        null = context.simulate(_statistics, self.replicates, observed[0], _BEYOND)
+        if failed := int(np.isnan(null[:, 0]).sum()):
+            warn(f"{failed} of {len(null)} replicates could not be fitted.")
+        level = max(context.level, 1 / (1 + self.replicates - failed))
+        pvalues = judged = _pvalues(observed, null)
+        if plain := len(null) < self.replicates and observed[0] > null[:, 0].max():
+            # So few replicates cannot give a p-value as small as the level, but their spread can.
+            with np.errstate(divide="ignore", invalid="ignore"):
+                gaps = (observed - null.mean(axis=0)) / null.std(axis=0, ddof=1)
+            judged = np.where(gaps > _BEYOND / 2, 0, pvalues)
         if context.subjects is not None:
             z = context.observed.scores[0]
-            nulls.append(_by_subjects(z, context.subjects, self.replicates, context.seed))
-        overall, shape, correlation = (
-            max(PValue.from_replicates(value, null[:, i]).value for null in nulls)
-            for i, value in enumerate(observed)
-        )
-        if failed := int(np.isnan(nulls[0][:, 0]).sum()):
-            warn(f"{failed} of {len(nulls[0])} replicates could not be fitted.")
-        level = max(context.level, 1 / (1 + self.replicates - failed))
+            drawn = _pvalues(
+                observed, _by_subjects(z, context.subjects, self.replicates, context.seed)
+            )
+            pvalues, judged = np.maximum(pvalues, drawn), np.maximum(judged, drawn)
         index = pd.Index(["overall", "shape", "correlation"], name="component")
-        table = pd.DataFrame(
-            {"statistic": observed, "pvalue": [overall, shape, correlation]}, index
-        )
-        evidence = f"p {'≤' if overall * (1 + self.replicates) < 1.5 else '='} {overall:.3g}"
+        table = pd.DataFrame({"statistic": observed, "pvalue": pvalues}, index)
+        overall, shape, correlation = judged
+        evidence = f"p {'≤' if overall * (1 + self.replicates) < 1.5 else '='} {pvalues[0]:.3g}"
+        if plain and overall <= level:
+            evidence = f"{gaps[0]:.0f} standard deviations beyond {len(null)} simulated data sets"
         if overall > level:
             return Diagnosis(table, f"Nothing shows that the model fits poorly ({evidence}).")
         faults = [
@@ -60,6 +70,12 @@ class GoodnessOfFit:
         ]
         cause = f" It misses {' and '.join(faults)}." if faults else ""
         return Diagnosis(table, f"The model fits poorly ({evidence}).{cause}", concern=True)
+
+
+def _pvalues(observed: Floats, null: Floats) -> Floats:
+    return np.array(
+        [PValue.from_replicates(*own).value for own in zip(observed, null.T, strict=True)]
+    )
 
 
 def _statistics(refits: Refits) -> Floats:

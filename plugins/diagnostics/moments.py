@@ -5,7 +5,8 @@ many there are. Its standard error is the larger of the normal-theory and distri
 """
 
 from functools import partial
-from typing import TYPE_CHECKING
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -44,13 +45,14 @@ class Moments:
         sample, se = (matrix[i, j] for matrix in _correlations(left))
         with np.errstate(invalid="ignore", divide="ignore"):
             fitted = (covariance[i, j] / sd[i] / sd[j]).clip(-1, 1)
-        pairs = [f"{parts[a]}, {parts[b]}" for a, b in zip(i, j, strict=True)]
-        index = pd.MultiIndex.from_arrays(
-            [
-                ["mean"] * len(parts) + ["sd"] * len(parts) + ["correlation"] * len(pairs),
-                [*parts, *parts, *pairs],
-            ],
+        pairs = [f"{a}, {b}" for a, b in combinations(parts, 2)]
+        codes, names = pd.factorize(np.array([*parts, *parts, *pairs], dtype=object))
+        kinds: Any = np.arange(3).repeat([len(parts), len(parts), len(pairs)])
+        index = pd.MultiIndex(  # `from_arrays` would sort the pairs, which is slow
+            [["mean", "sd", "correlation"], [*names]],
+            [kinds, codes.tolist()],
             names=["statistic", "parts"],
+            verify_integrity=False,
         )
         columns = {
             "sample": np.concatenate(

@@ -17,8 +17,6 @@ held-out residuals choose how much of R to trust, and that may be none.
 import attrs
 import numpy as np
 from scipy import special
-from scipy.cluster import hierarchy
-from scipy.spatial.distance import squareform
 
 from ndd.plugin import Contrast, Estimates, Floats, Ints
 
@@ -162,6 +160,9 @@ def _tree_correlation(errors: Floats) -> Floats:
     """The sample correlation, drawn towards one value for each node of its average-linkage tree."""
     scaled = errors / np.sqrt((errors**2).sum(axis=0) + 1e-300)
     sample = scaled.T @ scaled
+    from scipy.cluster import hierarchy  # which is slow to load
+    from scipy.spatial.distance import squareform
+
     tree = hierarchy.linkage(squareform(np.maximum(1 - sample, 0), checks=False), "average")
     on_tree = np.maximum(1 - squareform(hierarchy.cophenet(tree)), 0)
     return np.asarray(_TREE_WEIGHT * on_tree + (1 - _TREE_WEIGHT) * sample)

@@ -134,10 +134,14 @@ class HillClimb:
             before, edges = sum(self.nodes[node] for node in old), sum(map(len, old))
             by_size = defaultdict(list)
             for new in found:
-                after = tuple(map(score, new))
-                move = Move(sum(after) - before, sum(map(len, new)) - edges, old, new, after)
-                by_size[move.edges].append(move)
-            best[old] = [sorted(alike, reverse=True)[: self.keep] for alike in by_size.values()]
+                by_size[sum(map(len, new)) - edges].append((sum(map(score, new)) - before, new))
+            best[old] = [
+                [
+                    Move(gain, more, old, new, tuple(map(score, new)))
+                    for gain, new in sorted(alike, reverse=True)[: self.keep]
+                ]
+                for more, alike in by_size.items()
+            ]
         return best
 
     def _options(self, old: Place, stage: Stage) -> Iterator[tuple[Node, ...]]:

@@ -28,7 +28,7 @@ class Local:
     def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
         require_at_most(1000, scorer, self.name, "Merge rare parts, or give a --tree.")
         climb = HillClimb(scorer, criterion, _start(scorer), top)
-        for stage in Stage:
+        for stage in list(Stage)[: -1 if getattr(scorer, "rough", False) else None]:
             neighbours = climb.run(stage)
         trees = [set(climb.nodes)] + [
             climb.nodes.keys() - move.old | set(move.new) for move in neighbours[: 3 * top - 1]

@@ -55,12 +55,13 @@ def regrafts(path: tuple[Node, ...]) -> Iterator[tuple[Node, ...]]:
         renamed = {clade: clade ^ moved for clade in clades if clade != top}
         nodes = [tuple(sorted([renamed.get(c, c) for c in node if c != moved])) for node in path]
         rest = tuple(node for node in nodes[:-1] if len(node) > 1)
-        yield *rest, _changed(nodes[-1], (), moved)
+        yield *rest, tuple(sorted((*nodes[-1], moved)))
         for partner in partners:
+            joined = [partner | moved if c == partner else c for c in nodes[-1]]
             yield (
                 *rest,
-                _changed(nodes[-1], (partner,), partner | moved),
-                _changed((), (), partner, moved),
+                tuple(sorted(joined)),
+                (partner, moved) if partner < moved else (moved, partner),
             )
 
 

@@ -1,15 +1,26 @@
 """A lab's whole analysis, with the defaults and on one worker, against the yardstick T."""
 
+import os
 import warnings
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 import ndd
+from ndd_plugins.diagnostics.goodness_of_fit import GoodnessOfFit, _statistics
 from tests import baseline
 from tests.benchmarks import nulls
-from tests.benchmarks.measuring import REAL_DATA, header, peak_megabytes, row, seconds, verdict
+from tests.benchmarks.measuring import (
+    REAL_DATA,
+    SEED,
+    header,
+    peak_megabytes,
+    row,
+    seconds,
+    verdict,
+)
 from tests.simulation import random_model
 
 
@@ -40,12 +51,12 @@ def two_groups(rows, totals=None):
 
 
 REAL = {
-    "hearts, by stage": (1, partial(counts, "heart", group="stage")),
-    "intestines, by condition": (1, partial(counts, "haber", group="Condition")),
-    "COVID-19 lungs, by severity": (2, partial(counts, "covid", group="severity")),
-    "blood, `cmv + age + sex`": (5, partial(counts, "gong", mean="cmv + age + sex")),
-    "COMBO's phylogeny, `sex + bmi`": (5, partial(counts, "combo", mean="sex + bmi")),
-    "the throat's phylogeny, by smoking": (10, partial(counts, "throat", group="SmokingStatus")),
+    "hearts, by stage": (0.6, partial(counts, "heart", group="stage")),
+    "intestines, by condition": (1.1, partial(counts, "haber", group="Condition")),
+    "COVID-19 lungs, by severity": (1, partial(counts, "covid", group="severity")),
+    "blood, `cmv + age + sex`": (2, partial(counts, "gong", mean="cmv + age + sex")),
+    "COMBO's phylogeny, `sex + bmi`": (1, partial(counts, "combo", mean="sex + bmi")),
+    "the throat's phylogeny, by smoking": (2.5, partial(counts, "throat", group="SmokingStatus")),
 }
 SIMULATED = {"simulated shares, 30 groups of 3": (5, many_groups)}
 
@@ -59,7 +70,18 @@ def analyze(data, keywords):
 def whole_analyses():
     x = random_model(12, np.random.default_rng(0)).rvs(1000, 0)
     yardstick = partial(baseline.greedy, x, tuple(range(12)), np.log(1000) / 2)
-    header("table", "size", "time", "in T", "target", "", "the report, in T", "", "peak memory")
+    header(
+        "table",
+        "size",
+        "time",
+        "in T",
+        "target",
+        "",
+        "by NumPy alone",
+        "the report, in T",
+        "",
+        "peak memory",
+    )
     for name, (most, load) in ((REAL if REAL_DATA.is_dir() else {}) | SIMULATED).items():
         data, keywords = load()
         work = partial(analyze, data, keywords)
@@ -67,8 +89,10 @@ def whole_analyses():
         for _ in range(2):
             done = []
             analysis = seconds(lambda done=done, work=work: done.append(work()), 1)
-            times.append((analysis, seconds(done[0].to_html, 1), seconds(yardstick, 1)))
-        analysis, report, unit = np.min(times, axis=0)
+            with mock.patch.dict(os.environ, NDD_KERNEL="numpy"):
+                plain = seconds(work, 1)
+            times.append((analysis, plain, seconds(done[0].to_html, 1), seconds(yardstick, 1)))
+        analysis, plain, report, unit = np.min(times, axis=0)
         row(
             name,
             f"{len(data)} × {len(keywords['parts'])}",
@@ -76,6 +100,7 @@ def whole_analyses():
             f"{analysis / unit:.2f}",
             most,
             verdict(analysis <= most * unit),
+            f"{plain / unit:.2f}",
             f"{report / unit:.2f}",
             verdict(report <= 2 * unit),
             f"{peak:.0f} MB",
@@ -90,8 +115,35 @@ def more_rows():
         row(name, *(f"{time:.1f} s" for time in times), verdict(met))
 
 
+def stopping():
+    """How often a true model lies 8 standard deviations beyond 20 other data sets from it."""
+    header("table", "stops", "and 199 replicates would have raised no concern")
+    rng = np.random.default_rng(SEED)
+    for name, (_, load) in [*REAL.items()][3:] if REAL_DATA.is_dir() else ():
+        data, keywords = load()
+        ndd.analyze(data, random_state=0, diagnostics=[probe := Statistics()], **keywords)
+        drawn = np.array([rng.choice(probe.values, 200, replace=False) for _ in range(20_000)])
+        own, first = drawn[:, 0], drawn[:, 1:21]
+        stops = own > first.mean(axis=1) + 8 * first.std(axis=1, ddof=1)
+        wrongly = stops & ((drawn >= own[:, None]).mean(axis=1) > 0.01)
+        row(name, f"{stops.mean():.2%}", f"{wrongly.mean():.2%}")
+
+
+class Statistics:
+    """A diagnostic that only keeps the test of fit's statistic in 1,000 simulated data sets."""
+
+    serves, max_cells = GoodnessOfFit.serves, GoodnessOfFit.max_cells
+
+    def diagnose(self, context):
+        self.values = context.simulate(_statistics, 1000)[:, 0]
+        assert np.isfinite(self.values).all()
+        return ndd.Diagnosis(pd.DataFrame(), "")
+
+
 def main():
     warnings.simplefilter("ignore", ndd.NddWarning)
     whole_analyses()
     print()
     more_rows()
+    print()
+    stopping()

@@ -47,7 +47,7 @@ def main():
         return best(scorer)
 
     race(
-        "a search of counts: interpolation tables",
+        "a search of counts: tables by duality",
         partial(search_counts, False),
         "each distinct count",
         partial(search_counts, True),

@@ -75,3 +75,25 @@ def test_a_summary_of_many_groups_that_do_not_differ_tests_no_pairs():
     assert result.pvalue > 0.05
     assert "No pair of groups differs" in result.summary()
     assert (result.intervals["adjusted"] > 0.05).all()
+
+
+def test_a_plainly_poor_fit_stops_the_bootstrap_and_keeps_a_valid_p_value():
+    model = ndd.NestedDirichlet(",".join(f"(A{j}:30,B{j}:30):2" for j in range(10)))
+    data = pd.DataFrame(model.rvs(500, 0), columns=list(model.parts))
+    found = ndd.diagnose(ndd.fit(data, ",".join(model.parts)), "goodness-of-fit", random_state=0)
+    assert found.concern
+    assert "standard deviations beyond 20 simulated data sets" in found.finding
+    assert found.table["pvalue"]["overall"] == 1 / 21
+
+
+def test_displacements_of_a_sparse_table_are_those_of_refits(monkeypatch):
+    """With room to refit only a part of the rows and nodes. One step alone is far too small."""
+    monkeypatch.setattr("ndd.inference.refitting.influence._REFITTED_CELLS", 2000)
+    model = ndd.NestedDirichlet("(A:40,B:40):5,(C:30,D:50):1,(E:9,F:9):0.5")
+    data = pd.DataFrame(model.rvs(24, 1, totals=60), columns=list(model.parts))
+    data.loc[3, ["A", "B"]], data.loc[7, ["C", "D"]] = (60, 1), (25, 0)
+    fit = ndd.fit(data, model.tree, parts="*", family="counts")
+    others = (ndd.fit(data.drop(i), model.tree, parts="*", family="counts") for i in data.index)
+    expected = [2 * (fit.loglik - other.logpdf(data).sum()) for other in others]
+    found = ndd.diagnose(fit, "likelihood-displacement", random_state=0).table["displacement"]
+    np.testing.assert_allclose(found, expected, 0.01, 0.05)

@@ -5,25 +5,23 @@ S, a node's log-likelihood is Σ g_A(α_A) − g_S(φ). Arrays have a column for
 for the node itself.
 """
 
-from collections.abc import Callable
+import math
 
 import attrs
 import numpy as np
 from scipy import special
 
+from ndd.families.counts.kernel import kernel_for
 from ndd.numerics.arrays import Flags, Floats, Ints, chunks
 from ndd.numerics.special import HALF_LOG_2PI, digamma_remainders, stirling_remainder
 
 INFINITE, VANISHING = 1e30, 1e-30
 """Finite values for a precision or a branch mean on a boundary, which act as its limit does."""
 
-_MAX_STEPS = 100
+_MAX_STEPS, _TOLERANCE = 100, 1e-9
 _MOST_PLAIN = 30_000
 _FEW_ROWS = 200
 """Up to here a second maximum in the precision is common enough to look for."""
-
-DerivativesOf = Callable[[Ints, Floats], tuple[Floats, Floats]]
-"""From some nodes' numbers and their (α, φ), to a g′(a) and −a² g″(a) for each."""
 
 
 def count_term(a: Floats, c: Floats) -> Floats:
@@ -74,9 +72,7 @@ def children_minus_node(terms: Floats) -> Floats:
     return np.asarray(terms[..., :-1].sum(axis=-1) - terms[..., -1])
 
 
-def newton_ascent(
-    derivatives: DerivativesOf, start: Floats, ceiling: Floats, tolerance: float
-) -> Floats:
+def newton_ascent(histogram: "CountHistogram", start: Floats, ceiling: Floats) -> Floats:
     """Alphas at a maximum, or with φ at `ceiling`; NaN where neither was reached.
 
     For a fixed φ the likelihood is concave, and Newton's step in 1/α is nearly exact. The step in
@@ -87,7 +83,7 @@ def newton_ascent(
     reach, last = np.full((len(start), 1), 3.0), np.zeros((len(start), 1))
     for _ in range(_MAX_STEPS):
         both = with_total(alpha)
-        first, second = derivatives(rows, both)
+        first, second = histogram.derivatives(both)
         precision, top = both[:, -1:], ceiling[rows, None]
         mean, p, q = alpha / precision, first[:, :-1], second[:, :-1]
         give = np.where(q > 0, mean / np.where(q > 0, q, 1), 0)  # a child never seen stays put
@@ -103,8 +99,8 @@ def newton_ascent(
         step = np.where(fading, -np.log1p(-ratio.clip(0, 0.95)), np.log1p(ratio.clip(-0.95)))
         step = np.minimum(step, np.log(top / precision))
         in_means = (change * miss).sum(axis=1, keepdims=True)
-        settled = (np.abs(step) < 0.3) | (np.abs(slope) < 1e-3 * tolerance)
-        done = ((in_means + np.abs(slope * step) < tolerance) & settled)[:, 0]
+        settled = (np.abs(step) < 0.3) | (np.abs(slope) < 1e-3 * _TOLERANCE)
+        done = ((in_means + np.abs(slope * step) < _TOLERANCE) & settled)[:, 0]
         trusted = np.abs(slope) > in_means  # the slope is off by about what the means have to gain
         back = np.maximum(0.6 * np.abs(last), reach / 8)
         onward = np.minimum(np.where(trusted, 1.5, 1) * reach, 3)
@@ -118,6 +114,7 @@ def newton_ascent(
             break
         last = np.where(trusted, step, last)
         rows, alpha, reach, last = rows[~done], alpha[~done], reach[~done], last[~done]
+        histogram = histogram.take(np.flatnonzero(~done))
     return result
 
 
@@ -173,12 +170,10 @@ class CountHistogram:
             return self
         place = np.full(self.shape[0], -1)
         place[nodes] = np.arange(len(nodes))
-        node, column = np.divmod(self.clade, self.shape[1])
-        keep = place[node] >= 0
-        clade = place[node[keep]] * self.shape[1] + column[keep]
-        return CountHistogram(
-            (len(nodes), self.shape[1]), clade, self.count[keep], self.times[keep]
-        )
+        width = self.shape[1]
+        clade = (place[:, None] * width + np.arange(width)).ravel().take(self.clade)
+        keep = np.flatnonzero(clade >= 0)
+        return CountHistogram((len(nodes), width), clade[keep], self.count[keep], self.times[keep])
 
     def repeated(self, times: int) -> "CountHistogram":
         """All the nodes, so many times over."""
@@ -209,7 +204,9 @@ class CountHistogram:
         return children_minus_node(self.sums(terms))
 
 
-def fit_counts(counts: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
+def fit_counts(
+    counts: Floats, weights: Floats | None = None, compiled: bool = False
+) -> tuple[Floats, Floats]:
     """The alphas and the supremum for each of (nodes, rows, children); NaN if not reached."""
     histogram = CountHistogram.of(counts, weights)
     margins = histogram.margins()
@@ -223,16 +220,21 @@ def fit_counts(counts: Floats, weights: Floats | None = None) -> tuple[Floats, F
     counts = counts if len(nodes) == len(counts) else counts[nodes]
     totals, histogram = counts.sum(axis=-1), histogram.take(nodes)
     starts = _starts(counts, totals)
-    ceiling, histogram = 1e5 * totals.max(axis=1), histogram.repeated(len(starts))
-    ends = newton_ascent(
-        lambda rows, both: histogram.take(rows).derivatives(both),
-        np.vstack(starts),
-        np.tile(ceiling, len(starts)),
-        1e-9,
-    )
-    values = histogram.loglik(ends).reshape(len(starts), -1)
+    ceiling, values = 1e5 * totals.max(axis=1), np.empty((len(starts), len(nodes)))
+    if compiled and (kernel := kernel_for(totals)):
+        bounds = np.searchsorted(histogram.clade, np.arange(math.prod(histogram.shape) + 1))
+        ends = np.ascontiguousarray(starts)
+        for end, value in zip(ends, values, strict=True):
+            kernel.free_ascent(
+                _TOLERANCE, bounds, histogram.count, histogram.times, ceiling, end, value
+            )
+        values -= children_minus_node(margins.log_factorials[nodes])
+    else:
+        histogram = histogram.repeated(len(starts))
+        ends = newton_ascent(histogram, np.vstack(starts), np.tile(ceiling, len(starts)))
+        ends, values = ends.reshape(*values.shape, -1), histogram.loglik(ends).reshape(values.shape)
     unseen = margins.total[nodes, :-1] == 0
-    for found, value in zip(np.split(ends, len(starts)), values, strict=True):
+    for found, value in zip(ends, values, strict=True):
         better = (value > loglik[nodes] + 1e-9) & (found.sum(axis=1) < 0.99 * ceiling)
         found = np.where(unseen, VANISHING * found.sum(axis=1, keepdims=True), found)
         alpha[nodes[better]], loglik[nodes[better]] = found[better], value[better]

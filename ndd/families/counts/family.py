@@ -38,13 +38,13 @@ class Counts:
         self, layout: Layout, values: Floats, cell: Ints, weights: Floats | None = None
     ) -> CladeCounts:
         statistics = self.branch_statistics(layout, layout.masses(values), cell)
-        return attrs.evolve(statistics, weights=weights)
+        return attrs.evolve(statistics, weights=weights, compiled=False)
 
     def branch_statistics(
         self, layout: Layout, branches: Floats, cell: Ints, kept: Floats | None = None
     ) -> CladeCounts:
         counts = branches if kept is None else branches * kept[..., None]
-        return CladeCounts(layout, counts, np.broadcast_to(1.0, counts.shape[:2]), cell)
+        return CladeCounts(layout, counts, np.broadcast_to(1.0, counts.shape[:2]), cell, None, True)
 
     def inverse_information(
         self, layout: Layout, alpha: Floats, values: Floats, frequencies: Floats
@@ -91,14 +91,17 @@ class Counts:
         self,
         factors: BetaFactors,
         rows: Floats,
-        column: int,
+        columns: Ints,
         approximate: Approximate,
         jitter: Floats,
     ) -> Floats:
         """Randomised quantile residuals (Dunn and Smyth, 1996)."""
-        y, total, cell = rows[:, column], rows.sum(axis=1), factors.cell
-        both = np.tile(cell, 2), np.concatenate([y - 1, y]), np.tile(total, 2)
-        below, at_most = np.split(marginal_cdf(factors.a, factors.b, *both, approximate), 2)
+        parts, cells, depth = factors.a.shape
+        y, cell = rows[:, columns], factors.cell[:, None] + cells * np.arange(parts)
+        both = np.broadcast_arrays(cell, [y - 1, y], rows.sum(axis=1, keepdims=True))
+        a, b = factors.a.reshape(-1, depth), factors.b.reshape(-1, depth)
+        cdf = marginal_cdf(a, b, both[0].ravel(), both[1].ravel(), both[2].ravel(), approximate)
+        below, at_most = cdf.reshape(2, *y.shape)
         return randomised_score(below, at_most, jitter)
 
 

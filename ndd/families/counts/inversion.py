@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from ndd.numerics.arrays import Floats, Ints, Numbers
-from ndd.numerics.special import digamma_remainders
+from ndd.numerics.special import digamma_remainders, log_gamma_ratio
 
 _AGREEMENT = 1e-4
 """Halving the step about squares the relative error, so the finer result is far better."""
@@ -74,8 +74,10 @@ class CountTails:
 
     def _slope(self, c: Floats) -> Floats:
         """L′(c)."""
-        low, b = self._shifted(c)
-        of_share = (special.psi(low) - special.psi(low + b)).sum(axis=1)
+        # Bisection starts alike in all the rows of a cell, so many of them share their c.
+        first, own = _distinct(self.cell, c)
+        low, b = (x[first] for x in self._shifted(c))
+        of_share = (special.psi(low) - special.psi(low + b)).sum(axis=1)[own]
         of_count = special.psi(self.total + 1 - c) - special.psi(self.y + 1 - c)
         return np.asarray(of_share + np.log(self.scale[self.cell]) + of_count)
 
@@ -95,7 +97,7 @@ class CountTails:
         """log E[X^s], by (cells, points)."""
         which, factor = np.nonzero(self.b[cells])
         a, b = (x[cells[which], factor, None] for x in (self.a, self.b))
-        terms = special.loggamma(a + s[which]) - special.loggamma(a + b + s[which])
+        terms = log_gamma_ratio(a + s[which], b)
         terms += special.gammaln(a + b) - special.gammaln(a)
         sums = np.add.reduceat(terms, np.searchsorted(which, np.arange(len(cells))))
         return np.asarray(sums + s * np.log(self.scale[cells, None]))
@@ -104,7 +106,7 @@ class CountTails:
         """log E[B^−s], by (rows, points)."""
         low, high = self.y[rows, None] + 1, self.total[rows, None] + 1
         constant = special.gammaln(high) - special.gammaln(low)
-        return np.asarray(special.loggamma(low - s) - special.loggamma(high - s) + constant)
+        return np.asarray(log_gamma_ratio(low - s, high - low) + constant)
 
 
 @attrs.frozen(eq=False)
@@ -129,8 +131,15 @@ class _Lines:
     def _terms(self, rows: Ints, t: Floats) -> Numbers:
         c, width, cell = self.c[rows], self.width[rows], self.tails.cell[rows]
         s = c[:, None] + 1j * width[:, None] * np.sinh(t)
-        order = np.lexsort((c, width, cell))
-        fresh = np.diff([c[order], width[order], cell[order]], prepend=np.nan).any(axis=0)
+        first, own = _distinct(cell, width, c)
         logs = self.tails.of_count(rows, s) - self.peak[rows]
-        logs[order] += self.tails.of_share(cell[order[fresh]], s[order[fresh]])[fresh.cumsum() - 1]
+        logs += self.tails.of_share(cell[first], s[first])[own]
         return np.asarray(np.exp(logs) * np.cosh(t) * c[:, None] / s)
+
+
+def _distinct(*keys: Numbers) -> tuple[Ints, Ints]:
+    """A row with each distinct combination of the keys, and each row's number among those."""
+    order, own = np.lexsort(keys), np.empty(len(keys[0]), dtype=np.int64)
+    fresh = np.diff([key[order] for key in keys], prepend=np.nan).any(axis=0)
+    own[order] = fresh.cumsum() - 1
+    return order[fresh], own

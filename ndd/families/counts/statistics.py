@@ -19,10 +19,14 @@ from ndd.families.counts.dirichlet_multinomial import (
     fit_counts,
     with_total,
 )
-from ndd.families.node_regression import Derivatives
+from ndd.families.counts.kernel import kernel_for
+from ndd.families.node_regression import Ascent, Derivatives, ModelMatrices, newton_ascent
 from ndd.families.statistics import SufficientStatistics
 from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.samples.sample import closed
+
+_MOST_COEFFICIENTS = 48
+"""With more, LAPACK's eigenvectors make NumPy the faster."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -32,6 +36,7 @@ class DirichletMultinomialNode:
     has_boundaries = True
     counts: Floats
     sizes: Floats
+    compiled: bool = False
 
     @cached_property
     def mean_log(self) -> Floats:
@@ -39,7 +44,18 @@ class DirichletMultinomialNode:
         return np.log(closed(self.counts + usual))
 
     def take(self, sets: Ints) -> Self:
-        return type(self)(self.counts[sets], self.sizes[sets])
+        return type(self)(self.counts[sets], self.sizes[sets], self.compiled)
+
+    def ascend(self, cells: ModelMatrices, ascent: Ascent) -> tuple[Floats, Floats]:
+        small = ascent.start.shape[1] <= _MOST_COEFFICIENTS
+        if not (self.compiled and small and (kernel := kernel_for(self.counts))):
+            return newton_ascent(cells, self, ascent)
+        given = cells.mean, cells.precision, self.counts, ascent.offset, ascent.goal
+        found = np.array(ascent.start, order="C"), np.empty(len(self.counts))
+        kernel.regression_ascent(
+            ascent.tolerance, *(np.ascontiguousarray(x, float) for x in given), *found
+        )
+        return found
 
     def loglik(self, alpha: Floats) -> Floats:
         terms = count_term(with_total(alpha), with_total(self.counts))
@@ -61,9 +77,11 @@ class DirichletMultinomialNode:
 class CladeCounts(SufficientStatistics):
     weights: Floats | None = None
     """Frequency weights, which only one sample may have."""
+    compiled: bool = False
+    """Whether the compiled kernel may fit them."""
 
     def node_likelihood(self, values: Floats, sizes: Floats) -> DirichletMultinomialNode:
-        return DirichletMultinomialNode(values, sizes)
+        return DirichletMultinomialNode(values, sizes, self.compiled)
 
     def maximize(self) -> tuple[Floats, Floats]:
         layout, sets, cells = self.layout, len(self.values), int(self.cell.max()) + 1
@@ -75,7 +93,9 @@ class CladeCounts(SufficientStatistics):
                 nodes = layout.tails[edges[:, 0]]
                 for some in chunks(sets, rows.size * edges.size, 200_000):
                     counts = self.values[some][..., edges][:, rows].swapaxes(2, 3)
-                    found, loglik = fit_counts(counts.reshape(-1, *counts.shape[3:]), own)
+                    found, loglik = fit_counts(
+                        counts.reshape(-1, *counts.shape[3:]), own, self.compiled
+                    )
                     alpha[some, chosen[:, None, None], edges] = found.reshape(
                         -1, len(chosen), *edges.shape
                     )

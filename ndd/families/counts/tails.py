@@ -19,6 +19,7 @@ _SUMMED = 48
 """Counts this near to either end have their probabilities added up."""
 _FARTHEST = 1e-15
 """The smallest tail that is told apart from 0, which caps a normal score near ±8."""
+_FEW_POINTS = np.polynomial.hermite_e.hermegauss(4)
 _NEAR_NORMAL = np.polynomial.hermite_e.hermegauss(10)
 _NORMAL = np.polynomial.hermite_e.hermegauss(48)
 _SKEWED = np.arange(-4.4, 3.01, 0.125)
@@ -52,9 +53,10 @@ def beta_binomial(
     if rough:
         below[far] = _roughly_beneath(a[far], b[far], y[far], total[far] - y[far] + 1)
         far = far[np.isnan(below[far])]
+    rule = _FEW_POINTS if rough else _NEAR_NORMAL
     for some in chunks(len(far), cells=8192):
         i = far[some]
-        below[i] = _beta_beneath(a[i], b[i], y[i], total[i] - y[i] + 1)
+        below[i] = _beta_beneath(a[i], b[i], y[i], total[i] - y[i] + 1, rule)
     return np.where(turned, 1 - below - mass, below), np.where(turned, 1 - below, below + mass)
 
 
@@ -64,11 +66,13 @@ def binomial_tail(y: Floats, total: Floats, chance: Floats | float) -> Floats:
     return np.where(y < 0, 0, np.where(y >= total, 1, inside))
 
 
-def _beta_beneath(a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:
+def _beta_beneath(
+    a: Floats, b: Floats, c: Floats, d: Floats, rule: tuple[Floats, Floats]
+) -> Floats:
     """P(Beta(a, b) < Beta(c, d)), where c and d are large."""
     swap = 1 / a + 1 / b < 1 / c + 1 / d
     (a, b), (c, d) = np.where(swap, [[c, d], [a, b]], [[a, b], [c, d]])[..., None]
-    points, weights = _NEAR_NORMAL
+    points, weights = rule
     shift = np.sqrt(1 / c + 1 / d) * points
     fall = c * shift - (c + d) * np.log1p(c / (c + d) * np.expm1(shift))
     weights = weights * np.exp(np.where(np.minimum(c, d) > 1e12, 0, fall + points**2 / 2))

@@ -5,7 +5,7 @@ from scipy import special
 
 from ndd.errors import DataError
 from ndd.families.shares.dirichlet import node_loglik
-from ndd.numerics.arrays import Floats, log_softmax
+from ndd.numerics.arrays import Floats, chunks, log_softmax
 from ndd.numerics.special import log_gamma_draws
 from ndd.tree.layout import Layout
 
@@ -13,8 +13,11 @@ from ndd.tree.layout import Layout
 def draw_log_branches(layout: Layout, alpha: Floats, rng: np.random.Generator) -> Floats:
     """One draw of the log branch proportions for each row of `alpha`."""
     logs = np.moveaxis(log_gamma_draws(np.moveaxis(alpha, -1, 0), rng), 0, -1)
-    for span in layout.spans:
-        logs[..., span] = log_softmax(logs[..., span])
+    by_edge = np.moveaxis(logs, -1, 0)
+    for edges in layout.batches:
+        for some in chunks(len(edges), edges.shape[1] * by_edge[0].size):
+            own = edges[some].T
+            by_edge[own] = np.moveaxis(log_softmax(np.moveaxis(by_edge[own], 0, -1)), -1, 0)
     return logs
 
 

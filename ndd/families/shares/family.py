@@ -91,13 +91,14 @@ class Shares:
         self,
         factors: BetaFactors,
         rows: Floats,
-        column: int,
+        columns: Ints,
         approximate: Approximate,
         jitter: Floats,
     ) -> Floats:
-        result, x = np.empty(len(rows)), below_one(rows[:, column])
-        for a, b, own in zip(factors.a, factors.b, factors.members, strict=True):
-            result[own] = residuals_of(approximate(BetaProduct(a, b)), x[own])
+        result = np.empty(jitter.shape)
+        for j, x in enumerate(below_one(rows[:, columns]).T):
+            for a, b, own in zip(factors.a[j], factors.b[j], factors.members, strict=True):
+                result[own, j] = residuals_of(approximate(BetaProduct(a[b > 0], b[b > 0])), x[own])
         return result
 
     def _statistics(self, layout: Layout, means: Floats, sizes: Floats) -> MeanLogBranches:

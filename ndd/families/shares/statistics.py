@@ -5,7 +5,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from ndd.families.node_regression import Derivatives
+from ndd.families.node_regression import Ascent, Derivatives, ModelMatrices, newton_ascent
 from ndd.families.shares.density import node_logliks
 from ndd.families.shares.dirichlet import node_loglik
 from ndd.families.shares.estimation import DirichletEstimator
@@ -24,6 +24,9 @@ class DirichletNode:
 
     def take(self, sets: Ints) -> Self:
         return type(self)(self.mean_log[sets], self.sizes[sets])
+
+    def ascend(self, cells: ModelMatrices, ascent: Ascent) -> tuple[Floats, Floats]:
+        return newton_ascent(cells, self, ascent)
 
     def loglik(self, alpha: Floats) -> Floats:
         return np.asarray((node_loglik(alpha, self.mean_log) * self.sizes).sum(axis=-1))

@@ -5,8 +5,6 @@ whole design has been regressed out. Since it sees only residuals, it cannot fla
 """
 
 import numpy as np
-from scipy.cluster import hierarchy
-from scipy.spatial.distance import squareform
 
 from ndd.model.design import whitening
 from ndd.numerics.arrays import Floats
@@ -19,6 +17,9 @@ _LEAST_SEEN = 0.2
 
 def residual_tree(counts: Floats, parts: tuple[str, ...], design: Floats) -> Tree:
     """A clade is kept if it is more correlated than its parent by more than chance would give."""
+    from scipy.cluster import hierarchy  # which is slow to load
+    from scipy.spatial.distance import squareform
+
     basis = design @ whitening(design)
     df, common = len(counts) - basis.shape[1], (counts > 0).mean(axis=0) >= _LEAST_SEEN
     if df < _LEAST_DF or (size := int(common.sum())) < 3:

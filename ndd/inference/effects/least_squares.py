@@ -10,11 +10,10 @@ has Satterthwaite's degrees of freedom (Bell and McCaffrey, 2002, Survey Methodo
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
-from scipy import sparse
 
 from ndd.inference.design.clusters import varies_within
 from ndd.model.design import whitening
@@ -148,9 +147,11 @@ class LeastSquares:
         return np.bincount(self.units)
 
     @cached_property
-    def _summing(self) -> "sparse.csr_array[np.float64]":
+    def _summing(self) -> Any:
         """The matrix that adds up each unit's rows."""
         rows = np.arange(len(self.units))
+        from scipy import sparse  # which is slow to load
+
         return sparse.csr_array((np.ones(len(rows)), (self.units, rows)))
 
     def _unit_sums(self, values: Floats) -> Floats:

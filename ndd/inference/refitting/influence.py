@@ -1,8 +1,10 @@
 """Likelihood displacement: 2 [loglik(fit) − loglik(fit without row i)], on all the rows.
 
-Groups of shares have a shortcut, in their family's folder. Any other model is refitted. Where that
-is too costly, or where a row of counts would be impossible without itself, the one-step
-approximation is used: gᵀ I⁻¹ g, for the row's gradient g and the information I.
+Groups of shares have a shortcut, in their family's folder. In any other model it is a sum over
+nodes, each of which starts as the one-step approximation gᵀ I⁻¹ g, for the row's gradient g and the
+information I. That is far too small where a row has much of a node to itself, so the largest terms
+are replaced by refits: all of them, on a small table. The one step stays where a row of counts
+would be impossible without itself.
 """
 
 import numpy as np
@@ -11,12 +13,17 @@ from ndd.families.node_regression import derivatives
 from ndd.families.shares.displacement import share_displacements
 from ndd.families.shares.family import Shares
 from ndd.families.statistics import by_node
+from ndd.model.design import Design
+from ndd.model.estimating_equations import flat_layout
 from ndd.model.fitted import FittedModel
-from ndd.numerics.arrays import Floats, Ints, chunks, sums_by
+from ndd.model.maximizing import maximize
+from ndd.numerics.arrays import Flags, Floats, Ints, chunks, sums_by
 from ndd.progress import Advance
 
-_REFITTED_CELLS = 1_000_000
-"""How much of the data all the refits for one batch may hold together."""
+_REFITTED_CELLS = 600_000
+"""How many positive branches all the refits of one data set may hold together."""
+_SIMULATED_ROWS, _SLIGHT = 4, 0.05
+"""In a simulated data set, only so many rows are refitted, at nodes where one step is over this."""
 
 
 def displacements(
@@ -24,7 +31,7 @@ def displacements(
 ) -> Floats:
     """By (data sets, rows), from branches like the model's and the alphas fitted to each set.
 
-    In `simulated` data sets, only the two most influential rows need be right.
+    In `simulated` data sets, only the most influential rows need be right.
     """
     if isinstance(model.family, Shares) and model.design.free:
         result = np.empty(branches.shape[:2])
@@ -36,15 +43,33 @@ def displacements(
         return result
     row_alpha = alpha[:, model.design.cell]
     by_nodes = _one_step(model, branches, row_alpha)
-    count = 2 if simulated else max(3, _REFITTED_CELLS // branches.size)
-    chosen = np.argsort(-by_nodes.sum(axis=-1), axis=1)[:, :count]
-    sets, rows = np.arange(len(chosen)).repeat(chosen.shape[1]), chosen.ravel()
-    for some in chunks(len(sets), branches[0].size, 250_000):
-        exact = _refitted(model, branches[sets[some]], row_alpha[sets[some]], rows[some], simulated)
-        stepped = by_nodes[sets[some], rows[some]]
-        by_nodes[sets[some], rows[some]] = np.where(np.isnan(exact), stepped, exact)
-        advance(len(exact))
+    chosen = _to_refit(model, branches, by_nodes, simulated)
+    for i, edges in enumerate(model.layout.batches):
+        nodes = model.layout.tails[edges[:, 0]]
+        where = np.argwhere(chosen[..., nodes])
+        for some in chunks(len(where), model.sample.n * edges.shape[1], 250_000):
+            sets, rows, which = where[some].T
+            node = sets[:, None, None], np.arange(model.sample.n)[:, None], edges[which, None]
+            start = tuple(x[:, which].swapaxes(0, 1) for x in model.coefficients[i : i + 1])
+            exact = _refitted(model, branches[node], row_alpha[node], rows, start, simulated)
+            place = sets, rows, nodes[which]
+            by_nodes[place] = np.where(np.isnan(exact), by_nodes[place], exact)
+            advance(len(exact))
     return np.asarray(by_nodes.sum(axis=-1))
+
+
+def _to_refit(model: FittedModel, branches: Floats, one_step: Floats, simulated: bool) -> Flags:
+    """By (data sets, rows, nodes). A row without counts at a node has no influence there."""
+    present = model.layout.node_sums(1.0 * (branches != 0))
+    if simulated:
+        ranks = np.argsort(np.argsort(-one_step.sum(axis=-1), axis=1), axis=1)
+        return np.asarray((ranks < _SIMULATED_ROWS)[..., None] & (one_step > _SLIGHT))
+    [present], [values], cell = present, one_step, model.design.cell
+    costs = sums_by(cell, present)[cell] if model.design.free else present.sum(axis=0)
+    order = np.argsort(-values, axis=None)
+    affordable = (costs * (present > 0)).ravel()[order].cumsum() <= _REFITTED_CELLS
+    affordable[: 3 * values.shape[1]] = True
+    return np.asarray(affordable[order.argsort()].reshape(one_step.shape) & (present > 0))
 
 
 def _one_step(model: FittedModel, branches: Floats, alpha: Floats) -> Floats:
@@ -76,23 +101,29 @@ def _one_step(model: FittedModel, branches: Floats, alpha: Floats) -> Floats:
 
 
 def _refitted(
-    model: FittedModel, branches: Floats, alpha: Floats, rows: Ints, rough: bool
+    model: FittedModel,
+    branches: Floats,
+    alpha: Floats,
+    rows: Ints,
+    start: tuple[Floats, ...],
+    rough: bool,
 ) -> Floats:
-    """By (data sets, nodes), for one row of each data set; NaN where one step must serve."""
-    layout, (sets, n, _) = model.layout, branches.shape
+    """Each data set is one node, and loses one row. It is NaN where one step must serve."""
+    design, (sets, n, k) = model.design, branches.shape
+    layout = flat_layout(tuple(map(str, range(k))))
+    if design.free:  # only the row's own group is moved, and rows of no counts are as none
+        branches = branches * (design.cell == design.cell[rows, None])[..., None]
+        design = Design.single(n)
     kept = (np.arange(n) != rows[:, None]).astype(float)
-    without = model.refit(branches, kept, rough).alpha[:, model.design.cell]
-    result, statistics = np.empty((sets, len(layout.spans))), model.row_statistics(branches)
-    for edges in layout.batches:
-        own, other = by_node(branches, edges), by_node(without, edges)
-        data = statistics.at_nodes(edges)
-        loss = 2 * (data.loglik(by_node(alpha, edges)) - data.loglik(other)).clip(0)
-        if data.has_boundaries:
-            left = np.arange(len(own)), rows.repeat(len(edges))
-            seen, precision = own[left] > 0, other[left].sum(axis=-1, keepdims=True)
-            unseen = (seen & (other[left] < 1e-7 * precision)).any(axis=-1)
-            loss[unseen | ((precision[:, 0] < 1e-6) & (seen.sum(axis=-1) > 1))] = np.nan
-        else:
-            loss[np.isnan(loss)] = np.inf
-        result[:, layout.tails[edges[:, 0]]] = loss.reshape(sets, -1)
-    return result
+    statistics = model.family.branch_statistics(layout, branches, design.cell, kept)
+    other = maximize(statistics, design, start=start, rough=rough).alpha[:, design.cell]
+    data = model.family.branch_statistics(layout, branches, np.arange(n)).at_nodes(
+        layout.batches[0]
+    )
+    loss = 2 * (data.loglik(alpha) - data.loglik(other)).clip(0)
+    if not data.has_boundaries:
+        return np.where(np.isnan(loss), np.inf, loss)
+    left = np.arange(sets), rows
+    seen, precision = branches[left] > 0, other[left].sum(axis=-1, keepdims=True)
+    unseen = (seen & (other[left] < 1e-7 * precision)).any(axis=-1)
+    return np.where(unseen | ((precision[:, 0] < 1e-6) & (seen.sum(axis=-1) > 1)), np.nan, loss)

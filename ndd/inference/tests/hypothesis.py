@@ -27,6 +27,8 @@ from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree
 
 _MOST_SEARCHED_ROWS = 5_000
+_ROUGHLY_SEARCHED = 30
+"""The test is valid under any blind tree, and with more parts the very best one is slow to find."""
 _MANY_PARTS = 7
 """From here, a change in one part can be lost in a sum over all of them."""
 
@@ -124,10 +126,10 @@ class ModelHypothesis:
             return flat_layout(sample.parts)
         rows = np.arange(0, sample.n, sample.n // _MOST_SEARCHED_ROWS + 1)
         pooled = sample.take(rows).perturbed(1 / self.residuals.null_effects[rows])
+        scorer = next(iter(scorers(model.family, pooled, Design.single(pooled.n))))
+        scorer.rough = len(sample.parts) > _ROUGHLY_SEARCHED
         try:
-            tree = self.find_tree(
-                next(iter(scorers(model.family, pooled, Design.single(pooled.n))))
-            )
+            tree = self.find_tree(scorer)
         except FitError:
             return flat_layout(sample.parts)
         return Layout.of(tree, sample.parts)
