@@ -117,7 +117,7 @@ def _tag(name: str, text: str, attributes: str = "") -> str:
 def _column(column: "pd.Series[Any]") -> list[str]:
     """Numbers get one number of decimals, enough for three digits of a typical one."""
     if column.dtype.kind != "f":
-        texts = ("" if cell is None or cell != cell else str(cell) for cell in column.tolist())
+        texts = map(str, column.astype(object).where(column.notna(), "").tolist())
         return [printable(text).replace("\n", "\\n") for text in texts]
     if column.name in ("pvalue", "adjusted"):
         return ["" if value != value else f"{value:.3g}" for value in column.tolist()]

@@ -47,9 +47,11 @@ def _despite_losses(
 ) -> Iterator[tuple[Any, list[str]]]:
     done = losses = 0
     while done < len(parcels):
-        pool = joblib.Parallel(
-            n_jobs, return_as="generator", initializer=_watch, initargs=(os.getpid(),)
-        )
+        options = {"return_as": "generator", "initializer": _watch, "initargs": (os.getpid(),)}
+        try:
+            pool = joblib.Parallel(n_jobs, **options)
+        except ValueError:  # the user's backend cannot hand results over one at a time
+            pool = joblib.Parallel(n_jobs, backend="loky", **options)
         try:
             for outcome in pool(joblib.delayed(_run)(job, parcel) for parcel in parcels[done:]):
                 done, losses = done + 1, 0

@@ -12,7 +12,7 @@ import attrs
 from ndd.errors import LOG, OptionError, TreeError
 from ndd.files import is_file, read_bytes
 from ndd.results.fit import Fit, from_saved
-from ndd.samples.given import LINEAGE
+from ndd.samples.given import LINEAGE, PHYLOGENY
 from ndd.tables.formats.containers import unpacked
 from ndd.tables.options import READING
 from ndd.tables.reading import Reader
@@ -65,8 +65,10 @@ class Inputs:
 
     @property
     def tree(self) -> Tree | str | None:
-        if self["tree"] in (None, LINEAGE):
-            return LINEAGE if self["tree"] else None
+        if self["tree"] in (None, LINEAGE) or (
+            self["tree"] == PHYLOGENY and not is_file(PHYLOGENY)
+        ):
+            return self["tree"] and str(self["tree"])
         source = _read_model(self["tree"], needs_alphas=False)
         return source.tree if isinstance(source, Fit) else source
 

@@ -33,6 +33,8 @@ def plain(value: Any) -> Any:
         return value if math.isfinite(value) else None
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
+    if value is pd.NA:
+        return None
     return value if isinstance(value, str | int | None) else str(value)
 
 

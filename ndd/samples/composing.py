@@ -15,6 +15,10 @@ from ndd.tables.parts.choice import Chosen, choose_parts
 from ndd.tables.table import Places, Table
 from ndd.tree.nodes import Tree
 
+_MISSING_PART = (
+    "If a blank or unlisted amount means that none was seen, use --blanks zero. To leave such rows "
+    "out, use --drop-incomplete."
+)
 _LOOK_COUNTED = (
     "The parts are whole numbers, and are taken as shares. If they were counted, --family counts "
     "allows for the rows' totals, and needs no zero policy."
@@ -132,7 +136,7 @@ def _complete_rows(sample: Sample, raw: RawAmounts, chosen: Chosen, rules: Rules
     problems = [
         (unreadable, "A part must be a finite number: correct the cell, or name it in --missing."),
         (x < 0, "A part cannot be negative: correct the cell." + noise * (not rules.counted)),
-        (missing & (not rules.drop_incomplete), "To leave such rows out, use --drop-incomplete."),
+        (missing & (not rules.drop_incomplete), _MISSING_PART),
     ]
     if rules.counted:
         broken = ~missing & ((x != x.round()) | (x > 2**53)) | (raw.limits > 1)

@@ -11,15 +11,21 @@ from ndd.tables.table import Table
 from ndd.tree.editing import from_lineages, renamed
 from ndd.tree.marked import marked, marks_of
 from ndd.tree.nodes import Tree, without_alphas
-from ndd.tree.parser import as_tree
+from ndd.tree.parser import as_tree, from_newick
 
-LINEAGE = "lineage"
+LINEAGE, PHYLOGENY = "lineage", "phylogeny"
 
 
 def given_tree(tree: Tree | str, table: Table) -> Tree:
-    """A user's tree, without alphas, as it applies to this table. It may be `lineage`."""
+    """A user's tree, or `lineage` or `phylogeny`, as it applies to this table, without alphas."""
     if isinstance(tree, str) and tree.strip() == LINEAGE:
         return _lineage_tree(table)
+    if isinstance(tree, str) and tree.strip() == PHYLOGENY:
+        if not table.roles.phylogeny:
+            raise DataError(
+                f"{table.name} holds no phylogeny. Give --tree a file in Newick's format."
+            )
+        tree = from_newick(table.roles.phylogeny)
     tree = as_tree(tree)
     marks = marks_of(tree)
     if names_an_array(tree, table):

@@ -8,6 +8,7 @@ import attrs
 
 from ndd.errors import DataError, FileError, listing, reason_for, warn
 from ndd.files import check_writable, read_bytes, write_atomically
+from ndd.version import __version__
 
 FORMAT_VERSION = 2
 
@@ -28,7 +29,7 @@ class Checkpoint:
     def resume(self) -> dict[Batch, list[Outcome]]:
         """The finished batches. A last line that an interruption cut off is removed."""
         check_writable(self.path)
-        if not self.path.exists():
+        if self._is_new:
             return {}
         if not self.path.is_file():
             raise FileError(f"A checkpoint is an ordinary file, and {self.path} is not.")
@@ -50,9 +51,9 @@ class Checkpoint:
 
     def add(self, batch: Batch, outcomes: list[Outcome]) -> None:
         record = {"scenario": batch[0], "start": batch[1], "outcomes": outcomes}
-        if not self.path.exists():
+        if self._is_new:
             version = 2 if self.methods else 1
-            header = {"format_version": version, "design": self.fingerprint}
+            header = {"format_version": version, "design": self.fingerprint, "release": __version__}
             write_atomically(self.path, json.dumps(header | {"methods": self.methods}) + "\n")
         try:
             with self.path.open("a+b") as stream:
@@ -63,6 +64,24 @@ class Checkpoint:
                     stream.write(json.dumps(record).encode() + b"\n")
         except OSError as error:
             raise FileError(f"Cannot write {self.path}: {reason_for(error)}.") from error
+
+    def object_to(self, measures: set[str]) -> None:
+        """These no longer come out as they are stored. Another release may simply have erred."""
+        changed = f"{listing(sorted(measures))} no longer comes out as it did"
+        if json.loads(read_bytes(self.path).partition(b"\n")[0]).get("release") == __version__:
+            raise DataError(
+                f"{self.path} belongs to other code: {changed}. Delete it to start afresh, or name "
+                "another --checkpoint."
+            )
+        warn(
+            f"{self.path} is from another release, and {changed}. Its replicates are kept. Delete "
+            "it if your own code has changed, or to use this release's methods throughout."
+        )
+
+    @property
+    def _is_new(self) -> bool:
+        """It may be an empty file, as `mktemp` makes."""
+        return not self.path.exists() or (self.path.is_file() and not self.path.stat().st_size)
 
     def _parsed(self, lines: list[bytes]) -> tuple[dict[str, Any], dict[Batch, list[Outcome]]]:
         try:

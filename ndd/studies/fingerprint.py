@@ -43,6 +43,21 @@ def checkpoint_for(path: PathLike, design: StudyDesign, baseline: Baseline) -> C
     return Checkpoint(as_path(path), hashlib.sha256(text.encode()).hexdigest(), hidden)
 
 
+def runs_users_code(design: StudyDesign, baseline: Baseline) -> bool:
+    """Whether a model, a measure or a method may be the user's own."""
+    chosen = (
+        own.keywords.get(key, plugin)
+        for own in design.scenarios
+        for key, plugin in baseline.methods.items()
+    )
+    return (
+        any(design.measures.values())
+        or bool(baseline.registry.third_parties())
+        or not all(isinstance(own.model.draw, Simulation | RandomSplit) for own in design.scenarios)
+        or not all(type(own).__module__.startswith(("builtins", "ndd_plugins.")) for own in chosen)
+    )
+
+
 def _labels_and_hidden_settings(
     design: StudyDesign, baseline: Baseline
 ) -> tuple[list[dict[str, Any]], list[str]]:

@@ -9,7 +9,7 @@ import attrs
 from ndd.errors import OptionError, TreeError
 from ndd.hooks.registry import Registry, describe
 from ndd.results.study import GRID
-from ndd.samples.given import LINEAGE
+from ndd.samples.given import LINEAGE, PHYLOGENY
 from ndd.studies.entries import check_keys
 from ndd.tree.nodes import Tree
 from ndd.tree.parser import as_tree
@@ -95,7 +95,7 @@ def _choices(key: str, entry: Any) -> list[Choice]:
 
 
 def _with_parsed_tree(choice: Choice) -> Choice:
-    if choice.value in (KNOWN, SEARCHED, LINEAGE):
+    if choice.value in (KNOWN, SEARCHED, LINEAGE, PHYLOGENY):
         return choice
     try:
         return choice._replace(value=as_tree(choice.value))

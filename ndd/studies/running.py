@@ -1,6 +1,6 @@
 """Running a study in batches of replicates, and tabulating what they measured."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -12,10 +12,10 @@ from ndd.files import PathLike
 from ndd.numerics.arrays import Floats
 from ndd.parallel import Runner
 from ndd.results.study import Study
-from ndd.studies.checkpoint import Batch, Outcome
+from ndd.studies.checkpoint import Batch, Checkpoint, Outcome
 from ndd.studies.cluster import on_cluster
 from ndd.studies.design import Scenario, StudyDesign
-from ndd.studies.fingerprint import checkpoint_for
+from ndd.studies.fingerprint import checkpoint_for, runs_users_code
 from ndd.studies.grid import Baseline
 from ndd.studies.replicate import run_replicate
 
@@ -35,13 +35,13 @@ def run_study(
     for scenario in design.scenarios:  # an unknown method is refused before any work is done
         baseline.varied(scenario.keywords)
     store = None if checkpoint is None else checkpoint_for(checkpoint, design, baseline)
-    done = store.resume() if store else {}
+    work = partial(_run_batch, baseline, design)
+    done = _still_valid(store, design, work, runs_users_code(design, baseline)) if store else {}
     starts, positions = range(0, design.replicates, _BATCH), range(len(design.scenarios))
     batches = [(i, start) for start in starts for i in positions if (i, start) not in done]
     if done:
         total = len(done) + len(batches)
         LOG.info(f"Resuming from {checkpoint}: {len(done)} of {total} batches are done.")
-    work = partial(_run_batch, baseline, design)
     if scheduler is None:
         results = runner.map(work, batches, "Simulating")
     else:
@@ -64,6 +64,46 @@ def run_study(
         )
     notes = dict.fromkeys(own.model.note for own in design.scenarios if own.model.note)
     return Study(table, design.seed, _by_replicate(table, np.array(values)), tuple(notes))
+
+
+def _still_valid(
+    store: Checkpoint,
+    design: StudyDesign,
+    work: Callable[[Batch], tuple[Batch, list[Outcome]]],
+    reruns: bool,
+) -> dict[Batch, list[Outcome]]:
+    """The checkpoint's whole batches. With `reruns`, one of each scenario must come out as before.
+
+    No fingerprint can follow all that a user's code reaches, but its results show a change.
+    """
+    stored = store.resume()
+    done = {
+        (i, start): outcomes
+        for (i, start), outcomes in stored.items()
+        if 0 <= i < len(design.scenarios)
+        and len(outcomes) == min(_BATCH, design.replicates - start)
+    }
+    if len(done) < len(stored):
+        warn(f"{store.path} has batches with the wrong number of outcomes, which are run again.")
+    for batch in {i: (i, start) for i, start in done}.values() if reruns else ():
+        fresh = work(batch)[1]
+        # A measure such as a time differs in every run, and so says nothing of the code.
+        if (changed := _differences(done[batch], fresh)) and (
+            changed := changed - _differences(fresh, work(batch)[1])
+        ):
+            store.object_to(changed)
+            break
+    return done
+
+
+def _differences(first: list[Outcome], second: list[Outcome]) -> set[str]:
+    """The measures that differ. One that an older checkpoint lacks does not."""
+    return {
+        key.rstrip(":")
+        for old, new in zip(first, second, strict=True)
+        for key in old or new
+        if not np.isclose(old.get(key, np.nan), new.get(key, np.nan), 1e-6, 1e-12, equal_nan=True)
+    }
 
 
 def _run_batch(

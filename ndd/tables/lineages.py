@@ -58,7 +58,9 @@ def from_texts(texts: Mapping[str, str]) -> Lineages:
     else:
         depth = max(map(len, steps.values()), default=0)
         tops = {_PREFIX.sub("", taxa[0]).lower() for taxa in steps.values() if taxa}
-        ranks = [*RANKS[1:] * bool(tops & _KINGDOMS)][:depth]
+        # Databases of eukaryotes, such as PR2, put more ranks above the genus than Linnaeus did.
+        is_usual = bool(tops & _KINGDOMS) and depth <= (7 if "eukaryota" in tops else 8)
+        ranks = [*RANKS[1:] * is_usual][:depth]
         ranks += [str(level + 1) for level in range(len(ranks), depth)]
         placed = {t: [*map(_taxon, s), *[""] * (depth - len(s))] for t, s in steps.items()}
     return Lineages(ranks, {part: placed[text] for part, text in texts.items()})
@@ -83,8 +85,11 @@ def from_columns(frame: pd.DataFrame, parts: Sequence[str], any_text: bool) -> L
         }
     elif len(texts) > 1:  # the column with the fewest kinds is the most general
         texts = dict(sorted(texts.items(), key=lambda item: len(set(item[1]) - {""})))
-    if not texts:
-        return None
+    return from_ranks(texts, parts) if texts else None
+
+
+def from_ranks(texts: Mapping[str, Sequence[str]], parts: Sequence[str]) -> Lineages:
+    """From each rank's taxa, with the most general rank first."""
     rows = zip(parts, zip(*texts.values(), strict=True), strict=True)
     return Lineages(list(texts), {part: [*map(_taxon, taxa)] for part, taxa in rows})
 
@@ -96,7 +101,8 @@ def find_rank(rank: str | int, ranks: Sequence[str]) -> int:
         return known.index(wanted)
     if wanted.isdecimal() and 1 <= int(wanted) <= len(ranks):
         return int(wanted) - 1
-    hint = suggestion(wanted, ranks)
+    unnamed = " The file does not name them, so give the rank's number."
+    hint = unnamed if all(map(str.isdecimal, ranks)) else suggestion(wanted, ranks)
     raise DataError(f"The lineages have no rank {rank}: they have {listing(ranks, 12)}.{hint}")
 
 

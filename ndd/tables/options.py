@@ -13,6 +13,7 @@ READING = {
         None, "Each row holds one amount; name the three columns.", "SAMPLE,PART,AMOUNT"
     ),
     "tally": Option(None, "Each row is one cell or read; count them.", "SAMPLE,PART"),
+    "blanks": Option(None, "With zero, a blank or unlisted amount is 0, and not missing.", "zero"),
     "metadata": Option(None, "A table that describes the samples, joined by name.", "FILE"),
     "from_names": Option(None, "Make columns of the samples' names: '{genotype}_*'.", "PATTERN"),
     "where": Option(None, "Keep rows such as site=gut or 'age>=18'.", "COMPARISON", list[str]),

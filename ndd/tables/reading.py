@@ -6,8 +6,8 @@ of `text` where the file has no types. `shaping` applies the options, and `parts
 
 import os
 import threading
-from collections.abc import Iterable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial, reduce
 from typing import Any, TypeAlias
 
 import attrs
@@ -25,9 +25,9 @@ from ndd.tables.names import split_names
 from ndd.tables.options import READING
 from ndd.tables.parts.inference import with_evidence_from
 from ndd.tables.shaping import merging, ranks
-from ndd.tables.shaping.joining import with_metadata
+from ndd.tables.shaping.joining import NoSharedIdentifierError, with_metadata
 from ndd.tables.shaping.name_fields import with_name_fields
-from ndd.tables.shaping.reshaping import tallied, widened
+from ndd.tables.shaping.reshaping import blanks_as_zeros, tallied, widened
 from ndd.tables.shaping.selection import Condition, excluded, rows_meeting
 from ndd.tables.shaping.stacking import SOURCE, source_names, stack
 from ndd.tables.table import Commands, Table, from_memory
@@ -51,6 +51,7 @@ def read_table(
     transpose: bool = False,
     long: str | Sequence[str] | None = None,
     tally: str | Sequence[str] | None = None,
+    blanks: str | None = None,
     metadata: PathLike | pd.DataFrame | None = None,
     from_names: str | None = None,
     where: str | Sequence[str] | None = None,
@@ -111,6 +112,7 @@ class Reader:
     transpose: bool = False
     long: _Texts = None
     tally: _Texts = None
+    blanks: str | None = None
     metadata: PathLike | pd.DataFrame | None = None
     from_names: str | None = None
     where: _Texts = None
@@ -123,6 +125,8 @@ class Reader:
     def __attrs_post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise OptionError(f"--decimal is . or , and not {self.decimal!r}.")
+        if self.blanks not in (None, "zero"):
+            raise OptionError(f"--blanks takes only zero, and not {self.blanks!r}.")
         if self.header is not None:
             whole_number("--header", self.header, least=0)
         if self.keep is not None:
@@ -191,31 +195,44 @@ class Reader:
         options = self._file_options
         if self.tally is not None:
             table = tallied(_filtered(table.dense(), conditions), self.tally, options.max_parts)
-        if self.metadata is not None:
-            metadata = self._side_table(self.metadata, "metadata")
-            table = with_metadata(table, metadata, options.excluded)
-        if self.from_names is not None:
-            table = with_name_fields(table, self.from_names)
-        table = self._selected(table, conditions)
+        table = self._described(blanks_as_zeros(table, parts) if self.blanks == "zero" else table)
+        rank = table.default_rank if self.rank is None else self.rank
+        later: list[str] = []  # these may be names that the parts get only at their rank
+        table = self._selected(table, conditions, None if rank is None else later)
         if self.taxonomy is not None:
             table = ranks.with_taxonomy(table, self._side_table(self.taxonomy, "taxonomy"))
-        if (rank := table.default_rank if self.rank is None else self.rank) is not None:
-            table = ranks.at_rank(table, rank)
+        if rank is not None:
+            table = excluded(ranks.at_rank(table, rank), later)
         table = merging.merged(table, _each(self.merge))
         if self.keep is not None:
             table = merging.most_abundant(table, self.keep, parts)
         if table.paths:
-            check_size(table.name, len(table.frame), len(table.columns))
+            check_size(table.name, len(table.frame), len(table.roles.parts or table.columns))
         return table.dense()
 
-    def _selected(self, table: Table, conditions: list[Condition]) -> Table:
+    def _described(self, table: Table) -> Table:
+        """Apply `--metadata` and `--from-names`. The join may need a field of the names."""
+        steps: list[Callable[[Table], Table]] = []
+        if self.metadata is not None:
+            metadata = self._side_table(self.metadata, "metadata")
+            steps.append(lambda own: with_metadata(own, metadata, self._file_options.excluded))
+        if self.from_names is not None:
+            steps.append(partial(with_name_fields, pattern=self.from_names))
+        try:
+            return reduce(lambda own, step: step(own), steps, table)
+        except NoSharedIdentifierError:
+            return reduce(lambda own, step: step(own), steps[::-1], table)
+
+    def _selected(
+        self, table: Table, conditions: list[Condition], later: list[str] | None
+    ) -> Table:
         """Apply `--where` and `--exclude`. What all the rows showed about the parts is kept."""
         every_row = table.frame
         for condition in conditions:
             if str(condition) not in table.conditions:
                 table = condition.applied_to(table)
         if self.exclude is not None:
-            table = excluded(table, _each(self.exclude))
+            table = excluded(table, _each(self.exclude), later)
         if len(table.frame) == len(every_row):
             return table
         return with_evidence_from(every_row[table.frame.columns], table)

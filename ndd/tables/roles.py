@@ -35,6 +35,10 @@ class Roles:
     """The sets of columns that added up to a constant before any rows were left out."""
     non_parts: Mapping[str, str] = attrs.Factory(dict)
     """The columns that looked like labels before any rows were left out, and the reasons."""
+    zeroed: Sequence[str] = ()
+    """The columns whose blanks were read as 0, which is right only for a part."""
+    phylogeny: str = ""
+    """The parts' tree in Newick's format, if the file holds one."""
 
     def describing(self, *columns: str) -> "Roles":
         """The same roles, with more columns that describe the samples."""

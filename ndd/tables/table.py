@@ -1,6 +1,6 @@
 """A table: a DataFrame with the roles of its columns and the origin of each row."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -80,6 +80,10 @@ class Table:
     """Whether its format lists only the parts that were found, so that any other part is 0."""
     default_rank: str | None = None
     """The rank at which it is read if `--rank` names none, because its format holds every rank."""
+    level: str | None = None
+    """The one rank to which its format gave every read. Stacked files must agree in it."""
+    clades: Mapping[str, Sequence[str]] = attrs.Factory(dict)
+    """For a taxon that `--exclude` names, the columns at or below it, if its format knows."""
     other_sheets: tuple[str, ...] = ()
     """The other tables in the same R file."""
     sparse: SparseParts | None = None
@@ -139,7 +143,12 @@ def from_memory(data: object) -> Table:
     Numbers are not copied, and the caller's object is never changed.
     """
     if not isinstance(data, pd.DataFrame) and hasattr(data, "to_pandas"):  # Arrow, Polars, xarray
-        data = data.to_pandas()
+        try:
+            data = data.to_pandas()
+        except ImportError:
+            raise DataError(
+                f"A {type(data).__name__} of this kind is read through pyarrow. Install that."
+            ) from None
     if isinstance(data, pd.DataFrame):
         frame, roles = _from_frame(data), Roles.of(data)
     else:

@@ -135,7 +135,7 @@ def test_a_study_resumes_with_the_same_functions_and_no_others(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         ndd.study(design(measures=scaled(1)), checkpoint=path)
     resumed = ndd.study(design(measures=scaled(1)), checkpoint=path)
-    assert len(calls) == 13
+    assert len(calls) == 11 + 10 + 2, "the finished batch is checked, and the rest is run"
     assert resumed.outcomes.equals(ndd.study(design()).outcomes)
     for change in (
         {"measures": scaled(2)},

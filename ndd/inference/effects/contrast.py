@@ -15,6 +15,7 @@ from ndd.inference.effects.log_counts import (
     rarefied_logs,
 )
 from ndd.inference.effects.moderation import moderated
+from ndd.inference.effects.shares_as_counts import uncensored
 from ndd.numerics.arrays import Floats
 
 _FAR_TAIL = 0.995
@@ -74,7 +75,7 @@ class Contrast:
 
     def rarefied_logs(self, sizes: Floats) -> RarefiedLogs:
         """The mean of log(1 + 2 count) at a common size, over all draws of the reads to keep."""
-        return rarefied_logs(self.counts, sizes[:, None], self.regression)
+        return rarefied_logs(uncensored(self.counts, self.totals), sizes[:, None], self.regression)
 
     def log_counts(self, sizes: Floats) -> LogCounts:
         """Rarefied logs that are scaled up, within a bound, for the bias from zeros."""

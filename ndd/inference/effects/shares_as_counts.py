@@ -22,3 +22,14 @@ def as_counts(amounts: Floats) -> Floats:
     if ((positive < 1.001 * smallest).sum(axis=1) > 1).mean() > 0.5:
         return np.asarray(shares / smallest)
     return np.asarray(shares / np.median(positive.min(axis=0)[sometimes_zero]))
+
+
+def uncensored(counts: Floats, totals: Floats) -> Floats:
+    """Shares with one limit, in which a part that has no zeros is put far above that limit.
+
+    Such a part is known exactly in every row, so a pseudocount would only shrink its fold change.
+    Counts, and shares whose depths were recovered, stay as they are.
+    """
+    if np.ptp(totals) > 1e-9 * totals.max() or (counts == counts.round()).all():
+        return counts
+    return np.asarray(counts * np.where(counts.all(axis=0), 1e6, 1))

@@ -3,8 +3,9 @@
 Each column of residuals is regressed on the design, and the tested effect is divided by its
 cluster-robust (CR3) variance. For an effect of several degrees of freedom, its squared length is
 divided by the mean variance. A replicate multiplies each cluster's residuals by a random sign
-(Cameron, Gelbach and Miller, 2008), permutes the clusters, or draws their scores with replacement
-(Kline and Santos, 2012). None of these needs a refit.
+(Cameron, Gelbach and Miller, 2008; for scores, Kline and Santos, 2012), permutes the clusters, or
+draws their scores with replacement, as the estimating function bootstrap of Hu and Kalbfleisch
+(2000) does. None of these needs a refit.
 """
 
 from functools import cached_property

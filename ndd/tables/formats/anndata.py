@@ -49,8 +49,9 @@ def _column(element: Any, file: Any) -> Any:
             element["codes"][()], levels, bool(element.attrs["ordered"])
         )
     if "categories" in element.attrs:  # AnnData 0.7 refers from the codes to their categories.
-        levels = pd.Index(_column(file[element.attrs["categories"]], file))
-        return pd.Categorical.from_codes(element[()], levels)
+        stored = file[element.attrs["categories"]]
+        levels, ordered = pd.Index(_column(stored, file)), bool(stored.attrs.get("ordered"))
+        return pd.Categorical.from_codes(element[()], levels, ordered)
     if encoding.startswith("nullable"):
         return np.where(element["mask"][()], None, _column(element["values"], file).astype(object))
     return element.asstr()[()] if element.dtype.kind in "OS" else element[()]

@@ -3,17 +3,14 @@
 import json
 from typing import Any
 
-import attrs
-import numpy as np
 import pandas as pd
 
 from ndd.tables import lineages
 from ndd.tables.file_options import FileOptions
 from ndd.tables.formats.containers import unreadable_format
 from ndd.tables.formats.libraries import library_errors
+from ndd.tables.formats.profiles import with_features
 from ndd.tables.limits import check_size
-from ndd.tables.roles import Roles
-from ndd.tables.sparse import SparseParts
 from ndd.tables.table import Places, Table
 from ndd.tables.text.columns import refuse_ambiguous, typed
 from ndd.tables.text.conversion import as_cells
@@ -49,8 +46,6 @@ def _check_size(name: str, n_samples: int, n_parts: int, options: FileOptions) -
 
 def _as_table(found: Any, name: str, options: FileOptions) -> Table:
     """A row for each sample, with what the file says of it, and the features' lineages."""
-    from scipy.sparse import csr_array
-
     samples = pd.Index([str(sample) for sample in found.ids("sample")])
     parts = [str(part) for part in found.ids("observation")]
     places = Places.in_file(name, "sample", samples)
@@ -60,17 +55,11 @@ def _as_table(found: Any, name: str, options: FileOptions) -> Table:
     converted, notes = typed([RawColumn(as_cells(about[t])) for t in titles], titles, options)
     refuse_ambiguous(converted.ambiguous, titles, places)
     frame = pd.DataFrame(dict(zip(titles, converted.columns, strict=True)), samples)
-    roles = Roles(parts=parts, descriptors=titles)
     taxa = [_lineage(entry or {}) for entry in found.metadata(axis="observation") or ()]
-    if any(taxa):
-        ranks, by_part = lineages.from_texts(dict(zip(parts, taxa, strict=True)))
-        roles = attrs.evolve(roles, ranks=ranks, lineages=by_part)
-    sparse = SparseParts(csr_array(found.matrix_data.T), parts, titles)
-    table = Table(frame, places, name, tuple(notes), roles=roles, omits_zeros=True, sparse=sparse)
-    # Faulty cells, and parents that hold their children, are dealt with in the dense table.
-    is_plain = ((sparse.matrix.data >= 0) & np.isfinite(sparse.matrix.data)).all()
-    stays_sparse = options.will_merge and is_plain and not lineages.children_by_name(parts)
-    return table if stays_sparse else table.dense()
+    known = lineages.from_texts(dict(zip(parts, taxa, strict=True))) if any(taxa) else None
+    return with_features(
+        Table(frame, places, name, tuple(notes)), found.matrix_data.T, parts, known, options
+    )
 
 
 def _lineage(entry: dict[str, Any]) -> str:

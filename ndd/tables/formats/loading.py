@@ -22,6 +22,7 @@ from ndd.tables.formats import (
     arrow,
     biom,
     bracken,
+    humann,
     kraken,
     metaphlan,
     mothur,
@@ -43,10 +44,9 @@ from ndd.tables.text.grid import Grid, Row
 _TYPED_FORMATS: dict[str, Callable[[bytes, str, FileOptions], Table]] = {
     "Parquet": arrow.read_parquet,
     "Feather": arrow.read_feather,
-    **{kind: partial(r_data.read_r, kind) for kind in ("rds", "RData")},
     **{kind: partial(readstat.read_statistical, kind) for kind in readstat.READERS},
 }
-_EXPORTS = (mothur, bracken, kraken, metaphlan, qiime)
+_EXPORTS = (mothur, bracken, kraken, metaphlan, humann, qiime)
 """Each has `matches`, which looks at the opening rows, and `read`, which may still decline."""
 _MAX_OPENING_COMMENTS = 50
 
@@ -83,6 +83,9 @@ def _read(path: str, name: str, options: FileOptions) -> _Read:
     _check_sheet(kind, name, options)
     if kind == "JSON":
         return _Read(biom.read_json(content, name, options))
+    if kind in ("rds", "RData"):
+        table = r_data.read_r(kind, content, name, options)
+        return _Read(table, is_known=bool(table.roles.parts))
     if kind in _TYPED_FORMATS:
         return _Read(_TYPED_FORMATS[kind](content, name, options), is_known=False)
     if kind == "workbook":
@@ -120,7 +123,7 @@ def _read_cells(grid: Grid, options: FileOptions) -> _Read:
     """Read a known export by its own rules, unless the user says how its cells are laid out."""
     head = _opening_rows(grid) if options.header is None else []
     table = None if options.transposed else qiime.read_metadata(grid, head, options)
-    export = next((export for export in _EXPORTS if head and export.matches(head)), None)
+    export = next((export for export in _EXPORTS if head and export.matches(grid, head)), None)
     if export and not (options.is_long or options.is_metadata):
         table = export.read(grid, head, options)
     if table is not None:

@@ -6,6 +6,7 @@ merged table has a column for each sample.
 """
 
 import re
+from itertools import islice, pairwise
 
 import attrs
 
@@ -20,23 +21,31 @@ from ndd.tables.text.grid import Grid, Row
 from ndd.tables.text.header import stated_layout
 
 _ABUNDANCE = "relative_abundance"
+_KINGDOM = re.compile(r"[dk]__[^|;]+")
 _TAXONOMY_IDS = ["NCBI_tax_id", "clade_taxid"]
 
 
-def matches(head: list[Row]) -> bool:
+def matches(grid: Grid, head: list[Row]) -> bool:
     first = head[-1].filled
-    is_bare_profile = len(first) == 2 and re.fullmatch(r"[dk]__[^|;]+", str(first[0]))
-    return _header(head) is not None or bool(is_bare_profile)
+    is_bare_profile = len(first) == 2 and _KINGDOM.fullmatch(str(first[0]))
+    return _header(grid, head) is not None or bool(is_bare_profile)
 
 
-def _header(head: list[Row]) -> Row | None:
+def _header(grid: Grid, head: list[Row]) -> Row | None:
+    """MetaPhlAn 2 heads a merged table with a plain `ID`, so there the first taxon is the proof."""
+    if head[0].cells[0] in ("ID", "#SampleID", "#Classification") and len(head[0].filled) > 2:
+        names = (str(row.cells[0]) for row in islice(grid.downwards(), 1, 5))
+        if any(_KINGDOM.fullmatch(a) and b.startswith(f"{a}|") for a, b in pairwise(names)):
+            return head[0]
     return next((row for row in head if row.cells[0] in ("clade_name", "#clade_name")), None)
 
 
 def read(grid: Grid, head: list[Row], options: FileOptions) -> Table:
     """With `--transpose`, a merged table keeps every rank, so that the user may pick among them."""
-    header = _header(head) or Row(head[-1].line - 1, ["clade_name", _ABUNDANCE])
-    table, _ = read_grid(grid, options._replace(transposed=False), stated_layout(grid, header))
+    header = _header(grid, head) or Row(head[-1].line - 1, ["clade_name", _ABUNDANCE])
+    table, _ = read_grid(
+        grid, options._replace(transposed=False), stated_layout(grid, header, True)
+    )
     frame = table.frame.drop(columns=_TAXONOMY_IDS, errors="ignore")
     if _ABUNDANCE in frame:
         clades = frame.iloc[:, 0].map(as_label).tolist()

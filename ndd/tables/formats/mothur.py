@@ -1,8 +1,10 @@
 """mothur's shared and relabund files.
 
-The header is `label`, `Group`, `numOtus` and the OTUs. `Group` names the sample. One file may hold
-the same samples under several labels, such as the distances 0.01 and 0.03, each with its own OTUs.
+The header is `label`, `Group`, a count such as `numOtus` or `numPhylos`, and the OTUs. `Group`
+names the sample. One file may hold the same samples under several labels, each with its own OTUs.
 """
+
+import re
 
 import attrs
 import pandas as pd
@@ -15,11 +17,11 @@ from ndd.tables.text.columns import read_grid
 from ndd.tables.text.grid import Grid, Row
 from ndd.tables.text.header import stated_layout
 
-_HEADINGS = (["label", "group", "numotus"], ["label", "group", "numasvs"])
+_HEADINGS = re.compile(r"(?i)label,group,num\w+s")
 
 
-def matches(head: list[Row]) -> bool:
-    return [str(cell).lower() for cell in head[-1].cells[:3]] in _HEADINGS
+def matches(grid: Grid, head: list[Row]) -> bool:
+    return bool(_HEADINGS.fullmatch(",".join(map(str, head[-1].cells[:3]))))
 
 
 def read(grid: Grid, head: list[Row], options: FileOptions) -> Table:

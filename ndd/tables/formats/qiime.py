@@ -1,17 +1,13 @@
 """QIIME 2's text files: metadata, and a feature table that `biom convert` has written.
 
 In metadata, every row that starts with # is a comment, but for a header such as `#SampleID`. A row
-`#q2:types` below the header says which columns are categorical. Artifacts (`.qza`) are unpacked in
-`containers`, and then read as BIOM or as text.
+`#q2:types` below the header says which columns are categorical, and `#q2:missing` which words mean
+a missing value. Artifacts (`.qza`) are unpacked in `containers`, and then read as BIOM or as text.
 """
 
 import re
 from itertools import islice, takewhile
 
-import attrs
-from pandas.api.types import is_string_dtype
-
-from ndd.tables.cells import as_label
 from ndd.tables.file_options import FileOptions
 from ndd.tables.shaping.transposing import transposed_export
 from ndd.tables.table import Table
@@ -20,9 +16,10 @@ from ndd.tables.text.grid import Grid, Row
 from ndd.tables.text.header import stated_layout
 
 _ID_HEADER = re.compile(r"(?i:id|(sample|feature)[ -]?id)|#Sample ?ID|#OTU ?ID|sample_name")
+_INSDC = ("not applicable", "missing", "not collected", "not provided", "restricted access")
 
 
-def matches(head: list[Row]) -> bool:
+def matches(grid: Grid, head: list[Row]) -> bool:
     """Whether the file is a feature table. Its header is the last of the opening comments."""
     return head[0].cells[0] == "# Constructed from biom file" and len(head) > 2
 
@@ -45,14 +42,11 @@ def read_metadata(grid: Grid, head: list[Row], options: FileOptions) -> Table | 
     is_typical = header.cells[0] in ("sample-id", "#SampleID")
     if not (is_declared or (options.is_metadata and is_typical)):
         return None
-    table, _ = read_grid(grid, options, stated_layout(grid, header, has_comments=True))
-    types = zip(header.cells, directives.get("#q2:types", ()), strict=False)
-    declared = {title for title, kind in types if str(kind).lower() == "categorical"}
-    frame = table.frame.copy()
-    for name, column in table.frame.items():
-        if name in declared and not is_string_dtype(column):
-            labels = (
-                column if column.dtype.kind == "i" else column.map(as_label, na_action="ignore")
-            )
-            frame[name] = labels.astype("category")
-    return attrs.evolve(table, frame=frame)
+    types, schemes = (
+        dict(enumerate(directives.get(f"#q2:{key}", ()))) for key in ("types", "missing")
+    )
+    marks = {j: _INSDC for j, scheme in schemes.items() if scheme == "INSDC:missing"}
+    declared = [j for j, kind in types.items() if str(kind).lower() == "categorical"]
+    layout = stated_layout(grid, header, has_comments=True)
+    table, _ = read_grid(grid, options, layout._replace(verbatim=declared, marks=marks))
+    return table

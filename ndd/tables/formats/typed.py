@@ -123,4 +123,4 @@ def labelled(
     if not all(code in labels for code in used):
         return column
     levels = list(dict.fromkeys(labels[code] for code in used))
-    return column.map(labels).astype(pd.CategoricalDtype(levels))
+    return column.map({code: labels[code] for code in used}).astype(pd.CategoricalDtype(levels))

@@ -43,6 +43,11 @@ def choose_parts(
     if tree is not None and names_an_array(tree, table):
         # A model's tree knows the order of its parts. That of a text is only a guess.
         (notes if marks_of(tree).order else warnings).extend(_name_columns(table, tree, parts))
+    if both := [name for name in covariates if name in table.roles.zeroed]:
+        raise DataError(
+            f"--blanks zero has put 0 in {listing(both)}, which is no part. Name the --parts, or "
+            "give the samples' data with --metadata."
+        )
     numeric = {n: found for n, found in possible_parts(table).items() if n not in covariates}
     values = {name: found.values for name, found in numeric.items()}
     choice = _choose(table, values, parts, tree, counted)

@@ -13,9 +13,8 @@ from ndd.tables.amounts import are_counts
 from ndd.tables.names import as_option
 from ndd.tables.parts import advice
 from ndd.tables.parts.candidates import possible_parts
-from ndd.tables.parts.constant_sum import constant_sums
+from ndd.tables.parts.constant_sum import constant_sums, overshooting_parts
 from ndd.tables.parts.non_parts import find_labels, find_non_parts, find_subtotals
-from ndd.tables.parts.percentages import overshooting_parts
 from ndd.tables.table import Table, has_row_names
 
 _YEARS = 1850, 2100

@@ -54,7 +54,12 @@ def find_non_parts(
     found += [NonPart(name, _RUNNING, True) for name in names if labels.get(name) == _RUNNING]
     if x.shape[1] > 3:
         with np.errstate(all="ignore"):
-            found += [*_sums(x, names), *_copies(x, names), *_fractions_among_counts(x, names)]
+            found += [
+                *_sums(x, names),
+                *_parent_gates(x, names),
+                *_copies(x, names),
+                *_fractions_among_counts(x, names),
+            ]
     found += _named_otherwise(names) + _standing_apart(columns, table.columns, unvouched)
     if unvouched:
         found += [NonPart(name, labels[name], False) for name in names if name in labels]
@@ -159,6 +164,38 @@ def _is_sum(column: Floats, members: Floats, unit: float) -> bool:
     if telling.sum() < (4 if column.max() > 50 * unit else 10):
         return False
     return bool((gaps <= slack)[filled].mean() >= 0.9 and np.median(gaps) < 0.2 * column.std())
+
+
+def _parent_gates(x: Floats, names: list[str]) -> Iterator[NonPart]:
+    """Counts that hold others and a few more, as a gate in flow cytometry holds its subsets.
+
+    The proof is a path such as `Live/T` beside `Live`; or columns that never exceed another, fill
+    most of it, and trade off within it far more closely than separate parts would.
+    """
+    if len(x) > _MAX_COLUMNS_FOR_PAIRS * 4 or x.shape[1] < 5 or not are_counts(x):
+        return
+    paths = [re.split(r"\s*[|,]", name)[0] for name in names]
+    outermost, parents = list[int](), set[int]()
+    for j in np.argsort(x.sum(axis=1), kind="stable").tolist():
+        inside = sorted(i for i in outermost if (x[i] <= x[j]).all())
+        held = [i for i in inside if paths[i].startswith(f"{paths[j]}/")]
+        if not held and len(inside) > 1 and x[j].min() > 0 and len(x) <= _MAX_COLUMNS_FOR_PAIRS:
+            after = [i for i in inside if i > j]
+            fitted = np.compress(np.linalg.lstsq(x[inside].T, x[j])[0] > 0.5, inside).tolist()
+            options = [fitted, *(after[:end] for end in range(2, len(after) + 1))]
+            held = next((some for some in options if _fill(x[some] / x[j])), [])
+        if not held and inside == outermost and len(inside) == 1 and inside[0] in parents:
+            held = inside  # an earlier gate, which holds all the rest
+        outermost = [*(i for i in outermost if i not in held), j]
+        if held:
+            parents.add(j)
+            yield NonPart(names[j], f"seems to hold {listing((names[i] for i in held), 4)}", False)
+
+
+def _fill(shares: Floats) -> bool:
+    total, chance = shares.sum(axis=0), 2 * 1e-3 ** (2 / (shares.shape[1] - 1))
+    fits = len(shares) > 1 and total.min() > 0.6 and total.max() <= 1 + 1e-9
+    return bool(fits and total.var() < min(0.25, chance) * shares.var(axis=1).sum())
 
 
 def _copies(x: Floats, names: list[str]) -> Iterator[NonPart]:

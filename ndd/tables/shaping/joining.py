@@ -23,6 +23,10 @@ _SCREENED_ROWS = 1000
 """In a long table, this many rows show which pairs of columns are worth matching in full."""
 
 
+class NoSharedIdentifierError(DataError):
+    """No column of the one table names the rows of the other."""
+
+
 class _Key(NamedTuple):
     """A pair of identifiers on which the two tables could be joined."""
 
@@ -178,7 +182,7 @@ def _no_key(table: Table, metadata: Table) -> DataError:
         advice = "If numbers name the samples, give them a heading, since row numbers are not used."
     else:
         advice = "Each file needs their names."
-    return DataError(
+    return NoSharedIdentifierError(
         f"No sample of {table.name} ({listing(own.labels, 3)}) is in {metadata.name} "
         f"({listing(theirs.labels, 3)}). {advice}"
     )

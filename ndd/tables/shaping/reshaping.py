@@ -9,9 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ndd.errors import DataError, OptionError, counted, listing
-from ndd.tables.cells import as_label
+from ndd.tables.amounts import are_counts
+from ndd.tables.cells import as_label, whole_if_all_are
 from ndd.tables.limits import check_size
-from ndd.tables.names import find_column, names_a_total, split_names
+from ndd.tables.names import find_column, matching_names, names_a_total, split_names
+from ndd.tables.parts.candidates import possible_parts
 from ndd.tables.roles import Roles
 from ndd.tables.shaping.summaries import without_summaries
 from ndd.tables.table import Places, Table
@@ -35,12 +37,39 @@ def widened(table: Table, long: str | Sequence[str], max_parts: int) -> Table:
     check_size(table.name, len(samples.frame), len(levels), max_parts)
     values = frame[amount].to_numpy()
     shape = len(samples.frame), len(levels)
-    if table.omits_zeros:
+    if values.dtype.kind in "if" and are_counts(values) and (values > 0).all():
+        note = f"{table.name} lists no count of 0, so a part that a sample does not list is 0."
+        samples = attrs.evolve(samples, omits_zeros=True)
+        samples = samples.noting(
+            *[note] * (len(values) < shape[0] * shape[1] and not table.omits_zeros)
+        )
+    if samples.omits_zeros:
         cells = np.zeros(shape, values.dtype)
     else:
         cells = np.full(shape, np.nan, float if values.dtype.kind in "if" else object)
     cells[rows, codes] = values
     return without_summaries(_with_parts(samples, cells, levels.tolist()))
+
+
+def blanks_as_zeros(table: Table, parts: str | Sequence[str] | None) -> Table:
+    """Fill the parts' missing cells; or, if the parts are not yet known, those of all numbers."""
+    numeric = list(possible_parts(table))
+    patterns = [] if parts is None else split_names(parts, numeric)
+    named = [name for pattern in patterns for name in matching_names(pattern, numeric)]
+    gaps = (
+        table.frame[
+            list(dict.fromkeys(table.roles.parts or named or numeric))
+            if numeric and not table.sparse
+            else []
+        ]
+        .isna()
+        .sum()
+    )
+    frame, filled = table.frame.copy(), [str(name) for name in gaps.index[gaps > 0]]
+    for name in filled:
+        frame[name] = whole_if_all_are(frame[name].fillna(0).to_numpy())
+    note = f"Read {counted(int(gaps.sum()), 'blank')} as 0, in {listing(filled) or 'no column'}."
+    return attrs.evolve(table, frame=frame).with_roles(zeroed=filled).noting(note)
 
 
 def tallied(table: Table, tally: str | Sequence[str], max_parts: int) -> Table:

@@ -14,7 +14,7 @@ from ndd.numerics.arrays import Flags, Floats
 from ndd.tables.amounts import amounts
 from ndd.tables.cells import as_label, read_cell, tidy
 from ndd.tables.lineages import stacked_parents
-from ndd.tables.names import find_column, folded, matching_names, split_names
+from ndd.tables.names import as_option, find_column, folded, matching_names, split_names
 from ndd.tables.parts.candidates import possible_parts
 from ndd.tables.roles import SECONDS_IN, TIME_OF_DAY
 from ndd.tables.table import Table, has_row_names
@@ -169,13 +169,18 @@ def _unquoted(text: str) -> str:
     return text[1:-1] if re.fullmatch(r"""'[^']*'|"[^"]*\"""", text) else text
 
 
-def excluded(table: Table, names: Sequence[str]) -> Table:
-    """Leave out the columns that these names and patterns match; or else rows, or else taxa."""
+def excluded(table: Table, names: Sequence[str], later: list[str] | None = None) -> Table:
+    """Leave out the columns that these names and patterns match; or else rows, or else taxa.
+
+    A name that matches nothing is added to `later`, if that is given, and is otherwise an error.
+    """
     columns = dict.fromkeys(table.columns)
     labels = [as_label(name) for name in table.frame.index] if has_row_names(table.frame) else []
     gone, rows = dict[str, str](), set[str]()
     for name in (name for some in names for name in split_names(some, columns)):
-        if found := matching_names(name, columns):
+        if name in table.clades:
+            gone |= dict.fromkeys(table.clades[name], "")
+        elif found := matching_names(name, columns):
             gone |= dict.fromkeys(found, "")
         elif found := matching_names(name, labels):
             rows.update(found)
@@ -183,6 +188,8 @@ def excluded(table: Table, names: Sequence[str]) -> Table:
             k for k, taxa in table.roles.lineages.items() if name in taxa and k in columns
         ]:
             gone |= dict.fromkeys(found, "")
+        elif later is not None and folded(name) not in map(folded, columns):
+            later.append(as_option([name]))
         else:
             gone[find_column(name, columns, "--exclude names")] = ""
     if len(gone) == len(columns) or (rows and rows == set(labels)):
@@ -203,7 +210,8 @@ def excluded(table: Table, names: Sequence[str]) -> Table:
 
 def _out_of_ancestors(table: Table, gone: dict[str, str]) -> tuple[Table, dict[str, str]]:
     """Where parents stand beside their children, a clade takes its amount and descendants along."""
-    if not any("|" in name or ";" in name for name in gone):
+    parts = set(table.roles.parts or gone)  # another column is in no part's amount
+    if not any("|" in name or ";" in name for name in parts.intersection(gone)):
         return table, gone
     values = {name: found.values for name, found in possible_parts(table).items()}
     below = stacked_parents(values)
@@ -221,4 +229,5 @@ def _out_of_ancestors(table: Table, gone: dict[str, str]) -> tuple[Table, dict[s
         empty = rest <= 1e-4 * values[name]  # what is left is rounding error
         frame[name] = np.where(empty, 0, rest)
         gone |= {name: ""} if empty.all() else {}
-    return attrs.evolve(table, frame=frame), gone
+    notes = [f"What is excluded was also taken out of {listing(changed, 3)}."] * bool(changed)
+    return attrs.evolve(table, frame=frame).noting(*notes), gone

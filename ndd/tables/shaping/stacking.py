@@ -31,6 +31,9 @@ def stack(tables: Sequence[Table], sources: Sequence[str], keep_row_names: bool)
     if any(table.sparse is None for table in tables):
         tables = [table.dense() for table in tables]
     _require_one_unit(tables)
+    if len(levels := {table.level: table.name for table in tables if table.level}) > 1:
+        found = listing(f"{name} is by {level}" for level, name in levels.items())
+        raise DataError(f"The files' levels differ: {found}. Run Bracken at one level for all.")
     roles = Roles.of_stacked(_with_common_ranks(tables)).describing(SOURCE)
     omits_zeros = bool(roles.parts) and all(table.omits_zeros for table in tables)
     frames = _aligned(tables, roles.parts if omits_zeros else None)
@@ -50,7 +53,14 @@ def stack(tables: Sequence[Table], sources: Sequence[str], keep_row_names: bool)
         roles,
         tuple(warning for table in tables for warning in table.warnings),
         conditions=frozenset.intersection(*(table.conditions for table in tables)),
-        default_rank=tables[0].default_rank,
+        default_rank=max(
+            (t.default_rank for t in tables if t.default_rank), key=RANKS.index, default=None
+        ),
+        clades={
+            name: [p for t in tables for p in t.clades.get(name, ())]
+            for t in tables
+            for name in t.clades
+        },
         sparse=_stacked_sparse_parts(tables, roles.parts),
     )
 

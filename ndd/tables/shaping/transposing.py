@@ -50,6 +50,17 @@ def transposed_export(table: Table, max_parts: int) -> Table:
 def _transpose(table: Table, max_parts: int) -> Table:
     """Each column of numbers becomes a row. The first column names the parts."""
     names, frame = _part_names(table)
+    if len(set(names)) < len(names):
+        times = pd.Series(names).groupby(names).cumcount()
+        again = dict.fromkeys(name for name, n in zip(names, times, strict=True) if n)
+        names = [
+            f"{name} ({n + 1})" if name in again else name
+            for name, n in zip(names, times, strict=True)
+        ]
+        table = table.warning(
+            f"{table.name}: the name {listing(again)} repeats, so its rows are numbered, and stay "
+            "apart. If they are one part, add them up with --merge."
+        )
     samples = [str(name) for name, column in frame.items() if amounts(column) is not None]
     if not samples:
         raise DataError(f"{table.name} has no column of numbers to transpose.")
@@ -96,8 +107,8 @@ def _part_names(table: Table) -> tuple[list[str], pd.DataFrame]:
         names, frame = frame.iloc[:, 0], frame.iloc[:, 1:]
     else:
         names = pd.Series([f"X{i + 1}" for i in range(len(frame))])
-    unusable = np.flatnonzero(names.isna() | names.duplicated())
-    if len(unusable):
-        place, name = table.places.where(int(unusable[0])), names.iloc[unusable[0]]
-        raise DataError(f"{place} has no name of its own ({name}), and --transpose needs one.")
+    if names.isna().any():
+        raise DataError(
+            f"{table.places.where(int(names.isna().argmax()))} has no name, which --transpose needs."
+        )
     return [as_label(name) for name in names.tolist()], frame

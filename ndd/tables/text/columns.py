@@ -1,14 +1,15 @@
 """Turning a grid of cells into a table of typed, named columns."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import attrs
+import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, listing
-from ndd.tables.cells import read_cell
+from ndd.tables.cells import as_label, read_cell
 from ndd.tables.file_options import FileOptions
 from ndd.tables.roles import Roles
 from ndd.tables.table import Places, Table
@@ -43,7 +44,19 @@ def read_grid(
     body = grid.body(layout.extent, options.decimal, missing)
     places = Places.in_file(name, "line", body.lines)
     titles = layout.names or [f"column {j + 1}" for j in range(len(body.columns))]
-    converted, notes = typed(body.columns, titles, options, grid.separator)
+    raw = [
+        column.without(layout.marks[j]) if j in layout.marks else column
+        for j, column in enumerate(body.columns)
+    ]
+    factors = _as_written(grid, layout, body.lines, missing)
+    raw = [
+        RawColumn(np.full(len(body.lines), np.nan)) if j in factors else c
+        for j, c in enumerate(raw)
+    ]
+    converted, notes = typed(raw, titles, options, grid.separator)
+    converted = converted._replace(
+        columns=[factors.get(j, c) for j, c in enumerate(converted.columns)]
+    )
     if skipped := sorted(layout.skipped + body.skipped):
         noun = "line" if len(skipped) == 1 else "lines"
         notes.insert(0, f"{name}: left out {noun} {listing(skipped)} (title, units or notes).")
@@ -71,6 +84,21 @@ def read_grid(
         kept = options.selected_rows(attrs.evolve(table, frame=sure))
         refuse_ambiguous((cell for cell in converted.ambiguous if kept[cell.row]), titles, places)
     return table, {title: column.group for title, column in by_name.items() if column.group}
+
+
+def _as_written(
+    grid: Grid, layout: TableLayout, lines: Iterable[int], missing: Collection[str]
+) -> dict[int, Cells]:
+    """The columns that are declared to be factors. Whole numbers keep their order as numbers."""
+    rows = {row.line: row.cells for row in grid.downwards()} if layout.verbatim else {}
+    factors: dict[int, Cells] = {}
+    for j in layout.verbatim:
+        absent = {"", *missing, *layout.marks.get(j, ())}
+        texts = (as_label([*rows[line][j : j + 1], ""][0]) for line in lines)
+        column = pd.Series([None if text in absent else text for text in texts])
+        is_whole = column.dropna().astype(str).str.fullmatch("0|-?[1-9][0-9]{0,14}").all()
+        factors[j] = pd.Categorical(column.astype("Int64") if is_whole else column)
+    return factors
 
 
 def refuse_ambiguous(cells: Iterable[AmbiguousCell], titles: Sequence[str], places: Places) -> None:

@@ -3,7 +3,7 @@
 import re
 import statistics
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from itertools import dropwhile, pairwise
 from typing import NamedTuple
 
@@ -29,6 +29,10 @@ class TableLayout(NamedTuple):
     extent: Extent
     skipped: list[int]
     """The lines above and below that are neither the header nor data."""
+    verbatim: Sequence[int] = ()
+    """The columns that the format declares to be labels, whatever their cells look like."""
+    marks: Mapping[int, Collection[str]] = {}
+    """For some columns, the format's own words for a missing value."""
 
 
 def find_layout(

@@ -93,7 +93,7 @@ class RawColumn:
     def numbers(self) -> Floats:
         """The cells that are numbers already; NaN in place of text."""
         cells = self.cells.copy()
-        cells[self.texts[0]] = np.nan
+        cells[self.texts[0]] = cells[pd.isna(cells)] = np.nan
         return cells.astype(float)
 
     @cached_property
