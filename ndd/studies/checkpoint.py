@@ -1,6 +1,7 @@
 """A study's finished replicates on disk: a header line, then a line of JSON for each batch."""
 
 import json
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -65,18 +66,22 @@ class Checkpoint:
         except OSError as error:
             raise FileError(f"Cannot write {self.path}: {reason_for(error)}.") from error
 
-    def object_to(self, measures: set[str]) -> None:
-        """These no longer come out as they are stored. Another release may simply have erred."""
+    def object_to(self, measures: set[str], own: Collection[str]) -> None:
+        """These no longer come out as they are stored, and `own` are the user's measures.
+
+        After another release, the library's corrections explain a change in its own measures.
+        """
         changed = f"{listing(sorted(measures))} no longer comes out as it did"
         if json.loads(read_bytes(self.path).partition(b"\n")[0]).get("release") == __version__:
             raise DataError(
                 f"{self.path} belongs to other code: {changed}. Delete it to start afresh, or name "
                 "another --checkpoint."
             )
-        warn(
-            f"{self.path} is from another release, and {changed}. Its replicates are kept. Delete "
-            "it if your own code has changed, or to use this release's methods throughout."
-        )
+        if any(name.partition(":")[0] in own for name in measures):
+            warn(
+                f"{self.path} is from another release, and {changed}. Its replicates are kept. "
+                "Delete it if your own code has changed, or to use this release throughout."
+            )
 
     @property
     def _is_new(self) -> bool:

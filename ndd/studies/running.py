@@ -91,7 +91,7 @@ def _still_valid(
         if (changed := _differences(done[batch], fresh)) and (
             changed := changed - _differences(fresh, work(batch)[1])
         ):
-            store.object_to(changed)
+            store.object_to(changed, [name for name, own in design.measures.items() if own])
             break
     return done
 

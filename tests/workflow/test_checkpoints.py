@@ -103,8 +103,15 @@ def test_a_checkpoint_of_format_2_resumes(path):
     shutil.copy(FIXTURES / "study-format-2.checkpoint", path)
     assert (version(path), power("fixed:p=0.01", path)) == (2, 1)
     rewrite(path, [{"power:groups": 0.25}] * 2)
-    with pytest.warns(ndd.NddWarning, match="another release, and power:groups no longer"):
-        assert power("fixed:p=0.01", path) == 0.25
+    assert power("fixed:p=0.01", path) == 0.25
+
+
+def test_another_release_s_checkpoint_warns_of_a_change_in_the_user_s_measure(path):
+    first = ndd.study(DESIGN | {"measures": {"m": cached(1)}}, checkpoint=path)
+    path.write_text(path.read_text().replace(f'"release": "{ndd.__version__}"', '"release": "1.2"'))
+    with pytest.warns(ndd.NddWarning, match="another release, and m no longer"):
+        again = ndd.study(DESIGN | {"measures": {"m": cached(2)}}, checkpoint=path)
+    assert again.table.equals(first.table)
 
 
 def test_release_1_0_s_checkpoint_for_such_a_plugin_resumes_with_a_warning(path):

@@ -108,7 +108,6 @@ def _part_names(table: Table) -> tuple[list[str], pd.DataFrame]:
     else:
         names = pd.Series([f"X{i + 1}" for i in range(len(frame))])
     if names.isna().any():
-        raise DataError(
-            f"{table.places.where(int(names.isna().argmax()))} has no name, which --transpose needs."
-        )
+        place = table.places.where(int(names.isna().argmax()))
+        raise DataError(f"{place} has no name, which --transpose needs.")
     return [as_label(name) for name in names.tolist()], frame
