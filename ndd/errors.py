@@ -159,3 +159,9 @@ def number_between(name: str, value: object, low: float, high: float) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
         raise OptionError(f"{name} must be a number between {low:g} and {high:g}, not {value!r}.")
     return float(value)
+
+
+def in_prose(items: Iterable[str], word: str = "and") -> str:
+    """`A, B and C`."""
+    *others, last = items
+    return f" {word} ".join(filter(None, [", ".join(others), last]))

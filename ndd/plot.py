@@ -15,6 +15,8 @@ from ndd.model.distribution import NestedDirichlet
 from ndd.options import DEFAULT
 from ndd.report import change_figures, effect_figure, fit_figures, result_figures
 from ndd.report.marginal_figure import draw_marginals
+from ndd.report.overview_figures import draw_heat_map, draw_volcano
+from ndd.report.share_figure import draw_shares
 from ndd.report.study_figure import draw_study
 from ndd.report.style import MAX_PANELS
 from ndd.report.ternary import Corner, draw_ternary
@@ -50,6 +52,12 @@ __all__ = [
 ]
 
 _Source = TypeVar("_Source")
+_OF_EFFECTS = {
+    "forest": change_figures.draw_forest,
+    "shares": draw_shares,
+    "volcano": draw_volcano,
+    "heatmap": draw_heat_map,
+}
 
 
 @documented
@@ -99,21 +107,28 @@ def tree(
 
 
 @documented
-def effects(found: Effects, *, contrast: str | None = None, fig: Figure | None = None) -> Figure:
-    """Draw a forest plot of fold changes. Of many parts, it shows those that changed.
+def effects(
+    found: Effects, *, contrast: str | None = None, fig: Figure | None = None, kind: str = "forest"
+) -> Figure:
+    """Draw the changed parts. Of many parts or contrasts it shows the clearest, and says so.
 
     Parameters
     ----------
     found : Effects
         The result of `ndd.effects`.
     contrast : str, optional
-        One contrast or term to show. By default, each contrast has a panel.
+        One contrast or term to show. By default, those with the most changes.
+    kind : str, default 'forest'
+        `forest` has the fold changes with their intervals, and `shares` each changed part's rows.
+        `volcano` suits many parts, and `heatmap` many contrasts.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    return change_figures.draw_forest(_expected(Effects, found), contrast, fig)
+    if not isinstance(kind, str) or kind not in _OF_EFFECTS:
+        raise OptionError(f"kind is one of {', '.join(_OF_EFFECTS)}, and not {kind!r}.")
+    return _OF_EFFECTS[kind](_expected(Effects, found), contrast, fig)
 
 
 @documented

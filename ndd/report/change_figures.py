@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
 
 from ndd.errors import OptionError, counted, listing
 from ndd.report import style
@@ -17,7 +18,7 @@ from ndd.report.style import AS_TYPED, BLUE, GREY, INK, PALE, VERMILION
 from ndd.results.effects import Effects, discoveries, for_reading, layout_of, scope_of
 from ndd.results.fold_changes import contrast_title, move_in_words
 
-_ALL_PARTS, _MOST_PARTS, _MOST_PANELS = 16, 25, 6
+MOST_PARTS, MOST_PANELS, _ALL_PARTS = 25, 6, 16
 _WHOLE_TREE, _MOST_EDGES = 30, 30
 
 
@@ -25,44 +26,64 @@ def chosen_contrasts(
     table: pd.DataFrame, fdr: float, contrast: str | None, most: int
 ) -> list[pd.DataFrame]:
     """Each contrast's rows: of the named contrast or term, or else of those with most changes."""
-    if contrast is not None:
-        named = (table["contrast"] == contrast) | (table["term"] == contrast)
-        if not named.any():
-            known = listing(dict.fromkeys([*table["term"], *table["contrast"]]), separator="; ")
-            raise OptionError(f"There is no term or contrast {contrast}. Choose from {known}.")
-        table = table[named]
-    each = [rows for _, rows in table.groupby(["term", "contrast"], sort=False)]
+    each = [rows for _, rows in _named(table, contrast).groupby(["term", "contrast"], sort=False)]
     ranked = sorted(each, key=lambda rows: -(rows["qvalue"] <= fdr).sum())[:most]
     return sorted(ranked, key=lambda rows: rows.index[0])
 
 
+def _named(table: pd.DataFrame, contrast: str | None) -> pd.DataFrame:
+    if contrast is None:
+        return table
+    if not (named := (table["contrast"] == contrast) | (table["term"] == contrast)).any():
+        known = listing(dict.fromkeys([*table["term"], *table["contrast"]]), separator="; ")
+        raise OptionError(f"There is no term or contrast {contrast}. Choose from {known}.")
+    return table[named]
+
+
+def clearest_parts(table: pd.DataFrame, fdr: float) -> list[str]:
+    """All of a few parts. Of many, those that changed, or that come nearest to it."""
+    parts = list(table.sort_values("pvalue", kind="stable")["part"].unique())
+    changed = discoveries(table, fdr)["part"].nunique()
+    return parts[: np.clip(changed, 8, MOST_PARTS)] if len(parts) > _ALL_PARTS else parts
+
+
+def caption(effects: Effects, contrast: str | None, parts: int, contrasts: int, more: str) -> str:
+    """What the fold changes are, and what a figure of so many parts and contrasts leaves out."""
+    table = _named(effects.table, contrast)
+    whole = table["part"].nunique(), len(table[["term", "contrast"]].drop_duplicates())
+    cuts = [
+        f"{shown} of {total:,} {noun}"
+        for shown, total, noun in zip(
+            (parts, contrasts), whole, ("parts", "contrasts"), strict=True
+        )
+        if shown < total
+    ]
+    meaning = textwrap.fill(style.label(f"Fold change {scope_of(effects)}", 120) + more, 68)
+    return meaning + f"\nThe {' and '.join(cuts)} with the clearest changes" * bool(cuts)
+
+
 def draw_forest(effects: Effects, contrast: str | None, fig: Figure | None) -> Figure:
     """A panel for each contrast. Of many parts, those that changed, or that come nearest to it."""
-    contrasts = chosen_contrasts(effects.table, effects.fdr, contrast, _MOST_PANELS)
+    contrasts = chosen_contrasts(effects.table, effects.fdr, contrast, MOST_PANELS)
     contrasts = [for_reading(effects, rows) for rows in contrasts]
-    table = pd.concat(contrasts)
-    parts, total = list(table.sort_values("pvalue")["part"].unique()), table["part"].nunique()
-    if total > _ALL_PARTS:
-        parts = parts[: np.clip(discoveries(table, effects.fdr)["part"].nunique(), 8, _MOST_PARTS)]
+    parts = clearest_parts(pd.concat(contrasts), effects.fdr)
     shown = [rows.set_index("part").loc[parts] for rows in contrasts]
     lead = max(shown, key=lambda rows: (rows["qvalue"] <= effects.fdr).sum())
     order = lead["log2_fold_change"].sort_values(ascending=False).index
     columns = 2 if len(shown) == 4 else min(3, len(shown))
     lines = math.ceil(len(shown) / columns)
-    figure = style.figure_for(fig, 4 + 1.15 * columns, 0.75 + lines * (0.5 + 0.2 * len(parts)))
     names = [style.label(part, 34) for part in order]
+    width = 3.3 + 1.15 * columns + 0.06 * max(12, *map(len, names))
+    figure = style.figure_for(fig, width, 0.75 + lines * (0.5 + 0.2 * len(parts)))
     for i, rows in enumerate(shown):
         ax = style.tidy(figure.add_subplot(lines, columns, i + 1))
         alike = (own for own in shown if own["term"].iloc[0] == rows["term"].iloc[0])
         _forest_panel(ax, rows.loc[order], effects.fdr, pd.concat(alike))
-        ax.set_title(_title(rows, 60 // columns), fontsize=9.5, **AS_TYPED)
+        ax.set_title(title_of(rows, 60 // columns), fontsize=9.5, **AS_TYPED)
         ax.set_yticks(range(len(names)), names if i % columns == 0 else [], **AS_TYPED)
-    scope = f"\nThe {len(parts)} of {total:,} parts with the clearest changes" * (
-        len(parts) < total
-    )
-    meaning = style.label(f"Fold change {scope_of(effects)}", 120) + ", with a 95% interval"
-    figure.supxlabel(textwrap.fill(meaning, 52 + 14 * columns) + scope, fontsize=9.5, **AS_TYPED)
-    _legend(figure, effects.fdr, marker="o", ms=5, ls="")
+    text = caption(effects, contrast, len(parts), len(shown), ", with a 95% interval")
+    figure.supxlabel(text, fontsize=9.5, **AS_TYPED)
+    change_legend(figure, effects.fdr, marker="o", ms=5, ls="")
     return figure
 
 
@@ -75,7 +96,7 @@ def _forest_panel(ax: Axes, rows: pd.DataFrame, fdr: float, same_term: pd.DataFr
     right = ends.max() + room * (0.22 if np.isinf(same_term["upper"]).any() else 0.06)
     ax.axvline(0, color=INK, lw=0.7, zorder=1)
     for y, (_, row) in enumerate(rows.iterrows()):
-        colour, (lower, upper) = _colour(row, fdr), np.clip(row[["lower", "upper"]], left, right)
+        colour, (lower, upper) = colour_of(row, fdr), np.clip(row[["lower", "upper"]], left, right)
         ax.axhline(y, color=PALE, lw=0.4, zorder=0)
         if np.isnan(row["pvalue"]):
             note = row["note"].removesuffix(" to test")
@@ -88,26 +109,44 @@ def _forest_panel(ax: Axes, rows: pd.DataFrame, fdr: float, same_term: pd.DataFr
         face = "white" if colour == GREY else colour
         ax.plot(x, y, marker, ms=5, color=colour, mfc=face, clip_on=False)
     ax.set(xlim=(left, right), ylim=(len(rows) - 0.4, -0.6))
-    ax.set_xticks(*_fold_ticks(left, right))
+    as_fold_axis(ax.xaxis)
     ax.tick_params(axis="y", length=0, pad=6)
     ax.spines["left"].set_visible(False)
 
 
-def _fold_ticks(left: float, right: float) -> tuple[list[float], list[str]]:
-    """Round fold changes on an axis of log2: powers of 2, or over a short range, decimals."""
-    if right - left > 3:
-        powers = MaxNLocator(4, integer=True).tick_values(left, right)
-        shown = [float(x) for x in powers if left <= x <= right]
-        sizes = [f"{2 ** abs(x):.0f}" if abs(x) < 20 else f"2^{abs(x):g}" for x in shown]
-        return shown, ["1/" * (x < 0) + size for x, size in zip(shown, sizes, strict=True)]
-    folds = [0.125, 0.25, 0.5, 1, 2, 4, 8]
-    if right - left < 2:
-        folds = list(MaxNLocator(4, steps=[1, 2, 5]).tick_values(2**left, 2**right))
-    folds = [fold for fold in folds if 2**left <= fold <= 2**right]
-    return [math.log2(fold) for fold in folds], [f"{fold:.10g}" for fold in folds]
+def as_fold_axis(axis: Axis) -> None:
+    """Label an axis of log2 fold changes with round fold changes."""
+    axis.set_major_locator(ticks := _FoldTicks())
+    axis.set_major_formatter(FuncFormatter(lambda x, _: ticks.label(x)))
 
 
-def _title(rows: pd.DataFrame, width: int) -> str:
+class _FoldTicks(Locator):
+    """Powers of 2, or over a short range, decimals. It keeps those that have room when drawn."""
+
+    axis: Any
+
+    def __call__(self) -> list[float]:
+        left, right = sorted(self.axis.get_view_interval())
+        ticks = MaxNLocator(5, integer=True).tick_values(left, right)
+        if right - left < 2:
+            folds = np.array(MaxNLocator(6, steps=[1, 2, 5]).tick_values(2**left, 2**right))
+            ticks = np.log2(folds[folds > 0]).tolist()
+        pixels = self.axis.axes.bbox.size[int(self.axis.axis_name == "y")]
+        per_character = 0.68 * 8.5 * self.axis.figure.dpi / 72 * (right - left) / pixels
+        kept: list[float] = []
+        for x in sorted((float(x) for x in ticks if left <= x <= right), key=abs):
+            rooms = (len(self.label(x) + self.label(y)) / 2 + 1 for y in kept)
+            if all(abs(x - y) > room * per_character for y, room in zip(kept, rooms, strict=True)):
+                kept.append(x)
+        return sorted(kept)
+
+    def label(self, x: float) -> str:
+        if np.ptp(self.axis.get_view_interval()) <= 3:
+            return f"{2**x:.10g}"
+        return "1/" * (x < 0) + (f"{2 ** abs(x):.0f}" if abs(x) < 20 else f"2^{abs(x):g}")
+
+
+def title_of(rows: pd.DataFrame, width: int) -> str:
     text = style.label(contrast_title(*rows[["term", "contrast"]].iloc[0]), 3 * width)
     pieces = text.replace(" (", "\n(").split("\n") if len(text) > width else [text]
     return "\n".join(textwrap.fill(piece, width) for piece in pieces)
@@ -145,7 +184,7 @@ def draw_branches(effects: Effects, rows: pd.DataFrame, ax: Axes | None) -> Axes
         ax.plot([x, x], [y[own[0]], y[own[-1]]], color=GREY, lw=0.8)
     for i, twig in enumerate(twigs):
         row = None if twig.edge is None else rows.iloc[twig.edge]
-        colour = GREY if row is None else _colour(row, effects.fdr)
+        colour = GREY if row is None else colour_of(row, effects.fdr)
         move = "" if row is None or colour == GREY else move_in_words(row)
         end = twig.depth if i in children else depth
         line: dict[str, Any] = {
@@ -163,9 +202,9 @@ def draw_branches(effects: Effects, rows: pd.DataFrame, ax: Axes | None) -> Axes
             _write(ax, twig.name + f", {move}" * bool(move), (end, y[i]), (4, 0), **look)
     ax.set(xlim=(-0.03 * depth, depth), ylim=(len(tips) - 0.4, -0.7))
     ax.set_axis_off()
-    title = f"{_title(rows, 55)}\nThe change in each branch's share of its parent"
+    title = f"{title_of(rows, 55)}\nThe change in each branch's share of its parent"
     ax.set_title(title, fontsize=9.5, loc="left", **AS_TYPED)
-    _legend(ax, effects.fdr, lw=2.6)
+    change_legend(ax, effects.fdr, lw=2.6)
     return ax
 
 
@@ -200,13 +239,13 @@ def _twigs(effects: Effects, rows: pd.DataFrame) -> list[_Twig]:
     return twigs
 
 
-def _colour(row: "pd.Series[Any]", fdr: float) -> str:
+def colour_of(row: "pd.Series[Any]", fdr: float) -> str:
     if not row["qvalue"] <= fdr:
         return GREY
     return VERMILION if row["log2_fold_change"] > 0 else BLUE
 
 
-def _legend(owner: Axes | Figure, fdr: float, **look: Any) -> None:
+def change_legend(owner: Axes | Figure, fdr: float, **look: Any) -> None:
     handles = [Line2D([], [], color=colour, **look) for colour in (VERMILION, BLUE)]
     look["lw"] = 0.8
     handles.append(Line2D([], [], color=GREY, mfc="white", **look))

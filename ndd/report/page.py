@@ -17,9 +17,17 @@ from matplotlib.text import Text
 from ndd.display import Block, Heading, Verbatim, as_html, shortened
 from ndd.errors import printable, warn
 from ndd.report import style
-from ndd.report.change_figures import chosen_contrasts, draw_branches, draw_forest
+from ndd.report.change_figures import (
+    MOST_PANELS,
+    MOST_PARTS,
+    chosen_contrasts,
+    draw_branches,
+    draw_forest,
+)
 from ndd.report.effect_figure import draw_means, most_affected
+from ndd.report.overview_figures import draw_heat_map, draw_volcano
 from ndd.report.result_figures import draw_groups
+from ndd.report.share_figure import draw_shares
 from ndd.report.ternary import draw_ternary
 from ndd.report.tree_figure import draw_tree, marks_of
 from ndd.results.analysis import CHANGED_PARTS, Analysis, alpha_blocks, findings
@@ -30,6 +38,7 @@ from ndd.results.effects import (
     Effects,
     branch_blocks,
     design_blocks,
+    discoveries,
     effect_blocks,
     paragraphs_of,
     sample_of,
@@ -98,9 +107,21 @@ def _changed_parts(effects: Effects, finding: str) -> _Section:
     """The answer and its figure come first, so that they fit one screen."""
     answer = paragraphs_of(effects)[0]
     remarks = filter(None, [finding.removeprefix(answer).strip()])
-    figure = _figure("Fold changes", partial(draw_forest, effects, None))
-    blocks = [*remarks, *effect_blocks(effects, 20)]
-    return _Section(CHANGED_PARTS, _html([answer]) + figure + _html(blocks))
+    first, *others = _suited_figures(effects)
+    rest = _html(remarks) + Markup().join(others) + _html(effect_blocks(effects, 20))
+    return _Section(CHANGED_PARTS, _html([answer]) + first + rest)
+
+
+def _suited_figures(effects: Effects) -> Iterator[Markup]:
+    """The fold changes; the rows of each term that has changes; and of many parts, all of them."""
+    if len(effects._tests.reported) > MOST_PANELS:
+        yield _figure("A heat map of fold changes", partial(draw_heat_map, effects, None))
+    else:
+        yield _figure("Fold changes", partial(draw_forest, effects, None))
+    for term in discoveries(effects.table, effects.fdr)["term"].unique()[:2]:
+        yield _figure(f"The changed parts' shares by {term}", partial(draw_shares, effects, term))
+    if effects.table.dropna(subset="pvalue")["part"].nunique() > MOST_PARTS:
+        yield _figure("A volcano plot", partial(draw_volcano, effects, None))
 
 
 def _effect_sections(effects: Effects) -> Iterator[_Section]:

@@ -105,7 +105,9 @@ class Analysis(Result, Modelled):
         yield Heading("Findings")
         lines = (f"{'!' if f.concern else '-'} {f.topic}: {f.text}" for f in findings(self))
         yield Verbatim(
-            "\n".join(as_text([line]) for line in [f"{data_in_words(self._fitted())}.", *lines])
+            "\n".join(
+                as_text([line]) for line in [f"There are {data_in_words(self._fitted())}.", *lines]
+            )
         )
 
     def _blocks(self) -> Iterator[Block]:

@@ -19,6 +19,11 @@ class Changes:
     def effects(self) -> Effects | None:
         return self._outcome if isinstance(self._outcome, Effects) else None
 
+    @property
+    def levels(self) -> tuple[str, str] | None:
+        """The level and the reference of the first contrast, if it compares two groups."""
+        return self.effects._tests.reported[0].levels if self.effects else None
+
     def finding(self, overall: Mapping[str, bool]) -> str:
         """`overall` says, by term, whether the test of the whole composition found a difference."""
         if isinstance(self._outcome, str):

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from ndd.display import Block, Heading, Result, format_own_p, format_p, shortened
-from ndd.errors import listing
+from ndd.errors import in_prose, listing
 from ndd.inference.confidence import Confidence, rejects
 from ndd.inference.design.account import design_in_words
 from ndd.inference.design.intraclass_correlation import correlation_table
@@ -142,6 +142,13 @@ class Comparison(Result, Modelled):
         if len(self.fits) == 1:
             verdict = "differs" if differs else "does not clearly differ"
             text = f"The mean composition {verdict} from the stated one ({evidence})."
+        elif len(self.fits) == 2 and (levels := self._changes and self._changes.levels):
+            verdict = "differs" if differs else "does not clearly differ"
+            names = {str(label): self._fitted().group_name(label) for label in self.fits}
+            level, reference = map(names.get, levels)
+            text = (
+                f"The mean composition of {level} {verdict} from that of {reference} ({evidence})."
+            )
         else:
             verdict = "differ" if differs else "do not clearly differ"
             groups = _in_prose(map(self._fitted().group_name, self.fits), 8)
@@ -190,6 +197,8 @@ class Comparison(Result, Modelled):
                 if len(pairs)
                 else "No pair stands out."
             )
+        if self._changes and self._changes.effects:  # they are the one list of changed parts
+            return
         cases = []
         for (group, versus), own in parts.groupby(["group", "versus"], sort=False):
             sides = {"higher": own[own["difference"] > 0], "lower": own[own["difference"] < 0]}
@@ -335,10 +344,8 @@ def differing_nodes(result: Comparison) -> set[frozenset[str]]:
 
 
 def _in_prose(names: Iterable[str], most: int = 4) -> str:
-    *others, last = names
-    if 0 < len(others) < most:
-        return f"{listing(others)} and {last}"
-    return listing([*others, last], most)
+    names = list(names)
+    return in_prose(names) if len(names) <= most else listing(names, most)
 
 
 def _clearest_first(table: pd.DataFrame) -> pd.DataFrame:

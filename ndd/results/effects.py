@@ -69,13 +69,12 @@ class Effects(Result):
 
     @cached_property
     def _paragraphs(self) -> list[str]:
-        """The answer; and then any other estimator's, with any cautions."""
-        found, scope = for_reading(self, discoveries(self.table, self.fdr)), scope_of(self)
-        scope = f"{scope[0].upper()}{scope[1:]}, at a false discovery rate of {self.fdr * 100:g}%"
-        sentences = [f"{scope}, no part clearly changed."]
+        """The answer, and then any cautions."""
+        found = for_reading(self, discoveries(self.table, self.fdr))
+        scope = f"{scope_of(self)}, at a false discovery rate of {self.fdr * 100:g}%"
+        sentences = [f"No part clearly changed {scope}."]
         if len(found):
-            number = counted(found["part"].nunique(), "part")
-            sentences = [f"{scope}, {number} changed.", *moves_by_contrast(found)]
+            sentences = [*moves_by_contrast(found), f"Changes are {scope}."]
         if self.table["pvalue"].isna().all():
             sentences = ["No part is seen in enough rows to be tested."]
         paragraphs = [*sentences, *self._whole_terms(found)], self._cautions()
@@ -98,13 +97,14 @@ class Effects(Result):
         if quiet and len(found):
             yield f"No part clearly changed with {listing(quiet)}."
 
+    @cached_property
+    def _other_table(self) -> pd.DataFrame | None:
+        return None if self._other_method is None else self._tests.by_contrast(self._other_method)
+
     def _cautions(self) -> Iterator[str]:
-        theirs = None
-        if self._other_method is not None:
-            theirs = self._tests.by_contrast(self._other_method)
-            yield from self._other_answer(self._other_method, theirs)
+        yield from self._dissent()
         if getattr(self._method, "assumes_few_changes", False) and self._tests.reference is None:
-            yield from self._doubts_of_the_typical_part(theirs)
+            yield from self._doubts_of_the_typical_part(self._other_table)
         yield from self._tests.cautions()
         yield from self._notes
 
@@ -122,18 +122,31 @@ class Effects(Result):
                 reasons.append(f"The typical part itself moved {fold:,.1f}-fold against the total.")
         if reasons:
             yield (
-                f"{' '.join(reasons)} This method assumes that most parts did not change, which "
-                "shares cannot show, so the differences between fold changes are surer than the "
-                "changes themselves. A spike-in (--reference) or measured totals (--load) would "
-                "settle it."
+                f"{' '.join(reasons)} The method assumes that most parts did not change. A "
+                "spike-in (--reference) or measured totals (--load) would show whether that is so."
             )
 
-    def _other_answer(self, other: EffectEstimator, theirs: pd.DataFrame) -> Iterator[str]:
+    def _dissent(self) -> Iterator[str]:
+        """The other estimator, where it alone finds an effect of a term, or finds the opposite."""
+        if (theirs := self._other_table) is None:
+            return
+        ours, clear = self.table, self.table["qvalue"] <= self.fdr
+        opposed = clear & (ours["log2_fold_change"] * theirs["log2_fold_change"] < 0)
+        alone = ~clear.groupby(ours["term"]).transform("any")
+        if len(found := discoveries(theirs[opposed | alone], self.fdr)):
+            moves = " ".join(moves_by_contrast(for_reading(self, found), most=3))
+            yield f"Against {_against(self._other_method)}, the answer differs. {moves}"
+
+    def _other_answer(self) -> Iterator[str]:
+        """All that only the other estimator finds, and why. It goes with the tables."""
+        if (theirs := self._other_table) is None:
+            return
+        other = self._other_method
         ours_found, theirs_found = (table["qvalue"] <= self.fdr for table in (self.table, theirs))
-        if len(only := discoveries(theirs[~ours_found], self.fdr)):
+        unsaid = ~ours_found & ours_found.groupby(self.table["term"]).transform("any")
+        if len(only := discoveries(theirs[unsaid], self.fdr)):
             moves = " ".join(moves_by_contrast(for_reading(self, only), most=3))
-            also = " also" * bool(ours_found.any())
-            yield f"Against {_against(other)}, these{also} changed. {moves}"
+            yield f"Against {_against(other)}, other parts changed too. {moves}"
         # A bloom is a large move in one part, and others that only one method sees move against it.
         gain = self.table["mean_share"] - self.table["mean_share_reference"]
         for _, own in gain.groupby([self.table["term"], self.table["contrast"]], sort=False):
@@ -196,6 +209,8 @@ def effect_blocks(effects: Effects, most: int) -> Iterator[Block]:
     if len(shown := found.head(most) if len(found) else table.nsmallest(3, "pvalue").dropna()):
         yield from () if len(found) else ["The parts that come nearest:"]
         yield readable_table(for_reading(effects, shown), "part", _of_prevalence(effects))
+    if other := " ".join(effects._other_answer()):
+        yield other
     remarks = [f"These are the {most} clearest of {len(found):,} changes."] * (len(found) > most)
     rare = (table["note"] == TOO_RARE).groupby(table["part"], sort=False).all()
     if rare.any():
@@ -229,5 +244,5 @@ def _of_prevalence(effects: Effects) -> bool:
     return getattr(effects._method, "measures", None) == "prevalence"
 
 
-def _against(method: EffectEstimator) -> str:
+def _against(method: EffectEstimator | None) -> str:
     return str(getattr(method, "against", "the other parts"))

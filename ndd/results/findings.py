@@ -59,7 +59,7 @@ def tree_finding(model: FittedModel, found: SearchResult | None) -> Finding:
     ]
     if together:
         sentences.append(
-            f"Parts that move together more than in a Dirichlet: {listing(together, 4, '; ')}."
+            f"Parts move together more than in a Dirichlet within {listing(together, 4, '; ')}."
         )
     return Finding("Tree", " ".join(sentences))
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.display import shortened
-from ndd.errors import counted
+from ndd.errors import counted, in_prose
 from ndd.inference.design.contrasts import Coefficient
 
 MOST_NAMED = 5
@@ -49,11 +49,12 @@ def moves_by_contrast(found: pd.DataFrame, most: int = MOST_NAMED) -> Iterator[s
     """A sentence for each contrast, which names its clearest changes."""
     contrasts = list(found.sort_index().groupby(["term", "contrast"], sort=False))
     for (term, contrast), rows in contrasts[:most]:
-        clearest = rows.sort_values("pvalue", kind="stable")
-        moves = [f"{row['part']} {move_in_words(row)}" for _, row in clearest.head(most).iterrows()]
-        moves += [f"and {len(rows) - most:,} more"] * (len(rows) > most)
+        clearest = rows.sort_values("pvalue", kind="stable").head(most)
+        moves = [f"{row['part']} is {move_in_words(row)}" for _, row in clearest.iterrows()]
+        moves += [f"{counted(len(rows) - most, 'more part')} changed"] * (len(rows) > most)
         title = contrast_title(term, contrast)
-        yield f"{'P' + title[1:] if title == contrast else 'For ' + title}: {'; '.join(moves)}."
+        opening = "P" + title[1:] if title == contrast else f"For {title}"
+        yield f"{opening}, {in_prose(moves)}."
     if len(contrasts) > most:
         yield f"There are changes in {counted(len(contrasts) - most, 'more contrast')}."
 

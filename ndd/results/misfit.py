@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ndd.errors import in_prose
 from ndd.inference.tests.answer import Answer
 from ndd.model.fitted import FittedModel
 
@@ -26,11 +27,7 @@ def misfit_advice(model: FittedModel, answers: Sequence[Answer], searched: bool)
         observed = model.sample.doubt or (model.design.free and answers[0].observes_means)
         (sound if observed else doubtful).append("the mean shares")
         sound.append("the changed parts")
-    text = f"Only a description, since they assume the model: {_joined(doubtful, 'and')}."
+    text = f"Only a description, since they assume the model: {in_prose(doubtful)}."
     if sound:
-        text = f"Still valid, since they do not assume the model: {_joined(sound, 'and')}. {text}"
-    return f"{text} Try {_joined(remedies, 'or')}."
-
-
-def _joined(items: list[str], word: str) -> str:
-    return f" {word} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+        text = f"Still valid, since they do not assume the model: {in_prose(sound)}. {text}"
+    return f"{text} Try {in_prose(remedies, 'or')}."

@@ -38,7 +38,7 @@ def test_a_trend_follows_the_factors_own_order(designs):
     assert ratio(found.table, "per step of step", "t1") == pytest.approx(
         [1.334, 1.206, 1.476], rel=0.04
     )
-    assert "Per step of step: t1 up 3" in found.finding
+    assert "Per step of step, t1 is up 3" in found.finding
     text, levels = data.assign(step=data["step"].astype(str)), list(data["step"].cat.categories)
     listed = effects(text, f"C(step, levels={levels})", contrasts="trend")
     assert listed.table["pvalue"].tolist() == pytest.approx(found.table["pvalue"].tolist())

@@ -46,9 +46,9 @@ def factorial():
 def test_a_bloom_is_one_change_against_the_typical_part_and_twelve_in_shares(bloom):
     found = effects(bloom, "g")
     assert changes(found.table) == pytest.approx({("b vs a", "p0"): 3}, abs=0.15)
-    assert "Against the typical part" in found.finding
-    assert "b vs a: p0 up 8." in found.finding
-    assert "The share of p0 went from 8% to 4" in found.finding
+    assert "against the typical part" in found.finding
+    assert "b vs a, p0 is up 8." in found.finding
+    assert "The share of p0 went from 8% to 4" in " ".join(str(found).split())
     shares = effects(bloom, "g", estimator="share").table["log2_fold_change"]
     assert shares.tolist() == pytest.approx(np.log2(np.array([8] + [1] * 11) * 12 / 19), abs=0.2)
 
@@ -196,9 +196,9 @@ def test_the_other_jobs_name_the_changed_part(bloom):
         analysis.comparison.finding,
         ndd.regress(bloom, flat, mean="g", **options).summary(),
     ):
-        assert "p0 up 8." in " ".join(text.split())
+        assert "p0 is up 8." in " ".join(text.split())
     page = analysis.to_html()
-    assert page.index("p0 up 8.") < page.index("<h2>Findings")
+    assert page.index("p0 is up 8.") < page.index("<h2>Findings")
 
 
 class NeverRejects:
@@ -232,7 +232,7 @@ def test_the_command_writes_its_table_json_and_report(cli, bloom, tmp_path):
     document = json.loads(cli(*arguments.split()).stdout)
     assert document["table"][0]["log2_fold_change"] == pytest.approx(3, abs=0.15)
     assert pd.read_csv("t.csv")["qvalue"][0] == pytest.approx(document["table"][0]["qvalue"])
-    assert "p&lt;b&gt;0 up 8." in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "p&lt;b&gt;0 is up 8." in (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "--formula" in cli("effects", "cells.csv", code=2).stderr
 
 

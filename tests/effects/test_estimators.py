@@ -43,7 +43,7 @@ def test_whole_parts_per_million_are_shares_like_any_others(made_up):
         ndd.effects(made_up(f"null_{x}"), "g", parts="t*") for x in ("ppm", "fractions")
     )
     pd.testing.assert_frame_equal(ppm.table, fractions.table, rtol=1e-4)
-    assert "no part clearly changed" in ppm.finding
+    assert "No part clearly changed" in ppm.finding
 
 
 @pytest.mark.parametrize("estimator", ["fold-change", "share", "prevalence"])
@@ -120,7 +120,7 @@ def test_a_load_gives_plain_ratios_of_absolute_amounts(made_up, family):
     )
     expected, _ = plain_ratios(counts.mul(load / counts.sum(axis=1), axis=0), second)
     assert found.table["log2_fold_change"].to_numpy() == pytest.approx(expected, abs=0.005)
-    assert found.finding.startswith("In absolute amount, by cells")
+    assert "Changes are in absolute amount, by cells" in found.finding
 
 
 @pytest.mark.parametrize(

@@ -117,4 +117,4 @@ def test_a_slope_is_told_for_a_step_of_its_own_size(made_up, unit, step):
     data = made_up("years").query("g == 'b'")
     plain, scaled = (effects(data.assign(x=data["x"] * k), "x", parts="t*") for k in (1, unit))
     assert scaled.finding == plain.finding.replace("Per unit of", f"Per {step} units of")
-    assert "t0 up 1." in scaled.finding
+    assert "t0 is up 1." in scaled.finding
