@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ndd.docstrings import documented
 from ndd.errors import OptionError
 from ndd.hooks.protocols import Approximator
 from ndd.model.distribution import NestedDirichlet
-from ndd.options import DEFAULT
+from ndd.plumbing.docstrings import documented
+from ndd.plumbing.options import DEFAULT
 from ndd.report import change_figures, effect_figure, fit_figures, result_figures
 from ndd.report.marginal_figure import draw_marginals
 from ndd.report.overview_figures import draw_heat_map, draw_volcano

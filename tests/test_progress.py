@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from ndd import progress
+from ndd.plumbing import progress
 
 
 @pytest.fixture

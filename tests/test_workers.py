@@ -10,8 +10,8 @@ import pytest
 
 import ndd
 from ndd.errors import held_warnings, warn
-from ndd.parallel import Runner
-from ndd.portable import run_file
+from ndd.plumbing.parallel import Runner
+from ndd.plumbing.portable import run_file
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends SIGKILL")
 
@@ -62,14 +62,14 @@ def test_work_that_cannot_travel_is_done_here():
 
 
 def test_work_that_always_kills_its_worker_is_an_error(monkeypatch):
-    monkeypatch.setattr("ndd.workers._ATTEMPTS", 2)
+    monkeypatch.setattr("ndd.plumbing.workers._ATTEMPTS", 2)
     with pytest.raises(ndd.NddError, match="Workers were lost"):
         list(Runner(2).map(os._exit, [1, 1], ""))
 
 
 def test_workers_end_with_their_parent():
     program = (
-        "import time; from ndd.parallel import Runner\n"
+        "import time; from ndd.plumbing.parallel import Runner\n"
         "for _ in Runner(2).map(time.sleep, [0, 600], ''): print(flush=True)"
     )
     with subprocess.Popen(

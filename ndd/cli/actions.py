@@ -10,12 +10,12 @@ import ndd
 from ndd.cli import documents
 from ndd.cli.inputs import Inputs, ending, is_saved_fit
 from ndd.cli.job import TABLE_ENDINGS, Job
-from ndd.display import Block, Heading, as_text, blocks_of, shortened
 from ndd.errors import LOG, OptionError, number_between, printable, warn, whole_number
 from ndd.families.counts.kernel import kernel_name
-from ndd.files import is_file
 from ndd.numerics.arrays import SMALLEST
-from ndd.parallel import seed_from
+from ndd.plumbing.display import Block, Heading, as_text, blocks_of, shortened
+from ndd.plumbing.files import is_file
+from ndd.plumbing.parallel import seed_from
 from ndd.results.anova import anova_blocks, anova_in_words, clear_terms
 from ndd.results.changes import changes_of
 from ndd.results.diagnosis import brief_blocks, labelled_table

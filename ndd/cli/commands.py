@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ndd.cli.options import DATA, OUTPUT, SEARCH, TABLE, command
-from ndd.options import Option
+from ndd.plumbing.options import Option
 from ndd.version import __version__
 
 if TYPE_CHECKING:

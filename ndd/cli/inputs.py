@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from ndd.errors import LOG, OptionError, TreeError
-from ndd.files import is_file, read_bytes
+from ndd.plumbing.files import is_file, read_bytes
 from ndd.results.fit import Fit, from_saved
 from ndd.samples.given import LINEAGE, PHYLOGENY
 from ndd.tables.formats.containers import unpacked

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ndd.cli.inputs import WORKBOOK_ENDINGS, Inputs, ending
 from ndd.errors import LOG, OptionError
-from ndd.files import check_writable, is_file, is_standard_output, write_atomically
+from ndd.plumbing.files import check_writable, is_file, is_standard_output, write_atomically
 from ndd.results.saved import to_json
 from ndd.tables.writing import to_csv
 from ndd.workflow.orchestrator import Workflow

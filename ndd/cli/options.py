@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperOption
 
-from ndd.options import OPTIONS, Option
+from ndd.plumbing.options import OPTIONS, Option
 from ndd.tables.options import READING
 
 _ARGUMENTS = {

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from ndd.cli.job import Job
-from ndd.display import Block, as_text
 from ndd.errors import LOG, DataError, counted, listing, warn
+from ndd.plumbing.display import Block, as_text
 from ndd.results.saved import records
 from ndd.tables.parts.choice import choose_parts
 from ndd.tables.table import Table, has_row_names

@@ -21,9 +21,9 @@ from ndd.model.fitted import GIVEN, FittedModel
 from ndd.numerics.arrays import Flags, Floats, Ints
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.marginal import BetaMarginal, Marginal
-from ndd.parallel import Runner
-from ndd.portable import Portable
-from ndd.progress import Advance
+from ndd.plumbing.parallel import Runner
+from ndd.plumbing.portable import Portable
+from ndd.plumbing.progress import Advance
 from ndd.results.fit import Fit, fit_of
 from ndd.results.modelled import Modelled, model_of
 from ndd.samples.sample import Sample

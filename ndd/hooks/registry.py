@@ -13,12 +13,12 @@ import pandas as pd
 import pluggy
 
 from ndd.errors import PluginError, listing, suggestion, warn
-from ndd.files import read_bytes
 from ndd.hooks import specs
 from ndd.hooks.duties import serves
 from ndd.hooks.settings import changed_options, options_of, set_up, written
 from ndd.hooks.specs import KINDS, Kind
-from ndd.portable import run_file
+from ndd.plumbing.files import read_bytes
+from ndd.plumbing.portable import run_file
 
 _OWN = "nested-dirichlet"
 

@@ -7,7 +7,7 @@ import pluggy
 
 from ndd.hooks import protocols
 from ndd.hooks.duties import MODEL_FREE, ON_REQUEST, STANDARD_ERRORS
-from ndd.options import DEFAULT
+from ndd.plumbing.options import DEFAULT
 
 hookspec = pluggy.HookspecMarker("ndd")
 hookimpl = pluggy.HookimplMarker("ndd")

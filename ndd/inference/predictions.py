@@ -13,7 +13,7 @@ from ndd.inference.tests.post_hoc import PostHoc
 from ndd.inference.tests.term_tests import TermTests
 from ndd.model.estimating_equations import flat_layout
 from ndd.numerics.arrays import Floats
-from ndd.options import DEFAULT
+from ndd.plumbing.options import DEFAULT
 
 
 class Predictions(NamedTuple):

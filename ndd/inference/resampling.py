@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.numerics.arrays import Floats, Ints, chunks
-from ndd.parallel import Runner
+from ndd.plumbing.parallel import Runner
 from ndd.samples.sample import numbered
 
 Work: TypeAlias = Callable[[int, np.random.Generator], Floats]

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ndd.display import Verbatim, as_html, shortened
 from ndd.errors import (
     DataError,
     NotApplicableError,
@@ -32,7 +31,8 @@ from ndd.model import algebra, moments
 from ndd.numerics.arrays import SMALLEST, Floats, chunks
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.marginal import Complement, Marginal
-from ndd.parallel import RandomState, seed_from
+from ndd.plumbing.display import Verbatim, as_html, shortened
+from ndd.plumbing.parallel import RandomState, seed_from
 from ndd.tables.names import find_column, split_names
 from ndd.tree.drawing import deltas, draw
 from ndd.tree.layout import Layout

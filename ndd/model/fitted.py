@@ -16,8 +16,8 @@ from ndd.model.distribution import NestedDirichlet, distribution_of
 from ndd.model.maximizing import Maxima, maximize
 from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.numerics.beta_product import BetaProduct
-from ndd.options import DEFAULT
-from ndd.progress import Advance
+from ndd.plumbing.options import DEFAULT
+from ndd.plumbing.progress import Advance
 from ndd.samples.sample import Sample
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree

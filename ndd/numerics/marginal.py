@@ -21,7 +21,7 @@ from ndd.errors import (
 from ndd.numerics.arrays import SMALLEST, Floats, chunks
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.special import log_gamma_draws
-from ndd.parallel import RandomState, seed_from
+from ndd.plumbing.parallel import RandomState, seed_from
 
 _SMALLEST, _LARGEST = 5e-324, 1 - 2**-53
 

@@ -14,8 +14,8 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from ndd.display import Block, Heading, Verbatim, as_html, shortened
 from ndd.errors import printable, warn
+from ndd.plumbing.display import Block, Heading, Verbatim, as_html, shortened
 from ndd.report import style
 from ndd.report.change_figures import (
     MOST_PANELS,

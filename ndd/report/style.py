@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator, FixedLocator, MaxNLocator
 
-from ndd.display import shortened
 from ndd.errors import printable
+from ndd.plumbing.display import shortened
 from ndd.report.svg import TextCanvas
 
 # Okabe and Ito's palette, which holds up under the common kinds of colour blindness.

@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.display import Block, Heading, Result, Verbatim, as_text, shortened
-from ndd.files import PathLike, write_atomically
 from ndd.model.fitted import FittedModel
+from ndd.plumbing.display import Block, Heading, Result, Verbatim, as_text, shortened
+from ndd.plumbing.files import PathLike, write_atomically
 from ndd.results.anova import anova_blocks, anova_in_words, clear_terms
 from ndd.results.changes import changes_of, effects_of
 from ndd.results.comparison import (

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ndd.display import Block, format_own_p, format_p
+from ndd.plumbing.display import Block, format_own_p, format_p
 
 _SECOND_OPINION = 999
 """The replicates of the robust test, where it runs beside a test that has none."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ndd.display import percent_interval
+from ndd.plumbing.display import percent_interval
 
 NO_BOUND = "no bound"
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ndd.display import Block, Heading, Result, format_own_p, format_p, shortened
 from ndd.errors import in_prose, listing
 from ndd.inference.confidence import Confidence, rejects
 from ndd.inference.design.account import design_in_words
@@ -17,6 +16,7 @@ from ndd.inference.tests.answer import Answer
 from ndd.inference.tests.group_test import PValue
 from ndd.inference.tests.post_hoc import PostHoc
 from ndd.model.fitted import FittedModel
+from ndd.plumbing.display import Block, Heading, Result, format_own_p, format_p, shortened
 from ndd.results.bounds import share_with_interval, with_missing_bounds
 from ndd.results.changes import Changes, changed_first
 from ndd.results.fit import Fit, search_behind

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import attrs
 import pandas as pd
 
-from ndd.display import HTML_ROWS, Block, Heading, Result, shortened
+from ndd.plumbing.display import HTML_ROWS, Block, Heading, Result, shortened
 from ndd.samples.zeros import ZeroTreatment
 
 if TYPE_CHECKING:

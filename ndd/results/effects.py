@@ -6,12 +6,12 @@ from functools import cached_property
 import attrs
 import pandas as pd
 
-from ndd.display import Block, Heading, Result
 from ndd.errors import counted, listing
 from ndd.inference.design.account import design_in_words
 from ndd.inference.effects.contrast import EffectEstimator
 from ndd.inference.effects.effect_tests import EffectTests
 from ndd.inference.effects.tabulation import TOO_RARE
+from ndd.plumbing.display import Block, Heading, Result
 from ndd.results.fold_changes import MOST_NAMED, in_round_steps, moves_by_contrast, readable_table
 from ndd.samples.sample import Sample
 from ndd.tree.layout import Layout

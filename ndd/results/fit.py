@@ -8,15 +8,15 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.display import Block, Heading, Verbatim, shortened
 from ndd.errors import DataError
 from ndd.families.shares.family import dirichlet_inverse_information
-from ndd.files import PathLike, write_atomically
 from ndd.inference.confidence import Confidence
 from ndd.inference.intervals.alphas import alpha_bounds, alpha_covariance, fitted_alpha_bounds
 from ndd.model.distribution import NestedDirichlet, parameters
 from ndd.model.fitted import FittedModel
-from ndd.options import DEFAULT
+from ndd.plumbing.display import Block, Heading, Verbatim, shortened
+from ndd.plumbing.files import PathLike, write_atomically
+from ndd.plumbing.options import DEFAULT
 from ndd.results import saved
 from ndd.results.modelled import COMPLETED, Modelled, Scored, scores_in_words
 from ndd.results.new_rows import NewRows, as_frame, row_densities

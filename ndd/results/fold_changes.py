@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ndd.display import shortened
 from ndd.errors import counted, in_prose
 from ndd.inference.design.contrasts import Coefficient
+from ndd.plumbing.display import shortened
 
 MOST_NAMED = 5
 

@@ -1,6 +1,6 @@
 """Opening what was saved: a fit or a regression."""
 
-from ndd.files import PathLike, read_bytes
+from ndd.plumbing.files import PathLike, read_bytes
 from ndd.results import saved, saved_regression
 from ndd.results.fit import Fit
 from ndd.results.regression import Regression

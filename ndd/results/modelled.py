@@ -3,9 +3,9 @@
 import math
 from typing import TYPE_CHECKING
 
-from ndd.display import Result
 from ndd.errors import OptionError, counted
 from ndd.model.fitted import FittedModel
+from ndd.plumbing.display import Result
 
 COMPLETED = (
     "The log-likelihood is that of the completed rows, averaged over draws of the cells under the "

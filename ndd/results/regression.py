@@ -8,9 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.display import Block, Heading, shortened
 from ndd.errors import DataError, counted
-from ndd.files import PathLike, write_atomically
 from ndd.inference.confidence import Confidence
 from ndd.inference.resampling import Resampler
 from ndd.inference.tests.answer import Answer
@@ -20,8 +18,10 @@ from ndd.model.distribution import NestedDirichlet, distribution_of
 from ndd.model.fitted import FittedModel
 from ndd.model.terms import Terms
 from ndd.numerics.arrays import Floats
-from ndd.options import DEFAULT
-from ndd.parallel import RandomState, Runner, seed_from
+from ndd.plumbing.display import Block, Heading, shortened
+from ndd.plumbing.files import PathLike, write_atomically
+from ndd.plumbing.options import DEFAULT
+from ndd.plumbing.parallel import RandomState, Runner, seed_from
 from ndd.results import saved_regression
 from ndd.results.changes import Changes
 from ndd.results.modelled import COMPLETED, Modelled, Scored, scores_in_words

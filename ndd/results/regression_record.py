@@ -15,7 +15,7 @@ from ndd.inference.tests.term_tests import TermTests
 from ndd.model.predictors import LinearPredictors
 from ndd.model.terms import Terms
 from ndd.numerics.arrays import Floats
-from ndd.options import DEFAULT
+from ndd.plumbing.options import DEFAULT
 from ndd.results.changes import Changes
 from ndd.samples.zeros import ZeroTreatment
 

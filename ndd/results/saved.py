@@ -11,10 +11,10 @@ import pandas as pd
 
 from ndd.errors import DataError, NddError
 from ndd.families.counts.boundaries import BOUNDARIES, finite_alphas
-from ndd.files import PathLike
 from ndd.inference.intervals.alphas import Bounds
 from ndd.model.distribution import NestedDirichlet, distribution_of
-from ndd.options import DEFAULT
+from ndd.plumbing.files import PathLike
+from ndd.plumbing.options import DEFAULT
 from ndd.results.parameters import parameter_table
 from ndd.samples.zeros import ZeroTreatment
 from ndd.tree.layout import Layout

@@ -7,8 +7,8 @@ from functools import cached_property
 import attrs
 import pandas as pd
 
-from ndd.display import Block, Heading, Result, Verbatim, shortened
 from ndd.errors import counted, listing
+from ndd.plumbing.display import Block, Heading, Result, Verbatim, shortened
 from ndd.samples.zeros import ZeroTreatment
 from ndd.searching.clade_probabilities import SURE, CladePosterior
 from ndd.tree.nodes import Tree, joined

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import attrs
 import pandas as pd
 
-from ndd.display import TEXT_ROWS, Block, Heading, Result
+from ndd.plumbing.display import TEXT_ROWS, Block, Heading, Result
 
 GRID = ("tree", "search", "criterion", "test", "optimizer")
 """The keywords that every study has a column for. The grid's other keywords follow them."""

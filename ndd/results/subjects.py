@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ndd.display import Block
+from ndd.plumbing.display import Block
 
 
 def subject_blocks(table: pd.DataFrame | None, most: int | None) -> Iterator[Block]:

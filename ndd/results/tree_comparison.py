@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import attrs
 import pandas as pd
 
-from ndd.display import Block, Heading, Result, shortened
 from ndd.errors import listing
+from ndd.plumbing.display import Block, Heading, Result, shortened
 from ndd.samples.zeros import ZeroTreatment
 from ndd.tree.nodes import Tree
 

@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 import pandas as pd
 
-from ndd.display import Block, Heading, Result
 from ndd.errors import listing
+from ndd.plumbing.display import Block, Heading, Result
 
 FAILED = "It failed with"
 ERRORS = {

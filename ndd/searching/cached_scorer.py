@@ -9,7 +9,7 @@ from hashlib import blake2b
 import numpy as np
 
 from ndd.numerics.arrays import Floats
-from ndd.progress import Advance
+from ndd.plumbing.progress import Advance
 from ndd.searching.scorer import Nodes, Recipe, Scorer
 
 _MOST_PARTS = 10

@@ -12,7 +12,7 @@ from ndd.families.family import Family
 from ndd.families.shares.family import Shares
 from ndd.model.design import Design
 from ndd.numerics.arrays import Floats, Ints
-from ndd.progress import Advance, unwatched
+from ndd.plumbing.progress import Advance, unwatched
 from ndd.samples.sample import Sample
 from ndd.searching.count_scorer import CountScorer
 from ndd.searching.dirichlet_scorer import DirichletScorer

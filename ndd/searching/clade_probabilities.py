@@ -12,9 +12,9 @@ from typing import NamedTuple
 import attrs
 
 from ndd.numerics.arrays import Floats
-from ndd.parallel import Runner
-from ndd.portable import Portable
-from ndd.progress import Advance, unwatched
+from ndd.plumbing.parallel import Runner
+from ndd.plumbing.portable import Portable
+from ndd.plumbing.progress import Advance, unwatched
 from ndd.searching.clade_masks import nodes_of, parts_of
 from ndd.searching.partial_trees import weigh_within
 from ndd.searching.scorer import Nodes, NodeScorer, Recipe, Scorer, Weigh, scores_of, sums_of

@@ -11,7 +11,7 @@ from ndd.families.counts.dirichlet_multinomial import fit_counts
 from ndd.families.counts.duality import DualGrid, peaks
 from ndd.families.node import Rows
 from ndd.numerics.arrays import Floats, Ints, chunks
-from ndd.progress import Advance, unwatched
+from ndd.plumbing.progress import Advance, unwatched
 from ndd.samples.sample import as_repeated, closed, total_of
 from ndd.searching.clade_masks import members
 from ndd.searching.scorer import Nodes, Recipe, Scorer

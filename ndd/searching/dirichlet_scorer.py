@@ -12,7 +12,7 @@ from ndd.families.node import Rows
 from ndd.families.shares.dirichlet import node_loglik
 from ndd.families.shares.estimation import DirichletEstimator
 from ndd.numerics.arrays import Floats, Ints, chunks
-from ndd.progress import Advance, unwatched
+from ndd.plumbing.progress import Advance, unwatched
 from ndd.samples.sample import as_repeated, total_of
 from ndd.searching.clade_masks import members
 from ndd.searching.scorer import Nodes, Recipe, Scorer

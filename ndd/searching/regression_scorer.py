@@ -9,7 +9,7 @@ from ndd.families.statistics import SufficientStatistics
 from ndd.model.design import Design
 from ndd.model.maximizing import maximize
 from ndd.numerics.arrays import Floats, chunks
-from ndd.progress import Advance
+from ndd.plumbing.progress import Advance
 from ndd.samples.sample import Sample, closed
 from ndd.searching.clade_masks import members
 from ndd.searching.scorer import Nodes, Recipe, Scorer

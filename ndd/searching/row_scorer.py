@@ -8,7 +8,7 @@ import numpy as np
 from ndd.errors import PluginError
 from ndd.families.node import Node
 from ndd.numerics.arrays import Floats, chunks
-from ndd.progress import Advance, unwatched
+from ndd.plumbing.progress import Advance, unwatched
 from ndd.searching.clade_masks import members
 from ndd.searching.scorer import Nodes, Recipe, Scorer
 

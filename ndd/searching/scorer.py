@@ -16,7 +16,7 @@ from typing import Protocol, TypeAlias
 from ndd.errors import NotApplicableError, PluginError
 from ndd.families.node import Rows
 from ndd.numerics.arrays import Floats, Ints
-from ndd.progress import Advance
+from ndd.plumbing.progress import Advance
 from ndd.tree.nodes import Tree
 
 Nodes: TypeAlias = Ints | Sequence[Sequence[int]]

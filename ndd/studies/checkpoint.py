@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from ndd.errors import DataError, FileError, listing, reason_for, warn
-from ndd.files import check_writable, read_bytes, write_atomically
+from ndd.plumbing.files import check_writable, read_bytes, write_atomically
 from ndd.version import __version__
 
 FORMAT_VERSION = 2

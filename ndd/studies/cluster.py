@@ -6,8 +6,8 @@ from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 from ndd.errors import LOG, NddError, OptionError
-from ndd.parallel import Runner
-from ndd.portable import packed
+from ndd.plumbing.parallel import Runner
+from ndd.plumbing.portable import packed
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

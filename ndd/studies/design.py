@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from ndd.errors import OptionError, number_between, whole_number
-from ndd.files import PathLike, as_path, read_bytes
+from ndd.plumbing.files import PathLike, as_path, read_bytes
 from ndd.studies.entries import Functions, check_keys, function_from, listed
 from ndd.studies.generators import RandomSplit, Simulation
 from ndd.studies.grid import KNOWN, SEARCHED, Baseline, Choice, read_grid

@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import FitError, OptionError, held_warnings
-from ndd.files import PathLike, as_path
 from ndd.hooks.settings import digest, hidden_settings, shown_options, written
-from ndd.options import DEFAULT
+from ndd.plumbing.files import PathLike, as_path
+from ndd.plumbing.options import DEFAULT
 from ndd.results.study import GRID
 from ndd.studies.checkpoint import Checkpoint
 from ndd.studies.design import Scenario, StudyDesign

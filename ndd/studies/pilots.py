@@ -11,7 +11,7 @@ from ndd.inference.resampling import unit_values
 from ndd.model.distribution import distribution_of, parameters
 from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Floats
-from ndd.options import DEFAULT
+from ndd.plumbing.options import DEFAULT
 from ndd.results.comparison import Comparison
 from ndd.results.fit import Fit
 from ndd.results.modelled import model_of

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import LOG, warn
-from ndd.files import PathLike
 from ndd.numerics.arrays import Floats
-from ndd.parallel import Runner
+from ndd.plumbing.files import PathLike
+from ndd.plumbing.parallel import Runner
 from ndd.results.study import Study
 from ndd.studies.checkpoint import Batch, Checkpoint, Outcome
 from ndd.studies.cluster import on_cluster

@@ -1,6 +1,6 @@
 """The options for reading a table: each is a keyword of `read_table`, and a flag."""
 
-from ndd.options import Option
+from ndd.plumbing.options import Option
 
 READING = {
     "sheet": Option(None, "A workbook's sheet, by name or by position from 1; an R file's table."),

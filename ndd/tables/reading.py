@@ -14,9 +14,9 @@ import attrs
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ndd.docstrings import documented
 from ndd.errors import LOG, OptionError, warn, whole_number
-from ndd.files import PathLike
+from ndd.plumbing.docstrings import documented
+from ndd.plumbing.files import PathLike
 from ndd.tables.cells import as_label, tidy
 from ndd.tables.file_options import FileOptions
 from ndd.tables.formats.loading import load

@@ -8,7 +8,7 @@ from ndd.errors import OptionError, held_warnings, warn
 from ndd.hooks.protocols import Diagnostic
 from ndd.hooks.registry import describe
 from ndd.inference.confidence import Confidence
-from ndd.options import DEFAULT
+from ndd.plumbing.options import DEFAULT
 from ndd.results.analysis import Analysis, findings
 from ndd.results.comparison import answer_of
 from ndd.results.fit import Fit, fit_of, search_behind

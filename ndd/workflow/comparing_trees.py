@@ -30,7 +30,7 @@ from ndd.inference.refitting.cross_validation import (
 from ndd.model.fitted import FittedModel
 from ndd.model.logistic_normal import LogisticNormal
 from ndd.numerics.arrays import Floats, Ints
-from ndd.options import DEFAULT
+from ndd.plumbing.options import DEFAULT
 from ndd.results.tree_comparison import TreeComparison
 from ndd.samples.given import given_tree
 from ndd.samples.sample import Sample

@@ -31,7 +31,7 @@ from ndd.model.design import Design, as_labels, cells_of
 from ndd.model.fitted import FittedModel
 from ndd.model.formula import Formula
 from ndd.model.terms import Terms
-from ndd.options import DEFAULT
+from ndd.plumbing.options import DEFAULT
 from ndd.results.changes import Changes
 from ndd.results.effects import Effects
 from ndd.samples.sample import Sample

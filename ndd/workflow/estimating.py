@@ -10,7 +10,7 @@ from ndd.hooks.duties import STANDARD_ERRORS, serves
 from ndd.hooks.protocols import EstimationMethod
 from ndd.hooks.registry import describe
 from ndd.model.fitted import Estimation, FittedModel
-from ndd.options import DEFAULT
+from ndd.plumbing.options import DEFAULT
 from ndd.samples.sample import Sample
 
 

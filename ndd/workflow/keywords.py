@@ -1,6 +1,6 @@
 """The keywords that the public functions hand on to a `Workflow`.
 
-Their types are here, where editors find them. Their defaults and help are in `ndd.options`.
+Their types are here, where editors find them. Their defaults and help are in `ndd.plumbing.options`.
 """
 
 import inspect
@@ -8,7 +8,6 @@ from collections.abc import Callable
 from functools import wraps
 from typing import ParamSpec, TypedDict, TypeVar, get_args, get_type_hints
 
-from ndd.docstrings import documented
 from ndd.hooks.protocols import (
     Approximator,
     Criterion,
@@ -20,8 +19,9 @@ from ndd.hooks.protocols import (
     Search,
     ZeroPolicy,
 )
-from ndd.options import OPTIONS
-from ndd.parallel import RandomState
+from ndd.plumbing.docstrings import documented
+from ndd.plumbing.options import OPTIONS
+from ndd.plumbing.parallel import RandomState
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")

@@ -10,7 +10,7 @@ from ndd.families.shares.family import Shares
 from ndd.hooks import protocols
 from ndd.hooks.registry import Registry, describe
 from ndd.inference.resampling import Resampler
-from ndd.parallel import RandomState, Runner, seed_from
+from ndd.plumbing.parallel import RandomState, Runner, seed_from
 from ndd.tree.nodes import Tree
 from ndd.workflow.tree_search import TreeSearch
 

@@ -8,9 +8,7 @@ from typing import Any, cast
 import attrs
 import pandas as pd
 
-from ndd.docstrings import documented
 from ndd.errors import OptionError
-from ndd.files import PathLike
 from ndd.hooks import specs
 from ndd.hooks.duties import ON_REQUEST
 from ndd.hooks.protocols import (
@@ -29,8 +27,10 @@ from ndd.hooks.registry import Registry, describe, installed
 from ndd.inference.confidence import Confidence
 from ndd.model.distribution import NestedDirichlet, marginal_of
 from ndd.numerics.marginal import Marginal
-from ndd.options import DEFAULT
-from ndd.parallel import RandomState, Runner, seed_from
+from ndd.plumbing.docstrings import documented
+from ndd.plumbing.files import PathLike
+from ndd.plumbing.options import DEFAULT
+from ndd.plumbing.parallel import RandomState, Runner, seed_from
 from ndd.results.analysis import Analysis
 from ndd.results.comparison import Comparison
 from ndd.results.diagnosis import Diagnosis

@@ -13,7 +13,7 @@ from ndd.inference.design.unnamed_clusters import cluster_warning
 from ndd.model.design import Design, cells_of
 from ndd.model.formula import Formula
 from ndd.model.terms import Terms, linear_design, name_only_groups
-from ndd.options import DEFAULT
+from ndd.plumbing.options import DEFAULT
 from ndd.samples.composing import Rules, compose
 from ndd.samples.given import given_tree
 from ndd.samples.sample import Sample

@@ -16,8 +16,8 @@ from ndd.hooks.duties import optional_method
 from ndd.hooks.registry import describe
 from ndd.inference.design.intraclass_correlation import design_effect
 from ndd.model.design import Design
-from ndd.options import DEFAULT
-from ndd.progress import Advance
+from ndd.plumbing.options import DEFAULT
+from ndd.plumbing.progress import Advance
 from ndd.results.search import Ranking, SearchResult
 from ndd.samples.sample import Sample
 from ndd.samples.zeros import ZeroTreatment

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
-from ndd.files import PathLike
 from ndd.hooks.protocols import Approximator, Diagnostic
 from ndd.numerics.marginal import Marginal
-from ndd.options import DEFAULT
+from ndd.plumbing.files import PathLike
+from ndd.plumbing.options import DEFAULT
 from ndd.results.analysis import Analysis
 from ndd.results.comparison import Comparison
 from ndd.results.diagnosis import Diagnosis

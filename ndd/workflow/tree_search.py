@@ -9,8 +9,8 @@ from ndd.errors import FitError, PluginError
 from ndd.hooks import protocols
 from ndd.hooks.duties import optional_method, serves
 from ndd.hooks.registry import describe
-from ndd.portable import Portable
-from ndd.progress import Advance, unwatched
+from ndd.plumbing.portable import Portable
+from ndd.plumbing.progress import Advance, unwatched
 from ndd.results.search import Ranking
 from ndd.searching.row_scorer import RowScorer
 from ndd.searching.scorer import NodeScorer, Scorer

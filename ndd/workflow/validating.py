@@ -24,7 +24,7 @@ from ndd.model.distribution import NestedDirichlet
 from ndd.numerics.arrays import Floats
 from ndd.numerics.beta_product import BetaProduct, points_at, points_near_the_mean
 from ndd.numerics.marginal import Marginal, density_of, normal_score, tails_of
-from ndd.parallel import Runner
+from ndd.plumbing.parallel import Runner
 from ndd.results.validation import ERRORS, FAILED, REACHES, Validation, place
 from ndd.tables.names import split_names
 

@@ -8,7 +8,7 @@ import ndd
 from ndd.families.counts.family import Counts
 from ndd.model.design import Design
 from ndd.model.fitted import FittedModel
-from ndd.progress import unwatched
+from ndd.plumbing.progress import unwatched
 from ndd.searching.choosing import replicate_scorers, scorers
 from ndd.searching.dirichlet_scorer import DirichletScorer
 from ndd.searching.regression_scorer import RegressionScorer

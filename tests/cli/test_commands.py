@@ -213,7 +213,7 @@ def test_heavy_libraries_load_only_when_needed(arguments, unwanted):
 
 
 def test_long_work_shows_progress_on_standard_error(cli, monkeypatch):
-    monkeypatch.setattr("ndd.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr("ndd.plumbing.progress._QUIET_SECONDS", 0)
     result = cli("search", "--example", "maze", "--support", 4, "--json")
     assert "Clade support: 25%" in result.stderr
     assert json.loads(result.stdout)["replicates"] == 4

@@ -43,7 +43,7 @@ def abandoned_pipe():
 
 
 def test_a_reader_that_leaves_costs_no_file(run, monkeypatch):
-    monkeypatch.setattr("ndd.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr("ndd.plumbing.progress._QUIET_SECONDS", 0)
     arguments = "analyze data.csv --support 3 --diagnostic moments --report r.html --output f.json"
     assert run(arguments, stdout=abandoned_pipe(), stderr=abandoned_pipe()) == 0
     assert Path("r.html").read_text().rstrip().endswith("</html>")

@@ -7,7 +7,7 @@ import pytest
 import ndd
 from ndd.inference.resampling import Resampler
 from ndd.inference.tests.group_test import PValue
-from ndd.parallel import Runner
+from ndd.plumbing.parallel import Runner
 from ndd.searching.count_scorer import CountScorer
 
 MODEL = ndd.NestedDirichlet("(A:9,B:5):4,(C:2,D:10):8")

@@ -11,7 +11,7 @@ from ndd.families.shares.density import node_logliks
 from ndd.families.shares.dirichlet import divergence
 from ndd.families.shares.family import Shares
 from ndd.numerics.arrays import Floats, chunks
-from ndd.progress import Advance
+from ndd.plumbing.progress import Advance
 from ndd.tree.layout import Layout
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ndd.errors import FitError, PluginError, listing
 from ndd.families.shares.dirichlet import Curvature, has_maximum, starting_alpha
 from ndd.numerics.arrays import Floats, chunks, keep_rows
-from ndd.portable import Portable
+from ndd.plumbing.portable import Portable
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import clade_name
 

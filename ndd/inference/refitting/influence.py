@@ -18,7 +18,7 @@ from ndd.model.estimating_equations import flat_layout
 from ndd.model.fitted import FittedModel
 from ndd.model.maximizing import maximize
 from ndd.numerics.arrays import Flags, Floats, Ints, chunks, sums_by
-from ndd.progress import Advance
+from ndd.plumbing.progress import Advance
 
 _REFITTED_CELLS = 600_000
 """How many positive branches all the refits of one data set may hold together."""

@@ -9,7 +9,7 @@ from ndd.errors import NotApplicableError
 from ndd.inference.refitting.influence import displacements
 from ndd.model.fitted import GIVEN, FittedModel
 from ndd.numerics.arrays import Floats
-from ndd.parallel import Runner
+from ndd.plumbing.parallel import Runner
 
 
 @attrs.frozen(eq=False, slots=False)

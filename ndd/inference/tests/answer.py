@@ -8,7 +8,7 @@ import attrs
 from ndd.inference.confidence import rejects
 from ndd.inference.tests.group_test import Hypothesis, PValue
 from ndd.inference.tests.hypothesis import ModelHypothesis
-from ndd.options import DEFAULT
+from ndd.plumbing.options import DEFAULT
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -15,7 +15,7 @@ from pathlib import PurePath, PurePosixPath
 import numpy as np
 
 from ndd.errors import DataError, listing
-from ndd.files import MAX_FILE_BYTES
+from ndd.plumbing.files import MAX_FILE_BYTES
 from ndd.tables.limits import check_size
 from ndd.tables.text.dialect import find_separator
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import attrs
 
 from ndd.errors import DataError, OptionError
-from ndd.files import is_file, read_bytes
+from ndd.plumbing.files import is_file, read_bytes
 from ndd.tables.file_options import FileOptions
 from ndd.tables.formats import (
     anndata,

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ndd.errors import LOG, NddError, held_warnings, warn
-from ndd.portable import packed
+from ndd.plumbing.portable import packed
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from ndd.errors import OptionError, whole_number
-from ndd.progress import Advance, meter, unwatched
+from ndd.plumbing.progress import Advance, meter, unwatched
 
 RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 Task = TypeVar("Task")
@@ -47,7 +47,7 @@ class Runner:
         """`work` on each task, in order. Tasks carry their own seeds, so workers do not matter."""
         results: Iterator[Result] = map(work, tasks)
         if self.n_jobs != 1 and len(tasks) > 1:
-            from ndd.workers import on_workers
+            from ndd.plumbing.workers import on_workers
 
             results = on_workers(work, tasks, self.n_jobs)
         with self.meter(label, len(tasks)) as advance:

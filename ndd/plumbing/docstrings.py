@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from ndd.options import OPTIONS, Option
+from ndd.plumbing.options import OPTIONS, Option
 
 Documented = TypeVar("Documented", bound=Callable[..., Any])
 

@@ -1,0 +1,1 @@
+"""What every job needs and none is about: text, files, options, progress and workers."""
