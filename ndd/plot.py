@@ -13,7 +13,7 @@ from ndd.hooks.protocols import Approximator
 from ndd.model.distribution import NestedDirichlet
 from ndd.plumbing.docstrings import documented
 from ndd.plumbing.options import DEFAULT
-from ndd.report import change_figures, effect_figure, fit_figures, result_figures
+from ndd.report import change_figures, fit_figures, means_figure, result_figures
 from ndd.report.marginal_figure import draw_marginals
 from ndd.report.overview_figures import draw_heat_map, draw_volcano
 from ndd.report.share_figure import draw_shares
@@ -188,11 +188,11 @@ def means(
     if not (variables := [find_column(name, known, "over names", OptionError) for name in names]):
         raise OptionError("The mean's formula has no factor or covariate to draw it over.")
     shown = (
-        effect_figure.most_affected(regression)
+        means_figure.most_affected(regression)
         if parts is None
         else _chosen(parts, pd.Series(0.0, list(regression.parts)))
     )
-    return effect_figure.draw_means(regression, variables, shown, fig)
+    return means_figure.draw_means(regression, variables, shown, fig)
 
 
 @documented

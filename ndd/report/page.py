@@ -24,7 +24,7 @@ from ndd.report.change_figures import (
     draw_branches,
     draw_forest,
 )
-from ndd.report.effect_figure import draw_means, most_affected
+from ndd.report.means_figure import draw_means, most_affected
 from ndd.report.overview_figures import draw_heat_map, draw_volcano
 from ndd.report.result_figures import draw_groups
 from ndd.report.share_figure import draw_shares
