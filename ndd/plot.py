@@ -13,7 +13,7 @@ from ndd.hooks.protocols import Approximator
 from ndd.model.distribution import NestedDirichlet
 from ndd.plumbing.docstrings import documented
 from ndd.plumbing.options import DEFAULT
-from ndd.report import change_figures, fit_figures, means_figure, result_figures
+from ndd.report import effect_figures, fit_figures, means_figure, result_figures
 from ndd.report.marginal_figure import draw_marginals
 from ndd.report.overview_figures import draw_heat_map, draw_volcano
 from ndd.report.share_figure import draw_shares
@@ -53,7 +53,7 @@ __all__ = [
 
 _Source = TypeVar("_Source")
 _OF_EFFECTS = {
-    "forest": change_figures.draw_forest,
+    "forest": effect_figures.draw_forest,
     "shares": draw_shares,
     "volcano": draw_volcano,
     "heatmap": draw_heat_map,
@@ -87,8 +87,8 @@ def tree(
     matplotlib.axes.Axes
     """
     if isinstance(source, Effects):
-        [rows] = change_figures.chosen_contrasts(source.branches, source.fdr, contrast, 1)
-        return change_figures.draw_branches(source, rows, ax)
+        [rows] = effect_figures.chosen_contrasts(source.branches, source.fdr, contrast, 1)
+        return effect_figures.draw_branches(source, rows, ax)
     if contrast is not None:
         raise OptionError("contrast goes with the result of ndd.effects.")
     if isinstance(source, SearchResult):

@@ -6,7 +6,7 @@ from matplotlib.colors import CenteredNorm, LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from ndd.report import style
-from ndd.report.change_figures import (
+from ndd.report.effect_figures import (
     as_fold_axis,
     caption,
     change_legend,

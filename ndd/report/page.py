@@ -17,7 +17,7 @@ from matplotlib.text import Text
 from ndd.errors import printable, warn
 from ndd.plumbing.display import Block, Heading, Verbatim, as_html, shortened
 from ndd.report import style
-from ndd.report.change_figures import (
+from ndd.report.effect_figures import (
     MOST_PANELS,
     MOST_PARTS,
     chosen_contrasts,

@@ -14,7 +14,7 @@ from matplotlib.ticker import StrMethodFormatter
 from ndd.inference.design.contrasts import Factor
 from ndd.numerics.arrays import Floats
 from ndd.report import style
-from ndd.report.change_figures import chosen_contrasts
+from ndd.report.effect_figures import chosen_contrasts
 from ndd.report.style import AS_TYPED, INK, PALE
 from ndd.results.effects import Effects, discoveries
 from ndd.samples.sample import closed
