@@ -22,10 +22,10 @@ from ndd.results.search import Ranking, SearchResult
 from ndd.samples.sample import Sample
 from ndd.samples.zeros import ZeroTreatment
 from ndd.searching.cached_scorer import with_cache
-from ndd.searching.choosing import as_searched, scorers
 from ndd.searching.clade_masks import nodes_of, parts_of
 from ndd.searching.clade_probabilities import CladePosterior
 from ndd.searching.scorer import Scorer, sums_of
+from ndd.searching.scorer_choice import as_searched, scorers
 from ndd.searching.user_scorer import UserScorer
 from ndd.tree.editing import opened
 from ndd.tree.marked import marked

@@ -12,7 +12,7 @@ from ndd.inference.resampling import bootstrap_rows
 from ndd.model.design import Design
 from ndd.results.search import SearchResult
 from ndd.samples.sample import Sample
-from ndd.searching.choosing import as_searched
+from ndd.searching.scorer_choice import as_searched
 from ndd.tree.nodes import Tree
 from ndd.workflow.methods import Methods
 from ndd.workflow.searching import resampled_tree

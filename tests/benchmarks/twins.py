@@ -9,9 +9,9 @@ from ndd.families.counts.family import Counts
 from ndd.model.design import Design
 from ndd.model.fitted import FittedModel
 from ndd.plumbing.progress import unwatched
-from ndd.searching.choosing import replicate_scorers, scorers
 from ndd.searching.dirichlet_scorer import DirichletScorer
 from ndd.searching.regression_scorer import RegressionScorer
+from ndd.searching.scorer_choice import replicate_scorers, scorers
 from ndd.workflow.orchestrator import methods_of
 from ndd.workflow.preparing import prepare
 from tests.benchmarks.measuring import header

@@ -20,8 +20,8 @@ from ndd.model.design import Design
 from ndd.model.estimating_equations import flat_layout
 from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Floats, Ints
-from ndd.searching.choosing import scorers
 from ndd.searching.scorer import Scorer
+from ndd.searching.scorer_choice import scorers
 from ndd.searching.tabulated_scorer import MAX_TABULATED_PARTS
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree

@@ -19,8 +19,8 @@ from ndd.inference.resampling import permutations
 from ndd.model.fitted import FittedModel
 from ndd.model.maximizing import maximize
 from ndd.numerics.arrays import Floats, Ints
-from ndd.searching.choosing import replicate_scorers
 from ndd.searching.scorer import Scorer
+from ndd.searching.scorer_choice import replicate_scorers
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree
 
