@@ -12,7 +12,7 @@ import attrs
 from ndd.errors import LOG, OptionError, TreeError
 from ndd.plumbing.files import is_file, read_bytes
 from ndd.results.fit import Fit, from_saved
-from ndd.samples.given import LINEAGE, PHYLOGENY
+from ndd.samples.given_tree import LINEAGE, PHYLOGENY
 from ndd.tables.formats.containers import unpacked
 from ndd.tables.options import READING
 from ndd.tables.reading import Reader

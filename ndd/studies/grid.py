@@ -9,7 +9,7 @@ import attrs
 from ndd.errors import OptionError, TreeError
 from ndd.hooks.registry import Registry, describe
 from ndd.results.study import GRID
-from ndd.samples.given import LINEAGE, PHYLOGENY
+from ndd.samples.given_tree import LINEAGE, PHYLOGENY
 from ndd.studies.entries import check_keys
 from ndd.tree.nodes import Tree
 from ndd.tree.parser import as_tree

@@ -32,7 +32,7 @@ from ndd.model.logistic_normal import LogisticNormal
 from ndd.numerics.arrays import Floats, Ints
 from ndd.plumbing.options import DEFAULT
 from ndd.results.tree_comparison import TreeComparison
-from ndd.samples.given import given_tree
+from ndd.samples.given_tree import given_tree
 from ndd.samples.sample import Sample
 from ndd.tables.reading import Data, as_table
 from ndd.tree.editing import opened

@@ -15,7 +15,7 @@ from ndd.model.formula import Formula
 from ndd.model.terms import Terms, linear_design, name_only_groups
 from ndd.plumbing.options import DEFAULT
 from ndd.samples.composing import Rules, compose
-from ndd.samples.given import given_tree
+from ndd.samples.given_tree import given_tree
 from ndd.samples.sample import Sample
 from ndd.samples.weights import Weights, split_off, weighted
 from ndd.tables.names import find_column
