@@ -19,10 +19,10 @@ from ndd.samples.sample import Sample, closed
 from ndd.samples.zeros import replaced_cells
 from ndd.searching.scorer import Scorer
 from ndd.tree.nodes import Tree, is_partial
+from ndd.workflow.bootstrap_support import with_support
 from ndd.workflow.methods import Methods
 from ndd.workflow.preparing import Problem
 from ndd.workflow.searching import provisional_tree, search, searching_within
-from ndd.workflow.support import with_support
 
 
 class Solution(NamedTuple):
