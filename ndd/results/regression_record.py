@@ -9,7 +9,7 @@ import pandas as pd
 from ndd.families.family import Approximate
 from ndd.inference.confidence import Confidence
 from ndd.inference.design.intraclass_correlation import correlation_table
-from ndd.inference.intervals.coefficients import Coefficients, Estimates
+from ndd.inference.intervals.coefficients import Coefficients, WaldTests
 from ndd.inference.predictions import Predictions
 from ndd.inference.tests.term_tests import TermTests
 from ndd.model.predictors import LinearPredictors
@@ -36,7 +36,7 @@ class Outline(NamedTuple):
 
 class SavedRegression(NamedTuple):
     outline: Outline
-    estimates: Estimates
+    estimates: WaldTests
     covariance_factors: list[Floats]
     predictions: Predictions
     subjects: pd.DataFrame | None
@@ -74,7 +74,7 @@ class FittedRegression:
         )
 
     @cached_property
-    def estimates(self) -> Estimates:
+    def estimates(self) -> WaldTests:
         return self.coefficients.estimates(Confidence(DEFAULT["level"]))
 
     @property

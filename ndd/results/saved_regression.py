@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ndd.inference.intervals.coefficients import Estimates
+from ndd.inference.intervals.coefficients import WaldTests
 from ndd.inference.intervals.delta_method import ModelMeans
 from ndd.inference.intervals.means import MeanEstimate
 from ndd.inference.intervals.sandwich import SandwichMeans
@@ -73,7 +73,7 @@ def decode(document: Any) -> tuple[str, SavedRegression]:
         field(document, "imputed", bool),
         field(document, "by_subject", bool),
     )
-    *numbers, unbounded = (_array(document["params"][name]) for name in Estimates._fields)
+    *numbers, unbounded = (_array(document["params"][name]) for name in WaldTests._fields)
     subjects = None
     if document["subjects"] is not None:
         index = pd.Index(layout.node_names, name="node")
@@ -82,7 +82,7 @@ def decode(document: Any) -> tuple[str, SavedRegression]:
         )
     saved = SavedRegression(
         outline,
-        Estimates._make([*numbers, unbounded > 0]),
+        WaldTests._make([*numbers, unbounded > 0]),
         [*map(_array, document["covariance_factors"])],
         _predictions(document["predictions"], predictors),
         subjects,

@@ -24,7 +24,7 @@ _FLAT = 1e-4
 to a boundary."""
 
 
-class Estimates(NamedTuple):
+class WaldTests(NamedTuple):
     estimate: Floats
     se: Floats
     pvalue: Floats
@@ -95,14 +95,14 @@ class Coefficients:
         coefficients = [theta[0] for theta in self._by_node(self.model.coefficients)]
         return LinearPredictors(self.model.layout, self.model.design.bases, coefficients)
 
-    def estimates(self, confidence: Confidence) -> Estimates:
+    def estimates(self, confidence: Confidence) -> WaldTests:
         """The coefficients of the formulas' own columns, with their Wald tests and intervals."""
         plain = self._estimates(confidence)
         if self._within is None:
             return plain
         centred, chosen = self._within
         both = zip(centred._estimates(confidence), plain, strict=True)
-        return Estimates(*(np.where(chosen, *pair) for pair in both))
+        return WaldTests(*(np.where(chosen, *pair) for pair in both))
 
     def covariance_factors(self) -> list[Floats]:
         """Matrices F such that the covariance of those coefficients has the diagonal blocks FᵀF."""
@@ -171,7 +171,7 @@ class Coefficients:
         cell = numbered(units * len(design.sizes) + design.cell)
         return Design.linear(cell, centred, design.precision_matrix[design.cell]), within
 
-    def _estimates(self, confidence: Confidence) -> Estimates:
+    def _estimates(self, confidence: Confidence) -> WaldTests:
         (mean, precision), rows = self.model.design.bases, []
         for node, theta in enumerate(self._by_node(self.model.coefficients)):
             logits = (theta.shape[1] - precision.shape[1]) // mean.shape[1]
@@ -190,7 +190,7 @@ class Coefficients:
             lower, upper = confidence.interval(estimate - bias, se * self.widening, self.df)
             pvalue = confidence.pvalue(estimate - bias, se * self.widening, self.df)
             rows.append((np.where(unbounded, far, estimate), se, pvalue, lower, upper, unbounded))
-        return Estimates(*map(np.concatenate, zip(*rows, strict=True)))
+        return WaldTests(*map(np.concatenate, zip(*rows, strict=True)))
 
     @cached_property
     def _jackknifed(self) -> list[Floats]:
