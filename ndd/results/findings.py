@@ -1,12 +1,13 @@
 """What to take from an analysis, in plain words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ndd.errors import counted, listing
+from ndd.errors import counted, in_prose, listing
 from ndd.families.counts.boundaries import limiting_alphas
+from ndd.inference.tests.answer import Answer
 from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Floats
 from ndd.results.diagnosis import Diagnosis
@@ -74,3 +75,29 @@ def check_findings(
         yield Finding("Checks", f"{which} of the fit found nothing amiss.")
     for name, reason in skipped.items():
         yield Finding(name, f"Left out. {reason}")
+
+
+def misfit_advice(model: FittedModel, answers: Sequence[Answer], searched: bool) -> str:
+    """`answers` are those of the tests that ran, of which there may be none."""
+    sound, doubtful = [], ["the alphas", "simulated rows"]
+    remedies = ["a covariate (--mean)", "merging rare parts (--merge)"]
+    if searched:
+        doubtful.insert(0, "the tree")
+    else:
+        remedies.insert(0, "a search for the tree (no --tree)")
+    if answers:
+        if all(answer.model_free for answer in answers):
+            sound.append("the p-values")
+        elif all(answer.hypothesis.residuals.enough for answer in answers):
+            sound.append("the robust test's p-values")
+            doubtful.insert(0, "the likelihood ratio's p-values")
+            remedies.insert(0, "--test robust")
+        else:
+            doubtful.insert(0, "the overall p-values (a group is too small for the robust test)")
+        observed = model.sample.doubt or (model.design.free and answers[0].observes_means)
+        (sound if observed else doubtful).append("the mean shares")
+        sound.append("the changed parts")
+    text = f"Only a description, since they assume the model: {in_prose(doubtful)}."
+    if sound:
+        text = f"Still valid, since they do not assume the model: {in_prose(sound)}. {text}"
+    return f"{text} Try {in_prose(remedies, 'or')}."

@@ -11,8 +11,8 @@ from ndd.inference.confidence import Confidence
 from ndd.plumbing.options import DEFAULT
 from ndd.results.analysis import Analysis, findings
 from ndd.results.comparison import answer_of
+from ndd.results.findings import misfit_advice
 from ndd.results.fit import Fit, fit_of, search_behind
-from ndd.results.misfit import misfit_advice
 from ndd.results.modelled import model_of
 from ndd.results.regression import anova_table, term_answers
 from ndd.results.search import partial_tree_of
