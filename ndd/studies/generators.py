@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import FitError, OptionError
+from ndd.families.shares.rosenblatt import shares_from_scores
 from ndd.model.design import cells_of
 from ndd.model.distribution import NestedDirichlet, parameters
 from ndd.numerics.arrays import SMALLEST, Floats, Ints
 from ndd.samples.sample import closed, numbered
-from ndd.studies.repeated_measures import draw_repeated
 from ndd.tree.layout import Layout
 
 GROUP, SUBJECT = "group", "subject"
@@ -129,3 +129,12 @@ def alpha_by_edge(distribution: NestedDirichlet, layout: Layout) -> Floats:
 
 def unused_name(name: str, taken: list[Hashable]) -> str:
     return f"({name})" if name in taken else name
+
+
+def draw_repeated(
+    layout: Layout, alpha: Floats, subjects: Ints, correlation: float, rng: np.random.Generator
+) -> Floats:
+    """Shares, for alphas by (rows, edges). `correlation` is each score's, within a subject."""
+    shared = rng.standard_normal((subjects.max() + 1, len(layout.broken_off)))[subjects]
+    z = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * rng.standard_normal(shared.shape)
+    return shares_from_scores(layout, alpha, z)

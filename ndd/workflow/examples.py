@@ -7,7 +7,7 @@ import pandas as pd
 
 from ndd.errors import OptionError, listing
 from ndd.model.distribution import NestedDirichlet, parameters
-from ndd.studies.repeated_measures import draw_repeated
+from ndd.studies.generators import draw_repeated
 from ndd.tables.roles import Roles
 
 

@@ -46,7 +46,7 @@ def dosed(rng):
 def repeated(rng):
     """Each row is NDD, and a subject's rows share half the variance of each normal score."""
     from ndd.model.distribution import parameters
-    from ndd.studies.repeated_measures import draw_repeated
+    from ndd.studies.generators import draw_repeated
 
     layout, alpha = parameters(nulls.maze())
     animal = np.arange(14).repeat(4)

@@ -8,7 +8,7 @@ import pandas as pd
 
 import ndd
 from ndd.model.distribution import parameters
-from ndd.studies.repeated_measures import draw_repeated
+from ndd.studies.generators import draw_repeated
 from tests.benchmarks import nulls
 from tests.benchmarks.coverage import covered
 from tests.benchmarks.measuring import SETS, header, percent, row, trials, verdict

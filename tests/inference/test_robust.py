@@ -390,7 +390,7 @@ def test_a_study_simulates_subjects_and_counts():
 
 def test_simulated_subjects_keep_each_rows_distribution():
     from ndd.model.distribution import parameters
-    from ndd.studies.repeated_measures import draw_repeated
+    from ndd.studies.generators import draw_repeated
 
     model = ndd.NestedDirichlet("(D:2,B:0.5,C:3):4,A:2")
     layout, alpha = parameters(model)
