@@ -25,16 +25,16 @@ from ndd.results.changes import changed_first
 from ndd.results.comparison import Comparison, differing_nodes
 from ndd.results.diagnosis import Diagnosis
 from ndd.results.effects import Effects
-from ndd.results.fit import Fit, search_behind
+from ndd.results.fit import Fit
 from ndd.results.modelled import Modelled, model_of
-from ndd.results.regression import Regression, terms_of
+from ndd.results.regression import Regression
 from ndd.results.search import SearchResult
 from ndd.results.study import Study
 from ndd.results.validation import Validation
 from ndd.tables.names import find_column, split_names
 from ndd.tree.nodes import Tree, require_complete
 from ndd.tree.parser import as_tree
-from ndd.workflow.orchestrator import Workflow, methods_of
+from ndd.workflow.orchestrator import Workflow
 from ndd.workflow.preparing import Parts
 
 __all__ = [
@@ -94,10 +94,10 @@ def tree(
     if isinstance(source, SearchResult):
         return draw_tree(*marks_of(source.tree, support or source), ax)
     if isinstance(source, Fit):
-        return draw_tree(*marks_of(source.distribution, support or search_behind(source)), ax)
+        return draw_tree(*marks_of(source.distribution, support or source._found), ax)
     if isinstance(source, Comparison):
         shape, marks = marks_of(
-            model_of(source), support or search_behind(next(iter(source.fits.values())))
+            model_of(source), support or next(iter(source.fits.values()))._found
         )
         return draw_tree(shape, marks._replace(differing=differing_nodes(source)), ax)
     if isinstance(source, Modelled):
@@ -152,7 +152,7 @@ def marginals(
     -------
     matplotlib.figure.Figure
     """
-    model, chosen = model_of(fit), methods_of(Workflow(approximator=approximator)).approximator
+    model, chosen = model_of(fit), Workflow(approximator=approximator)._methods.approximator
     names = model.layout.parts
     changed = changed_first(fit, [])[:MAX_PANELS] if len(names) > MAX_PANELS else []
     priority = model.sample.shares.mean(axis=0) + np.isin(names, changed)
@@ -183,7 +183,7 @@ def means(
     -------
     matplotlib.figure.Figure
     """
-    known = terms_of(_expected(Regression, regression))[0].formula.columns
+    known = _expected(Regression, regression)._terms[0].formula.columns
     names = known if over is None else split_names(over, known)
     if not (variables := [find_column(name, known, "over names", OptionError) for name in names]):
         raise OptionError("The mean's formula has no factor or covariate to draw it over.")

@@ -13,14 +13,13 @@ from ndd.cli.job import TABLE_ENDINGS, Job
 from ndd.errors import LOG, OptionError, number_between, printable, warn, whole_number
 from ndd.families.counts.kernel import kernel_name
 from ndd.numerics.arrays import SMALLEST
-from ndd.plumbing.display import Block, Heading, as_text, blocks_of, shortened
+from ndd.plumbing.display import Block, Heading, as_text, shortened
 from ndd.plumbing.files import is_file
 from ndd.plumbing.parallel import seed_from
 from ndd.results.anova import anova_blocks, anova_in_words, clear_terms
 from ndd.results.changes import changes_of
 from ndd.results.diagnosis import brief_blocks, labelled_table
 from ndd.results.modelled import model_of
-from ndd.results.regression import terms_of
 from ndd.results.saved import records
 from ndd.studies.design import tables_named_in
 from ndd.tables.names import split_names
@@ -142,7 +141,7 @@ def regress(job: Job) -> None:
         named = ndd.Diagnosis(result.residuals(), "", row_names=model_of(result).sample.places.name)
         job.write_table(job["residuals"], labelled_table(named))
     job.write_figure(lambda figure: ndd.plot.means(result, fig=figure))
-    blocks = list(blocks_of(result))
+    blocks = list(result._blocks())
     if not anova.empty:
         changes = changes_of(result)
         disagreements = changes.disagreements(clear_terms(anova)) if changes else ()
@@ -167,7 +166,7 @@ def _predictions(job: Job, result: ndd.Regression) -> pd.DataFrame:
     reader = Reader(header=1, decimal=job["decimal"], encoding=job["encoding"])
     rows = reader.read(job["predict"]).frame.reset_index(drop=True)
     intervals = result.predict_intervals(rows, level=job["level"])
-    covariates = rows.loc[intervals.index, list(terms_of(result)[0].formula.columns)]
+    covariates = rows.loc[intervals.index, list(result._terms[0].formula.columns)]
     covariates.columns = [
         f"{name} (given)" if name in intervals else name for name in covariates.columns
     ]

@@ -50,10 +50,6 @@ class Result:
         return as_html(self._blocks())
 
 
-def blocks_of(result: Result) -> Iterator[Block]:
-    return result._blocks()
-
-
 def shortened(text: object, width: int = 160) -> str:
     return str(text) if len(str(text)) <= width else str(text)[: width - 1] + "…"
 

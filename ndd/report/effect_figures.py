@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
 from ndd.errors import OptionError, counted, listing
 from ndd.report import style
 from ndd.report.style import AS_TYPED, BLUE, GREY, INK, PALE, VERMILION
-from ndd.results.effects import Effects, discoveries, for_reading, layout_of, scope_of
+from ndd.results.effects import Effects, discoveries, for_reading, scope_of
 from ndd.results.fold_changes import contrast_title, move_in_words
 
 MOST_PARTS, MOST_PANELS, _ALL_PARTS = 25, 6, 16
@@ -210,7 +210,7 @@ def draw_branches(effects: Effects, rows: pd.DataFrame, ax: Axes | None) -> Axes
 
 def _twigs(effects: Effects, rows: pd.DataFrame) -> list[_Twig]:
     """The lines to draw, parents first."""
-    layout, parts = layout_of(effects), len(layout_of(effects).parts)
+    layout, parts = effects._tests.layout, len(effects._tests.layout.parts)
     kept = set(range(len(rows)))
     if parts > _WHOLE_TREE:
         changed = discoveries(rows, effects.fdr).index[:_MOST_EDGES]

@@ -15,7 +15,7 @@ from ndd.report import style
 from ndd.report.style import AS_TYPED
 from ndd.results.changes import changed_first
 from ndd.results.modelled import model_of
-from ndd.results.regression import Regression, terms_of
+from ndd.results.regression import Regression
 
 _MOST_PARTS = 6
 _MOST_SERIES, _MOST_LEVELS, _MOST_POINTS = 4, 12, 600
@@ -27,7 +27,7 @@ def draw_means(
     """A block of panels for each variable, a panel for each part, and a colour for each level of
     one other factor. The remaining variables are held at a typical value.
     """
-    covariates = terms_of(regression)[0].covariates
+    covariates = regression._terms[0].covariates
     columns = 2 if len(parts) == 4 else min(3, len(parts))
     rows = math.ceil(len(parts) / columns)
     figure = style.figure_for(fig, style.WIDTH, len(variables) * (1.75 * rows + 0.85))

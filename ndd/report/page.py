@@ -40,12 +40,10 @@ from ndd.results.effects import (
     design_blocks,
     discoveries,
     effect_blocks,
-    paragraphs_of,
-    sample_of,
 )
 from ndd.results.findings import Finding, data_in_words
 from ndd.results.modelled import model_of
-from ndd.results.regression import design_of, regression_blocks, terms_of
+from ndd.results.regression import regression_blocks
 from ndd.results.search import search_blocks
 from ndd.samples.sample import Sample
 
@@ -72,7 +70,7 @@ def render_page(analysis: Analysis) -> str:
 
 
 def render_effects(effects: Effects, settings: Mapping[str, object]) -> str:
-    sample = sample_of(effects)
+    sample = effects._tests.sample
     remarks = [*sample.notes, *design_blocks(effects)]
     notes = [_Section("Data", _html(remarks))] if remarks else []
     sections = [*_effect_sections(effects), *notes, _settings(sample.parts, settings)]
@@ -105,7 +103,7 @@ def _page(
 
 def _changed_parts(effects: Effects, finding: str) -> _Section:
     """The answer and its figure come first, so that they fit one screen."""
-    answer = paragraphs_of(effects)[0]
+    answer = effects._paragraphs[0]
     remarks = filter(None, [finding.removeprefix(answer).strip()])
     first, *others = _suited_figures(effects)
     rest = _html(remarks) + Markup().join(others) + _html(effect_blocks(effects, 20))
@@ -152,9 +150,13 @@ def _sections(analysis: Analysis) -> Iterator[_Section]:
         parts = most_affected(regression)
         figures = [
             _figure(f"Fitted means over {name}", partial(draw_means, regression, [name], parts))
-            for name in terms_of(regression)[0].formula.columns
+            for name in regression._terms[0].formula.columns
         ]
-        blocks = [*design_of(regression), Heading("Coefficients"), *regression_blocks(regression)]
+        blocks = [
+            *regression._with_rows.tests.design_in_words(),
+            Heading("Coefficients"),
+            *regression_blocks(regression),
+        ]
         yield _Section(
             "Terms", _html(anova_blocks(analysis.anova)) + Markup().join(figures) + _html(blocks)
         )

@@ -16,7 +16,6 @@ from ndd.results.comparison import (
     comparison_blocks,
     means_caption,
     means_in_brief,
-    overall_finding,
     parts_finding,
 )
 from ndd.results.diagnosis import Diagnosis, brief_blocks
@@ -25,7 +24,7 @@ from ndd.results.findings import Finding, check_findings, data_in_words, tree_fi
 from ndd.results.fit import MOST_EDGES, TREE_KEY, Fit, estimate_blocks
 from ndd.results.modelled import COMPLETED, Modelled, model_of
 from ndd.results.parameters import boundaries_in_words
-from ndd.results.regression import Regression, design_of, regression_blocks
+from ndd.results.regression import Regression, regression_blocks
 from ndd.results.search import SearchResult, probabilities, remarks, search_blocks
 from ndd.tree.drawing import draw
 from ndd.tree.nodes import Tree
@@ -139,7 +138,7 @@ class Analysis(Result, Modelled):
         if self.regression and self.anova is not None:
             yield Heading("Regression")
             yield from anova_blocks(self.anova)
-            yield from design_of(self.regression)
+            yield from self.regression._with_rows.tests.design_in_words()
             yield from regression_blocks(self.regression, most=40)
         yield Heading("Tree")
         yield Verbatim(shortened(self.tree, 280))
@@ -170,7 +169,7 @@ def findings(analysis: Analysis) -> Iterator[Finding]:
     """The answers first, and then every reason for care."""
     fit, model = analysis.fit, model_of(analysis)
     if analysis.comparison:
-        yield Finding("Groups", overall_finding(analysis.comparison))
+        yield Finding("Groups", analysis.comparison._overall)
         yield Finding(CHANGED_PARTS, parts_finding(analysis.comparison))
     if analysis.anova is not None and len(analysis.anova):
         yield Finding("Terms", anova_in_words(analysis.anova))

@@ -12,14 +12,13 @@ from ndd.errors import in_prose, listing
 from ndd.inference.confidence import Confidence, rejects
 from ndd.inference.design.account import design_in_words
 from ndd.inference.design.intraclass_correlation import correlation_table
-from ndd.inference.tests.answer import Answer
 from ndd.inference.tests.group_test import PValue
 from ndd.inference.tests.post_hoc import PostHoc
 from ndd.model.fitted import FittedModel
 from ndd.plumbing.display import Block, Heading, Result, format_own_p, format_p, shortened
 from ndd.results.bounds import share_with_interval, with_missing_bounds
 from ndd.results.changes import Changes, changed_first
-from ndd.results.fit import Fit, search_behind
+from ndd.results.fit import Fit
 from ndd.results.modelled import Modelled
 from ndd.results.search import describe_search, scope_in_words
 from ndd.results.subjects import subject_blocks
@@ -133,7 +132,7 @@ class Comparison(Result, Modelled):
     @property
     def finding(self) -> str:
         """The test's conclusion and the changed parts, in words."""
-        return f"{overall_finding(self)} {parts_finding(self)}".strip()
+        return f"{self._overall} {parts_finding(self)}".strip()
 
     @property
     def _overall(self) -> str:
@@ -229,14 +228,6 @@ class Comparison(Result, Modelled):
         yield from comparison_blocks(self, precise=True, most=_MOST_ROWS)
 
 
-def answer_of(result: Comparison) -> Answer:
-    return result._post_hoc.answer
-
-
-def overall_finding(result: Comparison) -> str:
-    return result._overall
-
-
 def parts_finding(result: Comparison) -> str:
     """Which parts changed. There are none to name against a stated mean."""
     if not result._changes:
@@ -267,7 +258,7 @@ def comparison_blocks(
     text += f"under the tree {shortened(result.tree, 100)}."
     if precise and result.search and result.criterion:
         text += " " + describe_search(result.search, result.criterion, result.proven)
-        text += scope_in_words(search_behind(next(iter(result.fits.values()))))
+        text += scope_in_words(next(iter(result.fits.values()))._found)
     yield text
     yield from design_in_words([result._post_hoc.answer.hypothesis.account])
     failures = f", of which {result.failed} failed" * bool(result.failed)

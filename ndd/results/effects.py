@@ -13,8 +13,6 @@ from ndd.inference.effects.effect_tests import EffectTests
 from ndd.inference.effects.tabulation import TOO_RARE
 from ndd.plumbing.display import Block, Heading, Result
 from ndd.results.fold_changes import MOST_NAMED, in_round_steps, moves_by_contrast, readable_table
-from ndd.samples.sample import Sample
-from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree
 
 _MOST_ROWS = 25
@@ -172,19 +170,6 @@ class Effects(Result):
         yield from branch_blocks(self, _MOST_ROWS)
 
 
-def sample_of(effects: Effects) -> Sample:
-    return effects._tests.sample
-
-
-def paragraphs_of(effects: Effects) -> list[str]:
-    """The finding in two pieces: the answer, and any remarks on it."""
-    return effects._paragraphs
-
-
-def layout_of(effects: Effects) -> Layout:
-    return effects._tests.layout
-
-
 def scope_of(effects: Effects) -> str:
     """What the fold changes are of, or what they are measured against, in words."""
     if (reference := effects._tests.reference) is not None:
@@ -229,7 +214,7 @@ def design_blocks(effects: Effects) -> list[str]:
 
 def branch_blocks(effects: Effects, most: int) -> Iterator[Block]:
     """On a flat tree, the branches would only repeat the parts."""
-    if len(layout_of(effects).nodes) == 1:
+    if len(effects._tests.layout.nodes) == 1:
         return
     yield Heading("Branches of the tree")
     if len(found := discoveries(effects.branches, effects.fdr)):

@@ -257,15 +257,6 @@ def fit_of(model: FittedModel, found: SearchResult | None = None) -> Fit:
     )
 
 
-def search_behind(fit: Fit) -> SearchResult | None:
-    return fit._found
-
-
-def has_rows(fit: Fit) -> bool:
-    """A fit that was loaded has none."""
-    return fit._model is not None
-
-
 def holding(fit: Fit, model: FittedModel) -> Fit:
     """The same fit, beside other rows than its own."""
     return attrs.evolve(fit, model=model, table=None if fit._plain else fit._params)

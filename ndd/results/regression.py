@@ -205,7 +205,7 @@ class Regression(Scored, Modelled):
         write_atomically(path, text + "\n", self._fitted().sample.paths if fitted else ())
 
     def __repr__(self) -> str:
-        formulas = "mean ~ {}, precision ~ {}".format(*(t.formula.text for t in terms_of(self)))
+        formulas = "mean ~ {}, precision ~ {}".format(*(t.formula.text for t in self._terms))
         return f"<Regression {shortened(self.tree)}, {formulas}, loglik={self.loglik:.6f}>"
 
     @property
@@ -215,7 +215,7 @@ class Regression(Scored, Modelled):
     @property
     def _names(self) -> pd.DataFrame:
         """The columns that name each coefficient."""
-        (mean, precision), rows = terms_of(self), []
+        (mean, precision), rows = self._terms, []
         for node, name in zip(self._layout.nodes, self._layout.node_names, strict=True):
             first, *others = map(clade_name, node.children)
             rows += [(name, "mean", child, first, term) for child in others for term in mean.names]
@@ -240,6 +240,11 @@ class Regression(Scored, Modelled):
         seed = own if random_state is None else seed_from(random_state)
         return Resampler(seed, Runner(n_jobs, progress))
 
+    @property
+    def _terms(self) -> tuple[Terms, Terms]:
+        """Those of the mean, and of the precision."""
+        return self._source.outline.terms
+
     def _fitted(self) -> FittedModel:
         return self._with_rows.coefficients.model
 
@@ -252,17 +257,9 @@ class Regression(Scored, Modelled):
 
     def _matrix(self, rows: NewRows | None) -> tuple["pd.Index[Any]", Floats]:
         if rows is None:
-            return self._fitted().sample.index, terms_of(self)[0].matrix
+            return self._fitted().sample.index, self._terms[0].matrix
         frame = as_frame(rows)
-        return frame.index, terms_of(self)[0].on(frame)
-
-
-def terms_of(result: Regression) -> tuple[Terms, Terms]:
-    return result._source.outline.terms
-
-
-def design_of(result: Regression) -> list[str]:
-    return result._with_rows.tests.design_in_words()
+        return frame.index, self._terms[0].on(frame)
 
 
 def term_answers(result: Regression) -> list[Answer]:
@@ -287,7 +284,7 @@ def anova_table(answers: Iterable[Answer]) -> pd.DataFrame:
 
 def model_on(result: Regression, sample: Sample) -> FittedModel:
     """The fitted coefficients' distributions for other rows."""
-    mean, precision = (terms.on(sample.covariates) for terms in terms_of(result))
+    mean, precision = (terms.on(sample.covariates) for terms in result._terms)
     design = Design.linear(cells_of(sample.covariates), mean, precision)
     alpha = result._source.outline.predictors.alpha(*design.matrices or ())
     return attrs.evolve(
@@ -298,7 +295,7 @@ def model_on(result: Regression, sample: Sample) -> FittedModel:
 def regression_blocks(
     result: Regression, precise: bool = False, most: int | None = None
 ) -> Iterator[Block]:
-    mean, precision = (terms.formula.text for terms in terms_of(result))
+    mean, precision = (terms.formula.text for terms in result._terms)
     tree = shortened(result.tree)
     yield f"Mean ~ {mean}; precision ~ {precision}; under the tree {tree}. {result.note}"
     yield scores_in_words(result, precise) + f" {COMPLETED}" * result._source.outline.imputed

@@ -21,7 +21,7 @@ from ndd.numerics.arrays import Flags, Floats
 from ndd.results.comparison import Comparison
 from ndd.results.fit import Fit
 from ndd.results.modelled import model_of
-from ndd.results.regression import Regression, term_answers, terms_of
+from ndd.results.regression import Regression, term_answers
 from ndd.studies.checkpoint import Outcome
 from ndd.studies.generators import GROUP, RandomSplit, Simulation, alpha_by_edge
 from ndd.tree.nodes import Tree
@@ -124,7 +124,7 @@ def _factorial(
     own = truth.cells.merge(first_rows.reset_index(names="(row)"), how="left")
     one_per_cell = cell[own["(row)"].to_numpy()]
     outcome = _recovery(truth, result.tree) if searched else {}
-    questions = term_questions(*terms_of(result), cell)
+    questions = term_questions(*result._terms, cell)
     for question, answer in zip(questions, term_answers(result), strict=True):
         if question.about == "mean":  # it is null if the true logits project alike without it
             # Under a searched tree, a model-free test is of the log ratios of the parts.

@@ -15,7 +15,7 @@ from ndd.plumbing.options import DEFAULT
 from ndd.results.comparison import Comparison
 from ndd.results.fit import Fit
 from ndd.results.modelled import model_of
-from ndd.results.regression import Regression, terms_of
+from ndd.results.regression import Regression
 from ndd.samples.sample import numbered
 from ndd.studies.generators import GROUP, Simulation, Subjects, unused_name
 from ndd.tree.layout import Layout
@@ -34,7 +34,7 @@ def simulation_of(where: str, pilot: Pilot) -> tuple[Simulation, str]:
         model, fitted = model_of(pilot), _as_fitted(where, pilot)
         layout, alphas, counted = model.layout, model.alpha, model.has_boundaries
         if isinstance(pilot, Regression):
-            rows, columns = [model.sample], [terms.matrix.shape[1] for terms in terms_of(pilot)]
+            rows, columns = ([model.sample], [terms.matrix.shape[1] for terms in pilot._terms])
         else:
             rows, columns = [group.sample for group in model.groups], [1, 1]
         factors = _unbiasing(layout, np.array([x.informative_rows(layout) for x in rows]), *columns)
@@ -66,7 +66,7 @@ def _as_fitted(where: str, pilot: Pilot) -> Simulation:
     sample, members = model.sample, model.design.members
     cells = sample.covariates.iloc[[rows[0] for rows in members]].reset_index(drop=True)
     if isinstance(pilot, Regression):
-        mean, precision = terms_of(pilot)
+        mean, precision = pilot._terms
         formulas = mean.formula.text, precision.formula.text
         if (block := Block.beside(mean, ())) and block.labels.max() > 3:
             raise OptionError(

@@ -10,9 +10,8 @@ from ndd.hooks.registry import describe
 from ndd.inference.confidence import Confidence
 from ndd.plumbing.options import DEFAULT
 from ndd.results.analysis import Analysis, findings
-from ndd.results.comparison import answer_of
 from ndd.results.findings import misfit_advice
-from ndd.results.fit import Fit, fit_of, search_behind
+from ndd.results.fit import Fit, fit_of
 from ndd.results.modelled import model_of
 from ndd.results.regression import anova_table, term_answers
 from ndd.results.search import partial_tree_of
@@ -53,11 +52,11 @@ def analyze(
         elif len(problem.design.labels) > 1:
             confidence = Confidence(DEFAULT["level"], DEFAULT["adjust"])
             comparison = compare(methods, solution, confidence, plan=plan)
-            answers = [answer_of(comparison)]
+            answers = [comparison._post_hoc.answer]
         fit = _pooled_fit(solution)  # the checks, like the tests, are of the maximum
         checks = Checks(methods.within(partial_tree_of(found)), model, fit)
         if (own := estimated(methods.estimation, pooled := model_of(fit))) is not pooled:
-            fit = attrs.evolve(fit_of(own, search_behind(fit)), notes=fit.notes)
+            fit = attrs.evolve(fit_of(own, fit._found), notes=fit.notes)
         diagnoses, skipped = checks.run_all(diagnostics)
         settings: dict[str, str | int | bool | None] = {
             "tree": None if problem.tree is None else str(problem.tree),

@@ -18,7 +18,7 @@ from ndd.model.fitted import GIVEN, FittedModel
 from ndd.numerics.arrays import Ints
 from ndd.results.comparison import Comparison
 from ndd.results.diagnosis import Diagnosis
-from ndd.results.fit import Fit, fit_of, holding, search_behind
+from ndd.results.fit import Fit, fit_of, holding
 from ndd.results.modelled import Modelled, model_of
 from ndd.results.search import partial_tree_of
 from ndd.results.validation import FAILED
@@ -56,7 +56,7 @@ class Checks:
             return cls(methods.seeded(), model, fit_of(model))
         fit = next(iter(source.fits.values())) if isinstance(source, Comparison) else source
         if isinstance(fit, Fit):
-            methods = methods.within(partial_tree_of(search_behind(fit)))
+            methods = methods.within(partial_tree_of(fit._found))
         if data is None:
             if model_of(source).sample.weights is not None:
                 raise NotApplicableError(

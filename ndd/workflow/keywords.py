@@ -1,6 +1,7 @@
 """The keywords that the public functions hand on to a `Workflow`.
 
-Their types are here, where editors find them. Their defaults and help are in `ndd.plumbing.options`.
+Their types are here, where editors find them. Their defaults and help are in
+`ndd.plumbing.options`.
 """
 
 import inspect

@@ -386,10 +386,6 @@ class Workflow:
         return {} if self._random_state is None else {"random_state": seed_from(self._random_state)}
 
 
-def methods_of(workflow: Workflow) -> Methods:
-    return workflow._methods
-
-
 def run_checks(
     workflow: Workflow, source: Modelled, diagnostics: object, data: Data | None
 ) -> tuple[dict[str, Diagnosis], dict[str, str]]:

@@ -9,7 +9,7 @@ from ndd.errors import DataError, listing, warn
 from ndd.model.design import Design
 from ndd.model.distribution import NestedDirichlet, parameters
 from ndd.model.fitted import GIVEN, FittedModel
-from ndd.results.fit import Fit, has_rows
+from ndd.results.fit import Fit
 from ndd.results.modelled import Modelled, model_of
 from ndd.results.regression import Regression, model_on
 from ndd.samples.sample import Sample, in_order
@@ -48,7 +48,7 @@ def on_other_rows(methods: Methods, source: Source, data: Data) -> FittedModel:
 def _subject(source: Source, table: Table) -> str | None:
     """The model's column of subjects, if the new rows have it too, and more than one in it."""
     saved = isinstance(source, NestedDirichlet) or (
-        isinstance(source, Fit) and not has_rows(source)
+        isinstance(source, Fit) and source._model is None
     )
     if saved or (name := model_of(source).sample.subject) is None:
         return None

@@ -12,7 +12,6 @@ from ndd.plumbing.progress import unwatched
 from ndd.searching.dirichlet_scorer import DirichletScorer
 from ndd.searching.regression_scorer import RegressionScorer
 from ndd.searching.scorer_choice import replicate_scorers, scorers
-from ndd.workflow.orchestrator import methods_of
 from ndd.workflow.preparing import prepare
 from tests.benchmarks.measuring import header
 from tests.benchmarks.speed import compare
@@ -26,11 +25,11 @@ def main():
     header("special way", "time", "general way", "its time", "ratio", "target", "", "")
     race = partial(compare, most=PAYS, turns=2, memory=False)
     model, n = random_model(7, np.random.default_rng(0)), 1000
-    methods, single = methods_of(ndd.Workflow(search="exact")), Design.single(n)
+    methods, single = ndd.Workflow(search="exact")._methods, Design.single(n)
     best, family = methods.tree_search.best, methods.family
     intercept = Design.linear(np.zeros(n, dtype=int), np.ones((n, 1)), np.ones((n, 1)))
     shares = prepare(methods, model.rvs(n, 0), None, "*").sample
-    counting = methods_of(ndd.Workflow(family="counts"))
+    counting = ndd.Workflow(family="counts")._methods
     counts = prepare(counting, model.rvs(n, 0, totals=500), None, "*").sample
 
     fit = partial(FittedModel.of, Counts(), model.tree, sample=counts)
