@@ -12,7 +12,7 @@ def _estimation_methods(table):
     means = table.set_index(["estimation", "n", "term"])["estimate"]
     header("bias; root mean squared error", *(f"{n} rows" for n in table["n"].unique()))
     for method in table["estimation"].unique():
-        own = (means[method, n] for n in table["n"].unique())
+        own = (means.sort_index()[method, n] for n in table["n"].unique())
         row(f"`{method}`", *(f"{x['bias']:+.0%}; {x['squared'] ** 0.5:.2f}" for x in own))
     print()
 
