@@ -31,6 +31,8 @@ from .typical_part import mode
 _ROUNDS = 3
 _BANDWIDTH, _NARROWING = 32.0, 0.8
 """The kernel's variance is 32 times that of an unchanged part's coefficient, over parts^0.8."""
+_SPREAD = 0.5
+"""It is at least this much of the coefficients' own robust variance, as when many change."""
 _EVENNESS = 0.5
 """This much of the median variance is added to each part's, so that none outweighs the rest."""
 _WINSORIZED = 1 / 7
@@ -91,7 +93,7 @@ def _of_the_typical_part(contrast: Contrast) -> _Sizes:
         variances, _ = contrast.variances(regression.residuals(logs), trend, plain=True)
         typical = np.median(variances)
         spread = np.median(np.abs(coefficients - np.median(coefficients))) / special.ndtri(0.75)
-        bandwidth = _BANDWIDTH * max(typical, spread**2) / len(variances) ** _NARROWING
+        bandwidth = max(_BANDWIDTH * typical / len(variances) ** _NARROWING, _SPREAD * spread**2)
         centre = mode(coefficients, bandwidth)
 
         unchanged = np.exp(-((coefficients - centre) ** 2) / (2 * bandwidth))

@@ -27,11 +27,13 @@ CLADES = ("clades 8+8", "one whole clade of three rises")
 
 CHANGES = {
     "fold-change": (
-        (*SMALL, *SPARSE, "a guild changes, cirrhosis"),
+        (*SMALL, *SPARSE, "a guild changes, cirrhosis", CLADES[1]),
         ("fold_change._ROUNDS", 1),
         ("fold_change._BANDWIDTH", 8),
         ("fold_change._BANDWIDTH", 128),
         ("fold_change._NARROWING", 0.4),
+        ("fold_change._SPREAD", 0),
+        ("fold_change._SPREAD", 4),
         ("fold_change._EVENNESS", 0),
         ("fold_change._WINSORIZED", 0),
         ("fold_change._COUNTING_NOISE", 0),
