@@ -129,7 +129,7 @@ class _FoldTicks(Locator):
         left, right = sorted(self.axis.get_view_interval())
         ticks = MaxNLocator(5, integer=True).tick_values(left, right)
         if right - left < 2:
-            folds = np.array(MaxNLocator(6, steps=[1, 2, 5]).tick_values(2**left, 2**right))
+            folds = np.array(MaxNLocator(8, steps=[1, 2, 5]).tick_values(2**left, 2**right))
             ticks = np.log2(folds[folds > 0]).tolist()
         pixels = self.axis.axes.bbox.size[int(self.axis.axis_name == "y")]
         per_character = 0.68 * 8.5 * self.axis.figure.dpi / 72 * (right - left) / pixels

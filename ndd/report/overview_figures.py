@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import CenteredNorm, LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
 from ndd.report import style
 from ndd.report.effect_figures import (
@@ -36,12 +37,13 @@ def draw_volcano(effects: Effects, contrast: str | None, fig: Figure | None) -> 
         ax.plot(own["log2_fold_change"], own["height"], "o", ms=4, color=colour, mfc=face, mew=0.6)
     found = discoveries(tested, effects.fdr)
     for rose, own in found.groupby(found["log2_fold_change"] > 0):
+        margin = offset_copy(ax.transAxes, figure, 8 if rose else -34, units="points")
         for i, (_, row) in enumerate(own.head(_NAMED).iterrows()):
             ax.annotate(
                 style.label(row["part"], 28),
                 (row["log2_fold_change"], row["height"]),
-                (1.03 if rose else -0.16, 0.95 - 0.085 * i),
-                textcoords="axes fraction",
+                (float(bool(rose)), 0.95 - 0.085 * i),
+                textcoords=margin,
                 arrowprops={"arrowstyle": "-", "color": PALE, "relpos": (1 - bool(rose), 0.5)},
                 **{"ha": "left" if rose else "right", "va": "center", "fontsize": 8.5, **AS_TYPED},
             ).set_zorder(0)

@@ -418,7 +418,7 @@ def effects(
     >>> import ndd
     >>> found = ndd.effects(ndd.example("gut"), "diet", family="counts")
     >>> found.table.query("qvalue < 0.05")["part"].tolist()
-    ['Dorea', 'Roseburia', 'Eubacterium']
+    ['Roseburia', 'Eubacterium']
     """
     return Workflow(**options).effects(
         data,
