@@ -15,9 +15,8 @@ from ndd.tables.formats.profiles import one_sample, rank_of, with_sources
 from ndd.tables.names import matching_names
 from ndd.tables.shaping.transposing import transposed_export
 from ndd.tables.table import Table
-from ndd.tables.text.columns import read_grid
+from ndd.tables.text.columns import read_export
 from ndd.tables.text.grid import Grid, Row
-from ndd.tables.text.header import stated_layout
 
 _FIRST_COLUMNS = ["name", "taxonomy_id", "taxonomy_lvl"]
 _READS = "new_est_reads"
@@ -34,7 +33,7 @@ def read(grid: Grid, head: list[Row], options: FileOptions) -> Table | None:
     titles = [str(cell) for cell in head[-1].cells[3:]]
     if options.transposed and any(matching_names(name, titles) for name in options.excluded):
         return None
-    table, _ = read_grid(grid, options._replace(transposed=False), stated_layout(grid, head[-1]))
+    table = read_export(grid, head[-1], options)
     frame = table.frame
     if len(levels := frame["taxonomy_lvl"].unique()) > 1:
         raise DataError(f"{grid.name} holds the levels {listing(levels)}, so reads count twice.")

@@ -10,9 +10,8 @@ from ndd.tables.file_options import FileOptions
 from ndd.tables.formats.profiles import with_sources
 from ndd.tables.shaping.transposing import transposed_export
 from ndd.tables.table import Table
-from ndd.tables.text.columns import read_grid
+from ndd.tables.text.columns import read_export
 from ndd.tables.text.grid import Grid, Row
-from ndd.tables.text.header import stated_layout
 
 _HEADING = re.compile(r"# ?(Pathway|Gene Family)( HUMAnN.*)?")
 _SUFFIX = re.compile(r"_Abundance(-\w+)?$")
@@ -24,7 +23,7 @@ def matches(grid: Grid, head: list[Row]) -> bool:
 
 def read(grid: Grid, head: list[Row], options: FileOptions) -> Table:
     """With `--transpose` the species' rows stay, so that the user may name them as the parts."""
-    table, _ = read_grid(grid, options._replace(transposed=False), stated_layout(grid, head[0]))
+    table = read_export(grid, head[0], options)
     totals = ~table.frame.iloc[:, 0].astype(str).str.contains("|", regex=False).to_numpy()
     named = (options.transposed and not options.will_merge) or "|" in "".join(options.excluded)
     if totals.any() and not totals.all() and not named:

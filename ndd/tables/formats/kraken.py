@@ -60,9 +60,8 @@ def read(grid: Grid, head: list[Row], options: FileOptions) -> Table | None:
     named = {name for taxon in taxa.values() for name in taxon.names}
     clades = {name: [key for key, t in found.items() if name in t.names] for name in named}
     note = "Read each Kraken report as one sample, in which every read counts once."
-    return attrs.evolve(table, default_rank=level or "species", level=level, clades=clades).noting(
-        note
-    )
+    table = attrs.evolve(table, default_rank=level or "species", level=level, clades=clades)
+    return table.noting(note)
 
 
 def _taxa(grid: DelimitedText, excluded: set[str]) -> dict[str, _Taxon]:

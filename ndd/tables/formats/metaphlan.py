@@ -16,9 +16,8 @@ from ndd.tables.formats.profiles import one_sample
 from ndd.tables.lineages import of_parts
 from ndd.tables.shaping.transposing import transposed_export
 from ndd.tables.table import Table
-from ndd.tables.text.columns import read_grid
+from ndd.tables.text.columns import read_export
 from ndd.tables.text.grid import Grid, Row
-from ndd.tables.text.header import stated_layout
 
 _ABUNDANCE = "relative_abundance"
 _KINGDOM = re.compile(r"[dk]__[^|;]+")
@@ -43,9 +42,7 @@ def _header(grid: Grid, head: list[Row]) -> Row | None:
 def read(grid: Grid, head: list[Row], options: FileOptions) -> Table:
     """With `--transpose`, a merged table keeps every rank, so that the user may pick among them."""
     header = _header(grid, head) or Row(head[-1].line - 1, ["clade_name", _ABUNDANCE])
-    table, _ = read_grid(
-        grid, options._replace(transposed=False), stated_layout(grid, header, True)
-    )
+    table = read_export(grid, header, options, has_comments=True)
     frame = table.frame.drop(columns=_TAXONOMY_IDS, errors="ignore")
     if _ABUNDANCE in frame:
         clades = frame.iloc[:, 0].map(as_label).tolist()

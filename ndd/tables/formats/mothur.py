@@ -13,9 +13,8 @@ from ndd.errors import DataError, listing
 from ndd.tables.cells import as_label, whole_if_all_are
 from ndd.tables.file_options import FileOptions
 from ndd.tables.table import Table
-from ndd.tables.text.columns import read_grid
+from ndd.tables.text.columns import read_export
 from ndd.tables.text.grid import Grid, Row
-from ndd.tables.text.header import stated_layout
 
 _HEADINGS = re.compile(r"(?i)label,group,num\w+s")
 
@@ -25,7 +24,7 @@ def matches(grid: Grid, head: list[Row]) -> bool:
 
 
 def read(grid: Grid, head: list[Row], options: FileOptions) -> Table:
-    table, _ = read_grid(grid, options._replace(transposed=False), stated_layout(grid, head[-1]))
+    table = read_export(grid, head[-1], options)
     label, group, size, *otus = table.frame.columns.tolist()
     labels = table.frame[label].map(as_label)
     if (labels == label).any():

@@ -11,7 +11,7 @@ from itertools import islice, takewhile
 from ndd.tables.file_options import FileOptions
 from ndd.tables.shaping.transposing import transposed_export
 from ndd.tables.table import Table
-from ndd.tables.text.columns import read_grid
+from ndd.tables.text.columns import read_export, read_grid
 from ndd.tables.text.grid import Grid, Row
 from ndd.tables.text.header import stated_layout
 
@@ -25,7 +25,7 @@ def matches(grid: Grid, head: list[Row]) -> bool:
 
 
 def read(grid: Grid, head: list[Row], options: FileOptions) -> Table:
-    table, _ = read_grid(grid, options._replace(transposed=False), stated_layout(grid, head[1]))
+    table = read_export(grid, head[1], options)
     note = f"{table.name}: read as a BIOM table in text, with a column for each sample."
     return transposed_export(table, options.max_parts).noting(note)
 

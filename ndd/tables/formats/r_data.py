@@ -29,9 +29,8 @@ def read_r(kind: str, content: bytes, name: str, options: FileOptions) -> Table:
         if others:
             notes.append(f"{name}: read {wanted}, of {listing(tables)}. Choose with --sheet.")
         if chosen.type == "S4":
-            return bioconductor.read(chosen, wanted.rpartition("$")[2], name, options).noting(
-                *notes
-            )
+            assay = wanted.rpartition("$")[2]
+            return bioconductor.read(chosen, assay, name, options).noting(*notes)
         frame, units = as_data_frame(chosen) if chosen.is_data_frame else (as_matrix(chosen), {})
     if len(set(units.values())) > 1 and frame.columns.is_unique:
         unit = min(units.values(), key=SECONDS_IN.__getitem__)

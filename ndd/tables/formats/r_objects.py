@@ -154,8 +154,5 @@ def parsed(content: bytes, kind: str) -> Any:
     if content[start : start + 2] != b"X\n":
         return parse_data(content, extension=".rds" if kind == "rds" else ".rda").object
     rest = memoryview(content)[start + 2 :]
-    return (
-        Parser(rest, expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP)
-        .parse_all()
-        .object
-    )
+    parser = Parser(rest, expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP)
+    return parser.parse_all().object

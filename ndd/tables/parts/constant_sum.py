@@ -166,10 +166,8 @@ class _RowSums:
                 return [chosen] * bool(are_within and scatter <= 4 * rival and not is_exact)
             # Among many columns, some could total 100 by chance, but hardly a whole run of them.
             [off] = self.deviations(chosen[None], whole)[1]
-            is_run, are_near = (
-                (chosen | minor)[major[0] : major[-1]].all(),
-                (off <= _TOLERANCE * whole).mean() >= 0.9,
-            )
+            is_run = (chosen | minor)[major[0] : major[-1]].all()
+            are_near = (off <= _TOLERANCE * whole).mean() >= 0.9
             return [chosen] * bool(is_run and are_near and chosen.sum() > 2 and len(off) > 4)
         return []
 
@@ -198,11 +196,8 @@ class _RowSums:
         members = allowed & (prior > 0)
         # Mistyped rows, which are far from the usual total, must not decide.
         off = np.abs(chosen @ x - total), np.abs((sums := members @ x) - np.median(sums))
-        x = x[
-            :,
-            (off[0] <= 5 * _typical(off[0]) + chosen @ self.units + 1e-9)
-            | (off[1] <= 5 * _typical(off[1]) + 1e-9),
-        ]
+        usual = off[0] <= 5 * _typical(off[0]) + chosen @ self.units + 1e-9
+        x = x[:, usual | (off[1] <= 5 * _typical(off[1]) + 1e-9)]
         for _ in range(2 * len(members)):
             sums, signs = members @ x, np.where(members, -1, 1)
             scores = _log_likelihood(np.vstack([sums + signs[:, None] * x, sums]), total, whole)

@@ -54,12 +54,8 @@ def find_non_parts(
     found += [NonPart(name, _RUNNING, True) for name in names if labels.get(name) == _RUNNING]
     if x.shape[1] > 3:
         with np.errstate(all="ignore"):
-            found += [
-                *_sums(x, names),
-                *_parent_gates(x, names),
-                *_copies(x, names),
-                *_fractions_among_counts(x, names),
-            ]
+            for proof in (_sums, _parent_gates, _copies, _fractions_among_counts):
+                found += proof(x, names)
     found += _named_otherwise(names) + _standing_apart(columns, table.columns, unvouched)
     if unvouched:
         found += [NonPart(name, labels[name], False) for name in names if name in labels]

@@ -39,10 +39,8 @@ def widened(table: Table, long: str | Sequence[str], max_parts: int) -> Table:
     shape = len(samples.frame), len(levels)
     if values.dtype.kind in "if" and are_counts(values) and (values > 0).all():
         note = f"{table.name} lists no count of 0, so a part that a sample does not list is 0."
-        samples = attrs.evolve(samples, omits_zeros=True)
-        samples = samples.noting(
-            *[note] * (len(values) < shape[0] * shape[1] and not table.omits_zeros)
-        )
+        is_news = len(values) < shape[0] * shape[1] and not table.omits_zeros
+        samples = attrs.evolve(samples, omits_zeros=True).noting(*[note] * is_news)
     if samples.omits_zeros:
         cells = np.zeros(shape, values.dtype)
     else:
@@ -56,15 +54,8 @@ def blanks_as_zeros(table: Table, parts: str | Sequence[str] | None) -> Table:
     numeric = list(possible_parts(table))
     patterns = [] if parts is None else split_names(parts, numeric)
     named = [name for pattern in patterns for name in matching_names(pattern, numeric)]
-    gaps = (
-        table.frame[
-            list(dict.fromkeys(table.roles.parts or named or numeric))
-            if numeric and not table.sparse
-            else []
-        ]
-        .isna()
-        .sum()
-    )
+    chosen = [] if table.sparse or not numeric else table.roles.parts or named or numeric
+    gaps = table.frame[list(dict.fromkeys(chosen))].isna().sum()
     frame, filled = table.frame.copy(), [str(name) for name in gaps.index[gaps > 0]]
     for name in filled:
         frame[name] = whole_if_all_are(frame[name].fillna(0).to_numpy())

@@ -44,6 +44,8 @@ def stack(tables: Sequence[Table], sources: Sequence[str], keep_row_names: bool)
     shown = paths if tuple(sources) == paths else [table.name for table in tables]
     files = pd.Index(shown).repeat([len(table.frame) for table in tables])
     marks = tables[0].places.marks.append([table.places.marks for table in tables[1:]])
+    ranks = [table.default_rank for table in tables if table.default_rank]
+    taxa = {taxon for table in tables for taxon in table.clades}
     return Table(
         frame[[*frame.columns.drop(SOURCE), SOURCE]],
         Places(marks, tables[0].places.word, files),
@@ -53,14 +55,8 @@ def stack(tables: Sequence[Table], sources: Sequence[str], keep_row_names: bool)
         roles,
         tuple(warning for table in tables for warning in table.warnings),
         conditions=frozenset.intersection(*(table.conditions for table in tables)),
-        default_rank=max(
-            (t.default_rank for t in tables if t.default_rank), key=RANKS.index, default=None
-        ),
-        clades={
-            name: [p for t in tables for p in t.clades.get(name, ())]
-            for t in tables
-            for name in t.clades
-        },
+        default_rank=max(ranks, key=RANKS.index, default=None),
+        clades={taxon: [p for t in tables for p in t.clades.get(taxon, ())] for taxon in taxa},
         sparse=_stacked_sparse_parts(tables, roles.parts),
     )
 

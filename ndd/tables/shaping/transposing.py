@@ -51,12 +51,10 @@ def _transpose(table: Table, max_parts: int) -> Table:
     """Each column of numbers becomes a row. The first column names the parts."""
     names, frame = _part_names(table)
     if len(set(names)) < len(names):
-        times = pd.Series(names).groupby(names).cumcount()
-        again = dict.fromkeys(name for name, n in zip(names, times, strict=True) if n)
-        names = [
-            f"{name} ({n + 1})" if name in again else name
-            for name, n in zip(names, times, strict=True)
-        ]
+        given = pd.Series(names)
+        repeats, numbers = given.duplicated(keep=False), given.groupby(given).cumcount() + 1
+        again = given[repeats].unique()
+        names = given.mask(repeats, given + numbers.map(" ({})".format)).tolist()
         table = table.warning(
             f"{table.name}: the name {listing(again)} repeats, so its rows are numbered, and stay "
             "apart. If they are one part, add them up with --merge."

@@ -15,8 +15,14 @@ from ndd.tables.roles import Roles
 from ndd.tables.table import Places, Table
 from ndd.tables.text import codes
 from ndd.tables.text.conversion import AmbiguousCell, Converted, convert_columns
-from ndd.tables.text.grid import Grid
-from ndd.tables.text.header import TableLayout, find_layout, layout_of_metadata, spread
+from ndd.tables.text.grid import Grid, Row
+from ndd.tables.text.header import (
+    TableLayout,
+    find_layout,
+    layout_of_metadata,
+    spread,
+    stated_layout,
+)
 from ndd.tables.text.raw_column import Cells, RawColumn
 
 
@@ -44,19 +50,14 @@ def read_grid(
     body = grid.body(layout.extent, options.decimal, missing)
     places = Places.in_file(name, "line", body.lines)
     titles = layout.names or [f"column {j + 1}" for j in range(len(body.columns))]
-    raw = [
-        column.without(layout.marks[j]) if j in layout.marks else column
-        for j, column in enumerate(body.columns)
-    ]
-    factors = _as_written(grid, layout, body.lines, missing)
-    raw = [
-        RawColumn(np.full(len(body.lines), np.nan)) if j in factors else c
-        for j, c in enumerate(raw)
-    ]
+    factors, raw = _as_written(grid, layout, body.lines, missing), list(body.columns)
+    for j in range(len(raw)):
+        if j in factors:
+            raw[j] = RawColumn(np.full(len(body.lines), np.nan))
+        elif j in layout.marks:
+            raw[j] = raw[j].without(layout.marks[j])
     converted, notes = typed(raw, titles, options, grid.separator)
-    converted = converted._replace(
-        columns=[factors.get(j, c) for j, c in enumerate(converted.columns)]
-    )
+    converted.columns[:] = [factors.get(j, cells) for j, cells in enumerate(converted.columns)]
     if skipped := sorted(layout.skipped + body.skipped):
         noun = "line" if len(skipped) == 1 else "lines"
         notes.insert(0, f"{name}: left out {noun} {listing(skipped)} (title, units or notes).")
@@ -84,6 +85,12 @@ def read_grid(
         kept = options.selected_rows(attrs.evolve(table, frame=sure))
         refuse_ambiguous((cell for cell in converted.ambiguous if kept[cell.row]), titles, places)
     return table, {title: column.group for title, column in by_name.items() if column.group}
+
+
+def read_export(grid: Grid, header: Row, options: FileOptions, has_comments: bool = False) -> Table:
+    """A known export, the way round that it is written."""
+    layout = stated_layout(grid, header, has_comments)
+    return read_grid(grid, options._replace(transposed=False), layout)[0]
 
 
 def _as_written(
