@@ -181,18 +181,8 @@ def effects(job: Job) -> None:
     if job["report"]:
         from ndd.report.page import render_effects
 
-        named: tuple[str, ...] = (
-            "formula",
-            "term",
-            "versus",
-            "within",
-            "subject",
-            "tree",
-            "family",
-            "fdr",
-        )
-        named += ("contrasts", "reference", "load")
-        settings = {name: job[name] for name in named} | {"estimator": result.estimator}
+        named = "formula term versus within subject tree family fdr contrasts reference load"
+        settings = {name: job[name] for name in named.split()} | {"estimator": result.estimator}
         job.write(job["report"], render_effects(result, settings))
     job.write_figure(lambda figure: ndd.plot.effects(result, fig=figure))
     job.finish(result.summary, lambda: documents.effects(result), lambda: result.table)

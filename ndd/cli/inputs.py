@@ -74,17 +74,20 @@ class Inputs:
 
     @property
     def model(self) -> Fit | Tree:
-        if self._is_example(self["model"], "a tree with alphas or a saved fit"):
-            return parse_tree(examples.find(self["example"]).models[-1])
-        return _read_model(self["model"], needs_alphas=True)
+        return self._example_model(self["model"]) or _read_model(self["model"], needs_alphas=True)
 
     @property
     def models(self) -> Fit | Tree | dict[str, Fit | Tree]:
         """One model; or several, each under its text."""
-        if self._is_example(self["models"], "a tree with alphas or a saved fit"):
-            return parse_tree(examples.find(self["example"]).models[-1])
+        if example := self._example_model(self["models"]):
+            return example
         models = {text: _read_model(text, needs_alphas=True) for text in self["models"]}
         return models if len(models) > 1 else models.popitem()[1]
+
+    def _example_model(self, source: object) -> Tree | None:
+        if not self._is_example(source, "a tree with alphas or a saved fit"):
+            return None
+        return parse_tree(examples.find(self["example"]).models[-1])
 
     def _is_example(self, source: object, wanted: str) -> bool:
         if bool(source) == (self["example"] is not None):

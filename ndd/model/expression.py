@@ -31,17 +31,10 @@ _LEARNING = ("center", "scale", *_BASES)
 ORDERED_CODINGS = ("contr.poly", "contr.helmert")
 _CONTRASTS = ("contr.treatment", "contr.sum", *ORDERED_CODINGS)
 _FUNCTIONS = ("I", "C", *_ELEMENTWISE, *_LEARNING, *_CONTRASTS)
-_KEYWORDS: tuple[str, ...] = (
-    "degree",
-    "df",
-    "base",
-    "levels",
-    "contrasts",
-    "raw",
-    "knots",
-    "constraints",
+_KEYWORDS = (
+    *("degree", "df", "base", "levels", "contrasts", "raw", "knots", "constraints"),
+    *("scores", "reverse", "scale"),
 )
-_KEYWORDS += ("scores", "reverse", "scale")
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,

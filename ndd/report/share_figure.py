@@ -14,12 +14,12 @@ from matplotlib.ticker import StrMethodFormatter
 from ndd.inference.design.contrasts import Factor
 from ndd.numerics.arrays import Floats
 from ndd.report import style
-from ndd.report.effect_figures import chosen_contrasts
+from ndd.report.effect_figures import MOST_PANELS, chosen_contrasts
 from ndd.report.style import AS_TYPED, INK, PALE
 from ndd.results.effects import Effects, discoveries
 from ndd.samples.sample import closed
 
-_MOST_PANELS, _MOST_CELLS, _MOST_ROWS = 6, 12, 600
+_MOST_CELLS, _MOST_ROWS = 12, 600
 _GOLDEN = 0.618034
 """Its multiples spread evenly, and so keep points apart without a random number."""
 
@@ -32,7 +32,7 @@ def draw_shares(effects: Effects, contrast: str | None, fig: Figure | None) -> F
     sample, factors = tests.account.sample, [*tests.term.within, *tests.term.factors]
     own = rows if contrast == label else effects.table[effects.table["term"] == term]
     changed = list(discoveries(own, effects.fdr)["part"].unique())
-    parts = changed[:_MOST_PANELS] or list(own.sort_values("pvalue")["part"].unique()[:3])
+    parts = changed[:MOST_PANELS] or list(own.sort_values("pvalue")["part"].unique()[:3])
     number = next((factor for factor in factors if not factor.levels), None)
     points = _cells([factor for factor in factors if factor.levels], sample.n)
     points["unit"] = tests.account.units if tests.account.within else np.arange(sample.n)
@@ -41,17 +41,15 @@ def draw_shares(effects: Effects, contrast: str | None, fig: Figure | None) -> F
     points = points[points["unit"] * _GOLDEN % 1 <= _MOST_ROWS / len(points)]
     cells, shares = points.groupby("cell")["name"].first(), closed(tests.account.amounts)
     figure, axes = _panels(fig, parts, [] if number else list(cells))
+    if number is not None:
+        points["x"] = _values(number, sample.covariates)[points.index]
     for ax, part in zip(axes, parts, strict=True):
         points["share"] = 100 * shares[points.index, sample.parts.index(part)]
         if number is None:
             _by_group(ax, points)
         else:
-            x = _values(number, sample.covariates)[points.index]
-            for i, cell in enumerate(cells.index):
-                chosen = points["cell"] == cell
-                ax.plot(
-                    x[chosen], points["share"][chosen], ls="", ms=3, alpha=0.6, **style.series(i)
-                )
+            for i, (_, own) in enumerate(points.groupby("cell")):
+                ax.plot(own["x"], own["share"], ls="", ms=3, alpha=0.6, **style.series(i))
             ax.locator_params(axis="x", nbins=4)
         _scale_shares(ax, points["share"].to_numpy())
     if number is not None and len(cells) > 1:

@@ -115,12 +115,10 @@ class Fit(Scored, Modelled):
     def cov(self) -> pd.DataFrame:
         """The alphas' covariance, in the order of `params`. Its diagonal is `se` squared."""
         (layout, alpha), se = parameters(self.distribution), self._params["se"].to_numpy()
-        if self._plain:
+        if self._plain or (self.family == "shares" and self.estimation != DEFAULT["estimation"]):
             matrix = dirichlet_inverse_information(layout, alpha, self.n).matrix(layout)
         elif np.isnan(se).all():
             matrix = np.full((len(se), len(se)), np.nan)
-        elif self.family == "shares" and self.estimation != DEFAULT["estimation"]:
-            matrix = dirichlet_inverse_information(layout, alpha, self.n).matrix(layout)
         elif self._table is not None:
             raise DataError("This covariance needs the rows that were fitted. Fit them again.")
         else:

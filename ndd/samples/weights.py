@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ndd.errors import DataError, OptionError
 from ndd.numerics.arrays import Floats
 from ndd.samples.sample import Sample
+from ndd.tables.amounts import finite_numbers
 from ndd.tables.names import find_column
 from ndd.tables.table import Table
 
@@ -30,8 +31,8 @@ def split_off(table: Table, weights: ArrayLike | str) -> tuple[Table, Floats]:
         )
     else:
         column = pd.Series(np.asarray(weights))
-    numbers = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
-    if (bad := ~((numbers >= 0) & (numbers < np.inf))).any():
+    numbers = finite_numbers(column)
+    if (bad := ~(numbers >= 0)).any():
         places = table.places.names(np.flatnonzero(bad).tolist())
         raise DataError(f"The weight is negative, missing or no number in {places}.")
     return table, numbers

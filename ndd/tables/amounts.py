@@ -89,3 +89,9 @@ def rounding_unit(values: Floats) -> float:
         if (np.abs(scaled - np.round(scaled)) <= 1e-7 * np.abs(scaled)).all():
             return float(10.0**-decimals)
     return 0.0
+
+
+def finite_numbers(column: "pd.Series[Any]") -> Floats:
+    """NaN where a cell is no finite number."""
+    numbers = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
+    return np.where(np.isfinite(numbers), numbers, np.nan)

@@ -6,32 +6,23 @@ from pathlib import Path
 import pytest
 
 import ndd
-from tests import test_public_surface as today
 from tests.release_1_0 import test_surface as checks
+from tests.release_1_2 import test_surface as later_checks
 
 LINES = (Path(__file__).parent / "surface.txt").read_text(encoding="utf-8").splitlines()
 
 
 @pytest.fixture(autouse=True)
 def this_release(monkeypatch):
-    """The checks are those of release 1.0, on this release's lines."""
+    """The checks are those of releases 1.0 and 1.2, on this release's lines."""
     monkeypatch.setattr(checks, "LINES", LINES)
+    monkeypatch.setattr(later_checks, "LINES", LINES)
 
 
 test_python_names_and_parameters = checks.test_python_names_and_parameters
 test_exports = checks.test_exports
 test_flags = checks.test_flags
-
-
-def test_json_keys():
-    """`test_public_surface.py` holds today's file to what the commands print."""
-
-    def keys(lines):
-        pairs = (line.partition(":")[::2] for line in lines if line.startswith("json "))
-        return {(path, name) for path, names in pairs for name in names.split()}
-
-    assert keys(LINES)
-    assert keys(LINES) <= keys(today.PINNED.read_text(encoding="utf-8").splitlines())
+test_json_keys = later_checks.test_json_keys
 
 
 def test_methods_and_their_options():

@@ -9,6 +9,7 @@ import pandas as pd
 from ndd.errors import DataError, OptionError, listing
 from ndd.numerics.arrays import Flags, Floats
 from ndd.samples.sample import Sample
+from ndd.tables.amounts import finite_numbers
 from ndd.tables.names import find_column, split_names
 
 
@@ -19,7 +20,7 @@ class Reference:
     parts: Flags
     """The parts that make up the reference, which are not tested."""
     scope: str
-    """What the changes then are, in words that can open a sentence."""
+    """What the changes then are, in words that can follow `Changes are`."""
 
     @classmethod
     def of_parts(
@@ -36,7 +37,7 @@ class Reference:
         sizes = sample.values[:, parts].sum(axis=1)
         for name in (name for name in chosen if name not in sample.parts):
             column = frame[name] if sample.positions is None else frame[name].iloc[sample.positions]
-            amounts = _numbers(column)
+            amounts = finite_numbers(column)
             _require(sample, amounts >= 0, f"The reference {name} is missing or is no amount")
             sizes = sizes + amounts
         against = "the sum of " * (len(chosen) > 1) + listing(chosen)
@@ -46,19 +47,13 @@ class Reference:
     @classmethod
     def of_load(cls, name: str, sample: Sample) -> "Reference":
         """A column of measured totals. A part's amount is its share times its row's total."""
-        load = _numbers(sample.covariates[name])
+        load = finite_numbers(sample.covariates[name])
         _require(sample, load > 0, f"The load, {name}, is not a positive number")
         parts = np.zeros(len(sample.parts), dtype=bool)
         return cls(sample.values.sum(axis=1) / load, parts, f"in absolute amount, by {name}")
 
     def times(self, factors: Floats) -> "Reference":
         return attrs.evolve(self, sizes=self.sizes * factors)
-
-
-def _numbers(column: pd.Series) -> Floats:
-    """NaN where a cell is no finite number."""
-    numbers = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
-    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def _require(sample: Sample, sound: Flags, problem: str) -> None:
