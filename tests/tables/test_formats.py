@@ -4,7 +4,9 @@ import gzip
 import io
 import lzma
 import sys
+import warnings
 import zipfile
+from types import SimpleNamespace
 
 import biom
 import h5py
@@ -136,3 +138,15 @@ def test_arrow_columns_are_read_as_others_are(data):
     for arrow in (table, table.to_pandas(types_mapper=pd.ArrowDtype)):
         assert ndd.fit(arrow).parts == ("north", "east", "south", "west")
         assert np.isclose(ndd.compare_groups(arrow, "g", TREE, test="chi2").pvalue, expected)
+
+
+def test_a_library_s_warning_is_not_taken_for_a_damaged_file(data, tmp_path, monkeypatch):
+    def deprecated(_stream):
+        warnings.warn("this call will change", DeprecationWarning, stacklevel=1)
+
+    data.to_excel(tmp_path / "t.xlsx")
+    monkeypatch.setattr(
+        "python_calamine.CalamineWorkbook", SimpleNamespace(from_filelike=deprecated)
+    )
+    with pytest.raises(DeprecationWarning, match="will change"):  # the tests raise every warning
+        ndd.read_table(tmp_path / "t.xlsx")

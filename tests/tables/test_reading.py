@@ -176,7 +176,7 @@ def test_numbers(text, options, values, write):
         ("id,a,b\nm1,1,2\nm2,2,2\nm3,3,5\nm4,,\n", "line 5, a is missing"),
         ("id,a,b\nm1,NA,NA\nm2,2,2\nm3,3,5\nm4,1,2\n", "line 2, a is missing"),
         (bytes(range(256)) * 9, "neither text nor a workbook"),
-        (b"PK\x03\x04 cut off", "not a workbook"),
+        (b"PK\x03\x04 cut off", "cannot be read as a workbook"),
         (",".join(["1"] * 20_001), "limit is 20,000"),
     ],
     ids=lambda value: repr(value)[:30],

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ndd.errors import DataError, NddError, listing, suggestion
+from ndd.errors import DataError, listing, suggestion
 from ndd.tables.cells import Cell, as_cell, is_missing, read_cell
+from ndd.tables.formats.libraries import library_errors
 from ndd.tables.formats.workbook_xml import Merge, merges_in_ods, without_gaps
 from ndd.tables.limits import check_size
 from ndd.tables.text.grid import Body, Extent, Row
@@ -51,7 +52,7 @@ def read_sheet(content: bytes, sheet: str | int | None, name: str, notes: list[s
     """One sheet: by name, by position from 1, or else the first visible table."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    try:
+    with library_errors(name, "a workbook"):
         archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
         packed, lines = (archive and without_gaps(archive, name)) or (content, None)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(packed))
@@ -59,21 +60,18 @@ def read_sheet(content: bytes, sheet: str | int | None, name: str, notes: list[s
         visible = [
             s.name for s in workbook.sheets_metadata if s.visible == SheetVisibleEnum.Visible
         ]
+        ods = archive if archive and "content.xml" in archive.namelist() else None
         first = None
         for title in visible if sheet is None else [_find_sheet(titles, sheet, name)]:
-            cells = workbook.get_sheet_by_name(title)
+            cells = workbook.get_sheet_by_name(title, load_merged_cells=not ods)
             check_size(name, cells.height, cells.width)
-            merges = cells.merged_cell_ranges or (archive and merges_in_ods(archive, title))
-            found = Sheet(_rows(cells, merges or [], lines), name)
+            merges = merges_in_ods(ods, title) if ods else cells.merged_cell_ranges
+            found = Sheet(_rows(cells, merges, lines), name)
             if found.holds_numbers():
                 break
             first = first or (found.rows and (title, found))
         else:
             title, found = first or (title, found)
-    except (NddError, KeyboardInterrupt, MemoryError):
-        raise
-    except BaseException as error:  # a panic in the Rust reader is no Exception
-        raise DataError(f"{name} is not a workbook that can be read: {error}.") from None
     if sheet is None and len(titles) > 1:
         notes.append(f"{name}: read sheet {title}, of {listing(titles)}. Choose with --sheet.")
     return found

@@ -77,7 +77,7 @@ def _letters(position: int) -> bytes:
 
 
 def merges_in_ods(archive: zipfile.ZipFile, title: str) -> list[Merge]:
-    xml = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
+    xml = archive.read("content.xml")
     if b"number-rows-spanned" not in xml:
         return []
     tables = ElementTree.fromstring(xml).iter(f"{_TABLE}table")
