@@ -31,36 +31,6 @@ def pytest_configure():
     os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
-CORRECTED = {
-    "release_1_0/test_numbers.py::test_numbers[regressions]": "Wald p-values",
-    "release_1_1/test_numbers.py::test_numbers[searches]": "fifth digits of clade probabilities",
-    "release_1_2/test_numbers.py::test_numbers[fold_changes]": "fold changes",
-}
-
-
-def repeats_a_later_page(item):
-    """Whether it replays a release's page, all of whose examples a later page runs in order."""
-    if item.path.name != "test_manual.py" or item.originalname != "test_examples":
-        return False
-    from tests.release_1_1.test_manual import examples
-    from tests.test_docs import PAGES
-
-    page = item.callspec.params["page"]
-    later = [own for own in ROOT.glob(f"tests/release_*/manual/{page.name}") if own > page]
-    theirs = (iter(examples(own)) for own in [*later, *PAGES])
-    return any(all(block in blocks for block in examples(page)) for blocks in theirs)
-
-
-def pytest_collection_modifyitems(config, items):
-    repeats = list(filter(repeats_a_later_page, items))
-    config.hook.pytest_deselected(items=repeats)
-    items[:] = [item for item in items if item not in repeats]
-    for item in items:
-        if wrong := CORRECTED.get(item.nodeid.rpartition("tests/")[2]):
-            reason = f"it pins {wrong} that were wrong; test_corrections.py holds the rest"
-            item.add_marker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
-
-
 def pytest_collection_finish():
     """The garbage collector would otherwise go through every library's objects, again and again."""
     gc.freeze()

@@ -1,7 +1,6 @@
 """Every name that a program may rely on, pinned in `fixtures/public-surface.txt`.
 
-A line may be added to that file. One that has been released may change only by gaining an
-optional parameter, and is never removed.
+A change to a line of that file needs its step in `docs/changelog.md`, unless it only adds.
 """
 
 import inspect

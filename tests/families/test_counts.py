@@ -14,7 +14,7 @@ from tests.simulation import random_model
 
 MODEL = ndd.NestedDirichlet("(A:4,B:0.6):2,(C:30,D:20):3,E:0.4")
 COUNTS = {"family": "counts"}
-FORMAT_2 = Path(__file__).parents[1] / "fixtures" / "fit-format-2.json"
+FORMAT_2 = Path(__file__).parents[1] / "fixtures/saved/fit-format-2.json"
 
 
 def simulated(n, totals, seed=0, model=MODEL):

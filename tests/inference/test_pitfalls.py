@@ -1,4 +1,4 @@
-"""Designs in which release 1.1 found effects that were not there. The benchmarks measure rates."""
+"""Designs in which a plain test finds effects that are not there. The benchmarks measure rates."""
 
 import numpy as np
 import pandas as pd

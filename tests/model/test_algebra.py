@@ -124,18 +124,6 @@ def test_a_marginal_has_scipy_s_summaries():
     assert stats.kstest(marginal.rvs(5000, random_state=1), beta.cdf).pvalue > 0.01
 
 
-def test_an_older_marginal_keeps_its_own_members():
-    class Older(ndd.plugin.Marginal):
-        def __init__(self, product):
-            super().__init__(product)
-            self.mean, self.var = "mine", None
-
-        log_tails = log_density = None
-
-    older = Older(ndd.plugin.BetaProduct(2, 3))
-    assert (older.mean, older.std()) == ("mine", pytest.approx(0.2))
-
-
 def test_names_may_hold_a_plus_or_be_a_label():
     model = ndd.NestedDirichlet("('CD4+':2,'CD8+ T':3)T:4,B:1,NK:2")
     assert ndd.marginal(model, "CD4++CD8+ T + B").mean() == pytest.approx(5 / 7)

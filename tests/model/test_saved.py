@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import ndd
 
-VERSION_1 = Path(__file__).parents[1] / "fixtures" / "fit-format-1.json"
+VERSION_1 = Path(__file__).parents[1] / "fixtures/saved/fit-format-1.json"
 
 
 def test_a_saved_fit_comes_back_whole(inputs, tmp_path):
@@ -104,5 +104,5 @@ def test_saving_never_replaces_the_data_or_leaves_half_a_file(inputs, tmp_path, 
 
 
 def test_a_fit_saved_with_its_clades_probabilities_shows_them(inputs):
-    summary = ndd.load(inputs.parent / "fit-with-certainty.json").summary()
+    summary = ndd.load(inputs.parent / "saved/fit-with-certainty.json").summary()
     assert "(probability 0.99+)" in summary

@@ -15,7 +15,7 @@ import ndd
 from tests.benchmarks import troubles
 from tests.benchmarks.nulls import PARTS, TREE
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "regression-format-3.json"
+FIXTURE = Path(__file__).parents[1] / "fixtures/saved/regression-format-3.json"
 SMOOTH = "g + bs(age, df=4) + C(dose > 1) + poly(dose, 2) + cr(weight, df=3, constraints='center')"
 
 

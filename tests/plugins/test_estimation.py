@@ -126,7 +126,7 @@ def test_a_fit_saves_and_loads_with_its_method(name, tmp_path):
 
 
 def test_format_4_opens(inputs):
-    fit = ndd.load(inputs.parent / "fit-format-4.json")
+    fit = ndd.load(inputs.parent / "saved/fit-format-4.json")
     assert (fit.estimation, fit.n, str(fit.tree)) == ("firth", 10.5, "A,(B,C),D")
     assert fit.params["se"].notna().all()
 

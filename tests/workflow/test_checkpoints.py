@@ -100,7 +100,7 @@ def test_the_grid_s_plain_name_does_not_take_the_workflow_s_options():
 
 
 def test_a_checkpoint_of_format_2_resumes(path):
-    shutil.copy(FIXTURES / "study-format-2.checkpoint", path)
+    shutil.copy(FIXTURES / "saved/study-format-2.checkpoint", path)
     assert (version(path), power("fixed:p=0.01", path)) == (2, 1)
     rewrite(path, [{"power:groups": 0.25}] * 2)
     assert power("fixed:p=0.01", path) == 0.25
@@ -115,7 +115,7 @@ def test_another_release_s_checkpoint_warns_of_a_change_in_the_user_s_measure(pa
 
 
 def test_release_1_0_s_checkpoint_for_such_a_plugin_resumes_with_a_warning(path):
-    shutil.copy(FIXTURES / "study-format-1-plugin.checkpoint", path)
+    shutil.copy(FIXTURES / "saved/study-format-1-plugin.checkpoint", path)
     stored = path.read_bytes()
     with pytest.warns(ndd.NddWarning, match="does not record every option of test fixed:p=0.01"):
         assert (power("fixed:p=0.01", path), path.read_bytes()) == (1, stored)
@@ -137,12 +137,12 @@ def test_each_measure_counts_the_replicates_that_have_it(path):
 def test_a_study_adds_nothing_to_the_file_that_another_made_meanwhile(path):
     class Overtaken:
         def pvalue(self, hypothesis):
-            shutil.copy(FIXTURES / "study-format-1.checkpoint", path)
+            shutil.copy(FIXTURES / "saved/study-format-1.checkpoint", path)
             return PValue(0.01)
 
     with pytest.warns(ndd.NddWarning, match="Another study is using"):
         assert power(Overtaken(), path) == 1
-    assert path.read_bytes() == (FIXTURES / "study-format-1.checkpoint").read_bytes()
+    assert path.read_bytes() == (FIXTURES / "saved/study-format-1.checkpoint").read_bytes()
 
 
 def cached(factor):

@@ -200,7 +200,7 @@ def test_a_checkpoint_of_format_version_1_resumes_and_serves_only_its_own_design
 ):
     design, checkpoint = (
         FIXTURES / "study-format-1.toml",
-        shutil.copy(FIXTURES / "study-format-1.checkpoint", tmp_path),
+        shutil.copy(FIXTURES / "saved/study-format-1.checkpoint", tmp_path),
     )
     monkeypatch.delattr(ndd.NestedDirichlet, "rvs")
     stored = json.loads(Path(checkpoint).read_text().splitlines()[1])["outcomes"]
