@@ -4,16 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndd.inference.confidence import Confidence
 from ndd.inference.intervals.coefficients import Coefficients
 from ndd.inference.intervals.delta_method import ModelMeans
-from ndd.inference.intervals.means import MeanEstimate, group_means
+from ndd.inference.intervals.means import MeanEstimate, observed_means
 from ndd.inference.intervals.sandwich import SandwichMeans
-from ndd.inference.tests.post_hoc import PostHoc
 from ndd.inference.tests.term_tests import TermTests
 from ndd.model.estimating_equations import flat_layout
 from ndd.numerics.arrays import Floats
-from ndd.plumbing.options import DEFAULT
 
 
 class Predictions(NamedTuple):
@@ -40,10 +37,8 @@ class Predictions(NamedTuple):
             surface = ModelMeans(
                 coefficients.predictors, coefficients.covariances, df, coefficients.widening
             )
-        if tests.groups and model.sample.doubt:
-            groups = group_means(tests.groups, observed=True)
-        elif tests.groups:  # which means are reported depends on the test that runs
-            groups = PostHoc(tests.first_answer, Confidence(DEFAULT["level"])).estimates
+        if tests.groups:
+            groups = observed_means(model.sample, tests.groups.design.members)
         return cls(surface, model.design.mean_matrix[: len(groups)], groups)
 
     def means(self, matrix: Floats) -> Floats:

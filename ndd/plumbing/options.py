@@ -67,7 +67,9 @@ OPTIONS = {
         "How to compute a part's marginal distribution: contour, saddlepoint, monte-carlo, "
         "exact-integer or mpmath.",
     ),
-    "test": Option("auto", "The test of the means: auto, robust, chi2, bootstrap or permutation."),
+    "test": Option(
+        "auto", "The test of the means: auto, which is robust; chi2, bootstrap or permutation."
+    ),
     "estimator": Option(
         "fold-change",
         "How to measure a part's change: fold-change, against the typical part; share, against the "

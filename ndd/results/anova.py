@@ -15,11 +15,13 @@ def anova_blocks(
     anova: pd.DataFrame, scope: str = "Each term is tested given all that do not contain it."
 ) -> Iterator[Block]:
     """The likelihood ratios stand apart, since a p-value may come from another test."""
-    yield anova[["term", "model"]].assign(
-        evidence=[_evidence(row) for _, row in anova.iterrows()],
-        test=anova["test"],
-        robust=_in_column(anova, "robust_pvalue"),
+    shown = anova[["term", "model"]].assign(
+        evidence=[_evidence(row) for _, row in anova.iterrows()], test=anova["test"]
     )
+    if anova["robust_pvalue"].equals(anova["pvalue"]):
+        yield shown
+    else:
+        yield shown.assign(robust=_in_column(anova, "robust_pvalue"))
     failed = f"{anova['failed'].sum()} replicates failed." * bool(anova["failed"].any())
     yield " ".join(filter(None, [scope, *anova["note"].unique(), failed]))
     ratios, own = anova[["term", "model", "statistic", "df"]], anova["likelihood_ratio_pvalue"]
@@ -49,11 +51,6 @@ def anova_in_words(anova: pd.DataFrame, significance: float = 0.05) -> str:
             if terms:
                 sentences.append(f"{subject} {verb} {', '.join(terms)}.")
                 subject = "It"
-    for _, row in anova[
-        (anova["pvalue"] <= significance) != (anova["robust_pvalue"] <= significance)
-    ].iterrows():
-        evidence = format_own_p(row["robust_pvalue"], _SECOND_OPINION)
-        sentences.append(f"On {row['term']}, the robust test disagrees ({evidence}).")
     return " ".join(sentences)
 
 

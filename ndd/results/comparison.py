@@ -6,13 +6,11 @@ from functools import cached_property
 import attrs
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ndd.errors import in_prose, listing
 from ndd.inference.confidence import Confidence, rejects
 from ndd.inference.design.account import design_in_words
 from ndd.inference.design.intraclass_correlation import correlation_table
-from ndd.inference.tests.group_test import PValue
 from ndd.inference.tests.post_hoc import PostHoc
 from ndd.model.fitted import FittedModel
 from ndd.plumbing.display import Block, Heading, Result, format_own_p, format_p, shortened
@@ -42,7 +40,7 @@ class Comparison(Result, Modelled):
     pvalue : float
         The p-value of the test that ran.
     test, note : str
-        The name of that test, and why it was chosen.
+        The name of that test, and anything that a reader should know of it.
     fits : mapping of label to Fit
         Each group's own fit.
     level : float
@@ -99,11 +97,11 @@ class Comparison(Result, Modelled):
 
         With three or fewer subjects in a group there is none, and it is the parametric bootstrap's.
         """
-        return self._robust.value
+        return self._post_hoc.answer.robust.value
 
     @property
     def nodes(self) -> pd.DataFrame:
-        """Each node's part of the statistic, its own p-value, and the family-wise one."""
+        """Each node's part of the statistic; and by resampling, its p-value and the family-wise."""
         return self._post_hoc.nodes
 
     @property
@@ -152,35 +150,14 @@ class Comparison(Result, Modelled):
             verdict = "differ" if differs else "do not clearly differ"
             groups = _in_prose(map(self._fitted().group_name, self.fits), 8)
             text = f"The mean compositions of {groups} {verdict} ({evidence})."
-        return " ".join([text, *self._dissent(differs), *(self._survivors() if differs else ())])
+        return " ".join([text, *(self._survivors() if differs else ())])
 
     def __repr__(self) -> str:
         evidence = format_p(self.pvalue, self.replicates - self.failed)
         return f"<Comparison {evidence}, {self.test} test>"
 
-    @property
-    def _robust(self) -> PValue:
-        return self._post_hoc.answer.robust
-
     def _fitted(self) -> FittedModel:
         return self._post_hoc.answer.hypothesis.model
-
-    def _dissent(self, differs: bool) -> Iterator[str]:
-        hypothesis = self._post_hoc.answer.hypothesis
-        chi2 = float(special.chdtrc(self.df, self.statistic))
-        if rejects(self.robust_pvalue, self.level) != differs:
-            evidence = format_p(self.robust_pvalue, self._robust.replicates)
-            if hypothesis.residuals.enough:
-                yield f"The robust test, which does not assume the model, disagrees ({evidence})."
-            else:
-                yield f"The parametric bootstrap, which suits small groups, disagrees ({evidence})."
-        elif (
-            self._post_hoc.answer.observes_means
-            and not (differs or hypothesis.model.sample.doubt)
-            and hypothesis.smallest_group >= 50
-            and rejects(chi2, self.level)
-        ):
-            yield f"The χ² test disagrees ({format_p(chi2)}), but holds only if the model does."
 
     def _survivors(self) -> Iterator[str]:
         def clear(table: pd.DataFrame) -> pd.DataFrame:
@@ -263,17 +240,11 @@ def comparison_blocks(
     yield from design_in_words([result._post_hoc.answer.hypothesis.account])
     failures = f", of which {result.failed} failed" * bool(result.failed)
     resampled = f"{result.replicates} replicates{failures}." * bool(result.replicates)
-    robust = f"The robust test gives {format_p(result.robust_pvalue, result._robust.replicates)}."
-    notes = [
-        result.note,
-        resampled,
-        robust
-        * (
-            not result._post_hoc.answer.model_free
-            and result._post_hoc.answer.hypothesis.residuals.enough
-        ),
-        f"Seed {result.seed}." * precise,
-    ]
+    answer, notes = result._post_hoc.answer, [result.note, resampled]
+    if not answer.model_free and answer.hypothesis.residuals.enough:
+        notes.append(f"The robust test gives {format_p(answer.robust.value, answer.replicates)}.")
+    if precise:
+        notes.append(f"Seed {result.seed}.")
     yield " ".join(filter(None, notes))
     if result.zeros.replaced or result.zeros.dropped:
         yield str(result.zeros)
@@ -282,15 +253,8 @@ def comparison_blocks(
     elif len(result.fits) > 2:
         yield "Each pair of groups. Adjusted p-values hold together, here and below:"
         yield from leading(result.pairs)
-    smaller = bool((result.nodes["adjusted"] < result.nodes["pvalue"]).any())
-    nodes, what = result.nodes.reset_index(), "Each node's part of the statistic, with its"
-    if result._fitted().sample.features:  # these p-values are not the likelihood ratio's
-        nodes, what = nodes.drop(columns=["statistic", "df"]), "Each node's"
-    yield (
-        f"{what} own p-value and one adjusted for all nodes"
-        f"{' (which is by resampling, not χ², and so can be the smaller)' * smaller}:"
-    )
-    yield from leading(nodes)
+    yield "Each node's own p-value, and one adjusted for all nodes:"
+    yield from leading(result.nodes.reset_index().drop(columns=["statistic", "df"]))
     if not most or len(result.means) <= 2 * most:
         yield f"{means_caption(result)}:"
         yield with_missing_bounds(result.means, {"lower": 0, "upper": 1})
@@ -311,8 +275,7 @@ def comparison_blocks(
 
 
 def means_caption(result: Comparison) -> str:
-    whose = "Observed" if result._post_hoc.answer.observes_means else "Fitted"
-    return f"{whose} mean shares, each with its own {result.level * 100:g}% confidence interval"
+    return f"Mean shares, each with its own {result.level * 100:g}% confidence interval"
 
 
 def means_in_brief(result: Comparison, most: int) -> pd.DataFrame:

@@ -86,16 +86,14 @@ def misfit_advice(model: FittedModel, answers: Sequence[Answer], searched: bool)
     else:
         remedies.insert(0, "a search for the tree (no --tree)")
     if answers:
-        if all(answer.model_free for answer in answers):
+        if not all(answer.hypothesis.residuals.enough for answer in answers):
+            doubtful.insert(0, "the overall p-values (a group is too small for the robust test)")
+        elif all(answer.model_free for answer in answers):
             sound.append("the p-values")
-        elif all(answer.hypothesis.residuals.enough for answer in answers):
-            sound.append("the robust test's p-values")
+        else:
             doubtful.insert(0, "the likelihood ratio's p-values")
             remedies.insert(0, "--test robust")
-        else:
-            doubtful.insert(0, "the overall p-values (a group is too small for the robust test)")
-        observed = model.sample.doubt or (model.design.free and answers[0].observes_means)
-        (sound if observed else doubtful).append("the mean shares")
+        (sound if model.sample.doubt or model.design.free else doubtful).append("the mean shares")
         sound.append("the changed parts")
     text = f"Only a description, since they assume the model: {in_prose(doubtful)}."
     if sound:

@@ -128,7 +128,7 @@ def _factorial(
     for question, answer in zip(questions, term_answers(result), strict=True):
         if question.about == "mean":  # it is null if the true logits project alike without it
             # Under a searched tree, a model-free test is of the log ratios of the parts.
-            tested = flat_layout(truth.parts) if searched and answer.sets_model_aside else layout
+            tested = flat_layout(truth.parts) if searched and answer.model_free else layout
             logs = tested.log_branches(truth.means)
             logits = logs - logs[:, [tested.spans[node].start for node in tested.tails]]
             matrices = (x[one_per_cell] for x in question.matrices)

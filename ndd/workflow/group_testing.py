@@ -12,6 +12,10 @@ from ndd.hooks.registry import Registry, describe
 from ndd.inference.tests.answer import Answer
 from ndd.inference.tests.group_test import Hypothesis, PValue
 from ndd.inference.tests.hypothesis import ModelHypothesis
+from ndd.plumbing.options import DEFAULT
+
+_REPLICATES = 999
+"""For the other p-values of a result whose own test draws none."""
 
 
 def run_test(registry: Registry, choice: str | GroupTest, hypothesis: ModelHypothesis) -> Answer:
@@ -23,18 +27,19 @@ def run_test(registry: Registry, choice: str | GroupTest, hypothesis: ModelHypot
             "--subject. Use --test robust."
         )
     outcome = _checked_pvalue(test, hypothesis)
-    model_free_tests = registry.serving(specs.GROUP_TEST, MODEL_FREE)
     if outcome.test == describe(test):
         model_free = serves(test, MODEL_FREE)
     else:  # it handed the hypothesis on to another test, which it names
-        model_free = str(outcome.test).partition(":")[0] in model_free_tests
+        name = str(outcome.test).partition(":")[0]
+        model_free = name in registry.serving(specs.GROUP_TEST, MODEL_FREE)
     if sample.imputed and not model_free:
-        warn(
-            "This test takes the imputed values as observed, so its p-value is too small. "
-            "Use --test robust."
+        raise NotApplicableError(
+            f"The test {outcome.test} would take the imputed cells as observed, and give too small "
+            "a p-value. They need --test robust, and four or more subjects in each group."
         )
-    second_opinion = registry.resolve(specs.GROUP_TEST, model_free_tests[0])
-    return Answer(hypothesis, outcome, model_free, partial(_checked_pvalue, second_opinion))
+    replicates = outcome.replicates or _REPLICATES
+    robust = registry.resolve(specs.GROUP_TEST, DEFAULT["test"], {"replicates": replicates})
+    return Answer(hypothesis, outcome, replicates, model_free, partial(_checked_pvalue, robust))
 
 
 def _checked_pvalue(test: GroupTest, hypothesis: Hypothesis) -> PValue:

@@ -265,8 +265,8 @@ def compare_groups(
 ) -> Comparison:
     """Test whether two or more groups have the same mean composition.
 
-    Each group keeps its own precisions. By default the test is a likelihood ratio test where the
-    model can be trusted, and else a score test with the wild cluster bootstrap.
+    Each group keeps its own precisions. The default test is a score test with the wild cluster
+    bootstrap, which does not assume the model. The likelihood ratio test is there by name.
 
     Returns
     -------

@@ -20,7 +20,7 @@ from ndd.plugin import Floats, Hypothesis, PValue
 
 from ..options import whole
 
-MANY_PARTS = 7
+_MANY_PARTS = 7
 """From here, a bootstrap that searches again in each replicate takes minutes."""
 _SINGLE_PART = 0.3
 """The weight of the largest single part, beside the sum."""
@@ -28,7 +28,7 @@ _SINGLE_PART = 0.3
 
 @attrs.frozen
 class Robust:
-    """Resamples subjects' residuals; for repeated measures, counts, zeros and rough models."""
+    """A score test by the wild cluster bootstrap, which does not assume the model."""
 
     name = "robust"
     serves = ("subjects", "misspecification")
@@ -41,7 +41,7 @@ class Robust:
                 sums = [_combined(*both) for both in zip(sums, largest, strict=True)]
             return max((PValue.from_replicates(t[0], t[1:]) for t in sums), key=lambda p: p.value)
         few = hypothesis.averaged()
-        search = 0 < few.searched_parts < MANY_PARTS and not few.doubt
+        search = 0 < few.searched_parts < _MANY_PARTS and not few.doubt
         null = few.bootstrap(self.replicates, search, exact=False)
         outcome = PValue.from_replicates(few.statistic, null)
         note = "The groups are too small for the robust test, so the bootstrap is used"

@@ -1,26 +1,17 @@
-"""The mean composition of each group, with its variance: fitted by the model, or observed.
-
-Either way, what is estimated is the mean of the rows' shares.
-"""
+"""The mean of each group's shares, with a variance that does not assume the model."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from ndd.families.family import InverseInformation
 from ndd.inference.confidence import Confidence
 from ndd.inference.intervals.covariance import heavy_tailed_df
-from ndd.model import moments
-from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Floats, Ints, sums_by
 from ndd.samples.sample import Sample
-from ndd.tree.layout import Layout
 
 _FEW, _PRIOR_DF = 3, 4
-_MISFIT_LEVEL = 0.02
 
 
 class MeanEstimate(NamedTuple):
@@ -54,13 +45,6 @@ class MeanEstimate(NamedTuple):
         lower, upper = self.bounds(confidence)
         columns = {"mean": self.mean, "se": self.se, "lower": lower, "upper": upper}
         return {name: values.ravel() for name, values in columns.items()}
-
-
-def group_means(model: FittedModel, observed: bool) -> list[MeanEstimate]:
-    """An estimate for each group: the rows' own mean if `observed`, and else the model's."""
-    if not observed:
-        return moderated([_fitted_mean(group) for group in model.groups], model.design.sizes)
-    return observed_means(model.sample, model.design.members)
 
 
 def observed_means(sample: Sample, groups: Sequence[Ints]) -> list[MeanEstimate]:
@@ -118,48 +102,6 @@ def moderated(estimates: list[MeanEstimate], sizes: Ints) -> list[MeanEstimate]:
         else own
         for i, own in enumerate(estimates)
     ]
-
-
-def misses_observed_means(model: FittedModel) -> bool:
-    """Hausman's test of whether some group's fitted mean is not the mean of its rows.
-
-    To count, a gap must be significant among all the parts and groups, and large enough to spoil a
-    confidence interval.
-    """
-    tail = _MISFIT_LEVEL / (2 * len(model.groups) * len(model.layout.parts))
-    for group in model.groups:
-        fitted, x = _fitted_mean(group), group.sample.values
-        noise = np.sqrt((group.distribution().var() / len(x) - fitted.se**2).clip(0))
-        least = np.maximum(-special.ndtri(tail) * noise, 0.3 * fitted.se)
-        if (np.abs(x.mean(axis=0) - fitted.mean) > least).any():
-            return True
-    return False
-
-
-def _fitted_mean(group: FittedModel) -> MeanEstimate:
-    """By the delta method: a log mean is a sum along its path, and the nodes are independent.
-
-    Where a χ² test shows that a part varies more than the model allows, its interval is widened.
-    """
-    layout, alpha, x = group.layout, group.alpha[0], group.sample.values
-    information = group.family.inverse_information(layout, alpha, x, group.sample.frequencies)
-    n = len(x)
-    mean = moments.mean(layout, alpha)
-    variance = mean**2 * layout.log_parts(_log_branch_variances(layout, alpha, information))
-    excess = x.var(axis=0) / group.distribution().var()
-    excess[n * excess < special.chdtri(n - 1, _MISFIT_LEVEL / len(mean))] = 1
-    df = np.full(len(mean), n - 1.0)
-    return MeanEstimate(mean, np.sqrt(variance), variance * excess * n / (n - 1), df, 0 * mean)
-
-
-def _log_branch_variances(layout: Layout, alpha: Floats, information: InverseInformation) -> Floats:
-    """The gradient of log(α / φ) is `own` in α itself, and −1/φ in each sibling."""
-    precision, w = layout.node_sums(alpha)[layout.tails], information.weights
-    own = layout.sibling_sums(alpha) / alpha / precision
-    siblings = layout.sibling_sums(w) / precision
-    return np.asarray(
-        w * own**2 + siblings / precision + (w * own - siblings) ** 2 / information.denominators
-    )
 
 
 def _weighted_mean(

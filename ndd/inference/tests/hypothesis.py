@@ -10,7 +10,6 @@ import pandas as pd
 from ndd.errors import FitError, NotApplicableError
 from ndd.inference.design.account import Account
 from ndd.inference.design.question import Question
-from ndd.inference.intervals.means import misses_observed_means
 from ndd.inference.resampling import Resampler, Work
 from ndd.inference.tests.group_test import Designs
 from ndd.inference.tests.likelihood_ratio import LikelihoodRatio
@@ -65,14 +64,12 @@ class ModelHypothesis:
     def searched_parts(self) -> int:
         return 0 if self.likelihood_ratio.find_tree is None else len(self.model.layout.parts)
 
-    @cached_property
+    @property
     def doubt(self) -> str:
         if self.model.sample.doubt:
             return self.model.sample.doubt
         if self.find_tree and self.question.is_interaction:
             return "An interaction on a searched tree's scale is not one among the parts"
-        if not self.in_regression and misses_observed_means(self.model):
-            return "The fitted means are not those of the rows"
         return ""
 
     @property

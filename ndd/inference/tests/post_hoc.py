@@ -6,7 +6,6 @@ from functools import cached_property
 import attrs
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ndd.inference.confidence import Confidence
 from ndd.inference.design.contrasts import level_pairs
@@ -14,7 +13,7 @@ from ndd.inference.intervals.means import (
     MeanEstimate,
     contrast_columns,
     contrast_error,
-    group_means,
+    observed_means,
     paired_means,
 )
 from ndd.inference.multiplicity import holm, westfall_young, wilson_hilferty
@@ -23,7 +22,6 @@ from ndd.inference.tests.group_test import PValue
 from ndd.inference.tests.hypothesis import ModelHypothesis
 from ndd.numerics.arrays import Floats
 
-_REPLICATES = 999
 _MOST_STATISTICS = 20_000
 """With more parts in all the pairs than this, Holm's rule on t statistics replaces resampling."""
 
@@ -44,10 +42,8 @@ class PostHoc:
     @cached_property
     def estimates(self) -> list[MeanEstimate]:
         """Each group's mean, and then any stated mean."""
-        estimates, stated = (
-            group_means(self._hypothesis.model, self.answer.observes_means),
-            self._hypothesis.question.narrow.stated,
-        )
+        model, stated = self._hypothesis.model, self._hypothesis.question.narrow.stated
+        estimates = observed_means(model.sample, model.design.members)
         if stated is None:
             return estimates
         return [
@@ -61,14 +57,11 @@ class PostHoc:
         statistics = hypothesis.likelihood_ratio.by_node
         df = hypothesis.question.tested.shape[1] * (np.bincount(layout.tails) - 1)
         if hypothesis.residuals.enough:
-            schemes = hypothesis.residuals.of_tree(layout).resample(_REPLICATES)
+            schemes = hypothesis.residuals.of_tree(layout).resample(self._replicates)
         else:
             few = hypothesis.averaged()
-            schemes = [
-                np.vstack(
-                    [few.likelihood_ratio.by_node, few.bootstrap_by_node(_REPLICATES, exact=False)]
-                )
-            ]
+            drawn = few.bootstrap_by_node(self._replicates, exact=False)
+            schemes = [np.vstack([few.likelihood_ratio.by_node, drawn])]
         resampled = np.max(
             [(t >= t[0] - 1e-8).sum(axis=0) / (~np.isnan(t)).sum(axis=0) for t in schemes], axis=0
         )
@@ -76,9 +69,7 @@ class PostHoc:
         columns = {
             "statistic": statistics,
             "df": df,
-            "pvalue": resampled
-            if hypothesis.model.sample.features
-            else special.chdtrc(df, statistics),
+            "pvalue": resampled,
             "adjusted": self._at_least_overall(np.maximum(adjusted, resampled)),
         }
         return pd.DataFrame(columns, pd.Index(layout.node_names, name="node"))
@@ -91,7 +82,7 @@ class PostHoc:
                 [
                     t.sum(axis=1, keepdims=True)
                     for t in pair.residuals.of_tree(self._hypothesis.blind_layout).resample(
-                        _REPLICATES
+                        self._replicates
                     )
                 ]
                 for pair in self._pair_hypotheses()
@@ -106,14 +97,14 @@ class PostHoc:
     def _bootstrapped_pairs(self) -> tuple[Floats, Floats]:
         """Own and adjusted p-values, for groups that are too small for the robust test.
 
-        With over 50 pairs, Holm's rule could not reach 5% on any number of replicates that is
-        practical. Westfall and Young's can, and needs fewer. It steps down, so it too asks only
-        which replicates reach an observed statistic.
+        With so many pairs that Holm's rule could not reach 5%, Westfall and Young's is used. It
+        steps down, so it too asks only which replicates reach an observed statistic.
         """
-        many = len(self._pairs) > 0.05 * (_REPLICATES + 1)
-        replicates = _REPLICATES // 5 if many else _REPLICATES
+        many = len(self._pairs) > 0.05 * (self._replicates + 1)
         few = (pair.averaged() for pair in self._pair_hypotheses())
-        drawn = [np.append(h.statistic, h.bootstrap(replicates, False, exact=False)) for h in few]
+        drawn = [
+            np.append(h.statistic, h.bootstrap(self._replicates, False, exact=False)) for h in few
+        ]
         pvalues = np.array([PValue.from_replicates(t[0], t[1:]).value for t in drawn])
         if not many:
             return pvalues, holm(pvalues)
@@ -178,7 +169,7 @@ class PostHoc:
     def _part_pvalues(self) -> Floats:
         if self._hypothesis.residuals.enough and len(self.differences) <= _MOST_STATISTICS:
             pairs = self._pair_hypotheses()
-            return _jointly([pair.residuals.part_statistics(_REPLICATES) for pair in pairs])
+            return _jointly([pair.residuals.part_statistics(self._replicates) for pair in pairs])
         errors = [contrast_error(first, second, log=False) for first, second in self._sides]
         se, df = map(np.concatenate, zip(*errors, strict=True))
         pvalues = self.confidence.pvalue(self.differences["difference"].to_numpy(), se, df)
@@ -187,6 +178,10 @@ class PostHoc:
     @property
     def _hypothesis(self) -> ModelHypothesis:
         return self.answer.hypothesis
+
+    @property
+    def _replicates(self) -> int:
+        return self.answer.replicates
 
     def _at_least_overall(self, pvalues: Floats) -> Floats:
         return pvalues.clip(self.answer.outcome.value)

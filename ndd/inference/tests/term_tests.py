@@ -1,7 +1,6 @@
 """The tests of a regression's terms: the analysis of deviance, and its robust counterpart."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
 
 import attrs
 import numpy as np
@@ -37,11 +36,6 @@ class TermTests:
     def answers(self, test: str | GroupTest | None, resampler: Resampler) -> Iterator[Answer]:
         for hypothesis in self._hypotheses(resampler):
             yield self.run_test(self.test if test is None else test, hypothesis)
-
-    @cached_property
-    def first_answer(self) -> Answer:
-        """With `groups`, this is the very answer that a comparison of those groups gives."""
-        return next(self.answers(None, self.resampler))
 
     def design_in_words(self) -> list[str]:
         """The design, for each term of the mean."""
