@@ -82,12 +82,10 @@ def _seeded_workflow(job: Job) -> ndd.Workflow:
 
 
 def _model_to_check(job: Job, workflow: ndd.Workflow) -> ndd.Fit | ndd.Comparison | ndd.Regression:
-    if formulas_of(job["group"], job["mean"], job["precision"]) or (
-        job["subject"] and not job["group"]
-    ):
+    if formulas_of(job["group"], job["mean"], job["precision"]):
         return workflow.regress(job.table, job.tree, **job.keywords(workflow.regress))
     if job["group"] is None:
-        return workflow.fit(job.table, job.tree, parts=job["parts"])
+        return workflow.fit(job.table, job.tree, **job.keywords(workflow.fit))
     quick = attrs.evolve(workflow, test="robust:replicates=1")  # no p-value is shown
     return quick.compare_groups(
         job.table, job["group"], job.tree, **job.keywords(quick.compare_groups)

@@ -61,7 +61,7 @@ def analyze(job: "Job") -> None:
     job.show(lambda: result.summary(job["full"]), lambda: documents.analysis(result))
 
 
-@command(app, f"{_JOB} tree estimation weights", output=_SAVE)
+@command(app, f"{_JOB} tree subject estimation weights", output=_SAVE)
 def fit(job: "Job") -> None:
     """Fit a tree, searching for it if none is given."""
     from ndd.cli import documents
@@ -145,8 +145,8 @@ def regress(job: "Job") -> None:
 
 @command(
     app,
-    f"{TABLE} {OUTPUT} family drop_incomplete subject term versus contrasts within estimator "
-    "load fdr figure report",
+    f"{TABLE} {OUTPUT} family drop_incomplete rescale case independent subject term versus "
+    "contrasts within estimator load fdr figure report",
     reference=Option(
         None, "Measure against this part, such as a spike-in, or a sum of parts.", "PART", list[str]
     ),

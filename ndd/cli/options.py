@@ -38,7 +38,7 @@ _DECLARED = {
 }
 
 TABLE = f"files example parts {' '.join(READING)}"
-DATA = f"{TABLE} family zeros drop_incomplete"
+DATA = f"{TABLE} family zeros drop_incomplete rescale case independent"
 SEARCH = "refine search criterion optimizer"
 OUTPUT = "plugins output json"
 

@@ -31,7 +31,11 @@ OPTIONS = {
         "A,B,C",
         list[str],
     ),
-    "family": Option("shares", "The kind of data: shares, or counts with their sampling noise."),
+    "family": Option(
+        "auto",
+        "The kind of data: shares, or counts with their sampling noise. auto takes whole numbers "
+        "whose totals differ for counts.",
+    ),
     "group": Option(None, "The column of group labels. Use source to compare files.", "COLUMN"),
     "versus": Option(
         None,
@@ -49,11 +53,14 @@ OPTIONS = {
     "subject": Option(
         None, "With repeated measures or pairs, the column that names each row's subject.", "COLUMN"
     ),
+    "independent": Option(
+        False, "Take the rows, or the subjects, as independent, whatever their labels suggest."
+    ),
     "mean": Option("1", "A formula for the mean, such as 'genotype * drug'.", "FORMULA"),
     "precision": Option("1", "A formula for the precision, or inverse dispersion.", "FORMULA"),
     "search": Option("auto", "The tree search: auto, exact, local, greedy, cascade or exhaustive."),
     "criterion": Option(
-        "bic", "The criterion that ranks trees: bic, ebic, aic, aicc, loglik, laplace or loo."
+        "ebic", "The criterion that ranks trees: ebic, bic, aic, aicc, loglik, laplace or loo."
     ),
     "optimizer": Option("newton", "How to maximise the likelihood: newton, fixed-point or lbfgs."),
     "estimation": Option("mle", "How to estimate the alphas: mle, firth, moments or shrinkage."),
@@ -103,6 +110,12 @@ OPTIONS = {
         "drop.",
     ),
     "drop_incomplete": Option(False, "Leave out rows with a missing cell."),
+    "rescale": Option(False, "Accept rows of shares whose total is not that of the other rows."),
+    "case": Option(
+        "refuse",
+        "What to do with labels that differ only in letter case or spaces: refuse, keep them "
+        "apart, or ignore the difference.",
+    ),
     "plugins": Option((), "Load methods from Python files.", "FILE.py", list[str], "--plugin"),
     "random_state": Option(None, "The seed of all random work.", "N", int, "--seed"),
     "n_jobs": Option(1, "How many workers to use; -1 for one per core.", "N", flag="--jobs"),

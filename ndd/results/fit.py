@@ -77,7 +77,7 @@ class Fit(Scored, Modelled):
     criterion: str | None = None
     proven: bool = False
     notes: tuple[str, ...] = ()
-    family: str = DEFAULT["family"]
+    family: str = "shares"
     _model: FittedModel | None = attrs.field(default=None, eq=False)
     _table: pd.DataFrame | None = attrs.field(default=None, eq=False)
     """`params`, where those need rows that the fit does not hold."""

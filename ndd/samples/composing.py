@@ -6,22 +6,20 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.errors import LOG, DataError, NddError, warn
+from ndd.errors import LOG, DataError, warn
 from ndd.numerics.arrays import SMALLEST, Floats, Ints, side_by_side
-from ndd.samples.oddities import lookalike_labels, odd_totals
-from ndd.samples.sample import Sample, are_whole, numbered
-from ndd.samples.zeros import RawAmounts, ZeroTreatment, rows_of, treat, zero_note, zero_warnings
+from ndd.samples.labels import tidy_labels
+from ndd.samples.sample import Sample, numbered
+from ndd.samples.totals import look_counted, require_one_total
+from ndd.samples.zeros import RawAmounts, ZeroTreatment, rows_of, treat, zero_note
+from ndd.tables.amounts import are_counts
 from ndd.tables.parts.choice import Chosen, choose_parts
-from ndd.tables.table import Places, Table
+from ndd.tables.table import Table
 from ndd.tree.nodes import Tree
 
 _MISSING_PART = (
     "If a blank or unlisted amount means that none was seen, use --blanks zero. To leave such rows "
     "out, use --drop-incomplete."
-)
-_LOOK_COUNTED = (
-    "The parts are whole numbers, and are taken as shares. If they were counted, --family counts "
-    "allows for the rows' totals, and needs no zero policy."
 )
 
 
@@ -29,14 +27,15 @@ _LOOK_COUNTED = (
 class Rules:
     """What is done with cells that are not plain positive amounts."""
 
-    counted: bool
+    counted: bool | None
+    """None leaves it to the table."""
     drop_incomplete: bool
+    rescale: bool
+    case: str
     policy: str
     treat_zeros: Callable[[RawAmounts], Floats]
     noise: float = 0.0
     """A negative amount down to minus this counts as a zero."""
-    modelled: bool = False
-    """Whether the policy's replacements are only a start, from which it draws the cells."""
     keeps_zeros: bool = False
     """Whether shares are left as they were given, zeros and all."""
 
@@ -51,16 +50,18 @@ def compose(
 ) -> Sample:
     """Choose the parts and check each cell. Shares then have their zeros treated, and close."""
     roles = list(dict.fromkeys([*covariates, *([subject] if subject else [])]))
-    chosen = choose_parts(table, parts, tree, roles, rules.counted)
+    chosen = choose_parts(table, parts, tree, roles, bool(rules.counted))
     x = side_by_side([column.values for column in chosen.columns.values()])
-    others = _tidy_labels(table.frame[roles])
+    others = tidy_labels(table.frame[roles], rules.case)
+    if rules.counted is None:
+        rules = attrs.evolve(rules, counted=_are_counted(table, chosen, x))
     sample = Sample(
         x,
         tuple(chosen.columns),
         others,
         table.places,
-        ZeroTreatment(rules.policy),
-        rules.counted,
+        ZeroTreatment("none" if rules.counted else rules.policy),
+        bool(rules.counted),
         notes=tuple(chosen.notes),
         warnings=tuple(chosen.warnings),
         paths=table.paths,
@@ -70,10 +71,9 @@ def compose(
     if rules.counted:
         sample = attrs.evolve(sample, raw=None)
     else:
-        if _look_counted(sample.values):
-            sample = attrs.evolve(sample, notes=(*sample.notes, _LOOK_COUNTED))
+        if not rules.rescale:
+            require_one_total(sample.values, sample.places)
         sample = sample if rules.keeps_zeros else _as_shares(sample, table, rules)
-    sample = attrs.evolve(sample, warnings=(*sample.warnings, *lookalike_labels(sample.covariates)))
     sample.values.flags.writeable = False
     for line in sample.notes:
         LOG.info(line)
@@ -88,19 +88,15 @@ def compose(
     )
 
 
-def _tidy_labels(covariates: pd.DataFrame) -> pd.DataFrame:
-    """A copy in which labels have no outer space, and a blank one is missing."""
-    tidied = covariates.copy()
-    for name, column in covariates.items():
-        cells = column.dropna().unique() if column.dtype.kind == "O" else ()
-        odd = {
-            c: c.strip() or np.nan
-            for c in cells
-            if isinstance(c, str) and (not c or c != c.strip())
-        }
-        if odd:
-            tidied[name] = [odd.get(cell, cell) for cell in column]
-    return tidied
+def _are_counted(table: Table, chosen: Chosen, x: Floats) -> bool:
+    """Durations, and amounts with a limit of detection, were measured."""
+    measured = (
+        name in table.roles.time_units
+        or table.frame[name].dtype.kind == "m"
+        or (column.limits is not None and (column.limits > 0).any())
+        for name, column in chosen.columns.items()
+    )
+    return (are_counts(x) if table.roles.counted else look_counted(x)) and not any(measured)
 
 
 def _subjects(column: pd.Series) -> Ints:
@@ -153,8 +149,6 @@ def _complete_rows(sample: Sample, raw: RawAmounts, chosen: Chosen, rules: Rules
     incomplete = missing.any(axis=1) | sample.covariates.isna().to_numpy().any(axis=1)
     as_given = rules.counted or rules.keeps_zeros
     empty = ~x.any(axis=1) & ~incomplete & (as_given or rules.drop_incomplete)
-    if empty.any() and not as_given:
-        empty &= not _policy_drops_empty_rows(raw, np.flatnonzero(~incomplete), places, rules)
     for rows, reason in ((incomplete, "incomplete"), (empty, "empty, since every part is 0")):
         if rows.any():
             notes.append(f"Dropped as {reason}: {places.names(np.flatnonzero(rows).tolist())}.")
@@ -164,24 +158,9 @@ def _complete_rows(sample: Sample, raw: RawAmounts, chosen: Chosen, rules: Rules
     return sample.take(np.flatnonzero(~dropped)) if dropped.any() else sample
 
 
-def _policy_drops_empty_rows(raw: RawAmounts, rows: Ints, places: Places, rules: Rules) -> bool:
-    """Whether the zero policy itself leaves out the rows in which every part is 0.
-
-    Such rows are then left to the policy, so that `zeros.dropped` lists them.
-    """
-    try:
-        treat(rows_of(raw, rows), rows, places, rules.policy, rules.treat_zeros)
-    except NddError:
-        return False
-    return True
-
-
 def _as_shares(sample: Sample, table: Table, rules: Rules) -> Sample:
     x, raw = sample.values, sample.raw
-    notes, warnings = list(sample.notes), list(sample.warnings)
-    if len(table.paths) < 2:  # each file may have a unit of its own
-        odd, far = odd_totals(x, sample.places)
-        (warnings if far else notes).extend(odd)
+    notes = list(sample.notes)
     sample = attrs.evolve(sample, raw=None)
     if raw is not None and x.min() == 0:
         rows = np.arange(len(x)) if sample.positions is None else sample.positions
@@ -189,23 +168,10 @@ def _as_shares(sample: Sample, table: Table, rules: Rules) -> Sample:
         raw_kept = rows_of(raw, np.flatnonzero(kept)) if zeros.replaced else None
         sample = attrs.evolve(sample.take(np.flatnonzero(kept)), zeros=zeros, raw=raw_kept)
         notes.append(zero_note(zeros, table.places))
-        warnings += [] if rules.modelled else zero_warnings(raw, zeros)
     x = np.asfortranarray(x)
     with np.errstate(over="ignore"):
         x /= x.sum(axis=1, keepdims=True)
-    if not (least := x.min()) > 0:
+    if not x.min() > 2 * SMALLEST:  # such a share may stand for a smaller one, as in a draw
         place = sample.places.where(int(x.min(axis=1).argmin()))
         raise DataError(f"{place} has amounts too large, or too far apart, for double precision.")
-    if least < 2 * SMALLEST:
-        warnings.append(
-            "Some shares are at the smallest double. If they stand for smaller ones, as in draws "
-            "at tiny alphas, the fitted alphas are too large."
-        )
-    return attrs.evolve(sample, values=x, notes=tuple(notes), warnings=tuple(warnings))
-
-
-def _look_counted(x: Floats) -> bool:
-    """Whole numbers, with a zero or with totals that differ by more than rounding would."""
-    if not are_whole(x) or x.max() > 2**53:
-        return False
-    return bool(x.min() == 0 or np.ptp(x.sum(axis=1)) > x.shape[1] / 2)
+    return attrs.evolve(sample, values=x, notes=tuple(notes))

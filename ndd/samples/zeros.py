@@ -10,8 +10,6 @@ from ndd.errors import DataError, NddError, PluginError, counted, listing
 from ndd.numerics.arrays import Flags, Floats, Ints
 from ndd.tables.table import Places
 
-_OFTEN_ZERO = 0.2
-
 
 @attrs.frozen(eq=False)
 class RawAmounts:
@@ -121,14 +119,3 @@ def replaced_cells(
 def zero_note(zeros: ZeroTreatment, places: Places) -> str:
     rows = dict.fromkeys([row for row, _, _ in zeros.replaced] + list(zeros.dropped))
     return f"{str(zeros).removesuffix('.')}: {places.names(rows)}."
-
-
-def zero_warnings(raw: RawAmounts, zeros: ZeroTreatment) -> list[str]:
-    shares = (raw.values == 0).mean(axis=0)
-    often = [f"{p} ({s:.0%})" for p, s in zip(raw.parts, shares, strict=True) if s >= _OFTEN_ZERO]
-    if not often:
-        return []
-    return [
-        f"Many rows are zero in {listing(often)}. The fit there mostly reflects the zero policy "
-        f"{zeros.policy}: try another, or --merge rare parts."
-    ]

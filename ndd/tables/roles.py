@@ -20,6 +20,8 @@ class Roles:
     """The parts, where the table's form leaves no doubt."""
     presumed: bool = False
     """Whether its form says that columns of counts are parts, as when the parts were its rows."""
+    counted: bool = False
+    """Whether its format says that whole numbers were counted, even if they have one total."""
     unnamed: bool = False
     """Whether the columns are called X1, X2 and so on because they had no names."""
     descriptors: Sequence[str] = ()
@@ -81,6 +83,7 @@ class Roles:
         return cls(
             parts=tuple(parts) if all(roles.parts for roles in several) else (),
             presumed=all(roles.presumed for roles in several),
+            counted=all(roles.counted for roles in several),
             descriptors=tuple({name: None for roles in several for name in roles.descriptors}),
             ranks=several[0].ranks,
             lineages={part: taxa for roles in several for part, taxa in roles.lineages.items()},

@@ -113,7 +113,7 @@ def compare_trees(
     table, written = as_table(data), _named(trees) or _named(methods.tree or ())
     refine, methods = methods.refine, attrs.evolve(methods, refine=False)
     first = next(iter(written.values()), None)
-    problem = prepare(methods, table, first, parts, group=group, subject=subject, tested=True)
+    problem = prepare(methods, table, first, parts, group=group, subject=subject)
     sample = problem.sample
     if sample.raw is not None and optional_method(methods.zeros, "complete"):
         raise NotApplicableError(

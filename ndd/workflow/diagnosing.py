@@ -126,7 +126,7 @@ class Checks:
         return attrs.evolve(self, model=some, fit=fit)
 
     def _context(self, level: float) -> Context:
-        methods, find = self.methods, partial(_named_search, self.methods, self.model.family.name)
+        methods, find = self.methods, partial(_named_search, self.methods)
         seed, best = methods.resampler.seed, methods.tree_search.best
         return Context(
             self.model, self.fit, methods.approximator, seed, level, find, methods.runner, best
@@ -182,8 +182,8 @@ def _some_rows(design: Design, most: int, seed: int) -> Ints:
     return chosen
 
 
-def _named_search(methods: Methods, family: str, sample: Sample, design: Design, name: str) -> Tree:
+def _named_search(methods: Methods, sample: Sample, design: Design, name: str) -> Tree:
     """Such a tree is a rival to the model's own, so no partial tree constrains it."""
     named = methods.registry.resolve(specs.SEARCH, name)
-    chosen = attrs.evolve(methods.within(None), search=named, family_name=family)
+    chosen = attrs.evolve(methods.within(None), search=named)
     return search(chosen, sample, design, top=1).tree

@@ -24,7 +24,7 @@ from ndd.hooks.protocols import EffectEstimator
 from ndd.hooks.registry import describe
 from ndd.inference.design.contrasts import Factor, Term, Weights
 from ndd.inference.design.question import Question
-from ndd.inference.design.unnamed_clusters import cluster_warning
+from ndd.inference.design.unnamed_clusters import require_independence
 from ndd.inference.effects.effect_tests import EffectTests, TermEffects, UnreplicatedError
 from ndd.inference.effects.reference import Reference
 from ndd.model.design import Design, as_labels, cells_of
@@ -83,8 +83,8 @@ def find_effects(
         reference = _reference(methods.estimator, sample, table.frame, request)
         terms = Terms.of(parsed, sample.covariates, sample.places)
         design = Design.linear(cells_of(terms.covariates), terms.matrix, np.ones((sample.n, 1)))
-        if warning := cluster_warning(table.frame, sample, design):
-            warn(warning)
+        if not methods.independent:
+            require_independence(table.frame, sample, design)
     for message in held:
         warn(message)
     sample = attrs.evolve(sample, warnings=tuple(held))

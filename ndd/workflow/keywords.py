@@ -44,14 +44,20 @@ class Approximating(Seeded, total=False):
     approximator: str | Approximator
 
 
-class Estimating(Watched, total=False):
+class Sampling(TypedDict, total=False):
+    family: str
+    drop_incomplete: bool
+    rescale: bool
+    case: str
+    independent: bool
+
+
+class Estimating(Watched, Sampling, total=False):
     optimizer: str | Optimizer
     zeros: str | ZeroPolicy
-    drop_incomplete: bool
 
 
 class Fitting(Estimating, total=False):
-    family: str
     search: str | Search
     criterion: str | Criterion | NodeCriterion
     refine: bool
@@ -60,8 +66,7 @@ class Fitting(Estimating, total=False):
 class Searching(Fitting, Parallel, total=False): ...
 
 
-class Checking(Estimating, Approximating, Parallel, total=False):
-    family: str
+class Checking(Estimating, Approximating, Parallel, total=False): ...
 
 
 class Reporting(TypedDict, total=False):
@@ -78,9 +83,7 @@ class NamingChanges(TypedDict, total=False):
     estimator: str | EffectEstimator
 
 
-class FindingEffects(NamingChanges, total=False):
-    family: str
-    drop_incomplete: bool
+class FindingEffects(NamingChanges, Sampling, total=False): ...
 
 
 class Regressing(Fitting, Approximating, NamingChanges, total=False): ...

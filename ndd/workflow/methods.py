@@ -10,7 +10,9 @@ from ndd.families.shares.family import Shares
 from ndd.hooks import protocols
 from ndd.hooks.registry import Registry, describe
 from ndd.inference.resampling import Resampler
+from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.parallel import RandomState, Runner, seed_from
+from ndd.samples.sample import Sample
 from ndd.tree.nodes import Tree
 from ndd.workflow.tree_search import TreeSearch
 
@@ -28,6 +30,9 @@ class Methods:
     test: protocols.GroupTest
     estimator: protocols.EffectEstimator
     drop_incomplete: bool
+    rescale: bool
+    case: str = attrs.field()
+    independent: bool
     random_state: RandomState
     runner: Runner
     tree: Tree | str | None = None
@@ -43,12 +48,16 @@ class Methods:
 
     @family_name.validator
     def _check_family(self, _field: object, name: object) -> None:
-        if name not in (Shares.name, Counts.name):
-            raise OptionError(f"family is shares or counts, not {name!r}.")
+        if name not in (DEFAULT["family"], Shares.name, Counts.name):
+            raise OptionError(f"family is auto, shares or counts, not {name!r}.")
 
-    @property
-    def family(self) -> Family:
-        if self.family_name == Counts.name:
+    @case.validator
+    def _check_case(self, _field: object, case: object) -> None:
+        if case not in ("refuse", "keep", "ignore"):
+            raise OptionError(f"case is refuse, keep or ignore, not {case!r}.")
+
+    def family_of(self, sample: Sample) -> Family:
+        if sample.counted:
             return Counts()
         optimizer = self.optimizer  # a subclass does not inherit the promise, as it may break it
         trusted = vars(type(optimizer)).get("checks_convergence") is True

@@ -97,8 +97,9 @@ def _refitted(
 
 
 def _fitted(methods: Methods, problem: Problem, tree: Tree) -> FittedModel:
+    family = methods.family_of(problem.sample)
     try:
-        return FittedModel.of(methods.family, tree, problem.design, problem.sample)
+        return FittedModel.of(family, tree, problem.design, problem.sample)
     except FitError as error:
         if problem.terms is None:
             raise

@@ -97,6 +97,9 @@ class Workflow:
     _refine: bool = DEFAULT["refine"]
     _plugins: Sequence[object] | PathLike = DEFAULT["plugins"]
     _drop_incomplete: bool = DEFAULT["drop_incomplete"]
+    _rescale: bool = DEFAULT["rescale"]
+    _case: str = DEFAULT["case"]
+    _independent: bool = DEFAULT["independent"]
     _random_state: RandomState = DEFAULT["random_state"]
     _n_jobs: int = DEFAULT["n_jobs"]
     _progress: bool = DEFAULT["progress"]
@@ -117,6 +120,9 @@ class Workflow:
             test=registry.resolve(specs.GROUP_TEST, self._test),
             estimator=registry.resolve(specs.EFFECT_ESTIMATOR, self._estimator),
             drop_incomplete=self._drop_incomplete,
+            rescale=self._rescale,
+            case=self._case,
+            independent=self._independent,
             random_state=self._random_state,
             runner=Runner(self._n_jobs, self._progress),
             tree=self._tree,
@@ -142,11 +148,12 @@ class Workflow:
         tree: Tree | str | None = None,
         *,
         parts: Parts = None,
+        subject: str | None = None,
         weights: Weights = None,
     ) -> Fit:
         """Estimate a tree's alphas. Without a tree, search for it first."""
         methods = self._methods
-        problem = prepare(methods, data, tree, parts, weights=weights)
+        problem = prepare(methods, data, tree, parts, subject=subject, weights=weights)
         require_served(methods.estimation, problem.sample, formulas=False)
         model, found = solve(methods, problem)
         return fit_of(estimated(methods.estimation, model), found)
@@ -178,7 +185,6 @@ class Workflow:
             parts,
             group=group,
             subject=subject,
-            tested=bool(group),
             weights=weights,
         )
         return searched(methods, completed(methods, problem), top, support)
@@ -253,7 +259,7 @@ class Workflow:
         methods, confidence = self._methods.seeded(), Confidence(level, adjust)
         if group is None:
             raise OptionError("Name the column that holds the groups.")
-        problem = prepare(methods, data, tree, parts, group=group, subject=subject, tested=True)
+        problem = prepare(methods, data, tree, parts, group=group, subject=subject)
         plan = Plan(versus, contrasts)
         comparing.control(problem.design, plan)  # a mistake in it is reported before any search
         return comparing.compare(methods, solve(methods, problem), confidence, plan=plan)
@@ -271,7 +277,7 @@ class Workflow:
     ) -> Comparison:
         """Test one sample against a mean: `uniform`, or shares by name or in the parts' order."""
         methods, confidence = self._methods.seeded(), Confidence(level, adjust)
-        problem = prepare(methods, data, tree, parts, subject=subject, tested=True)
+        problem = prepare(methods, data, tree, parts, subject=subject)
         stated = comparing.stated_mean(mean, problem.sample.parts, parts)
         return comparing.compare(methods, solve(methods, problem), confidence, Plan(), stated)
 
@@ -289,9 +295,7 @@ class Workflow:
     ) -> Regression:
         """Fit formulas such as `genotype * drug` for the branch means and the precisions."""
         methods, formulas = self._methods.seeded(), (mean, precision)
-        problem = prepare(
-            methods, data, tree, parts, formulas=formulas, subject=subject, tested=True
-        )
+        problem = prepare(methods, data, tree, parts, formulas=formulas, subject=subject)
         assert problem.terms
         require_served(methods.estimation, problem.sample, formulas=True)
         plan = Plan(versus, contrasts)
@@ -334,7 +338,6 @@ class Workflow:
     ) -> Analysis:
         """Search, fit, test any groups or formulas, and run the diagnostics (by default, all)."""
         methods, formulas = self._methods.seeded(), formulas_of(group, mean, precision)
-        tested = group is not None or formulas is not None
         problem = partial(
             prepare,
             methods,
@@ -344,7 +347,6 @@ class Workflow:
             group=group,
             formulas=formulas,
             subject=subject,
-            tested=tested,
         )
         plan = Plan(versus, contrasts)
         asked = {

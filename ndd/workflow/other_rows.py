@@ -64,13 +64,15 @@ def _model_for(methods: Methods, source: Source, sample: Sample) -> FittedModel:
         (layout, alpha), values = parameters(source), sample.values
         loglik = np.sum(source.logpmf(values) if sample.counted else source.logpdf(values))
         design, logliks = Design.single(sample.n), np.array([loglik])
-        return FittedModel(methods.family, layout, design, sample, alpha[None], logliks, (), GIVEN)
+        return FittedModel(
+            methods.family_of(sample), layout, design, sample, alpha[None], logliks, (), GIVEN
+        )
     if isinstance(source, Regression):
         return model_on(source, sample)
     if isinstance(source, Fit):
         (layout, alpha), logliks = parameters(source.distribution), np.array([source.loglik])
         design = Design.single(sample.n)
-        return FittedModel(methods.family, layout, design, sample, alpha[None], logliks)
+        return FittedModel(methods.family_of(sample), layout, design, sample, alpha[None], logliks)
     own = model_of(source)
     cell = np.zeros(sample.n, np.int64)
     if len(own.design.labels) > 1:

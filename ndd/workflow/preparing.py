@@ -7,9 +7,10 @@ import attrs
 
 from ndd.errors import LOG, OptionError, warn
 from ndd.families.counts.family import Counts
+from ndd.families.shares.family import Shares
 from ndd.hooks.duties import optional_method, serves
 from ndd.hooks.registry import describe
-from ndd.inference.design.unnamed_clusters import cluster_warning
+from ndd.inference.design.unnamed_clusters import require_independence
 from ndd.model.design import Design, cells_of
 from ndd.model.formula import Formula
 from ndd.model.terms import Terms, linear_design, name_only_groups
@@ -51,13 +52,9 @@ def prepare(
     group: str | None = None,
     formulas: tuple[str, str] | None = None,
     subject: str | None = None,
-    tested: bool = False,
     weights: Weights = None,
 ) -> Problem:
-    """One sample, groups, or formulas for the mean and the precision.
-
-    If a hypothesis is to be `tested`, an unused column that looks like clusters draws a warning.
-    """
+    """One sample, groups, or formulas for the mean and the precision."""
     table, frequencies = as_table(data), None
     if weights is not None:
         if group is not None or subject is not None:
@@ -85,8 +82,8 @@ def prepare(
         design = linear_design(terms, cells_of(sample.covariates))
         if name_only_groups(terms, design.cell):
             design = Design.of_groups(sample.covariates[names[0]])
-    if tested and (warning := cluster_warning(table.frame, sample, design)):
-        warn(warning)
+    if not methods.independent:
+        require_independence(table.frame, sample, design)
     return Problem(sample, design, given, terms)
 
 
@@ -109,18 +106,19 @@ def sample_of(
     keeps_zeros: bool = False,
 ) -> tuple[Sample, Tree | None]:
     """The sample, and any given tree with the data's spelling of the parts."""
-    counted, policy = methods.family_name == Counts.name, describe(methods.zeros)
-    for kind in ("zeros", "optimizer") if counted else ():
-        if (chosen := describe(getattr(methods, kind))) != DEFAULT[kind]:
-            warn(f"--{kind} {chosen} is for shares, and plays no part with --family counts.")
+    policy = describe(methods.zeros)
+    counted = {Counts.name: True, Shares.name: False}.get(methods.family_name)
+    if counted is None and policy != DEFAULT["zeros"]:
+        counted = False
     noise = getattr(methods.zeros, "noise", 0) if serves(methods.zeros, "noise") else 0
     rules = Rules(
         counted,
         methods.drop_incomplete,
-        "none" if counted else policy,
+        methods.rescale,
+        methods.case,
+        policy,
         methods.zeros.treat,
         noise=float(noise or 0),
-        modelled=optional_method(methods.zeros, "complete") is not None,
         keeps_zeros=keeps_zeros,
     )
     tree = methods.tree if tree is None else tree
@@ -130,6 +128,9 @@ def sample_of(
     if whose is not None and whose not in table.frame:
         table = attrs.evolve(table, frame=table.frame.assign(**{whose: table.frame.index}))
     sample = compose(table, parts, given, covariates, whose, rules)
+    for kind in ("zeros", "optimizer") if sample.counted else ():
+        if (chosen := describe(getattr(methods, kind))) != DEFAULT[kind]:
+            warn(f"--{kind} {chosen} is for shares, and plays no part with counts.")
     if _has_alphas(tree):
         LOG.info(_IGNORED_ALPHAS)
         sample = attrs.evolve(sample, notes=(*sample.notes, _IGNORED_ALPHAS))

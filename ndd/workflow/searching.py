@@ -51,7 +51,7 @@ def search(methods: Methods, sample: Sample, design: Design, top: int) -> Search
     rows, design = as_searched(sample, design)
     if rows.n < sample.n:
         LOG.info(f"The search, a regression for each node, uses {rows.n:,} evenly spaced rows.")
-    family = methods.family
+    family = methods.family_of(sample)
     candidates = partial(scorers, family, rows, design)
     scorer, ranking, error = _exact_enough(methods, candidates, top)
     if error > _MOST_ERROR:
@@ -106,13 +106,13 @@ def searching_within(methods: Methods, tree: Tree | None) -> Methods:
 def provisional_tree(methods: Methods, sample: Sample, design: Design) -> Tree:
     """The best tree alone, for rows whose imputed cells will change."""
     return methods.tree_search.best(
-        next(iter(scorers(methods.family, *as_searched(sample, design))))
+        next(iter(scorers(methods.family_of(sample), *as_searched(sample, design))))
     )
 
 
 def resampled_tree(methods: Methods, sample: Sample, design: Design) -> Tree | None:
     """The best tree for resampled rows, or None if no tree has a finite maximum there."""
-    scorer = next(iter(scorers(methods.family, sample, design)))
+    scorer = next(iter(scorers(methods.family_of(sample), sample, design)))
     try:
         tree = methods.tree_search.best(scorer)
     except FitError:

@@ -36,6 +36,7 @@ def fit(
     tree: Tree | str | None = None,
     *,
     parts: Parts = None,
+    subject: str | None = None,
     weights: Weights = None,
     **options: Unpack[keywords.OneFit],
 ) -> Fit:
@@ -55,7 +56,7 @@ def fit(
     >>> print(fit.tree, fit.proven)
     (X1,X2,X3)(X4,X5) True
     """
-    return Workflow(**options).fit(data, tree, parts=parts, weights=weights)
+    return Workflow(**options).fit(data, tree, parts=parts, subject=subject, weights=weights)
 
 
 @spelled_out
@@ -190,7 +191,7 @@ def diagnose(
     fit : Fit, Comparison, Regression or NestedDirichlet
         The model. Each row is held against its own fitted distribution. A distribution that was
         estimated elsewhere is checked as it stands, with no allowance for fitting.
-    family : str, default 'shares'
+    family : str, default 'auto'
         The kind of data, for a distribution. A fit knows its own.
     data : DataFrame, 2-D array or path, optional
         Other rows to check. A distribution, or a fit that was loaded from a file, needs them.

@@ -17,8 +17,6 @@ class Refuse:
         zero = amounts.values == 0
         if np.isfinite(amounts.limits).any():
             likely = "These are under a limit of detection: use --zeros censored."
-        elif (amounts.values == amounts.values.round()).all():
-            likely = "These look like counts: use --family counts."
         else:
             likely = (
                 "If the part was there but too small to measure, use --zeros censored. If it is "

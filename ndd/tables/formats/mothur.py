@@ -44,5 +44,5 @@ def read(grid: Grid, head: list[Row], options: FileOptions) -> Table:
         described = table.frame[[label, group, size]]
         counts = {otu: whole_if_all_are(table.frame[otu].to_numpy()) for otu in otus}
         table = attrs.evolve(table, frame=pd.concat([described, pd.DataFrame(counts)], axis=1))
-    table = table.with_roles(parts=otus, descriptors=[label, group, size])
+    table = table.with_roles(parts=otus, counted=True, descriptors=[label, group, size])
     return table.noting(f"{table.name}: read as mothur's table of {len(otus):,} OTUs.")

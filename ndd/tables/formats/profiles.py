@@ -30,7 +30,9 @@ def one_sample(name: str, sample: str, parts: Sequence[str], amounts: Any) -> Ta
         raise DataError(f"{name} lists {columns[columns.duplicated()][0]} more than once.")
     frame = pd.DataFrame(pd.Series(amounts).to_numpy()[None], index, columns).infer_objects()
     places = Places.in_file(name, "sample", index)
-    return Table(frame, places, name, roles=Roles(parts=list(parts)), omits_zeros=True)
+    return Table(
+        frame, places, name, roles=Roles(parts=list(parts), counted=True), omits_zeros=True
+    )
 
 
 def with_sources(table: Table, stems: list[str]) -> Table:
@@ -49,7 +51,9 @@ def with_features(
 
     titles = samples.frame.columns.tolist()
     ranks, by_part = taxa or ((), {})
-    table = samples.with_roles(parts=parts, descriptors=titles, ranks=ranks, lineages=by_part)
+    table = samples.with_roles(
+        parts=parts, counted=True, descriptors=titles, ranks=ranks, lineages=by_part
+    )
     sparse = SparseParts(csr_array(matrix), parts, titles)
     table = attrs.evolve(table, omits_zeros=True, sparse=sparse)
     # Faulty cells, and parents that hold their children, are dealt with in the dense table.
