@@ -15,8 +15,7 @@ from ndd.numerics.arrays import Floats
 from ndd.report import style
 from ndd.report.style import AS_TYPED, BLUE, GREEN, GREY, INK, VERMILION
 from ndd.results.findings import typical_deltas
-from ndd.results.search import SearchResult, probabilities, probability_in_words
-from ndd.searching.clade_probabilities import SURE
+from ndd.results.search import Certainty, SearchResult, certainty_of, probability_in_words
 from ndd.tree.drawing import deltas
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree, fold
@@ -32,7 +31,7 @@ class Marks(NamedTuple):
     delta: Mapping[frozenset[str], float] = {}
     """Without alphas, only its sign is shown."""
     support: Mapping[frozenset[str], float] = {}
-    probability: Mapping[frozenset[str], float] = {}
+    certainty: Certainty = certainty_of(None)
     differing: Collection[frozenset[str]] = ()
     """The nodes whose shares differ between groups."""
 
@@ -62,7 +61,7 @@ def marks_of(
         else dict(zip(map(frozenset, table["parts"]), table["support"], strict=True))
     )
     assert tree is not None
-    return tree, Marks(alpha, delta, support, probabilities(found))
+    return tree, Marks(alpha, delta, support, certainty_of(found))
 
 
 def _by_clade(layout: Layout, by_edge: Floats) -> dict[frozenset[str], float]:
@@ -83,7 +82,9 @@ def draw_tree(tree: Tree, marks: Marks, ax: Axes | None) -> Axes:
 
     depth = -fold(tree, place)[0]
     roomy = len(rows) <= _ROOMY_PARTS and depth <= _ROOMY_DEPTH
-    width = max(4.8, 1.8 + (1.15 if marks.probability else 0.9) * depth) if roomy else style.WIDTH
+    width = (
+        max(4.8, 1.8 + (1.15 if marks.certainty.clades else 0.9) * depth) if roomy else style.WIDTH
+    )
     height = 0.52 * len(rows) if roomy else 0.15 * len(rows) if len(rows) <= _NAMED_PARTS else 9
     ax = style.axes_for(ax, width, 1.1 + height)
     lines: dict[bool, list[list[tuple[float, float]]]] = {True: [], False: []}
@@ -94,7 +95,7 @@ def draw_tree(tree: Tree, marks: Marks, ax: Axes | None) -> Axes:
         lines[True].append([(x, ends[0][1]), (x, ends[-1][1])])
         for child, end in zip(node.children, ends, strict=True):
             clade = frozenset(child.leaves)
-            alpha, sure = marks.alpha.get(clade), marks.probability.get(clade, 1) >= SURE
+            alpha, sure = marks.alpha.get(clade), marks.certainty.is_fact(clade)
             lines[sure].append([(x, end[1]), end])
             if child.children:
                 colour = _colour(marks.delta.get(clade, 0)) if sure else GREY
@@ -153,8 +154,8 @@ def _notes(node: Tree, marks: Marks) -> Iterator[str]:
     clade = frozenset(node.leaves)
     if marks.alpha and math.isfinite(delta := marks.delta[clade]):
         yield f"Δ = {delta:+.3g}".replace("-", "−")
-    if clade in marks.probability:
-        yield f"probability {probability_in_words(marks.probability[clade])}"
+    if clade in marks.certainty.clades:
+        yield f"probability {probability_in_words(marks.certainty.clades[clade])}"
     if clade in marks.support:
         yield f"support {marks.support[clade]:.0%}"
     if node.name is not None:
@@ -166,8 +167,8 @@ def _keys(marks: Marks) -> dict[str, dict[str, Any]]:
     if marks.delta:
         keys["Δ < 0: parts move together"] = {"color": BLUE}
         keys["Δ > 0: parts trade off"] = {"color": VERMILION}
-    if min(marks.probability.values(), default=1) < SURE:
-        keys[f"uncertain: probability under {SURE:g}"] = {"color": GREY, "mfc": "white"}
+    if not all(map(marks.certainty.is_fact, marks.certainty.clades)):
+        keys["not established"] = {"color": GREY, "mfc": "white"}
     if marks.support:
         keys["support under 70%"] = {"color": INK, "mfc": "white"}
     if marks.differing:

@@ -25,7 +25,7 @@ from ndd.results.fit import MOST_EDGES, TREE_KEY, Fit, estimate_blocks
 from ndd.results.modelled import COMPLETED, Modelled, model_of
 from ndd.results.parameters import boundaries_in_words
 from ndd.results.regression import Regression, regression_blocks
-from ndd.results.search import SearchResult, probabilities, remarks, search_blocks
+from ndd.results.search import SearchResult, certainty_of, search_blocks
 from ndd.tree.drawing import draw
 from ndd.tree.nodes import Tree
 
@@ -121,10 +121,10 @@ class Analysis(Result, Modelled):
 
     def _drawing(self, digits: int) -> Verbatim:
         """Alphas belong on it only where one distribution serves every row."""
-        alpha = self.fit.params["alpha"].to_numpy()
+        alpha = self.fit._estimates["alpha"].to_numpy()
         alpha = np.full(len(alpha), np.nan) if self.comparison or self.regression else alpha
         return Verbatim(
-            draw(self._fitted().layout, alpha, remarks(probabilities(self.search)), digits)
+            draw(self._fitted().layout, alpha, certainty_of(self.search).remarks(), digits)
         )
 
     def _details(self) -> Iterator[Block]:
@@ -181,11 +181,11 @@ def findings(analysis: Analysis) -> Iterator[Finding]:
         each = [
             (label, words)
             for label, own in fits.items()
-            if (words := boundaries_in_words(own.params))
+            if (words := boundaries_in_words(own._estimates))
         ]
         if analysis.comparison and each:
             nodes = {
-                n for own in fits.values() for n in own.params.query("boundary != ''")["parent"]
+                n for own in fits.values() for n in own._estimates.query("boundary != ''")["parent"]
             }
             yield Finding(
                 "Boundaries",
@@ -199,7 +199,7 @@ def findings(analysis: Analysis) -> Iterator[Finding]:
         yield Finding(
             "Zeros", f"{drawn:,} cells under a limit were drawn from the model. {COMPLETED}"
         )
-    elif fit.zeros.replaced or fit.zeros.dropped:
+    elif fit.zeros.changed_anything:
         yield Finding("Zeros", str(fit.zeros), True)
     yield from (Finding("Warning", text, True) for text in analysis.warnings)
     warned = " ".join(analysis.warnings)

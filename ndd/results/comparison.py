@@ -246,7 +246,7 @@ def comparison_blocks(
     if precise:
         notes.append(f"Seed {result.seed}.")
     yield " ".join(filter(None, notes))
-    if result.zeros.replaced or result.zeros.dropped:
+    if result.zeros.changed_anything:
         yield str(result.zeros)
     if len(result.fits) > _MANY_GROUPS and not rejects(result.pvalue, result.level):
         yield "No pair of groups differs after adjustment. Each one's own test is in --json."

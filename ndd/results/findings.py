@@ -11,8 +11,7 @@ from ndd.inference.tests.answer import Answer
 from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Floats
 from ndd.results.diagnosis import Diagnosis
-from ndd.results.search import SearchResult, certainty_in_words, probabilities
-from ndd.searching.clade_probabilities import SURE
+from ndd.results.search import SearchResult, certainty_of
 from ndd.tree.drawing import deltas
 from ndd.tree.nodes import clade_name
 
@@ -44,7 +43,7 @@ def typical_deltas(model: FittedModel) -> Floats:
 
 def tree_finding(model: FittedModel, found: SearchResult | None) -> Finding:
     """Of a searched tree, only the clades that are sure are named as fact."""
-    layout, chances = model.layout, probabilities(found)
+    layout, certainty = model.layout, certainty_of(found)
     origin = "The given tree" if not found else "The best tree" + " found" * (not found.proven)
     if len(layout.nodes) == 1:
         shape = "is flat, with no part nested with another"
@@ -52,11 +51,11 @@ def tree_finding(model: FittedModel, found: SearchResult | None) -> Finding:
         shape = f"is {layout.tree}"
     else:
         shape = f"has {len(layout.nodes) - 1:,} clades"
-    sentences = [f"{origin} {shape}.", *([certainty_in_words(found)] if found else [])]
+    sentences = [f"{origin} {shape}.", *([certainty.finding] if found else [])]
     together = [
         clade_name(edge)
         for edge, sign in zip(layout.edges, typical_deltas(model), strict=True)
-        if sign < 0 and chances.get(frozenset(edge.leaves), 1) >= SURE
+        if sign < 0 and certainty.is_fact(frozenset(edge.leaves))
     ]
     if together:
         sentences.append(

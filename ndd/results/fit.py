@@ -11,23 +11,17 @@ import pandas as pd
 from ndd.errors import DataError
 from ndd.families.shares.family import dirichlet_inverse_information
 from ndd.inference.confidence import Confidence
-from ndd.inference.intervals.alphas import alpha_bounds, alpha_covariance, fitted_alpha_bounds
+from ndd.inference.intervals.alphas import Bounds, alpha_covariance, fitted_alpha_bounds, spanning
 from ndd.model.distribution import NestedDirichlet, parameters
 from ndd.model.fitted import FittedModel
 from ndd.plumbing.display import Block, Heading, Verbatim, shortened
 from ndd.plumbing.files import PathLike, write_atomically
 from ndd.plumbing.options import DEFAULT
 from ndd.results import saved
-from ndd.results.modelled import COMPLETED, Modelled, Scored, scores_in_words
+from ndd.results.modelled import COMPLETED, REPLACED, Modelled, Scored, scores_in_words
 from ndd.results.new_rows import NewRows, as_frame, row_densities
 from ndd.results.parameters import boundaries_in_words, parameter_table
-from ndd.results.search import (
-    SearchResult,
-    certainty_in_words,
-    describe_search,
-    probabilities,
-    remarks,
-)
+from ndd.results.search import Certainty, SearchResult, certainty_of, describe_search
 from ndd.samples.sample import in_order
 from ndd.samples.zeros import ZeroTreatment
 from ndd.tree.drawing import draw
@@ -40,6 +34,13 @@ TREE_KEY = (
 )
 MOST_EDGES = 24
 """A larger tree is not drawn in text, and its table is cut short."""
+_SEARCHED = (
+    "The 95% intervals allow for the search: each spans its intervals under the trees that are at "
+    "least a twentieth as probable as the best. The standard errors are of this tree alone."
+)
+_POOLED = "The tree was searched for allowing for the design. This fit pools all the rows."
+_OF_THE_METHOD = (_POOLED, COMPLETED, REPLACED, _SEARCHED)
+"""These notes go with the estimates, and are saved. Any other may name a sample or quote a cell."""
 
 
 @attrs.frozen(repr=False)
@@ -65,7 +66,8 @@ class Fit(Scored, Modelled):
     proven : bool
         Whether the search proved its tree the best.
     notes : tuple of str
-        What was decided about the data, or left out of it.
+        What was decided about the data, or left out of it. A saved fit keeps only the notes on
+        its method.
     """
 
     distribution: NestedDirichlet
@@ -76,15 +78,17 @@ class Fit(Scored, Modelled):
     search: str | None = None
     criterion: str | None = None
     proven: bool = False
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = attrs.field(default=(), eq=False)
     family: str = "shares"
     _model: FittedModel | None = attrs.field(default=None, eq=False)
     _table: pd.DataFrame | None = attrs.field(default=None, eq=False)
     """`params`, where those need rows that the fit does not hold."""
     _found: SearchResult | None = attrs.field(default=None, eq=False)
-    _certainty: saved.Certainty | None = attrs.field(default=None, eq=False)
+    _certainty: Certainty | None = attrs.field(default=None, eq=False)
     """What the search said of the tree, in a fit that was loaded."""
     estimation: str = DEFAULT["estimation"]
+    _origin: SearchResult | None = attrs.field(default=None, eq=False)
+    """The search that the tree came from, even if it was under another design than this fit's."""
 
     @property
     def tree(self) -> Tree:
@@ -108,23 +112,25 @@ class Fit(Scored, Modelled):
 
     @property
     def params(self) -> pd.DataFrame:
-        """A row per edge. The 95% interval allows for few rows, and takes the tree as known."""
+        """A row per edge. The 95% interval allows for few rows, and for any search."""
         return self._params.copy()
 
     @property
     def cov(self) -> pd.DataFrame:
         """The alphas' covariance, in the order of `params`. Its diagonal is `se` squared."""
-        (layout, alpha), se = parameters(self.distribution), self._params["se"].to_numpy()
-        if self._plain or (self.family == "shares" and self.estimation != DEFAULT["estimation"]):
-            matrix = dirichlet_inverse_information(layout, alpha, self.n).matrix(layout)
-        elif np.isnan(se).all():
+        (layout, alpha), se = parameters(self.distribution), self._estimates["se"].to_numpy()
+        if np.isnan(se).all():
             matrix = np.full((len(se), len(se)), np.nan)
-        elif self._table is not None:
-            raise DataError("This covariance needs the rows that were fitted. Fit them again.")
-        else:
+        elif self._table is None:
             matrix = alpha_covariance(self._fitted())
+        else:
+            matrix = dirichlet_inverse_information(layout, alpha, self.n).matrix(layout)
+            if not np.allclose(matrix.diagonal(), se**2, 1e-6, 0):
+                raise DataError("This covariance needs the rows that were fitted. Fit them again.")
         scale = se / np.sqrt(np.where(np.isnan(se), 1, matrix.diagonal()))
-        return pd.DataFrame(matrix * np.outer(scale, scale), self._params.index, self._params.index)
+        return pd.DataFrame(
+            matrix * np.outer(scale, scale), self._estimates.index, self._estimates.index
+        )
 
     def logpdf(self, rows: NewRows) -> "pd.Series[float]":
         """Each row's log density under the fitted distribution.
@@ -150,22 +156,20 @@ class Fit(Scored, Modelled):
     def __repr__(self) -> str:
         return f"<Fit {shortened(self.tree)}, n={self.n}, loglik={self.loglik:.6f}>"
 
-    @property
-    def _plain(self) -> bool:
-        """Whether the alphas and the number of rows are all that `params` needs."""
-        if self.estimation != DEFAULT["estimation"]:
-            return False
-        return self._table is None and (self._model is None or self._model.sample.is_plain)
-
     @cached_property
     def _params(self) -> pd.DataFrame:
+        if self._table is not None or self._origin is None:
+            return self._estimates
+        own = Bounds(*self._estimates[list(Bounds._fields)].to_numpy().T)
+        trees, confidence = self._origin._plausible_trees, Confidence(DEFAULT["level"])
+        return self._estimates.assign(**spanning(own, self._fitted(), trees, confidence)._asdict())
+
+    @cached_property
+    def _estimates(self) -> pd.DataFrame:
+        """`params` with the intervals of this tree alone, which need no further search."""
         if self._table is not None:
             return self._table
         (layout, alpha), confidence = parameters(self.distribution), Confidence(DEFAULT["level"])
-        if self._plain:
-            variance = dirichlet_inverse_information(layout, alpha, self.n).variances
-            bounds = alpha_bounds(layout, alpha, variance, np.full(len(alpha), self.n), confidence)
-            return parameter_table(self.distribution, bounds, [""] * len(alpha))
         model = self._fitted()
         boundaries = model.family.boundaries(layout, alpha, model.sample.values)
         if self.estimation != DEFAULT["estimation"]:  # it may keep a node off its boundary
@@ -178,10 +182,8 @@ class Fit(Scored, Modelled):
         )
 
     @property
-    def _tree_certainty(self) -> saved.Certainty | None:
-        if self._found is None:
-            return self._certainty
-        return saved.Certainty(probabilities(self._found), certainty_in_words(self._found))
+    def _tree_certainty(self) -> Certainty | None:
+        return certainty_of(self._found) if self._found else self._certainty
 
     def _fitted(self) -> FittedModel:
         if self._model is None:
@@ -200,15 +202,16 @@ class Fit(Scored, Modelled):
             sure = f" {certainty.finding}" if certainty else ""
             yield describe_search(self.search, self.criterion, self.proven) + sure
         if self.n_params <= MOST_EDGES:
-            layout, alpha = parameters(self.distribution)[0], self._params["alpha"].to_numpy()
-            yield Verbatim(draw(layout, alpha, remarks(certainty.clades if certainty else {})))
+            layout, alpha = parameters(self.distribution)[0], self._estimates["alpha"].to_numpy()
+            yield Verbatim(draw(layout, alpha, certainty.remarks() if certainty else {}))
             yield TREE_KEY
         yield Heading("Estimates")
         yield from estimate_blocks(self, precise=True, most=MOST_EDGES)
 
 
 def estimate_blocks(fit: Fit, precise: bool = False, most: int | None = None) -> Iterator[Block]:
-    yield scores_in_words(fit, precise) + f" {COMPLETED}" * (COMPLETED in fit.notes)
+    yield scores_in_words(fit, precise)
+    yield from (note for note in _OF_THE_METHOD if note in fit.notes)
     if fit.estimation != DEFAULT["estimation"]:
         withheld = (
             " There are no standard errors, since the information does not give this method's "
@@ -218,7 +221,7 @@ def estimate_blocks(fit: Fit, precise: bool = False, most: int | None = None) ->
             f"The alphas are by {fit.estimation}, and the log-likelihood is at those estimates."
             + withheld * bool(fit.params["se"].isna().all())
         )
-    if fit.zeros.replaced or fit.zeros.dropped:
+    if fit.zeros.changed_anything:
         yield str(fit.zeros)
     table = fit.params
     if words := boundaries_in_words(table):
@@ -237,7 +240,13 @@ def estimate_blocks(fit: Fit, precise: bool = False, most: int | None = None) ->
 
 def fit_of(model: FittedModel, found: SearchResult | None = None) -> Fit:
     """The result for a model of one sample, whose tree came from `found` or else was given."""
-    sample = model.sample
+    sample, notes = model.sample, [*model.sample.notes, *model.sample.warnings]
+    if sample.imputed:
+        notes.append(COMPLETED)
+    if sample.replaced_nodes(model.layout).any():
+        notes.append(REPLACED)
+    if found:
+        notes.append(_SEARCHED)
     return Fit(
         model.distribution(),
         sample.size,
@@ -247,27 +256,34 @@ def fit_of(model: FittedModel, found: SearchResult | None = None) -> Fit:
         found.search if found else None,
         found.criterion if found else None,
         bool(found and found.proven),
-        sample.notes + sample.warnings + (COMPLETED,) * sample.imputed,
+        tuple(notes),
         model.family.name,
         model,
         found=found,
         estimation=model.estimation.name,
+        origin=found,
     )
+
+
+def pooled_fit(model: FittedModel, found: SearchResult | None) -> Fit:
+    """Of all the rows, under a tree that was found with a design. What that proved is lost."""
+    fit = fit_of(model)
+    return attrs.evolve(fit, notes=(*fit.notes, _POOLED, _SEARCHED), origin=found) if found else fit
 
 
 def holding(fit: Fit, model: FittedModel) -> Fit:
     """The same fit, beside other rows than its own."""
-    return attrs.evolve(fit, model=model, table=None if fit._plain else fit._params)
+    return attrs.evolve(fit, model=model, table=fit._estimates)
 
 
 def saved_document(fit: Fit) -> dict[str, object]:
     derived: dict[str, Any] = {
-        "table": None if fit._plain else fit._params,
+        "table": fit._params,
         "certainty": fit._tree_certainty,
+        "notes": tuple(note for note in fit.notes if note in _OF_THE_METHOD),
     }
     fields = {name: getattr(fit, name) for name in saved.Record._fields if name not in derived}
-    record = saved.Record(**fields | derived)
-    return saved.encode(record, fit._params)
+    return saved.encode(saved.Record(**fields | derived))
 
 
 def from_saved(content: bytes, path: PathLike) -> Fit:

@@ -11,6 +11,10 @@ COMPLETED = (
     "The log-likelihood is that of the completed rows, averaged over draws of the cells under the "
     "limit. It compares trees for these data, but not zero policies."
 )
+REPLACED = (
+    "A node with a replaced zero has no confidence intervals, since its estimates depend on the "
+    "replacement. For zeros under a limit of detection, --zeros censored gives them."
+)
 
 
 class Modelled:

@@ -24,7 +24,7 @@ from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.parallel import RandomState, Runner, seed_from
 from ndd.results import saved_regression
 from ndd.results.changes import Changes
-from ndd.results.modelled import COMPLETED, Modelled, Scored, scores_in_words
+from ndd.results.modelled import COMPLETED, REPLACED, Modelled, Scored, scores_in_words
 from ndd.results.new_rows import NewRows, as_frame, row_densities
 from ndd.results.regression_record import FittedRegression, SavedRegression
 from ndd.results.subjects import subject_blocks
@@ -299,8 +299,10 @@ def regression_blocks(
     tree = shortened(result.tree)
     yield f"Mean ~ {mean}; precision ~ {precision}; under the tree {tree}. {result.note}"
     yield scores_in_words(result, precise) + f" {COMPLETED}" * result._source.outline.imputed
-    if result.zeros.replaced or result.zeros.dropped:
+    if result.zeros.changed_anything:
         yield str(result.zeros)
+    if result.zeros.by_part and not result._source.outline.imputed:
+        yield REPLACED
     table = result.params
     unbounded = int((table["boundary"] != "").sum())
     table = table.drop(columns=["z"] if unbounded else ["z", "boundary"])

@@ -2,27 +2,31 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, NddError
 from ndd.families.counts.boundaries import BOUNDARIES, finite_alphas
-from ndd.inference.intervals.alphas import Bounds
-from ndd.model.distribution import NestedDirichlet, distribution_of
+from ndd.families.shares.family import dirichlet_inverse_information
+from ndd.inference.confidence import Confidence
+from ndd.inference.intervals.alphas import Bounds, alpha_bounds
+from ndd.model.distribution import NestedDirichlet, distribution_of, parameters
 from ndd.plumbing.files import PathLike
 from ndd.plumbing.options import DEFAULT
 from ndd.results.parameters import parameter_table
+from ndd.results.search import Certainty
 from ndd.samples.zeros import ZeroTreatment
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree
 from ndd.tree.parser import parse_tree
 from ndd.version import __version__
 
-FIT_VERSION, REGRESSION_VERSION = 4, 3
+FIT_VERSION, REGRESSION_VERSION = 5, 3
 """The newest format that holds each."""
 _DAMAGE = (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError)
 
@@ -58,6 +62,11 @@ def zeros_record(zeros: ZeroTreatment) -> dict[str, Any]:
     }
 
 
+def saved_zeros(zeros: ZeroTreatment) -> dict[str, Any]:
+    """The record without its cells, which are a row's values."""
+    return zeros_record(attrs.evolve(zeros, replaced=())) | {"by_part": dict(zeros.by_part)}
+
+
 def zeros_from(document: Any) -> ZeroTreatment:
     zeros = field(document, "zeros", dict)
     replaced = tuple(
@@ -71,15 +80,11 @@ def zeros_from(document: Any) -> ZeroTreatment:
     if not all(0 < share <= 1 for _, _, share in replaced):
         raise ValueError("a replaced share is out of range")
     policy, rescaled = field(zeros, "policy", str), field(zeros, "rescaled", int)
-    return ZeroTreatment(policy, replaced, rescaled, items(zeros, "dropped", int))
-
-
-class Certainty(NamedTuple):
-    """How sure a search is of its best tree."""
-
-    clades: Mapping[frozenset[str], float]
-    """The probability of each of the tree's clades."""
-    finding: str
+    record = ZeroTreatment(policy, replaced, rescaled, items(zeros, "dropped", int))
+    if "by_part" not in zeros:
+        return record
+    counts = field(zeros, "by_part", dict)
+    return attrs.evolve(record, by_part=tuple((part, field(counts, part, int)) for part in counts))
 
 
 class Record(NamedTuple):
@@ -95,18 +100,15 @@ class Record(NamedTuple):
     proven: bool
     notes: tuple[str, ...]
     family: str
-    table: pd.DataFrame | None
-    """The estimates, if they do not follow from the alphas and n. Format 1 holds none."""
+    table: pd.DataFrame
     certainty: Certainty | None
     estimation: str
 
 
-def encode(fit: Record, params: pd.DataFrame) -> dict[str, Any]:
-    version = 1 if fit.table is None else 2
-    if fit.estimation != DEFAULT["estimation"] or not isinstance(fit.n, int):
-        version = 4  # 3 is a regression's
+def encode(fit: Record) -> dict[str, Any]:
+    params = fit.table
     return {
-        "format_version": version,
+        "format_version": FIT_VERSION,
         "ndd_version": __version__,
         "family": fit.family,
         "tree": str(fit.distribution.tree),
@@ -126,7 +128,7 @@ def encode(fit: Record, params: pd.DataFrame) -> dict[str, Any]:
             "estimation": fit.estimation,
         },
         "params": records(params.reset_index()),
-        "zeros": zeros_record(fit.zeros),
+        "zeros": saved_zeros(fit.zeros),
         "notes": list(fit.notes),
         "certainty": fit.certainty and _certainty_record(fit.certainty, fit.distribution.parts),
     }
@@ -137,11 +139,11 @@ def _certainty_record(certainty: Certainty, parts: Sequence[str]) -> dict[str, A
         {"parts": [part for part in parts if part in clade], "probability": probability}
         for clade, probability in certainty.clades.items()
     ]
-    return {"finding": certainty.finding, "clades": clades}
+    return {"finding": certainty.finding, "clades": clades, "model_fits": certainty.model_fits}
 
 
 def _certainty(document: Any, tree: Tree) -> Certainty | None:
-    """Releases 1.0 and 1.1 do not write this key, and ignore it."""
+    """Before format 5 it may be absent, and its clades were stated without a test of fit."""
     if document.get("certainty") is None:
         return None
     record = field(document, "certainty", dict)
@@ -151,7 +153,8 @@ def _certainty(document: Any, tree: Tree) -> Certainty | None:
     }
     if not (clades.keys() <= tree.clades and all(0 <= p <= 1 for p in clades.values())):
         raise ValueError("tree and certainty disagree")
-    return Certainty(clades, field(record, "finding", str))
+    fits = field(record, "model_fits", bool) if document["format_version"] >= 5 else True
+    return Certainty(clades, field(record, "finding", str), fits)
 
 
 @contextmanager
@@ -216,10 +219,19 @@ def decode(document: Any) -> Record:
         field(document, "proven", bool),
         items(document, "notes", str),
         family,
-        table,
+        _plain_table(distribution, n) if table is None else table,
         _certainty(document, tree),
         estimation,
     )
+
+
+def _plain_table(distribution: NestedDirichlet, n: float) -> pd.DataFrame:
+    """Format 1 is of independent shares, whose standard errors follow from the alphas and n."""
+    layout, alpha = parameters(distribution)
+    variance = dirichlet_inverse_information(layout, alpha, n).variances
+    rows, confidence = np.full(len(alpha), n), Confidence(DEFAULT["level"])
+    bounds = alpha_bounds(layout, alpha, variance, rows, confidence)
+    return parameter_table(distribution, bounds, [""] * len(alpha))
 
 
 def _from_params(document: Any, tree: Tree, family: str) -> tuple[NestedDirichlet, pd.DataFrame]:

@@ -1,14 +1,16 @@
 """What a search returns, and what the user is shown of it."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import attrs
 import pandas as pd
 
 from ndd.errors import counted, listing
 from ndd.plumbing.display import Block, Heading, Result, Verbatim, shortened
+from ndd.results.diagnosis import Diagnosis
 from ndd.samples.zeros import ZeroTreatment
 from ndd.searching.clade_probabilities import SURE, CladePosterior
 from ndd.tree.nodes import Tree, joined
@@ -39,6 +41,29 @@ class Ranking:
     trees: tuple[Tree, ...] = attrs.field(converter=_as_tuple)
     proven: bool = False
     search: str | None = None
+
+
+class Certainty(NamedTuple):
+    """How sure a search is of its best tree."""
+
+    clades: Mapping[frozenset[str], float]
+    """The probability of each of the tree's clades, except any that were given."""
+    finding: str
+    model_fits: bool
+    """Whether the test of fit passed. The probabilities assume the model."""
+
+    def is_fact(self, clade: frozenset[str]) -> bool:
+        return clade not in self.clades or (self.model_fits and self.clades[clade] >= SURE)
+
+    def remarks(self) -> dict[frozenset[str], str]:
+        """The words beside each clade in a drawing of the tree."""
+        words = {c: f"probability {probability_in_words(p)}" for c, p in self.clades.items()}
+        return {c: own if self.is_fact(c) else f"uncertain: {own}" for c, own in words.items()}
+
+
+def certainty_of(found: "SearchResult | None") -> Certainty:
+    """A tree that was given has nothing to be unsure of."""
+    return found._certainty if found else Certainty({}, "", False)
 
 
 def describe_search(search: str, criterion: str, proven: bool) -> str:
@@ -85,6 +110,9 @@ class SearchResult(Result):
     replicates: int = 0
     failed: int = 0
     seed: int | None = None
+    _plausible: Callable[[], list[Tree]] = list
+    _test_of_fit: Callable[[], Diagnosis | None] | None = None
+    """Neither can be had of a user's scorer."""
 
     @property
     def tree(self) -> Tree:
@@ -121,7 +149,21 @@ class SearchResult(Result):
             )
         else:
             text = f"The next best tree found is {gaps.iloc[0]:.1f} worse by {self.criterion}."
-        return text + needless_in_words(self)
+        return text
+
+    @cached_property
+    def _plausible_trees(self) -> list[Tree]:
+        return self._plausible()
+
+    @cached_property
+    def _certainty(self) -> Certainty:
+        own = _searched(self, self.clades[self.clades["in_best"]])
+        chances = dict(zip(map(frozenset, own["parts"]), own["probability"], strict=True))
+        test = None
+        if self._test_of_fit and max(chances.values(), default=0) >= SURE:
+            test = self._test_of_fit()
+        words = f"{scope_in_words(self)} {_certainty_in_words(self, list(chances.values()), test)}"
+        return Certainty(chances, words.strip(), test is not None and not test.concern)
 
     def __repr__(self) -> str:
         return f"<SearchResult {shortened(self.tree)}, by {self.search} and {self.criterion}>"
@@ -170,6 +212,7 @@ def search_blocks(found: SearchResult, decimals: int, most: int) -> Iterator[Blo
     clades = _searched(found, clades)
     if len(clades):
         yield Heading("Probability of each clade")
+        yield found._certainty.finding
         shown = _with_names(clades).assign(
             probability=[*map(probability_in_words, clades["probability"])]
         )
@@ -184,58 +227,30 @@ def search_blocks(found: SearchResult, decimals: int, most: int) -> Iterator[Blo
         yield from _first(_with_names(_searched(found, found.support)), most)
 
 
-def probabilities(found: SearchResult | None) -> dict[frozenset[str], float]:
-    """Of the best tree's clades, except any that were given."""
-    if found is None:
-        return {}
-    own = _searched(found, found.clades[found.clades["in_best"]])
-    return dict(zip(map(frozenset, own["parts"]), own["probability"], strict=True))
-
-
-def remarks(chances: Mapping[frozenset[str], float]) -> dict[frozenset[str], str]:
-    """The words beside each clade in a drawing of the best tree."""
-    return {
-        clade: f"{'uncertain: ' * (chance < SURE)}probability {probability_in_words(chance)}"
-        for clade, chance in chances.items()
-    }
-
-
-def certainty_in_words(found: SearchResult) -> str:
-    return f"{scope_in_words(found)} {_certainty(found)}".strip()
-
-
-def _certainty(found: SearchResult) -> str:
-    chances, given = list(probabilities(found).values()), bool(partial_tree_of(found))
+def _certainty_in_words(found: SearchResult, chances: list[float], test: Diagnosis | None) -> str:
+    given = bool(partial_tree_of(found))
     clade = "added clade" if given else "clade"
     no_reason = f"no reason to {'add a clade' if given else 'leave the ordinary Dirichlet'}."
     sure, estimated = sum(chance >= SURE for chance in chances), not found.clades.attrs["exact"]
     bar = f"{'an estimated' if estimated else 'a'} probability of {SURE:g}"
     if not chances:
         return f"The data give {no_reason}"
+    if not sure:
+        # Rival clades can share the evidence between them, and leave the flat tree none.
+        if found._posterior.probabilities.smallest >= 1 - SURE:
+            return f"None of its {clade}s reaches {bar}, so the data give {no_reason}"
+        return (
+            f"None of its {clade}s reaches {bar}, so its shape is uncertain, though some nesting "
+            "fits better than none."
+        )
+    if test is None or test.concern:
+        reason = "has not been tested" if test is None else "fails its test of fit"
+        return f"No {clade} is established: the probabilities assume the model, which {reason}."
     if sure == len(chances):
         return f"{f'Its {clade}' if sure == 1 else f'Each of its {clade}s'} has {bar} or more."
-    if sure:
-        verb = "reaches" if sure == 1 else "reach"
-        rest = "other is" if len(chances) - sure == 1 else "others are"
-        text = f"{sure} of its {len(chances)} {clade}s {verb} {bar}; the {rest} uncertain."
-    else:
-        # Rival clades can share the evidence between them, and leave the flat tree none.
-        flat = found._posterior.probabilities.smallest >= 1 - SURE
-        text = f"None of its {clade}s reaches {bar}, so " + (
-            f"the data give {no_reason}"
-            if flat or found._posterior.needless == len(chances)
-            else "its shape is uncertain, though some nesting fits better than none."
-        )
-    return text + needless_in_words(found)
-
-
-def needless_in_words(found: SearchResult) -> str:
-    if found.criterion.startswith("ebic") or not (needless := found._posterior.needless):
-        return ""
-    return (
-        f" Allowing for the number of trees would drop {counted(needless, 'clade')}: choose that "
-        "with --criterion ebic."
-    )
+    verb = "reaches" if sure == 1 else "reach"
+    rest = "other is" if len(chances) - sure == 1 else "others are"
+    return f"{sure} of its {len(chances)} {clade}s {verb} {bar}; the {rest} uncertain."
 
 
 def probability_in_words(chance: float) -> str:

@@ -76,6 +76,6 @@ class TreeComparison(Result):
                 "A p-value is of the likelihood ratio test against the tree in versus. It assumes "
                 "the model, and that neither tree was chosen on these rows."
             )
-        if self.zeros.replaced or self.zeros.dropped:
+        if self.zeros.changed_anything:
             yield str(self.zeros)
         yield from self.notes

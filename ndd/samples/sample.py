@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ndd.errors import FitError, counted
 from ndd.numerics.arrays import Flags, Floats, Ints, sums_by
@@ -164,6 +165,12 @@ class Sample:
         totals = layout.node_sums(layout.masses(self.values))
         return np.asarray((self.frequencies @ (totals > 1))[layout.tails])
 
+    def replaced_nodes(self, layout: Layout) -> Flags:
+        """The nodes at which some child's share is a constant that was put in place of a zero."""
+        if self.raw is None or self.imputed:
+            return np.zeros(len(layout.spans), dtype=bool)
+        return layout.node_sums((layout.masses(self.raw.values) == 0).sum(axis=0)) > 0
+
     def has_as_subjects(self, labels: Any) -> bool:
         """Whether these labels divide the rows just as the subjects do."""
         return self.subjects is not None and np.array_equal(numbered(labels), self.subjects)
@@ -234,8 +241,8 @@ def total_of(weights: Floats) -> float:
     return round(total) if abs(total - round(total)) < 1e-9 else total
 
 
-def as_repeated(rows: Floats, weights: Floats | None) -> Floats:
-    """Rows that are repeated in proportion to their weights, to guide a heuristic."""
+def as_repeated(rows: NDArray[Any], weights: Floats | None) -> NDArray[Any]:
+    """Rows that are repeated in proportion to their weights."""
     if weights is None:
         return rows
     count = min(round(weights.sum()), max(len(rows), 100_000))

@@ -1,5 +1,6 @@
 """Applying a zero policy: what it is given, the checks on its answer, and the record."""
 
+from collections import Counter
 from collections.abc import Callable
 
 import attrs
@@ -51,17 +52,26 @@ class ZeroTreatment:
     """What a zero policy did. Rows are positions in the data as given, from 0."""
 
     policy: str
-    replaced: tuple[tuple[int, str, float], ...] = ()
-    """The row, the part and the new share of each zero."""
+    replaced: tuple[tuple[int, str, float], ...] = attrs.field(default=(), eq=False)
+    """The row, the part and the new share of each zero. A saved file does not hold them."""
     rescaled: int = 0
     """How many other cells have a different share as a result."""
     dropped: tuple[int, ...] = ()
+    by_part: tuple[tuple[str, int], ...] = attrs.field()
+    """Each part in which zeros were replaced, and how many."""
+
+    @by_part.default
+    def _count_by_part(self) -> tuple[tuple[str, int], ...]:
+        return tuple(Counter(part for _, part, _ in self.replaced).items())
+
+    @property
+    def changed_anything(self) -> bool:
+        return bool(self.by_part or self.dropped)
 
     def __str__(self) -> str:
         done = []
-        if self.replaced:
-            parts = listing(dict.fromkeys(part for _, part, _ in self.replaced))
-            done.append(f"replaced {counted(len(self.replaced), 'zero')} in {parts}")
+        if zeros := dict(self.by_part):
+            done.append(f"replaced {counted(sum(zeros.values()), 'zero')} in {listing(zeros)}")
             done.append(f"rescaled {counted(self.rescaled, 'other cell')}")
         if self.dropped:
             done.append(f"dropped {counted(len(self.dropped), 'row')}")

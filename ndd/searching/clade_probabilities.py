@@ -14,14 +14,14 @@ import attrs
 from ndd.numerics.arrays import Floats
 from ndd.plumbing.parallel import Runner
 from ndd.plumbing.portable import Portable
-from ndd.plumbing.progress import Advance, unwatched
+from ndd.plumbing.progress import Advance
 from ndd.searching.clade_masks import nodes_of, parts_of
 from ndd.searching.partial_trees import weigh_within
-from ndd.searching.scorer import Nodes, NodeScorer, Recipe, Scorer, Weigh, scores_of, sums_of
+from ndd.searching.scorer import Nodes, NodeScorer, Recipe, Scorer, Weigh, sums_of
 from ndd.tree.nodes import Tree, flat_tree
 
 SURE = 0.9
-"""The probability from which a clade is stated as fact."""
+"""The probability from which a clade is stated as fact, if the model fits."""
 
 
 class Probabilities(NamedTuple):
@@ -64,31 +64,6 @@ class CladePosterior(Portable):
         }
         trees = [chance / max(1, sum(trees)) for chance in trees]
         return Probabilities(named, trees, smallest, exact)
-
-    @cached_property
-    def needless(self) -> int:
-        """How many of the best tree's searched clades backward elimination by ebic removes."""
-        scorer = self._scorer(unwatched)
-        nodes = {sum(node): node for node in nodes_of(self.trees[0], scorer.parts)}
-        own = dict(zip(nodes, scores_of(scorer.score, list(nodes.values())), strict=True))
-        given = {*map(sum, nodes_of(self.within, scorer.parts))} if self.within else set()
-        dropped, before = 0, -1
-        while dropped > before:
-            links = [(top, c) for top, node in nodes.items() for c in node if c in nodes]
-            links = [(top, low) for top, low in links if low not in given]
-            merged = [[c for c in nodes[top] if c != low] + nodes[low] for top, low in links]
-            scores = scores_of(scorer.score, merged)
-            gains = [s - own[top] - own[low] for s, (top, low) in zip(scores, links, strict=True)]
-            touched: set[int] = set()
-            before = dropped
-            for i in sorted(range(len(links)), key=lambda i: -gains[i]):
-                if gains[i] + _node_penalty(scorer) > 0 and touched.isdisjoint(links[i]):
-                    top, low = links[i]
-                    nodes[top], own[top] = merged[i], scores[i]
-                    del nodes[low]
-                    touched.update(links[i])
-                    dropped += 1
-        return dropped
 
     def _scorer(self, advance: Advance) -> NodeScorer:
         scorer = self.recipe(advance)

@@ -11,8 +11,7 @@ from ndd.inference.confidence import Confidence
 from ndd.plumbing.options import DEFAULT
 from ndd.results.analysis import Analysis, findings
 from ndd.results.findings import misfit_advice
-from ndd.results.fit import Fit, fit_of
-from ndd.results.modelled import model_of
+from ndd.results.fit import fit_of, pooled_fit
 from ndd.results.regression import anova_table, term_answers
 from ndd.results.search import partial_tree_of
 from ndd.tree.nodes import is_partial
@@ -20,7 +19,7 @@ from ndd.workflow.comparing import compare, control
 from ndd.workflow.diagnosing import Checks
 from ndd.workflow.estimating import estimated, require_served
 from ndd.workflow.methods import Methods
-from ndd.workflow.modelling import Solution, solve
+from ndd.workflow.modelling import solve
 from ndd.workflow.planning import Plan
 from ndd.workflow.preparing import Problem
 from ndd.workflow.regressing import regress
@@ -53,10 +52,11 @@ def analyze(
             confidence = Confidence(DEFAULT["level"], DEFAULT["adjust"])
             comparison = compare(methods, solution, confidence, plan=plan)
             answers = [comparison._post_hoc.answer]
-        fit = _pooled_fit(solution)  # the checks, like the tests, are of the maximum
-        checks = Checks(methods.within(partial_tree_of(found)), model, fit)
-        if (own := estimated(methods.estimation, pooled := model_of(fit))) is not pooled:
-            fit = attrs.evolve(fit_of(own, fit._found), notes=fit.notes)
+        one_sample = len(model.design.labels) == 1
+        pooled, result_of = (model, fit_of) if one_sample else (model.pooled(), pooled_fit)
+        # The checks, like the tests, are of the maximum.
+        checks = Checks(methods.within(partial_tree_of(found)), model, result_of(pooled, found))
+        fit = result_of(estimated(methods.estimation, pooled), found)
         diagnoses, skipped = checks.run_all(diagnostics)
         settings: dict[str, str | int | bool | None] = {
             "tree": None if problem.tree is None else str(problem.tree),
@@ -84,16 +84,6 @@ def analyze(
     for message in (warnings := tuple(dict.fromkeys(held))):
         warn(message)
     return attrs.evolve(analysis, warnings=warnings)
-
-
-def _pooled_fit(solution: Solution) -> Fit:
-    """What a search under a design proved does not hold for one fit to all the rows."""
-    model, found = solution
-    if len(model.design.labels) == 1:
-        return fit_of(model, found)
-    fit = fit_of(model.pooled())
-    note = "The tree was searched for allowing for the design. This fit pools all the rows."
-    return attrs.evolve(fit, notes=(*fit.notes, note)) if found else fit
 
 
 def _page(analysis: Analysis) -> str:

@@ -6,27 +6,22 @@ from functools import partial
 import attrs
 import numpy as np
 
-from ndd.errors import DataError, NotApplicableError, PluginError, counted, fault_in, warn
+from ndd.errors import NotApplicableError, PluginError, counted, fault_in, warn
 from ndd.hooks import specs
 from ndd.hooks.context import Context
 from ndd.hooks.duties import serves
 from ndd.hooks.protocols import Diagnostic
 from ndd.hooks.registry import describe
 from ndd.model.design import Design
-from ndd.model.distribution import NestedDirichlet
 from ndd.model.fitted import GIVEN, FittedModel
 from ndd.numerics.arrays import Ints
-from ndd.results.comparison import Comparison
 from ndd.results.diagnosis import Diagnosis
-from ndd.results.fit import Fit, fit_of, holding
-from ndd.results.modelled import Modelled, model_of
-from ndd.results.search import partial_tree_of
+from ndd.results.fit import Fit, holding
+from ndd.results.modelled import model_of
 from ndd.results.validation import FAILED
 from ndd.samples.sample import Sample
-from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree
 from ndd.workflow.methods import Methods
-from ndd.workflow.other_rows import on_other_rows
 from ndd.workflow.searching import search
 
 _LEVEL, _JOINT_LEVEL = 0.05, 0.08
@@ -43,33 +38,6 @@ class Checks:
     methods: Methods
     model: FittedModel
     fit: Fit | None
-
-    @classmethod
-    def of(
-        cls, methods: Methods, source: Modelled | NestedDirichlet, data: Data | None
-    ) -> "Checks":
-        """On the source's own rows, or on `data`."""
-        if isinstance(source, NestedDirichlet):
-            if data is None:
-                raise DataError("A distribution holds no rows. Give them as data=.")
-            model = on_other_rows(methods, source, data)
-            return cls(methods.seeded(), model, fit_of(model))
-        fit = next(iter(source.fits.values())) if isinstance(source, Comparison) else source
-        if isinstance(fit, Fit):
-            methods = methods.within(partial_tree_of(fit._found))
-        if data is None:
-            if model_of(source).sample.weights is not None:
-                raise NotApplicableError(
-                    "The checks take no weights. Give the rows to check as data=, each as often as "
-                    "it counts."
-                )
-            return cls(
-                methods.seeded(), model_of(source), source if isinstance(source, Fit) else None
-            )
-        model = on_other_rows(methods, source, data)
-        return cls(
-            methods.seeded(), model, holding(source, model) if isinstance(source, Fit) else None
-        )
 
     def run(self, diagnostic: Diagnostic) -> Diagnosis:
         """One check, on every row."""

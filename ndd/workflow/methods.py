@@ -40,6 +40,8 @@ class Methods:
     refine: bool = attrs.field(default=False)
     partial_tree: Tree | None = None
     """What `tree_search` must keep."""
+    design_effect: float = 1.0
+    """How many rows `tree_search` must count as one, since they repeat within subjects."""
 
     @refine.validator
     def _check_refine(self, _field: object, refine: object) -> None:
@@ -73,7 +75,7 @@ class Methods:
 
     @property
     def tree_search(self) -> TreeSearch:
-        return TreeSearch(self.search, self.criterion, self.partial_tree)
+        return TreeSearch(self.search, self.criterion, self.partial_tree, self.design_effect)
 
     def within(self, partial_tree: Tree | None) -> "Methods":
         return attrs.evolve(self, partial_tree=partial_tree)

@@ -7,22 +7,30 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from ndd.errors import FitError, OptionError, PluginError, counted, whole_number
+from ndd.errors import FitError, OptionError, PluginError, counted, held_warnings, whole_number
+from ndd.hooks import specs
 from ndd.hooks.duties import optional_method
 from ndd.hooks.imputation import RowModel
 from ndd.hooks.registry import describe
+from ndd.inference.design.intraclass_correlation import design_effect
+from ndd.model.design import Design
 from ndd.model.fitted import FittedModel
 from ndd.model.terms import Terms, name_cells
 from ndd.numerics.arrays import Floats
+from ndd.results.diagnosis import Diagnosis
 from ndd.results.search import SearchResult, partial_tree_of
-from ndd.samples.sample import Sample, closed
+from ndd.samples.sample import Sample, as_repeated, closed
 from ndd.samples.zeros import replaced_cells
 from ndd.searching.scorer import Scorer
 from ndd.tree.nodes import Tree, is_partial
 from ndd.workflow.bootstrap_support import with_support
+from ndd.workflow.diagnosing import Checks
 from ndd.workflow.methods import Methods
 from ndd.workflow.preparing import Problem
-from ndd.workflow.searching import provisional_tree, search, searching_within
+from ndd.workflow.searching import plausible_trees, provisional_tree, search, searching_within
+
+TEST_OF_FIT = "goodness-of-fit"
+"""The check that must pass before a clade is stated as a fact."""
 
 
 class Solution(NamedTuple):
@@ -47,10 +55,32 @@ def searched(methods: Methods, problem: Problem, top: int, support: int) -> Sear
     whole_number("support", support, least=0)
     if support and problem.sample.weights is not None:
         raise OptionError("--support resamples the rows, and so cannot go with --weights.")
-    methods = searching_within(methods, problem.tree)
     sample, design = problem.sample, problem.design
+    methods = attrs.evolve(
+        searching_within(methods, problem.tree), design_effect=design_effect(sample, design)
+    )
     found = search(methods, sample, design, top)
+    found = attrs.evolve(
+        found,
+        plausible=partial(plausible_trees, methods, sample, design),
+        test_of_fit=partial(_test_of_fit, methods, problem, found.tree),
+    )
     return with_support(methods, found, sample, design, support) if support else found
+
+
+def _test_of_fit(methods: Methods, problem: Problem, tree: Tree) -> Diagnosis | None:
+    """Without a seed it takes a fixed one, so that a search says the same in every run."""
+    sample = problem.sample
+    if sample.weights is not None:
+        sample = attrs.evolve(
+            sample.take(as_repeated(np.arange(sample.n), sample.weights)), weights=None
+        )
+        problem = Problem(sample, Design.single(sample.n), tree)
+    methods = attrs.evolve(methods, random_state=methods.random_state or 0)
+    test = methods.registry.resolve(specs.DIAGNOSTIC, TEST_OF_FIT)
+    with held_warnings():
+        diagnoses, _ = Checks(methods, _fitted(methods, problem, tree), None).run_all([test])
+    return diagnoses.get(TEST_OF_FIT)
 
 
 def completed(

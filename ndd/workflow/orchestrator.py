@@ -50,11 +50,11 @@ from ndd.studies.running import run_study
 from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree
 from ndd.workflow import analyzing, comparing, comparing_trees, regressing, searching, validating
-from ndd.workflow.diagnosing import Checks
 from ndd.workflow.effects import Request, find_effects
 from ndd.workflow.estimating import estimated, require_served
 from ndd.workflow.methods import Methods
 from ndd.workflow.modelling import completed, searched, solve
+from ndd.workflow.other_rows import checks_of
 from ndd.workflow.planning import Contrasts, Plan, Versus
 from ndd.workflow.preparing import Parts, formulas_of, prepare
 
@@ -217,7 +217,7 @@ class Workflow:
         """Run one check, on the model's own rows or on `data`."""
         [method] = self._diagnostics(diagnostic)
         source = fit if isinstance(fit, Modelled) else _distribution(fit)
-        return Checks.of(self._methods, source, data).run(method)
+        return checks_of(self._methods, source, data).run(method)
 
     def validate(
         self,
@@ -392,7 +392,7 @@ def run_checks(
     workflow: Workflow, source: Modelled, diagnostics: object, data: Data | None
 ) -> tuple[dict[str, Diagnosis], dict[str, str]]:
     """Several checks together, as `analyze` runs them."""
-    return Checks.of(workflow._methods, source, data).run_all(workflow._diagnostics(diagnostics))
+    return checks_of(workflow._methods, source, data).run_all(workflow._diagnostics(diagnostics))
 
 
 def _several(choices: Any) -> list[Any]:

@@ -5,18 +5,21 @@ from functools import partial
 import attrs
 import numpy as np
 
-from ndd.errors import DataError, listing, warn
+from ndd.errors import DataError, NotApplicableError, listing
 from ndd.model.design import Design
 from ndd.model.distribution import NestedDirichlet, parameters
 from ndd.model.fitted import GIVEN, FittedModel
-from ndd.results.fit import Fit
+from ndd.results.comparison import Comparison
+from ndd.results.fit import Fit, fit_of, holding
 from ndd.results.modelled import Modelled, model_of
 from ndd.results.regression import Regression, model_on
+from ndd.results.search import partial_tree_of
 from ndd.samples.sample import Sample, in_order
 from ndd.tables.reading import Data, as_table
 from ndd.tables.table import Table
 from ndd.tree.marked import marked
 from ndd.tree.nodes import flat_tree
+from ndd.workflow.diagnosing import Checks
 from ndd.workflow.methods import Methods
 from ndd.workflow.modelling import completed
 from ndd.workflow.preparing import Problem, sample_of
@@ -24,7 +27,29 @@ from ndd.workflow.preparing import Problem, sample_of
 Source = Modelled | NestedDirichlet
 
 
-def on_other_rows(methods: Methods, source: Source, data: Data) -> FittedModel:
+def checks_of(methods: Methods, source: Source, data: Data | None) -> Checks:
+    """On the source's own rows, or on `data`."""
+    methods = methods.seeded()
+    if isinstance(source, NestedDirichlet):
+        if data is None:
+            raise DataError("A distribution holds no rows. Give them as data=.")
+        model = _on_other_rows(methods, source, data)
+        return Checks(methods, model, fit_of(model))
+    fit = next(iter(source.fits.values())) if isinstance(source, Comparison) else source
+    if isinstance(fit, Fit):
+        methods = methods.within(partial_tree_of(fit._found))
+    if data is not None:
+        model = _on_other_rows(methods, source, data)
+        return Checks(methods, model, holding(source, model) if isinstance(source, Fit) else None)
+    if model_of(source).sample.weights is not None:
+        raise NotApplicableError(
+            "The checks take no weights. Give the rows to check as data=, each as often as it "
+            "counts."
+        )
+    return Checks(methods, model_of(source), source if isinstance(source, Fit) else None)
+
+
+def _on_other_rows(methods: Methods, source: Source, data: Data) -> FittedModel:
     names: list[str] = []
     if isinstance(source, NestedDirichlet):
         layout, family = parameters(source)[0], methods.family_name
@@ -38,14 +63,15 @@ def on_other_rows(methods: Methods, source: Source, data: Data) -> FittedModel:
     if absent := [name for name in names if name not in table.frame]:
         raise DataError(f"The rows to check lack {listing(absent)}, which the model needs.")
     flat = marked(flat_tree(layout.parts), order=layout.parts)
-    sample, tree = sample_of(methods, table, flat, None, names, _subject(source, table))
+    subject = _subject(source, table, methods.independent)
+    sample, tree = sample_of(methods, table, flat, None, names, subject)
     sample = in_order(sample, tree.leaves if tree else (), layout.parts)
     model_for = partial(_model_for, methods, source)
     problem = Problem(sample, Design.single(sample.n), layout.tree)
     return model_for(completed(methods, problem, model_for).sample)
 
 
-def _subject(source: Source, table: Table) -> str | None:
+def _subject(source: Source, table: Table, independent: bool) -> str | None:
     """The model's column of subjects, if the new rows have it too, and more than one in it."""
     saved = isinstance(source, NestedDirichlet) or (
         isinstance(source, Fit) and source._model is None
@@ -54,8 +80,11 @@ def _subject(source: Source, table: Table) -> str | None:
         return None
     frame = table.frame
     if name not in frame and name != frame.index.name:
-        warn(f"The rows to check lack {name}, so they are taken as independent.")
-        return None
+        if independent:
+            return None
+        raise DataError(
+            f"The rows to check lack {name}. Add it, or if they are independent, use --independent."
+        )
     return name if frame.get(name, frame.index).nunique() > 1 else None
 
 

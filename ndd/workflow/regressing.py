@@ -34,7 +34,8 @@ def regress(
         raise FitError(f"{error} {likely_cause(terms[1])}") from None
     if found:
         note = describe_search(found.search, found.criterion, found.proven)
-        note += f"{scope_in_words(found)} Standard errors take it as known."
+        note += scope_in_words(found)
+        note += " A node's coefficients are the same in every tree that has it."
     tests = TermTests(
         model,
         terms,

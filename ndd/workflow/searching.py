@@ -9,12 +9,20 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.errors import LOG, FitError, OptionError, TreeError, listing, warn, whole_number
+from ndd.errors import (
+    LOG,
+    FitError,
+    OptionError,
+    TreeError,
+    held_warnings,
+    listing,
+    warn,
+    whole_number,
+)
 from ndd.families.shares.family import Shares
 from ndd.hooks import specs
 from ndd.hooks.duties import optional_method
 from ndd.hooks.registry import describe
-from ndd.inference.design.intraclass_correlation import design_effect
 from ndd.model.design import Design
 from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.progress import Advance
@@ -36,6 +44,8 @@ from ndd.workflow.methods import Methods
 _TOLERANCE, _MOST_ERROR = 0.01, 0.5
 """How far a scorer may be from the best tree's log-likelihood before a finer one is tried, and
 before the user is warned."""
+_WINDOW, _MOST_PLAUSIBLE = 20, 100
+"""A tree is plausible if the best is at most 20 times as probable, and it is among the best 100."""
 
 
 class _Scored(NamedTuple):
@@ -70,12 +80,28 @@ def search(methods: Methods, sample: Sample, design: Design, top: int) -> Search
             "may miss the best tree, and proves nothing."
         )
     return attrs.evolve(
-        _result(methods, scorer, ranking, ranked, design_effect(rows, design)),
+        _result(methods, scorer, ranking, ranked),
         proven=ranking.proven and rows.n == sample.n and error <= _MOST_ERROR and not fell_short,
         n=rows.size,
         n_groups=max(1, len(design.labels)),
         zeros=sample.zeros,
     )
+
+
+def plausible_trees(methods: Methods, sample: Sample, design: Design) -> list[Tree]:
+    """Occam's window (Madigan and Raftery, 1994), by the trees' probabilities.
+
+    Those are by the default criterion, unless the chosen one scores the nodes itself. A search that
+    cannot weigh trees cannot rank them either, and the default one takes its place.
+    """
+    resolve = methods.registry.resolve
+    if not optional_method(methods.criterion, "score_node"):
+        methods = attrs.evolve(methods, criterion=resolve(specs.CRITERION, DEFAULT["criterion"]))
+    if not optional_method(methods.search, "weigh"):
+        methods = attrs.evolve(methods, search=resolve(specs.SEARCH, DEFAULT["search"]))
+    with held_warnings():  # the first search has given them
+        found = search(methods, sample, design, _MOST_PLAUSIBLE)
+    return list(found.trees[: (found._scores["gap"] <= 2 * math.log(_WINDOW)).sum()])
 
 
 def search_scorer(methods: Methods, own: object, tree: Tree | str | None, top: int) -> SearchResult:
@@ -90,7 +116,7 @@ def search_scorer(methods: Methods, own: object, tree: Tree | str | None, top: i
     ranking = methods.tree_search.ranking(scorer, top)
     if not (ranked := _best(_scored(methods, scorer, list(dict.fromkeys(ranking.trees))), top)):
         raise FitError("With this scorer, the criterion is not finite for any tree that was found.")
-    return _result(methods, scorer, ranking, ranked, 1)
+    return _result(methods, scorer, ranking, ranked)
 
 
 def searching_within(methods: Methods, tree: Tree | None) -> Methods:
@@ -169,9 +195,8 @@ def _best(scores: Iterable[_Scored], top: int) -> list[_Scored]:
 
 
 def _result(
-    methods: Methods, scorer: Scorer, ranking: Ranking, ranked: list[_Scored], effect: float
+    methods: Methods, scorer: Scorer, ranking: Ranking, ranked: list[_Scored]
 ) -> SearchResult:
-    """`effect` is the design effect of repeated rows, without which clades would look too sure."""
     trees = tuple(marked(scored.tree, order=scorer.parts) for scored in ranked)
     if (weigh := optional_method(methods.search, "weigh")) is None:
         weigh = methods.registry.resolve(specs.SEARCH, DEFAULT["search"]).weigh
@@ -180,7 +205,7 @@ def _result(
         _table(ranked),
         CladePosterior(
             scorer.recipe(),
-            effect,
+            methods.design_effect,
             weigh,
             trees,
             methods.runner,

@@ -24,6 +24,8 @@ class TreeSearch(Portable):
     criterion: protocols.Criterion | protocols.NodeCriterion
     within: Tree | None = None
     """A partial tree, which every tree that is found must keep."""
+    design_effect: float = 1.0
+    """How many of the rows are worth one independent row."""
 
     def scorer_for(self, likelihood: Scorer, advance: Advance = unwatched) -> Scorer:
         """The likelihood's own scorer; or, if the criterion scores the rows, one that asks it."""
@@ -50,7 +52,7 @@ class TreeSearch(Portable):
             return _Deviance()
         given = optional_method(self.criterion, "given")
         inner: Any = self.criterion if given is None else given(len(scorer.parts), scorer.per_edge)
-        return _CheckedCriterion(inner, scorer.shared)
+        return _CheckedCriterion(inner, scorer.shared, self.design_effect)
 
     def _run(self, scorer: NodeScorer, criterion: protocols.Criterion, top: int) -> Ranking:
         ranking, parts = self.search.search(scorer, criterion, top), set(scorer.parts)
@@ -75,10 +77,13 @@ class _CheckedCriterion:
     inner: protocols.Criterion
     shared: int
     """Parameters that every tree has, and that a search does not count."""
+    design_effect: float
 
     def score(self, loglik: float, n_params: int, n: float) -> float:
         if loglik == -math.inf:
             return math.inf
+        if self.design_effect > 1:
+            loglik, n = loglik / self.design_effect, max(2, round(n / self.design_effect))
         value = float(self.inner.score(float(loglik), int(n_params) + self.shared, n))
         if math.isnan(value):
             raise PluginError(

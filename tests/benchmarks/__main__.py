@@ -9,7 +9,7 @@ from importlib.metadata import version
 SUITES = (
     *("speed", "analyses", "designs", "twins", "scale", "reading", "accuracy"),
     *("recovery", "clades", "counts", "censoring", "trees", "estimation", "research"),
-    *("calibration", "levels", "effects", "constants"),
+    *("calibration", "levels", "searched", "clusters", "effects", "constants"),
 )
 WITHIN_CALIBRATION = ("size", "pitfalls", "power", "coverage", "alarms")
 

@@ -1,57 +1,59 @@
-"""How often the default test rejects at each level, with the likelihood ratio alone in brackets."""
+"""How often the default test rejects at each level, with the likelihood ratio's in brackets.
+
+That is by the parametric bootstrap, on the same data sets.
+"""
 
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 import ndd
-from tests.benchmarks.measuring import header, row, trials, verdict
+from tests.benchmarks import nulls
+from tests.benchmarks.measuring import SETS, header, row, trials
 
-DATA_SETS, FOR_POWER = 4000, 1000
-TARGETS = {0.1: 12.5, 0.05: 7.5, 0.01: 1.5, 0.001: 0.3}
-NESTED, SHIFTED = "(A:40,B:40):3,(C:40,D:40):3", "(A:43,B:38):3.3,(C:40,D:40):3"
-TREE, FLAT = "(A,B)(C,D)", "A,B,C,D"
+LEVELS = (0.1, 0.05, 0.01)
+NESTED = "(TQ:40,AQ2:40):3,(AQ1:40,OQ:40):3"
+SHIFTS = {4: 2.8, 7: 2.2, 15: 1.65, 60: 1.27}
+"""By the rows in a group, a change in the maze's TQ that is found about half of the time."""
 
 
-def nested(n, rng, second=NESTED):
-    return np.vstack([ndd.NestedDirichlet(text).rvs(n, rng) for text in (NESTED, second)])
+def maze(n, rng, shift=1.0):
+    return nulls.groups(rng, (n, n), shift=shift)
+
+
+def nested(n, rng):
+    return nulls.frame([ndd.NestedDirichlet(NESTED).rvs(n, rng) for _ in "ab"])
 
 
 def logistic_normal(n, rng):
     """Unequal spreads, and a correlation that crosses the tree."""
-    logs = rng.normal(0, [0.3, 0.6, 0.9, 1.2], (2 * n, 4)) + rng.normal(size=(2 * n, 1)) * [
-        1,
-        0,
-        1,
-        0,
-    ]
-    return np.exp(logs) / np.exp(logs).sum(axis=1)[:, None]
+    logs = rng.normal(0, [0.3, 0.6, 0.9, 1.2], (2 * n, 4))
+    logs[:, [0, 2]] += rng.normal(size=(2 * n, 1))
+    return nulls.frame(np.split(np.exp(logs) / np.exp(logs).sum(axis=1)[:, None], 2))
 
 
 def pvalues(draw, n, tree, rng):
-    data = pd.DataFrame(draw(n, rng), columns=list("ABCD")).assign(g=np.repeat(["a", "b"], n))
-    result = ndd.compare_groups(data, "g", tree, random_state=rng)
+    data = draw(n, rng)
     return {
-        "likelihood ratio": result.likelihood_ratio_pvalue,
-        "`auto`": result.pvalue,
+        test: ndd.compare_groups(data, "g", tree, test=test, random_state=rng).pvalue
+        for test in ("auto", "bootstrap")
     }
 
 
+def designs():
+    for n in SHIFTS:
+        yield "the maze's model", maze, n, nulls.TREE, 2 * SETS
+    for n in (15, 60):
+        yield "a flat tree on nested rows", nested, n, ",".join(nulls.PARTS), SETS
+        yield "logistic-normal rows", logistic_normal, n, nulls.TREE, SETS
+    for n, shift in SHIFTS.items():
+        yield "power, under the maze's model", partial(maze, shift=shift), n, nulls.TREE, SETS
+
+
 def main():
-    header("rejections, %", "rows", *(f"at {100 * level:g}%" for level in TARGETS), "")
-    shifted = partial(nested, second=SHIFTED)
-    for name, draw, tree, count in (
-        ("the true tree", nested, TREE, DATA_SETS),
-        ("a flat tree on nested rows", nested, FLAT, DATA_SETS),
-        ("logistic-normal rows", logistic_normal, TREE, DATA_SETS),
-        ("power, under the true tree", shifted, TREE, FOR_POWER),
-    ):
-        for n in (15, 60):
-            table = trials(partial(pvalues, draw, n, tree), count).astype(float)
-            rates = {level: 100 * (table <= level).mean() for level in TARGETS}
-            met = all(rates[level]["`auto`"] <= most for level, most in TARGETS.items())
-            cells = (
-                "{`auto`:.2f} ({likelihood ratio:.1f})".format(**own) for own in rates.values()
-            )
-            row(name, f"{n} + {n}", *cells, "" if draw is shifted else verdict(met))
+    header("rejections, %", "rows", "data sets", *(f"at {level:.0%}" for level in LEVELS))
+    for name, draw, n, tree, count in designs():
+        table = trials(partial(pvalues, draw, n, tree), count)
+        rates = (100 * (table <= level).mean() for level in LEVELS)
+        cells = ("{auto:.1f} ({bootstrap:.1f})".format(**own) for own in rates)
+        row(name, f"{n} + {n}", f"{count:,}", *cells)

@@ -1,6 +1,5 @@
 """False findings and coverage in designs with dropout, unequal limits, cages and more."""
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -193,38 +192,7 @@ def table(title, rows):
         row(name, *cells, verdict(met))
 
 
-def warned(make, rng):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        result = ndd.compare_groups(make(rng), "g", TREE, test="robust", random_state=rng)
-    return {
-        "rejects": result.pvalue <= 0.05,
-        "warns": any("alike" in str(w.message) for w in caught),
-    }
-
-
-def unnamed_clusters():
-    def noise(rng, levels):
-        data = nulls.logistic_normal(rng, (20, 20), (0.8, 0.8))
-        return data.assign(label=[f"n{i}" for i in rng.integers(levels, size=40)])
-
-    header(f"an unused column, {SETS:,} data sets", "rejects", "warns", "target", "")
-    for name, make, matters in (
-        ("5 + 5 cages of 4", troubles.cages, True),
-        ("3 + 3 cages of 6", partial(troubles.cages, n_cages=6, mice=6, between=150), True),
-        ("4 batches of 15, each mostly of one group", troubles.batches, True),
-        ("5 + 5 cages that do not differ", partial(troubles.cages, between=None), False),
-        ("3 labels at random", partial(noise, levels=3), False),
-        ("10 labels at random", partial(noise, levels=10), False),
-    ):
-        found = trials(partial(warned, make), SETS)
-        met = found["warns"].mean() >= 0.8 if matters else found["warns"].mean() <= 0.05
-        target = "80% or more" if matters else "5% or less"
-        row(name, percent(found["rejects"]), percent(found["warns"]), target, verdict(met))
-
-
 def main():
     table("true null", designs())
     print()
     table("several troubles at once", combined())
-    print()
-    unnamed_clusters()

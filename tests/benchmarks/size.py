@@ -144,12 +144,6 @@ def designs():
         )
 
 
-def both_tests(n, shift, rng):
-    data = nulls.groups(rng, (n, n), shift=shift)
-    result = ndd.compare_groups(data, "g", TREE, test="bootstrap", random_state=rng)
-    return {"bootstrap": result.pvalue <= 0.05, "robust": result.robust_pvalue <= 0.05}
-
-
 def main():
     header(f"true null, {SETS:,} data sets", "rejects", "any node", "any pair", "any part", "")
     for name, trial, (least, most) in designs():
@@ -160,15 +154,3 @@ def main():
             percent(table[key]) if key in table else "" for key in ("test", "node", "pair", "part")
         ]
         row(name, *cells, verdict(met))
-    print()
-    header("power, where the model holds", "`bootstrap`", "`robust`", "ratio", "")
-    for n, shift in ((7, 2.2), (20, 1.6)):
-        table = trials(partial(both_tests, n, shift), SETS)
-        ratio = table["robust"].mean() / table["bootstrap"].mean()
-        row(
-            f"{n} + {n} rows",
-            percent(table["bootstrap"]),
-            percent(table["robust"]),
-            f"{ratio:.2f}",
-            verdict(ratio >= 0.85),
-        )

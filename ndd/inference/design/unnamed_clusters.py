@@ -114,8 +114,9 @@ def _likeness(labels: Ints, column: "pd.Series[Any]", sample: Sample, x: Floats)
 def _is_made_from_parts(labels: Ints, sample: Sample) -> bool:
     """Whether the levels are cut from one cloud of rows, as the winning part or a bin of one is.
 
-    A share, the difference of two, or the total then parts every two levels cleanly, and yet each
-    level lies against another. Clusters either overlap, or stand apart.
+    A share, the difference of two, or the total then parts every two levels cleanly, and yet over
+    three rows in four are of a level that lies within one standard deviation of another. Clusters
+    either overlap, or stand apart.
     """
     sizes, shares = np.bincount(labels), sample.observed
     shares = shares[:, np.argsort(-shares.mean(axis=0))[:_COMPARED]]
@@ -128,4 +129,6 @@ def _is_made_from_parts(labels: Ints, sample: Sample) -> bool:
     gaps = (levels.min().to_numpy()[:, None] - levels.max().to_numpy()) / spread.clip(1e-12)
     widest = np.maximum(gaps.max(axis=2), gaps.max(axis=2).T)
     np.fill_diagonal(widest, np.inf)
-    return bool(widest.min() > 0 and widest.min(axis=1).max() < 1)
+    return bool(
+        widest.min() > 0 and np.average(widest.min(axis=1) < 1, weights=levels.size()) > 0.75
+    )

@@ -1,15 +1,19 @@
 """Standard errors and confidence intervals for the alphas of one sample, on the log scale."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ndd.errors import held_warnings
 from ndd.families.family import InverseInformation
 from ndd.inference.confidence import Confidence, precision_correction
 from ndd.inference.intervals.covariance import Imputation, jackknife, jackknife_error_and_bias
 from ndd.model.fitted import MAXIMUM, FittedModel
 from ndd.numerics.arrays import Floats
 from ndd.tree.layout import Layout
+from ndd.tree.nodes import Tree
 
 _TO_A_BOUNDARY = 20
 """A log alpha that moves this far without one subject is on a boundary, and has no interval."""
@@ -32,6 +36,53 @@ def alpha_bounds(
 
 
 def fitted_alpha_bounds(model: FittedModel, confidence: Confidence) -> Bounds:
+    """A node that takes a replaced zero as observed has no intervals, as they would not cover."""
+    se, lower, upper = _bounds(model, confidence)
+    withheld = model.sample.replaced_nodes(model.layout)[model.layout.tails]
+    return Bounds(se, np.where(withheld, np.nan, lower), np.where(withheld, np.nan, upper))
+
+
+def spanning(
+    bounds: Bounds, model: FittedModel, trees: Iterable[Tree], confidence: Confidence
+) -> Bounds:
+    """The intervals, widened to span those that the same rows give under other trees.
+
+    An alpha is defined in a tree in which its parts are a clade, or a set of siblings. In the
+    second case it is their sum. Nodes are independent, so only a tree with a new node is fitted.
+    """
+    lower, upper = bounds.lower.copy(), bounds.upper.copy()
+    clades = np.concatenate(_nodes(model.layout))
+    seen = {frozenset(node) for node in _nodes(model.layout)}
+    for tree in trees:
+        layout = Layout.of(tree, model.layout.parts)
+        nodes = zip(_nodes(layout), layout.spans, strict=True)
+        if not (new := [(node, span) for node, span in nodes if frozenset(node) not in seen]):
+            continue
+        with held_warnings():
+            other = model.under(tree)
+            _, *ends = fitted_alpha_bounds(other, confidence)
+        # On a boundary there is no interval, and the alpha itself is 0 or infinite.
+        least, most = np.where(np.isnan(ends), other.distribution().alpha.to_numpy(), ends)
+        for node, span in new:
+            seen.add(frozenset(node))
+            inside = (clades[:, None] & node) == node
+            defined = ((inside * node).sum(axis=1) == clades) & ~inside.all(axis=1)
+            for edge in np.flatnonzero(defined):
+                lower[edge] = min(lower[edge], least[span][inside[edge]].sum())
+                upper[edge] = max(upper[edge], most[span][inside[edge]].sum())
+    return Bounds(bounds.se, lower, upper)
+
+
+def _nodes(layout: Layout) -> list[NDArray[np.object_]]:
+    """The children of each node, each as an integer with a bit for every part that it holds."""
+    bits = [1 << j for j in range(len(layout.parts))] + [0] * len(layout.spans)
+    vertices = np.array(bits, dtype=object)
+    for vertex, span in reversed(list(enumerate(layout.spans, len(layout.parts)))):
+        vertices[vertex] = vertices[layout.heads[span]].sum()
+    return [vertices[layout.heads[span]] for span in layout.spans]
+
+
+def _bounds(model: FittedModel, confidence: Confidence) -> Bounds:
     """By the jackknife if rows repeat within subjects, and else from the information.
 
     Another method has the information at its own estimates, if that is its variance. Its interval
@@ -41,7 +92,7 @@ def fitted_alpha_bounds(model: FittedModel, confidence: Confidence) -> Bounds:
     if model.estimation != MAXIMUM:
         if not model.estimation.has_standard_errors or sample.clustered:
             return Bounds(*np.full((3, len(alpha)), np.nan))
-        maximum = fitted_alpha_bounds(model.under(layout.tree), confidence)
+        maximum = _bounds(model.under(layout.tree), confidence)
         variance = _information(model).variances
         return maximum._replace(se=np.sqrt(np.where(variance > 0, variance, np.nan)))
     information = _information(model)

@@ -173,6 +173,7 @@ class Coefficients:
 
     def _estimates(self, confidence: Confidence) -> WaldTests:
         (mean, precision), rows = self.model.design.bases, []
+        replaced = self.model.sample.replaced_nodes(self.model.layout)
         for node, theta in enumerate(self._by_node(self.model.coefficients)):
             logits = (theta.shape[1] - precision.shape[1]) // mean.shape[1]
             back = self._back[node]
@@ -189,6 +190,8 @@ class Coefficients:
             se[unbounded] = np.nan
             lower, upper = confidence.interval(estimate - bias, se * self.widening, self.df)
             pvalue = confidence.pvalue(estimate - bias, se * self.widening, self.df)
+            if replaced[node]:  # they take a constant in place of a zero as observed
+                lower[:] = upper[:] = pvalue[:] = np.nan
             rows.append((np.where(unbounded, far, estimate), se, pvalue, lower, upper, unbounded))
         return WaldTests(*map(np.concatenate, zip(*rows, strict=True)))
 

@@ -78,7 +78,7 @@ def tallied(table: Table, tally: str | Sequence[str], max_parts: int) -> Table:
     check_size(table.name, *shape, max_parts)
     counts = np.bincount(rows * shape[1] + codes, minlength=shape[0] * shape[1]).reshape(shape)
     note = f"Counted {counted(len(rows), 'row')} by {kind}, for {counted(shape[0], 'sample')}."
-    return _with_parts(samples, counts, levels.tolist()).noting(note)
+    return _with_parts(samples, counts, levels.tolist()).with_roles(counted=True).noting(note)
 
 
 def _named(table: Table, given: str | Sequence[str], flag: str, form: str) -> list[str]:
