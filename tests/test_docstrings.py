@@ -39,7 +39,7 @@ def test_every_argument_is_explained():
 
 def test_help_shows_a_short_signature():
     assert str(inspect.signature(ndd.fit)).startswith("(data, tree=None, *, parts=None, ")
-    assert "criterion : str or Criterion, default 'bic'\n    The criterion that" in ndd.fit.__doc__
+    assert "criterion : str or Criterion, default 'ebic'\n    The criterion that" in ndd.fit.__doc__
 
 
 @pytest.mark.parametrize("name", WITH_EXAMPLES)

@@ -120,19 +120,3 @@ def under_limits(data, limits, stated=True):
 def two_limits(rng, n=40, stated=True):
     data = nulls.frame([TRACE.rvs(n, rng), TRACE.rvs(n, rng)])
     return under_limits(data, {"a": 0.01, "b": 0.06}, stated)
-
-
-def cages(rng, n_cages=10, mice=4, between=120):
-    """Cages within groups. `between` is the precision of a cage's mean, and None for no effect."""
-    means = np.tile(nulls.maze().mean(), (n_cages, 1))
-    means = rng.dirichlet(between * means[0], n_cages) if between else means
-    x, cage = rng.gamma(40 * means.repeat(mice, axis=0)), np.arange(n_cages).repeat(mice)
-    data = pd.DataFrame(x / x.sum(axis=1, keepdims=True), columns=PARTS)
-    return data.assign(cage=[f"c{i}" for i in cage], g=np.where(cage % 2, "a", "b"))
-
-
-def batches(rng, n=60, n_batches=4, between=120):
-    """Each batch holds mostly one group, but not only."""
-    data = cages(rng, n_batches, n // n_batches, between).rename(columns={"cage": "batch"})
-    swapped = np.arange(n) % 5 == 0
-    return data.assign(g=np.where((data["g"] == "a") ^ swapped, "a", "b"))

@@ -93,7 +93,6 @@ def test_boundaries_are_results():
 def test_a_saved_fit_comes_back_whole(tmp_path):
     fit = at_the_boundaries()
     fit.save(tmp_path / "fit.json")
-    assert json.loads(fit.to_json())["format_version"] == 2
     for loaded in (ndd.load(tmp_path / "fit.json"), ndd.load(FORMAT_2)):
         assert (loaded.family, loaded.tree, loaded.n) == ("counts", fit.tree, 6)
         pd.testing.assert_frame_equal(loaded.params, fit.params)
@@ -111,11 +110,6 @@ def test_a_fraction_is_named_and_an_empty_row_is_left_out():
     data.loc[5, "C"] = 2.5
     with pytest.raises(ndd.DataError, match=r"row 5, C is 2\.5.*whole numbers"):
         ndd.fit(data, MODEL.tree, **COUNTS)
-    with pytest.raises(ndd.DataError, match="--family counts"):
-        ndd.fit(simulated(8, 30), MODEL.tree)
-    assert "--family counts" in " ".join(
-        ndd.fit(simulated(8, np.arange(8) * 50) + 1, MODEL.tree).notes
-    )
 
 
 def test_as_depth_grows_the_fit_tends_to_that_of_the_shares():

@@ -58,7 +58,7 @@ def test_a_criterion_in_one_file_steers_the_search_of_its_own_workflow_only(synt
 
 HOOK = """from ndd.plugin import hookimpl
 class Mine:
-    name = "bic"
+    name = "ebic"
     def score(self, *arguments): return 0
 @hookimpl
 """
@@ -93,7 +93,7 @@ def test_faults_in_a_plugin_are_named(source, message, tmp_path):
         ndd.Workflow(plugins=path)
 
 
-LATER = HOOK.replace('"bic"', '"mine"').replace("\n@hookimpl", "\n@hookimpl(optionalhook=True)")
+LATER = HOOK.replace('"ebic"', '"mine"').replace("\n@hookimpl", "\n@hookimpl(optionalhook=True)")
 
 
 @pytest.mark.parametrize(

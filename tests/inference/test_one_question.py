@@ -81,7 +81,7 @@ def test_a_test_is_known_by_what_it_declares_and_not_by_its_name():
     data[PARTS] = data[PARTS].mask(data[PARTS] < 0.06, 0)
     options = {"zeros": "censored:rounds=2", "random_state": 0}
     assert ndd.compare_groups(data, "g", TREE, test=Renamed(), **options).test == "renamed"
-    with pytest.warns(ndd.NddWarning, match="takes the imputed values as observed"):
+    with pytest.raises(ndd.NotApplicableError, match="imputed cells as observed"):
         ndd.compare_groups(data, "g", TREE, test=Impostor(), **options)
 
 

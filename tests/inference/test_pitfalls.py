@@ -151,23 +151,6 @@ def test_the_default_does_not_report_what_only_the_bootstrap_finds():
     assert named.pvalue <= 0.05 < chosen.pvalue
 
 
-@pytest.mark.parametrize(
-    ("data", "subject", "advice"),
-    [
-        (troubles.cages(rng(), between=30), None, "give --subject cage"),
-        (troubles.batches(rng(), n_batches=2, between=30), None, "small: add batch to the formula"),
-        (
-            troubles.cages(rng(), between=30).assign(animal=np.arange(40) // 2),
-            "animal",
-            "--subject cage",
-        ),
-    ],
-)
-def test_unnamed_cages_and_batches_draw_a_warning(data, subject, advice):
-    with pytest.warns(ndd.NddWarning, match=advice):
-        ndd.compare_groups(data, "g", TREE, subject=subject, test="robust:replicates=1")
-
-
 def test_groups_of_two_get_intervals_that_say_something(real_data):
     table = pd.read_csv(real_data / "counts" / "haber_counts.csv", index_col=0)
     flat = ",".join(table.columns[1:])

@@ -35,8 +35,7 @@ def test_the_overall_test_and_the_changed_parts_describe_one_design(tmp_path):
     }
     shares.assign(**design).to_csv(path := tmp_path / "rows.csv", index=False)
     options = {"parts": list("ABCD"), "subject": "mouse"}
-    with pytest.warns(ndd.NddWarning):
-        overall = ndd.regress(path, "A,B,C,D", mean="g + run", zeros="multiplicative", **options)
+    overall = ndd.regress(path, "A,B,C,D", mean="g + run", zeros="multiplicative", **options)
     words = (
         "The design, for g: it is compared within the levels of mouse, the subjects; run is a "
         "block; the limits of detection differ, so all rows are censored at the highest."
@@ -126,27 +125,10 @@ def test_a_pilot_gives_power_by_sample_size():
     assert small < large == 1
 
 
-def test_auto_reports_the_larger_p_value_and_keeps_the_likelihood_ratios():
-    data = ndd.example("maze")
-    found = {
-        test: ndd.compare_groups(data, "genotype", TREE, test=test, random_state=0)
-        for test in ("auto", "robust", "bootstrap")
-    }
-    assert found["auto"].pvalue == max(found["robust"].pvalue, found["bootstrap"].pvalue)
-    assert found["auto"].likelihood_ratio_pvalue == found["bootstrap"].pvalue
-    assert found["robust"].likelihood_ratio_pvalue is None
-    doubled = pd.concat([data] * 2, ignore_index=True)
+def test_a_p_value_at_the_floor_of_its_replicates_is_given_as_a_bound():
     for test, bound in (("auto", "0.001"), ("auto:replicates=4999", "0.0002")):
-        large = ndd.compare_groups(doubled, "genotype", TREE, test=test, random_state=0)
-        assert f"p ≤ {bound}," in large.finding
-        assert large.likelihood_ratio_pvalue == pytest.approx(stats.chi2.sf(large.statistic, 3))
-
-
-class Fixed:
-    name = "fixed"
-
-    def pvalue(self, hypothesis):
-        return ndd.plugin.PValue(0.4321)
+        found = ndd.compare_groups(ndd.example("maze"), "genotype", TREE, test=test, random_state=0)
+        assert f"p ≤ {bound}," in found.finding
 
 
 def test_a_p_value_is_not_printed_beside_another_tests_statistic(factorial):

@@ -167,8 +167,8 @@ def test_resampling_keeps_subjects_whole():
 def test_subjects_temper_the_support_and_the_probability_of_a_clade():
     data = pd.concat([nulls.groups(np.random.default_rng(4), (10,)).assign(animal=range(10))] * 8)
     naive, careful = (
-        ndd.search(data, parts=PARTS, support=30, random_state=0, subject=s)
-        for s in (None, "animal")
+        ndd.search(data, parts=PARTS, support=30, random_state=0, **how)
+        for how in ({"independent": True}, {"subject": "animal"})
     )
     assert naive.clades["probability"].max() > 0.99
     assert careful.clades["probability"].max() < 0.9
@@ -229,8 +229,10 @@ def test_other_rows_are_checked_with_their_subjects():
     result = ndd.compare_groups(data, "g", TREE, **BY_ANIMAL)
     own, given = (ndd.diagnose(result, "marginal-fit", data=d).table for d in (None, data))
     pd.testing.assert_frame_equal(own, given)
-    with pytest.warns(ndd.NddWarning, match="lack animal"):
-        naive = ndd.diagnose(result, "marginal-fit", data=data.drop(columns="animal")).table
+    with pytest.raises(ndd.DataError, match="lack animal"):
+        ndd.diagnose(result, "marginal-fit", data=data.drop(columns="animal"))
+    rows = data.drop(columns="animal")
+    naive = ndd.diagnose(result, "marginal-fit", data=rows, independent=True).table
     assert (naive["pvalue"] < own["pvalue"]).all()
 
 
@@ -245,21 +247,19 @@ def test_a_group_that_is_a_number_is_known_however_it_is_written(cli):
     assert_allclose(ndd.diagnose(result, data=some).table, ndd.diagnose(result).table[12:])
 
 
-def test_a_column_that_looks_like_subjects_draws_a_warning():
+def test_a_column_that_looks_like_subjects_stops_a_test_and_one_of_noise_does_not():
     data = animals().assign(cage=np.random.default_rng(0).integers(8, size=56))
-    with pytest.warns(ndd.NddWarning, match="--subject animal"):
+    with pytest.raises(ndd.DataError, match="subject.animal"):
         ndd.compare_groups(data, "g", TREE, test="chi2")
     assert ndd.compare_groups(data.drop(columns="animal"), "g", TREE, test="chi2").test == "chi2"
 
 
-def test_auto_lets_the_robust_test_overrule_a_model_that_is_wrong():
+def test_the_default_test_is_not_misled_by_a_model_that_is_wrong():
     data = nulls.logistic_normal(np.random.default_rng(0), (2000, 2000), (0.5, 1.2))
     named, chosen = (
         ndd.compare_groups(data, "g", TREE, test=t, random_state=0) for t in ("chi2", "auto")
     )
     assert named.pvalue < 0.05 < named.robust_pvalue == chosen.pvalue
-    assert "robust test, which does not assume the model, disagrees" in named.finding
-    assert (chosen.test, "χ² test disagrees" in chosen.finding) == ("robust", True)
     assert_allclose(chosen.means["mean"], data.groupby("g").mean().to_numpy().ravel())
     table = ndd.regress(data, TREE, mean="g").anova(random_state=0)
     assert (table["test"][0], table["pvalue"][0]) == ("robust", table["robust_pvalue"][0])
@@ -267,11 +267,10 @@ def test_auto_lets_the_robust_test_overrule_a_model_that_is_wrong():
 
 def test_replaced_zeros_play_no_part_in_the_robust_test():
     data = nulls.counts(np.random.default_rng(0), 12, (100, 100))
-    with pytest.warns(ndd.NddWarning, match="Many rows are zero"):
-        results = [
-            ndd.compare_groups(data, "g", TREE, zeros=z, random_state=0)
-            for z in ("pseudocount", "shrink")
-        ]
+    results = [
+        ndd.compare_groups(data, "g", TREE, zeros=z, random_state=0)
+        for z in ("pseudocount", "shrink")
+    ]
     assert [result.test for result in results] == ["robust", "robust"]
     assert results[0].pvalue == results[1].pvalue
 
@@ -349,14 +348,13 @@ def test_an_alphas_interval_is_near_the_exact_one_of_a_normal_variance():
 
 
 def test_the_effect_of_stage_within_real_animals_is_found(real_data):
-    with pytest.warns(ndd.NddWarning, match="Many rows are zero"):
-        result = ndd.compare_groups(
-            real_data / "maze_repeated.csv",
-            "stage",
-            "Q1,Q2,Q3,Q4_target",
-            zeros="multiplicative",
-            **BY_ANIMAL,
-        )
+    result = ndd.compare_groups(
+        real_data / "maze_repeated.csv",
+        "stage",
+        "Q1,Q2,Q3,Q4_target",
+        zeros="multiplicative",
+        **BY_ANIMAL,
+    )
     assert result.pvalue == 0.001
 
 

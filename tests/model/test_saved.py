@@ -33,7 +33,7 @@ def test_format_version_1_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 5}, "format version 5.*Upgrade"),
+        ({"format_version": 99}, "format version 99.*Upgrade"),
         ({"format_version": 3}, "damaged.*only regressions"),
         ({"loglik": 1.0}, "damaged.*aic"),
         ({"n": "12"}, "damaged.*n has the wrong type"),

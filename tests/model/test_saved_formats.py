@@ -13,11 +13,16 @@ SAVED = Path(__file__).parents[1] / "fixtures" / "saved"
 @pytest.mark.parametrize("path", sorted(SAVED.glob("fit-*.json")), ids=lambda path: path.stem)
 def test_a_saved_fit_opens_whole(path):
     document = json.loads(path.read_text(encoding="utf-8"))
-    again = json.loads(ndd.load(path).to_json())
-    for key in document.keys() - {"format_version", "ndd_version", "params", "settings", "zeros"}:
+    fit = ndd.load(path)
+    again = json.loads(fit.to_json())
+    for key in ("tree", "distribution", "parts", "n", "n_params", "loglik", "aic", "bic", "proven"):
         assert again[key] == document[key]
-    for key in ("settings", "zeros"):
-        assert document[key].items() <= again[key].items()
+    assert (fit.family, list(fit.notes)) == (document.get("family", "shares"), document["notes"])
+    for key in ("settings", "certainty"):
+        assert (document.get(key) or {}).items() <= (again[key] or {}).items()
+    zeros = document["zeros"]
+    assert fit.zeros.replaced == tuple(tuple(cell.values()) for cell in zeros.pop("replaced"))
+    assert zeros.items() <= again["zeros"].items()
     for edge, saved in zip(again["params"], document["params"], strict=True):
         if document["format_version"] == 1:  # its intervals follow from the alphas and n
             del saved["lower"], saved["upper"]

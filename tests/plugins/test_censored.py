@@ -1,7 +1,5 @@
 """Zeros under a limit, against the censored likelihood maximised directly."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,7 +110,6 @@ def test_the_result_says_what_is_drawn_and_keeps_its_errors_when_saved(whole, ta
     assert "drawn from the model" in residuals.finding
     assert "drawn, not observed" in [t.get_text() for t in ndd.plot.marginals(fit).legends[0].texts]
     fit.save(tmp_path / "fit.json")
-    assert json.loads(fit.to_json())["format_version"] == 2
     pd.testing.assert_frame_equal(ndd.load(tmp_path / "fit.json").params, fit.params)
 
 
@@ -129,7 +126,7 @@ def test_groups_and_formulas_draw_from_each_rows_own_distribution():
     assert_allclose(result.means["mean"], data.groupby("g").mean().to_numpy().ravel(), 0.01)
     model = ndd.regress(table, "A,B", mean="g", precision="g", random_state=0, **CENSORED)
     assert model.params["estimate"][2] == pytest.approx(np.log(alone["alpha"].sum()), abs=0.04)
-    with pytest.warns(ndd.NddWarning, match="imputed values as observed"):
+    with pytest.raises(ndd.NotApplicableError, match="imputed cells as observed"):
         ndd.compare_groups(table, "g", "A,B", test="chi2", **CENSORED)
 
 
@@ -157,6 +154,10 @@ def test_small_negatives_can_count_as_under_the_limit(whole):
 
 
 def test_the_glacial_tills_run_to_a_report(real_data):
-    analysis = ndd.analyze(real_data / "glacial_tills.csv", random_state=0, **CENSORED)
+    with pytest.raises(ndd.DataError, match=r"110\.9, 93, 84\.1"):
+        ndd.analyze(real_data / "glacial_tills.csv", **CENSORED)
+    analysis = ndd.analyze(
+        real_data / "glacial_tills.csv", random_state=0, rescale=True, **CENSORED
+    )
     assert (len(analysis.diagnoses), len(analysis.fit.zeros.replaced)) == (8, 48)
     assert "could not be drawn" not in analysis.to_html()

@@ -99,7 +99,7 @@ def test_displacement_keeps_its_digits_on_many_rows():
 
 
 def test_a_row_that_the_fit_cannot_do_without_has_infinite_displacement():
-    result = ndd.diagnose(ndd.fit([[1, 1], [1, 1], [1, 1], [1, 2]]), "likelihood-displacement")
+    result = ndd.diagnose(ndd.fit([[3, 3], [3, 3], [3, 3], [2, 4]]), "likelihood-displacement")
     assert result.table["displacement"].iloc[3] == np.inf
     assert result.flagged[0] == 3
     assert "inf" in result.summary()

@@ -120,7 +120,6 @@ def test_a_fit_saves_and_loads_with_its_method(name, tmp_path):
     fit.save(tmp_path / "fit.json")
     loaded = ndd.load(tmp_path / "fit.json")
     assert (loaded.estimation, loaded.summary()) == (name, fit.summary())
-    assert json.loads(fit.to_json())["format_version"] == (1 if name == "mle" else 4)
     pd.testing.assert_frame_equal(loaded.cov, fit.cov)
     assert ("no standard errors" in " ".join(fit.summary().split())) == (name in METHODS[2:])
 

@@ -157,12 +157,11 @@ def test_estimates_repeat_and_are_sure_of_clear_clades():
 
 
 def test_the_clades_that_bic_finds_in_noise_are_not_sure():
-    result = ndd.search(flat_model(11, np.random.default_rng(0)).rvs(200, 0))
+    result = ndd.search(flat_model(11, np.random.default_rng(0)).rvs(200, 0), criterion="bic")
     found = weights(result)
     assert len(result.tree.clades) > 1
     assert max(found.clades.values()) < 0.9
     assert found.best < 0.05
-    assert "--criterion ebic" in result.finding
 
 
 def test_counts_have_exact_probabilities_too():

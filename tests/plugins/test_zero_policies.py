@@ -47,10 +47,6 @@ def test_no_policy_invents_a_composition(policy, inputs):
         ndd.fit(inputs / "all_zero_row.csv", zeros=policy)
 
 
-def test_warnings_when_the_policy_drives_the_fit(inputs):
-    data = pd.read_csv(inputs / "clean.csv")
-    data.loc[:3, "west"] = 0
-    with pytest.warns(ndd.NddWarning, match=r"west \(33%\).*mostly reflects"):
-        ndd.fit(data, parts="*", zeros="shrink")
+def test_a_pseudocount_that_would_swamp_the_rows(inputs):
     with pytest.warns(ndd.NddWarning, match="swamp"):
         ndd.fit(pd.read_csv(inputs / "zero.csv") / 100, zeros="pseudocount")

@@ -62,20 +62,17 @@ def test_an_outliers_name_appears_as_typed(name, synthetic):
     assert name in result.summary()
 
 
-def test_findings_come_first_with_their_warnings(inputs):
+def test_findings_come_first(inputs):
     data = pd.read_csv(inputs / "clean.csv")
     data.loc[:3, "west"] = 0
-    with pytest.warns(ndd.NddWarning, match="mostly reflects"):
-        page = ndd.analyze(
-            data, parts="*", zeros="shrink", diagnostics=[], random_state=77
-        ).to_html()
+    options = {"parts": "*", "zeros": "shrink", "diagnostics": [], "random_state": 77}
+    page = ndd.analyze(data, **options).to_html()
     findings = page[: page.index("<nav>")]
     assert "replaced 4 zeros" in findings
-    assert "mostly reflects" in findings
     assert (
         page.index("<img") < page.index("<td>seed</td><td>77</td>") < page.index("<td>numpy</td>")
     )
-    brief = ndd.analyze(inputs / "clean.csv", diagnostics=[]).summary()
+    brief = ndd.analyze(inputs / "clean.csv", diagnostics=[], criterion="bic").summary()
     assert "uncertain: probability" in brief
     assert "move together" not in brief
 

@@ -74,7 +74,7 @@ def test_the_grid_reaches_the_measure_through_the_workflow():
     assert [workflow.choices["zeros"] for workflow, _ in seen] == ["shrink"] * 2 + ["drop"] * 2
     assert seen[0][1].equals(seen[2][1])
     fit = seen[0][0].fit(seen[0][1])
-    assert (str(fit.tree), fit.criterion) == ("(A,C),B", "bic")
+    assert (str(fit.tree), fit.criterion) == ("(A,C),B", "ebic")
 
 
 def test_groups_may_differ_in_size():

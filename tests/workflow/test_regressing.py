@@ -40,7 +40,8 @@ def test_dirichletreg(number, real_data, maze):
             [term[column] for block in blocks for term in block.values()],
             1e-5,
         )
-    assert_allclose(result.predict(rows[:3]), model["fitted_means_first_3"], 1e-6)
+    means = [result.distribution_at(rows[i : i + 1]).mean() for i in range(3)]
+    assert_allclose(means, model["fitted_means_first_3"], 1e-6)
 
 
 def test_one_way_agrees_with_compare_groups(data):

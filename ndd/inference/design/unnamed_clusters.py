@@ -51,8 +51,8 @@ def require_independence(frame: pd.DataFrame, sample: Sample, design: Design) ->
 def _stop(name: str, evidence: str, sample: Sample) -> None:
     units = "subjects" if sample.clustered else "rows"
     raise DataError(
-        f"{evidence}, so {name} may be a cage, a litter or an animal. If it is, use --subject "
-        f"{name}. If the {units} are independent, use --independent."
+        f"{evidence}, as with cages, litters or repeated animals. If it is such a cluster, use "
+        f"--subject {name}. If the {units} are independent, use --independent."
     )
 
 
