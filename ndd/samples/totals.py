@@ -71,4 +71,4 @@ def _odd(x: Floats, totals: _Totals) -> Flags:
     gaps = np.abs(totals.by_row * np.array([[1], [100], [0.01]]) - totals.usual).min(axis=0)
     odd = gaps > slack
     odd[odd] = x[odd].all(axis=1) | (totals.by_row[odd] > totals.usual)
-    return odd
+    return np.asarray(odd)

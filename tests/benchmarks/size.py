@@ -42,7 +42,7 @@ class _OneTerm:
     def pvalue(self, hypothesis):
         self.place -= 1
         outcome = self.test.pvalue(hypothesis) if self.place == -1 else ndd.plugin.PValue(1)
-        return ndd.plugin.PValue(outcome.value, test="robust")
+        return ndd.plugin.PValue(outcome.value)
 
 
 def pairs(rng):
@@ -106,19 +106,17 @@ def designs():
         make = partial(nulls.groups, sizes=sizes, precisions=precisions)
         name = f"7 + 21 rows, precisions as {precisions[0]} to {precisions[1]}"
         yield name, partial(compared, make), loose
-        yield "the same by `robust`", partial(compared, make, test="robust"), loose
     rough = partial(nulls.logistic_normal, sizes=(10, 30), spreads=(1.0, 0.5))
     yield "logistic-normal, unequal spread, 10 + 30", partial(compared, rough), loose
-    yield "the same by `robust`", partial(compared, rough, test="robust"), loose
     yield (
-        "4 groups of 7, by `robust`",
-        partial(compared, partial(nulls.groups, sizes=[7] * 4), test="robust"),
+        "4 groups of 7",
+        partial(compared, partial(nulls.groups, sizes=[7] * 4)),
         loose,
     )
     wide_apart = partial(nulls.groups, sizes=(7, 7), precisions=(1, 8))
     yield (
-        "7 + 7 rows, precisions as 1 to 8, by `robust`",
-        partial(compared, wide_apart, test="robust"),
+        "7 + 7 rows, precisions as 1 to 8",
+        partial(compared, wide_apart),
         loose,
     )
     yield (

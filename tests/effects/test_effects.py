@@ -98,7 +98,7 @@ def test_copies_of_a_subjects_row_add_no_evidence():
     once = effects(data, "g", estimator="share").table["pvalue"]
     five_times = effects(copied, "g", subject="mouse", estimator="share").table["pvalue"]
     assert five_times.tolist() == pytest.approx(once.tolist(), rel=0.1)
-    with pytest.raises(ndd.DataError, match="subject.mouse"):
+    with pytest.raises(ndd.DataError, match=r"subject.mouse"):
         effects(copied, "g")
 
 

@@ -131,6 +131,13 @@ def test_a_p_value_at_the_floor_of_its_replicates_is_given_as_a_bound():
         assert f"p ≤ {bound}," in found.finding
 
 
+class Fixed:
+    name = "fixed"
+
+    def pvalue(self, hypothesis):
+        return ndd.plugin.PValue(0.4321)
+
+
 def test_a_p_value_is_not_printed_beside_another_tests_statistic(factorial):
     comparison = ndd.compare_groups(factorial, "g", TREE, test=Fixed())
     analysis = ndd.analyze(factorial, TREE, mean="g", test=Fixed(), diagnostics=[])

@@ -41,7 +41,7 @@ def run(cli):
 def test_each_export_gives_the_right_fit(arguments, n, loglik, said, run):
     shown = run(f"table {arguments.removesuffix('--drop-incomplete')} --json")
     tree = shlex.quote(str(flat_tree(json.loads(shown.stdout)["parts"])))
-    result = run(f"fit {arguments} --tree {tree} --json")
+    result = run(f"fit {arguments} --tree {tree} --family shares --json")
     found = json.loads(result.stdout)
     assert (found["n"], found["loglik"]) == (n, pytest.approx(loglik, abs=1e-6))
     assert said in shown.stderr + result.stderr
@@ -148,7 +148,7 @@ def test_a_small_negative_can_be_taken_as_under_the_limit(run):
 
 def test_repeated_animals_are_noticed_and_then_show_no_effect(run):
     line = "compare repeated_null.csv --group group --tree A,B,C,D --seed 0"
-    assert "--subject animal" in run(line).stderr
+    assert "--subject animal" in run(line, code=2).stderr
     assert json.loads(run(f"{line} --subject animal --json").stdout)["pvalue"] > 0.05
 
 
@@ -156,7 +156,7 @@ def test_pairs_are_not_tested_by_chi2(run):
     line = "regress paired_null.csv --tree A,B,C,D --mean visit+patient --seed 0 --json"
     visit = json.loads(run(line).stdout)["anova"][0]
     assert visit["term"] == "visit"
-    assert "took the bootstrap" in visit["note"]
+    assert visit["test"] == "robust"
     assert visit["robust_pvalue"] > 0.01
 
 

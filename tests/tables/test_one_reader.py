@@ -110,7 +110,7 @@ def test_a_bare_number_among_a_workbooks_times_is_refused(tmp_path):
     rows = [["a", "b"], times[:2], [45, times[0]], times[1:]]
     (tmp_path / "t.xlsx").write_bytes(workbook(rows))
     with pytest.raises(ndd.DataError, match=r"line 3, a is '45 .unlike"):
-        ndd.fit(tmp_path / "t.xlsx", "a,b")
+        ndd.fit(tmp_path / "t.xlsx", "a,b", family="shares")
 
 
 def test_cells_may_be_long_or_of_many_lines_and_rows_keep_their_lines(tmp_path):

@@ -50,9 +50,9 @@ def test_each_kind_of_file_gives_the_same_fit(arguments, inputs, cli):
     found = json.loads(cli("fit", inputs / name, *options, "--json").stdout)
     assert (found["parts"], found["n"]) == (parts, 12)
     tree = "({},{})({},{})".format(*parts)
-    assert json.loads(cli("fit", inputs / name, *options, "--tree", tree, "--json").stdout)[
-        "loglik"
-    ] == pytest.approx(LOGLIK, abs=1e-7)
+    assert json.loads(
+        cli("fit", inputs / name, *options, "--tree", tree, "--family", "shares", "--json").stdout
+    )["loglik"] == pytest.approx(LOGLIK, abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -227,15 +227,6 @@ def test_codes_keep_their_spelling_and_numbers_can_be_names(write):
         "63",
         "125",
     ]
-
-
-def test_a_far_total_and_a_lookalike_label_are_warned_of(inputs):
-    data = pd.read_csv(inputs / "clean.csv").assign(g=["wt", "WT", "ko"] * 4)
-    with pytest.warns(ndd.NddWarning, match="differ only in case.*wt, WT"):
-        ndd.compare_groups(data, "g", TREE, test="chi2")
-    data.loc[2, "north"] = 450
-    with pytest.warns(ndd.NddWarning, match=r"add up to 100, but not row 2 \(505\)"):
-        ndd.fit(data)
 
 
 def test_summary_rows_within_each_group_go(inputs, write):

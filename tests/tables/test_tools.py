@@ -86,7 +86,7 @@ def test_each_file_gives_the_right_rows_and_parts(arguments, n, n_parts, loglik,
     x = pd.DataFrame(shown["table"])[shown["parts"]].dropna().to_numpy()
     assert x.shape == (n, n_parts)
     flat = ",".join(f"X{j + 1}" for j in range(n_parts))
-    assert ndd.fit(x, flat).loglik == pytest.approx(loglik, abs=1e-6)
+    assert ndd.fit(x, flat, family="shares").loglik == pytest.approx(loglik, abs=1e-6)
     assert "warning" not in result.stderr
 
 

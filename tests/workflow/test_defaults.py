@@ -109,7 +109,7 @@ def test_rounded_percentages_durations_and_a_zero_policy_mean_shares():
 
 
 def test_whole_numbers_with_one_total_are_shares_whose_zeros_may_be_censored():
-    with pytest.raises(ndd.DataError, match="zeros.censored") as stop:
+    with pytest.raises(ndd.DataError, match=r"zeros.censored") as stop:
         ndd.fit(table("milliseconds"))
     assert "counts" not in str(stop.value)
 

@@ -27,9 +27,12 @@ _FEWEST_LEVELS = 4
 
 
 def require_independence(frame: pd.DataFrame, sample: Sample, design: Design) -> None:
-    """With subjects, it is they that must be independent, so a label must group whole subjects."""
+    """With subjects, it is they that must be independent, so a label must group whole subjects.
+
+    It does not matter where each subject is compared only with itself.
+    """
     unused = _unused_columns(frame, sample)
-    if unused.columns.empty:
+    if unused.columns.empty or _is_within_subjects(sample):
         return
     rows = np.flatnonzero(sample.units < _ROWS)
     sample, x = sample.take(rows), design.mean_matrix[design.cell[rows]]
@@ -56,6 +59,11 @@ def _stop(name: str, evidence: str, sample: Sample) -> None:
     )
 
 
+def _is_within_subjects(sample: Sample) -> bool:
+    by_subject = [unit_values(sample.units, numbered(c)) for _, c in sample.covariates.items()]
+    return bool(by_subject) and all(values is None for values in by_subject)
+
+
 def _unused_columns(frame: pd.DataFrame, sample: Sample) -> pd.DataFrame:
     """Of the sample's rows. A named index counts as a column."""
     used = {*sample.parts, *sample.covariates, sample.subject}
@@ -67,7 +75,7 @@ def _unused_columns(frame: pd.DataFrame, sample: Sample) -> pd.DataFrame:
 
 def _labels(unused: pd.DataFrame, sample: Sample) -> Iterator[tuple[str, Ints]]:
     """Each label, numbered from 0. A row without a value has a level to itself."""
-    for name in sorted(unused, key=lambda name: _is_numeric(unused[name]))[:_COLUMNS]:
+    for name in sorted(unused.columns, key=lambda name: _is_numeric(unused[name]))[:_COLUMNS]:
         column = unused[name]
         if _is_numeric(column) and (column.dropna() % 1).any():
             continue
@@ -78,7 +86,7 @@ def _labels(unused: pd.DataFrame, sample: Sample) -> Iterator[tuple[str, Ints]]:
         codes = numbered(np.where(codes < 0, -1 - sample.units, codes))
         if (by_unit := unit_values(sample.units, codes)) is None:
             continue
-        repeats = np.bincount(by_unit.astype(np.int64))[by_unit] > 1
+        repeats = pd.Series(by_unit).duplicated(keep=False)
         if repeats.mean() > 0.5 and not _is_made_from_parts(codes, sample):
             yield str(name), codes
 
