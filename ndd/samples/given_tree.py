@@ -1,8 +1,8 @@
 """A user's tree, made to fit a table."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
-from ndd.errors import DataError, TreeError, counted, listing, suggestion, warn
+from ndd.errors import DataError, TreeError, counted, listing, suggestion
 from ndd.tables import lineages
 from ndd.tables.names import find_column, folded
 from ndd.tables.parts.candidates import possible_parts
@@ -31,11 +31,6 @@ def given_tree(tree: Tree | str, table: Table) -> Tree:
     if names_an_array(tree, table):
         return marked(without_alphas(tree), order=marks.order)
     columns = dict.fromkeys(table.frame.columns)
-    if table.roles.unnamed and _reordered(marks.order, list(columns)):
-        warn(
-            f"The columns have no names, and were taken as {listing(columns)}. But the tree is of "
-            f"a model whose parts run {listing(marks.order)}. If the columns do too, name them."
-        )
     names = _columns_for(tree, table, marks.prunable)
     if not marks.prunable:
         _refuse_missing_comma(tree, columns.keys() - names.values())
@@ -55,11 +50,6 @@ def given_tree(tree: Tree | str, table: Table) -> Tree:
             "from the lowest node above all that it holds."
         )
     return marked(fitted, prunable=marks.prunable and bool(pruned), notes=tuple(notes))
-
-
-def _reordered(order: Sequence[str], columns: Sequence[str]) -> bool:
-    first, second = ([*map(folded, names)] for names in (order, columns))
-    return first != second and sorted(first) == sorted(second)
 
 
 def _columns_for(tree: Tree, table: Table, prunable: bool) -> dict[str, str]:

@@ -14,7 +14,7 @@ import attrs
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ndd.errors import LOG, OptionError, warn, whole_number
+from ndd.errors import LOG, OptionError, whole_number
 from ndd.plumbing.docstrings import documented
 from ndd.plumbing.files import PathLike
 from ndd.tables.cells import as_label, tidy
@@ -85,8 +85,6 @@ def read_table(
     """
     options = {name: value for name, value in locals().items() if name in READING}
     table = Reader(**options).read(path)
-    for message in table.warnings:
-        warn(message)
     table.roles.attach_to(table.frame)
     return table.frame
 
@@ -188,7 +186,7 @@ class Reader:
             return table
         if SOURCE in split_names(self.long) and SOURCE not in table.frame:
             table = attrs.evolve(table, frame=table.frame.assign(**{SOURCE: source}))
-        return widened(_filtered(table.dense(), conditions), self.long, options.max_parts)
+        return widened(_filtered(table.dense(), conditions), self.long, self._file_options)
 
     def _shaped(self, table: Table, conditions: list[Condition], parts: _Texts) -> Table:
         """Apply the shaping options in their documented order."""

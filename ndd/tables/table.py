@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, listing
-from ndd.numerics.arrays import Flags, Ints
+from ndd.numerics.arrays import Flags, Floats, Ints
 from ndd.tables.limits import MAX_PARTS_BEFORE_MERGING, check_size
 from ndd.tables.roles import Roles
 from ndd.tables.sparse import SparseParts
@@ -72,7 +72,6 @@ class Table:
     paths: tuple[str, ...] = ()
     """The files that it was read from, which nothing may overwrite."""
     roles: Roles = attrs.Factory(Roles)
-    warnings: tuple[str, ...] = ()
     commands: Commands = attrs.Factory(Commands)
     conditions: frozenset[str] = frozenset()
     """The comparisons of `--where` that its rows are known to meet."""
@@ -88,6 +87,8 @@ class Table:
     """The other tables in the same R file."""
     sparse: SparseParts | None = None
     """The parts, while they are too many for the frame. No table leaves the reader with these."""
+    weights: Floats | None = None
+    """Positive frequency weights. A table gets them only after all its shaping."""
 
     @property
     def columns(self) -> list[str]:
@@ -116,9 +117,6 @@ class Table:
 
     def noting(self, *notes: str) -> "Table":
         return attrs.evolve(self, notes=(*self.notes, *notes))
-
-    def warning(self, *warnings: str) -> "Table":
-        return attrs.evolve(self, warnings=(*self.warnings, *warnings))
 
     def take(self, rows: Flags, note: str) -> "Table":
         """The marked rows, with a note that says why the others are gone."""

@@ -1,6 +1,5 @@
 """How often the parts of simulated percentages are found, refused, or silently mistaken."""
 
-import warnings
 from collections import Counter
 
 import numpy as np
@@ -26,7 +25,7 @@ CASES = {
     "100 ± 0.4, stranger of 0.5": {"stranger": 0.5},
     "100 ± 0.4, stranger of 0.2": {"stranger": 0.2},
 }
-OUTCOMES = ("right", "right, with a warning", "refused", "wrong, with a warning", "wrong")
+OUTCOMES = ("right", "refused", "wrong")
 
 
 def simulated(rng, error=0.4, centre=100, stranger=0):
@@ -43,12 +42,10 @@ def simulated(rng, error=0.4, centre=100, stranger=0):
 
 def outcome(table, parts):
     try:
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            found = ndd.fit(table, search="greedy").parts
+        found = ndd.fit(table, search="greedy").parts
     except ndd.DataError:
         return "refused"
-    warned = any("was taken as a part" in str(warning.message) for warning in caught)
-    return ("right" if found == parts else "wrong") + ", with a warning" * warned
+    return "right" if found == parts else "wrong"
 
 
 def main(n_tables=200, seed=1):

@@ -9,6 +9,7 @@ import pytest
 import ndd
 from ndd.tables.parts.choice import choose_parts
 from ndd.tables.reading import as_table
+from ndd.tree.parser import from_newick
 
 pytestmark = pytest.mark.usefixtures("cli")
 
@@ -91,11 +92,8 @@ def test_inexact_totals_keep_small_parts_and_take_no_stranger(whole, stranger, p
 
 def test_a_column_too_small_to_judge_is_not_taken_in_silence(percentages):
     percentages["x"] = np.random.default_rng(0).uniform(0.15, 0.3, 16).round(2)
-    try:
-        said = " ".join(choose_parts(as_table(percentages), None, None, ()).warnings)
-    except ndd.DataError as error:
-        said = str(error)
-    assert "x was taken as a part" in said or "g, x)" in said
+    with pytest.raises(ndd.DataError, match=r"rounder without x|g, x\)"):
+        choose_parts(as_table(percentages), None, None, ())
 
 
 def test_choosing_rows_does_not_change_the_parts(percentages, counts):
@@ -181,10 +179,60 @@ def test_a_group_named_like_a_summary_stays(label, counts):
     assert len(ndd.read_table("t.csv")) == 12
 
 
-def test_a_last_row_that_only_its_name_makes_a_summary_stays_with_a_warning(counts):
-    counts.rename(index={"m11": "Mean"}).to_csv("t.csv")
-    with pytest.warns(ndd.NddWarning, match="Kept t.csv line 13: named like a summary"):
-        assert len(ndd.read_table("t.csv")) == 12
+@pytest.mark.parametrize("label", ["Mean", "Total", "WT total"])
+@pytest.mark.parametrize("row", [0, 5, 11])
+def test_a_row_that_only_its_name_makes_a_summary_is_refused(label, row, counts):
+    counts = counts.rename(index={f"m{row}": label})
+    for layout, table, reading, option in (
+        ("rows", counts.rename_axis("id"), {}, {"where": f"id!={label}"}),
+        ("names", counts.rename_axis(None), {}, {"exclude": label}),
+        ("columns", counts.T, {"transpose": True}, {"exclude": label}),
+    ):
+        table.to_csv(path := f"{layout}.csv")
+        with pytest.raises(ndd.DataError, match=f"is called {label}.*--{next(iter(option))}"):
+            ndd.read_table(path, **reading)
+        assert len(ndd.read_table(path, **reading, **option)) == 11
+
+
+def test_a_total_that_is_out_of_date_is_refused_by_its_line(counts):
+    counts.loc["Total"] = counts[:8].sum()
+    counts.rename_axis("sample").to_csv("t.csv")
+    with pytest.raises(ndd.DataError, match=r"line 14 is called Total.*'sample!=Total'"):
+        ndd.fit("t.csv", family="counts")
+
+
+def test_excluding_a_column_of_totals_does_not_excuse_a_row_of_them(counts):
+    counts.loc["Total"] = counts[:8].sum()
+    counts.assign(Total=counts.sum(axis=1)).rename_axis(None).to_csv("t.csv")
+    with pytest.raises(ndd.DataError, match="line 14 is called Total"):
+        ndd.read_table("t.csv", exclude="Total")
+
+
+def test_a_pattern_stops_at_a_likely_covariate_until_it_is_excluded_or_named(counts):
+    table = counts.assign(age=[31, 45, 52, 29, 60, 38, 41, 57, 33, 49, 64, 26])
+    with pytest.raises(ndd.DataError, match="matches age, which seems to describe a sample"):
+        choose_parts(as_table(table), "*", None, ())
+    assert list(choose_parts(as_table(table), "*,age", None, ()).columns) == list(table)
+
+
+def test_a_taxonomy_that_lacks_a_part_is_refused_but_not_one_that_lacks_a_covariate(counts):
+    *known, lost = counts
+    taxonomy = pd.DataFrame({"lineage": [f"k__B;g__{name}" for name in known]}, known)
+    counts.assign(age=np.linspace(20.5, 60, 12)).to_csv("t.csv")
+    with pytest.raises(ndd.DataError, match=f"lacks {lost}, which may be among the parts"):
+        ndd.read_table("t.csv", taxonomy=taxonomy)
+    table = ndd.read_table("t.csv", taxonomy=taxonomy, exclude=lost)
+    assert list(choose_parts(as_table(table), None, None, ()).columns) == known
+
+
+def test_a_misspelt_tip_does_not_drop_its_part(counts):
+    counts = counts.rename(columns=lambda name: name.replace(" ", "_"))
+    *known, lost = counts
+    tree = from_newick(f"({','.join(known)},{lost}x);")
+    with pytest.raises(ndd.TreeError, match=f"lacks {lost}. Check the spelling"):
+        ndd.fit(counts, tree, family="counts")
+    others = counts.drop(columns=lost).assign(age=np.linspace(20.5, 60, 12))
+    assert ndd.fit(others, tree, family="counts").parts == tuple(known)
 
 
 def test_a_mean_that_skips_missing_cells_or_is_out_of_date_goes(counts):

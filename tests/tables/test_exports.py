@@ -52,8 +52,8 @@ def test_each_export_gives_the_right_fit(arguments, n, loglik, said, run):
     ("arguments", "code", "said"),
     [
         ("ditto.csv", 2, "line 3 runs to one on line 6"),
-        ("metadata_tail.csv --parts '*' --search greedy", 0, "warning: --parts * matches age"),
-        ("percent_twin.csv --parts '*_time'", 0, "matches N_percent_time, which looks like a copy"),
+        ("metadata_tail.csv --parts '*' --search greedy", 2, "--parts * matches age"),
+        ("percent_twin.csv --parts '*_time'", 2, "matches N_percent_time, which looks like a copy"),
         ("subtotal.csv --parts '*duration'", 2, "Asleep duration, which is the sum of Light"),
         ("stacked_ranks.tsv --transpose --parts '*'", 2, "--rank"),
         ("stacked_ranks.tsv --transpose --tree lineage", 2, "--rank"),

@@ -96,11 +96,16 @@ def test_an_excluded_taxon_takes_its_amount_with_it(text, name, left):
     assert ndd.read_table(write("s.txt", text), exclude=name).iloc[0].to_dict() == left
 
 
-def test_a_comma_in_a_condition_warns_if_it_could_be_a_decimal_mark():
+def test_a_comma_in_a_condition_is_refused_if_it_has_two_meanings():
     path = write("d.csv", "dose;A\n0;1,5\n0,5;3,5\n5;2,5\n2;4\n")
-    for condition, kept in (("dose=0,5", [0, 5]), ("dose<1,250", [0, 0.5, 5, 2])):
-        with pytest.warns(ndd.NddWarning, match="Write a decimal as"):
-            assert ndd.read_table(path, where=condition)["dose"].tolist() == kept
+    for condition in ("dose=0,5", "dose!=0,50", "dose=2,0,5", "dose<1,250"):
+        with pytest.raises(ndd.OptionError, match=r"ambiguous. Write \d\.\d+, or"):
+            ndd.read_table(path, where=condition)
+    reads = write("r.csv", "reads,A\n0,1\n1,2\n1000,3\n2500,4\n")
+    with pytest.raises(ndd.OptionError, match="Write 1000, or"):
+        ndd.read_table(reads, where="reads=1,000")
+    assert ndd.read_table(reads, where="reads>1,000")["A"].tolist() == [4]
+    assert ndd.read_table(reads, where="reads=1,0")["A"].tolist() == [1, 2]
     with pytest.raises(ndd.DataError, match=r"numbers such as 0\.5"):
         ndd.read_table(path, where="dose<0,5")
     assert ndd.read_table(path, where="dose=2,5")["dose"].tolist() == [5, 2]

@@ -32,8 +32,9 @@ def test_metadata_joins_by_name_and_reports_what_does_not_match(read, cli):
     assert read(metadata="s.tsv")["age"].tolist() == [60, 18, 45, 9, 31]
     assert "that c.csv lacks: x" in cli("table", "c.csv", "--metadata", "s.tsv").stderr
     some = pd.DataFrame({"dose": [2, 1]}, ["ko.1", "wt_1"])
-    with pytest.warns(ndd.NddWarning, match="no row for 3 samples: wt_2, ko_2, ko_3"):
-        assert read(metadata=some)["dose"].fillna(0).tolist() == [1, 0, 2, 0, 0]
+    assert read(metadata=some)["dose"].fillna(0).tolist() == [1, 0, 2, 0, 0]
+    with pytest.raises(ndd.DataError, match="dose is missing in"):
+        ndd.regress(read(metadata=some), mean="dose", family="counts")
     with pytest.raises(ndd.DataError, match="more than one row for wt_1"):
         read(metadata=pd.concat([some, some[1:]]))
 
@@ -150,8 +151,8 @@ def test_a_tree_with_names_fits_an_array_and_says_in_what_order():
     assert "taken to be b, c, a" in " ".join(fit.notes)
     assert np.isclose(ndd.fit(x[:, ::-1], model.tree, parts="a,c,b").loglik, fit.loglik)
     assert np.isclose(ndd.fit(x[:, ::-1], "(X3,X2),X1").loglik, fit.loglik)
-    with pytest.warns(ndd.NddWarning, match="taken to be b, c, a"):
-        assert ndd.fit(x, "(b,c),a").loglik == fit.loglik
+    with pytest.raises(ndd.TreeError, match="--parts b,c,a"):
+        ndd.fit(x, "(b,c),a")
 
 
 @pytest.mark.parametrize("names", ["A C B", "X0 X2 X1", "x1 z y"])
@@ -172,8 +173,11 @@ def test_every_models_tree_knows_the_order_of_an_array(names):
 
 def test_an_array_is_not_silently_matched_to_numbered_parts_in_another_order():
     model = ndd.NestedDirichlet("(X3:20,X1:5):3,X2:9")
-    with pytest.warns(ndd.NddWarning, match="parts run X3, X1, X2"):
-        ndd.fit(model.rvs(30, 0), model.tree)
+    x = model.rvs(30, 0)
+    with pytest.raises(ndd.TreeError, match="--parts X3,X1,X2"):
+        ndd.fit(x, model.tree)
+    named = ndd.fit(pd.DataFrame(x, columns=list(model.parts)), model.tree)
+    assert ndd.fit(x, model.tree, parts=model.parts).distribution == named.distribution
 
 
 def test_an_arrays_columns_are_not_copied_for_each_other(monkeypatch):

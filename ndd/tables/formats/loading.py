@@ -66,7 +66,7 @@ def load(path: str, options: FileOptions) -> Table:
     if options.transposed and not is_known:
         table = transposed(table, groups, options)
     elif not (is_known or options.is_long or options.is_metadata):
-        table = without_summaries(table)
+        table = without_summaries(table, options)
     return attrs.evolve(table, paths=(path,))
 
 

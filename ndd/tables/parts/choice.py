@@ -17,7 +17,7 @@ from ndd.tables.names import as_option, find_column, folded, is_glob, names_a_to
 from ndd.tables.parts import advice
 from ndd.tables.parts.candidates import named_columns, possible_parts
 from ndd.tables.parts.inference import Choice, inferred_parts
-from ndd.tables.parts.non_parts import find_non_parts
+from ndd.tables.parts.non_parts import find_non_parts, seeming_parts
 from ndd.tables.table import Table
 from ndd.tree.marked import marks_of
 from ndd.tree.nodes import Tree
@@ -27,7 +27,6 @@ class Chosen(NamedTuple):
     columns: dict[str, Amounts]
     """The parts, in the table's order."""
     notes: list[str]
-    warnings: list[str]
 
 
 def choose_parts(
@@ -39,10 +38,8 @@ def choose_parts(
 ) -> Chosen:
     """Find the parts. `covariates` have another role, and `counted` says that parts are counts."""
     notes = [] if tree is None else list(marks_of(tree).notes)
-    warnings = list(table.warnings)
     if tree is not None and names_an_array(tree, table):
-        # A model's tree knows the order of its parts. That of a text is only a guess.
-        (notes if marks_of(tree).order else warnings).extend(_name_columns(table, tree, parts))
+        notes += _name_columns(table, tree, parts)
     if both := [name for name in covariates if name in table.roles.zeroed]:
         raise DataError(
             f"--blanks zero has put 0 in {listing(both)}, which is no part. Name the --parts, or "
@@ -62,13 +59,18 @@ def choose_parts(
     columns = {name: numeric.get(name) or _refuse_as_part(table, name) for name in names}
     _refuse_stacked_ranks(table, {name: values[name] for name in names}, counted)
     left = [name for name in numeric if name not in chosen]
+    is_pruned = tree is not None and marks_of(tree).prunable and marks_of(tree).notes
+    if is_pruned and left and parts is None and (lost := seeming_parts(left, values, table)):
+        runs = advice.can_be_fitted({name: values[name] for name in names}, counted)
+        raise TreeError(
+            f"The tree has tips that the data lack, and yet it lacks {listing(lost)}. Check the "
+            "spelling, or leave these out with --exclude. "
+            + advice.suggested_command(table, "--exclude", as_option(lost), runs=runs)
+        )
     if left or choice.reason is not None:
         note = f"Took the parts {listing(names)}{choice.reason or ''}"
         notes.append(f"{note}; left out {listing(left)}." if left else f"{note}.")
-    warnings += choice.warnings
-    if left and tree is not None and marks_of(tree).prunable and marks_of(tree).notes:
-        warnings.append(f"The tree was pruned, yet it lacks {listing(left)}. Check the spelling.")
-    return Chosen(columns, notes, warnings)
+    return Chosen(columns, notes)
 
 
 def names_an_array(tree: Tree, table: Table) -> bool:
@@ -77,13 +79,21 @@ def names_an_array(tree: Tree, table: Table) -> bool:
     if not (table.roles.unnamed and len(tree.leaves) == len(table.roles.parts) == len(columns)):
         return False
     if marks_of(tree).order:
-        return set(map(folded, tree.leaves)) != set(map(folded, columns))
+        return [*map(folded, marks_of(tree).order)] != [*map(folded, columns)]
     return not any(leaf[0] in "xX" and leaf[1:].isdecimal() for leaf in tree.leaves)
 
 
 def _name_columns(table: Table, tree: Tree, parts: str | Sequence[str] | None) -> list[str]:
     """Give an array's columns the tree's names. The frame is ours, and the array is untouched."""
-    names = list(marks_of(tree).order or tree.leaves) if parts is None else split_names(parts)
+    order, columns = marks_of(tree).order, table.frame.columns
+    # A model's tree knows the order of its parts, unless they are the array's own names, reordered.
+    if parts is None and (not order or {*map(folded, order)} == {*map(folded, columns)}):
+        raise TreeError(
+            "The columns have no names, so it is unclear which holds each part of the tree. List "
+            f"them in the columns' order, as in --parts {as_option(order or tree.leaves)}, or give "
+            "a table with names."
+        )
+    names = list(order) if parts is None else split_names(parts)
     if sorted(names) != sorted(tree.leaves):
         raise TreeError(f"parts must name each column of the array once: {listing(tree.leaves)}.")
     table.frame.columns = pd.Index(names)
@@ -141,36 +151,36 @@ def _choose(
 def _named(
     table: Table, patterns: list[str], numeric: Mapping[str, Floats], counted: bool
 ) -> Choice:
-    """A pattern must not sweep in a total or a running number. Naming one outright is allowed."""
+    """A pattern must not sweep in what may be no part. Naming one outright is allowed."""
     moved = table.roles.merged
     known = {**moved, **{name: name for name in table.frame.columns}}
     globs = [pattern for pattern in patterns if is_glob(pattern, known)]
-    chosen = {known[find_column(p, known, "--parts names")] for p in patterns if p not in globs}
-    warnings = []
+    named = {known[find_column(p, known, "--parts names")] for p in patterns if p not in globs}
+    chosen = set(named)
     for pattern in globs:
         matched = named_columns([pattern], list(numeric), moved)
         columns = {name: values for name, values in numeric.items() if name in matched}
         _refuse_stacked_ranks(table, columns, counted)
-        warnings += _check_pattern(table, pattern, columns, counted) if columns else []
+        if columns:
+            _check_pattern(table, pattern, columns, named, counted)
         chosen |= matched
-    return Choice(chosen, "" if globs else None, warnings)
+    return Choice(chosen, "" if globs else None)
 
 
 def _check_pattern(
-    table: Table, pattern: str, columns: Mapping[str, Floats], counted: bool
-) -> list[str]:
-    """Refuse a column that is certainly no part, and warn of those that may be none."""
-    found = find_non_parts(columns, table)
-    if certain := {doubt.name: doubt.reason for doubt in found if doubt.certain}:
-        name, reason = next(iter(certain.items()))
-        rest = {other: values for other, values in columns.items() if other not in certain}
-        flags = "--parts", pattern, "--exclude", as_option(certain)
+    table: Table, pattern: str, columns: Mapping[str, Floats], named: set[str], counted: bool
+) -> None:
+    """Refuse a column that may be no part, unless the user or the table's form vouches for it."""
+    doubts = {
+        doubt.name: f"{doubt.name}, which {doubt.reason}"
+        for doubt in find_non_parts(columns, table)
+        if doubt.name not in named and (doubt.certain or doubt.name not in table.roles.parts)
+    }
+    if doubts:
+        rest = {name: values for name, values in columns.items() if name not in doubts}
+        flags = "--parts", pattern, "--exclude", as_option(doubts)
         raise DataError(
-            f"--parts {pattern} matches {name}, which {reason}. Exclude it, or list the parts. "
+            f"--parts {pattern} matches {listing(doubts.values(), 12, '; ')}. Exclude what is no "
+            "part, and name what is one beside the pattern. "
             + advice.suggested_command(table, *flags, runs=advice.can_be_fitted(rest, counted))
         )
-    doubts = [f"{d.name}, which {d.reason}" for d in found if d.name not in table.roles.parts]
-    if not doubts:
-        return []
-    matched = listing(doubts, 12, "; ")
-    return [f"--parts {pattern} matches {matched}. Leave out what is no part with --exclude."]

@@ -24,7 +24,6 @@ class Choice(NamedTuple):
     names: Collection[str]
     reason: str | None = None
     """Why these, to follow their names in a note. None if the user said so, or the table's form."""
-    warnings: Sequence[str] = ()
 
 
 def with_evidence_from(every_row: pd.DataFrame, table: Table) -> Table:
@@ -61,12 +60,13 @@ def inferred_parts(table: Table, numeric: Mapping[str, Floats], counted: bool) -
     if len(sums) == 1:
         parts = {name: numeric[name] for name in sums[0]}
         _refuse_double_counting(table, numeric, sums[0], counted)
-        warnings = [
-            f"{name} was taken as a part, but the totals would be rounder without it. If it is no "
-            "part, leave it out with --exclude."
-            for name in overshooting_parts(parts)
-        ]
-        return Choice(parts, f", which add up to {_usual_total(parts):.4g}", warnings)
+        if doubtful := overshooting_parts(parts):
+            raise DataError(
+                f"{table.name}: {listing(parts, 12)} add up to {_usual_total(parts):.4g}, but the "
+                f"totals would be rounder without {' or '.join(doubtful)}, which may be no part. "
+                "Name the parts with --parts."
+            )
+        return Choice(parts, f", which add up to {_usual_total(parts):.4g}")
     if sums:
         _refuse_double_counting(table, numeric, sums[0], counted)
         choices = " or ".join(f"({listing(names, 12)})" for names in sums)

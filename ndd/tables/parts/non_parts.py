@@ -68,6 +68,14 @@ def find_non_parts(
     return list(first.values())
 
 
+def seeming_parts(names: Sequence[str], columns: Mapping[str, Floats], table: Table) -> list[str]:
+    """Those of the names that nothing tells from the parts among these numeric columns."""
+    if table.roles.parts:
+        return [name for name in names if name in table.roles.parts and not names_a_total(name)]
+    doubted = {doubt.name for doubt in find_non_parts(columns, table, unvouched=True)}
+    return [name for name in names if name not in doubted]
+
+
 def find_labels(columns: Mapping[str, Floats]) -> dict[str, str]:
     """The columns of whole numbers that are patterned as labels are, and not as counts are."""
     x = np.array([values[:_ROWS] for values in columns.values()])

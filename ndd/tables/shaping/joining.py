@@ -82,7 +82,7 @@ def with_metadata(table: Table, metadata: Table, excluded: Sequence[str] = ()) -
     if unused := theirs.labels.delete(rows[rows >= 0]).tolist():
         notes.append(f"{metadata.name} has samples that {table.name} lacks: {listing(unused, 5)}.")
     if lacking := [name or "one without a name" for name in own.labels[rows < 0].unique().tolist()]:
-        table = table.warning(
+        table = table.noting(
             f"{metadata.name} has no row for {counted(len(lacking), 'sample')}: "
             f"{listing(lacking, 5)}. Its columns are missing there."
         )

@@ -13,6 +13,7 @@ from ndd.tables import lineages
 from ndd.tables.amounts import are_counts, rounding_unit
 from ndd.tables.names import names_a_total
 from ndd.tables.parts.candidates import possible_part_names, possible_parts
+from ndd.tables.parts.non_parts import seeming_parts
 from ndd.tables.shaping.identifiers import identifiers, positions
 from ndd.tables.shaping.merging import summed
 from ndd.tables.table import Table
@@ -41,9 +42,15 @@ def with_taxonomy(table: Table, taxonomy: Table) -> Table:
     lacking = [name for name in names if name not in taxa]
     if lacking and (table.roles.parts or table.places.word == "column"):
         taxa = {name: taxa.get(name, [""] * len(found.ranks)) for name in names}
-        table = table.warning(f"{taxonomy.name} lacks {listing(lacking)}: taken as unclassified.")
+        table = table.noting(f"{taxonomy.name} lacks {listing(lacking)}: taken as unclassified.")
     elif lacking := [name for name in lacking if name != table.frame.columns[0]]:
-        table = table.warning(f"{taxonomy.name} lacks {listing(lacking)}: left out of the parts.")
+        values = {name: own.values for name, own in possible_parts(table).items()}
+        if lost := seeming_parts(lacking, values, table):
+            raise DataError(
+                f"{taxonomy.name} lacks {listing(lost)}, which may be among the parts. Give each "
+                "a row there, or leave it out with --exclude. A covariate can go in --metadata."
+            )
+        table = table.noting(f"{taxonomy.name} lacks {listing(lacking)}: left out of the parts.")
     roles = attrs.evolve(table.roles, parts=list(taxa), ranks=found.ranks, lineages=taxa)
     return attrs.evolve(table, roles=roles).noting(*taxonomy.notes)
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ndd.errors import DataError, OptionError, counted, listing
 from ndd.tables.amounts import are_counts
 from ndd.tables.cells import as_label, whole_if_all_are
+from ndd.tables.file_options import FileOptions
 from ndd.tables.limits import check_size
 from ndd.tables.names import find_column, matching_names, names_a_total, split_names
 from ndd.tables.parts.candidates import possible_parts
@@ -19,7 +20,7 @@ from ndd.tables.shaping.summaries import without_summaries
 from ndd.tables.table import Places, Table
 
 
-def widened(table: Table, long: str | Sequence[str], max_parts: int) -> Table:
+def widened(table: Table, long: str | Sequence[str], options: FileOptions) -> Table:
     """Rows of `sample, part, amount` become a row per sample. Several columns may name a sample."""
     *keys, part, amount = _named(table, long, "--long", "SAMPLE,PART,AMOUNT")
     table = _without_subtotals(table, [*keys, part])
@@ -34,7 +35,7 @@ def widened(table: Table, long: str | Sequence[str], max_parts: int) -> Table:
         )
     samples, rows = _samples(table, keys, [part, amount])
     codes, levels = pd.factorize(frame[part])
-    check_size(table.name, len(samples.frame), len(levels), max_parts)
+    check_size(table.name, len(samples.frame), len(levels), options.max_parts)
     values = frame[amount].to_numpy()
     shape = len(samples.frame), len(levels)
     if values.dtype.kind in "if" and are_counts(values) and (values > 0).all():
@@ -46,7 +47,7 @@ def widened(table: Table, long: str | Sequence[str], max_parts: int) -> Table:
     else:
         cells = np.full(shape, np.nan, float if values.dtype.kind in "if" else object)
     cells[rows, codes] = values
-    return without_summaries(_with_parts(samples, cells, levels.tolist()))
+    return without_summaries(_with_parts(samples, cells, levels.tolist()), options)
 
 
 def blanks_as_zeros(table: Table, parts: str | Sequence[str] | None) -> Table:

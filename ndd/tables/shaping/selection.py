@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.errors import DataError, OptionError, counted, listing, suggestion, warn
+from ndd.errors import DataError, OptionError, counted, listing, suggestion
 from ndd.numerics.arrays import Flags, Floats
 from ndd.tables.amounts import amounts
 from ndd.tables.cells import as_label, read_cell, tidy
@@ -54,9 +54,9 @@ class Condition(NamedTuple):
     def applied_to(self, table: Table) -> Table:
         """The rows that meet the condition."""
         column, kept = self._column_of(table), self.met_by(table)
+        self._refuse_ambiguous_comma(column)
         if not kept.any():
             raise DataError(f"No row of {table.name} has {self}.")
-        self._warn_of_decimal_comma(column)
         note = f"Kept {kept.sum():,} of {counted(len(kept), 'row')}, where {self}"
         n_blank = int(column.isna().sum())
         blank = f"; in {n_blank:,}, {column.name} is missing" if n_blank else ""
@@ -75,17 +75,28 @@ class Condition(NamedTuple):
     def _column_of(self, table: Table) -> "pd.Series[Any]":
         return table.column(find_column(self.column, table.columns, "--where names"))
 
-    def _warn_of_decimal_comma(self, column: "pd.Series[Any]") -> None:
-        """A comma lists values, or groups thousands. Here it may be meant as a decimal mark."""
-        if column.dtype.kind != "f" or not re.fullmatch(r"-?\d+,\d+", self.value):
+    def _refuse_ambiguous_comma(self, column: "pd.Series[Any]") -> None:
+        """A comma lists values, or groups thousands. The column may give it a second meaning."""
+        pairs = re.findall(r"(?<![^,])(-?\d+),(?=(\d+)(?![^,]))", _unquoted(self.value))
+        labels = pd.Series(column.dropna().unique() if pairs else [], dtype=object).map(as_label)
+        values = pd.to_numeric(labels, errors="coerce").dropna().to_numpy(float)
+        if not len(values) or _unquoted(self.value) in set(labels):
             return
-        decimal = self.value.replace(",", ".")
-        small = self.sign in _ORDERS and column.max() < 1000
-        if small or (float(decimal) % 1 and np.isclose(column.dropna(), float(decimal)).any()):
-            meaning = "a mark of thousands" if self.sign in _ORDERS else "a list of values"
-            warn(
-                f"The comma in --where {self} was read as {meaning}. Write a decimal as {decimal}."
-            )
+        has_fractions = (values != values.round()).any()
+        for left, right in pairs:
+            decimal, whole = f"{left}.{right}", left + right
+            if self.sign in _ORDERS:
+                splits = has_fractions and values.min() <= float(decimal) <= values.max()
+                meanings = [decimal, whole] if splits or values.max() < 1000 else []
+            else:
+                numbers = [decimal] if has_fractions else []
+                numbers += [whole] if len(right) == 3 else []
+                held = [text for text in numbers if np.isclose(values, float(text)).any()]
+                meanings = [held[0], f"'{left}, {right}' with a space, for a list"] if held else []
+            if meanings:
+                raise OptionError(
+                    f"The comma in --where {self} is ambiguous. Write {', or '.join(meanings)}."
+                )
 
     def _equal(self, column: "pd.Series[Any]", unit: str | None) -> Flags:
         codes, levels = pd.factorize(column)

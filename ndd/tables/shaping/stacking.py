@@ -53,7 +53,6 @@ def stack(tables: Sequence[Table], sources: Sequence[str], keep_row_names: bool)
         tuple(dict.fromkeys(note for table in tables for note in table.notes)),
         paths,
         roles,
-        tuple(warning for table in tables for warning in table.warnings),
         conditions=frozenset.intersection(*(table.conditions for table in tables)),
         default_rank=max(ranks, key=RANKS.index, default=None),
         clades={taxon: [p for t in tables for p in t.clades.get(taxon, ())] for taxon in taxa},

@@ -1,18 +1,21 @@
 """Rows that summarise the others, such as Mean and Total, and so are no samples."""
 
 import re
+import shlex
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ndd.errors import DataError
 from ndd.numerics.arrays import Floats
 from ndd.tables.amounts import amounts
-from ndd.tables.names import TOTAL_WORDS
+from ndd.tables.file_options import FileOptions
+from ndd.tables.names import TOTAL_WORDS, as_option, matching_names
 from ndd.tables.table import Table
 from ndd.tables.text.raw_column import is_arrow_text
 
@@ -43,10 +46,22 @@ _STATISTICS: tuple[Callable[[Floats], Any], ...] = (
 )
 
 
-def without_summaries(table: Table) -> Table:
+class _Label(NamedTuple):
+    """A cell that holds the name of a statistic."""
+
+    word: str
+    text: str
+    column: Hashable
+    """None for the rows' own names."""
+    is_shared: bool
+    """Whether another row has it too."""
+
+
+def without_summaries(table: Table, options: FileOptions) -> Table:
     """Leave out the rows whose numbers summarise other rows. A label alone is never enough."""
     frame = table.frame
-    labelled = _labelled_rows(frame)
+    labels = _labelled_rows(frame)
+    labelled = {row: label.word for row, label in labels.items()}
     some = frame if labelled else frame.iloc[:, :: frame.shape[1] // _MAX_COLUMNS_EXAMINED + 1]
     columns = [found.values for _, c in some.items() if (found := amounts(c)) is not None]
     if not columns or len(frame) < 3:
@@ -62,20 +77,46 @@ def without_summaries(table: Table) -> Table:
         summary[-1] = _ends_in_summary(table, columns)
     doubts = [row for row, word in labelled.items() if not summary[row] and word not in _DOUBTFUL]
     if 0 < len(doubts) <= 8:
-        doubt = f"Kept {table.places.names(doubts)}: named like a summary, but the numbers differ."
-        is_likely = doubts[-1] == len(frame) - 1 and labelled[doubts[-1]] not in _SPREADS
-        table = table.warning(doubt) if is_likely else table.noting(doubt)
+        table = _keeping(table, {row: labels[row] for row in doubts}, options)
     if not summary.any():
         return table
     places = table.places.names(np.flatnonzero(summary).tolist())
     return table.take(~summary, f"Left out {places}: a summary of other rows.")
 
 
-def _labelled_rows(frame: pd.DataFrame) -> dict[int, str]:
-    """The rows with a statistic's name in some cell, as in `WT mean`, and that name."""
-    found: dict[int, str] = {}
+def _keeping(table: Table, doubts: dict[int, _Label], options: FileOptions) -> Table:
+    """These rows are named like summaries, and their numbers differ. They may be out of date.
+
+    Such a row passes for a sample only if its label may be a group's, or is a strain such as SD.
+    """
+    selected, last = options.selected_rows(table), len(table.frame) - 1
+    # `--exclude` takes columns before rows, and transposed rows are about to be columns.
+    columns = [] if options.transposed else table.columns
+    excluded = [name for name in options.excluded if not matching_names(name, columns)]
+    for row, label in doubts.items():
+        is_a_name = options.transposed or label.column is None
+        is_excluded = is_a_name and any(matching_names(name, [label.text]) for name in excluded)
+        if is_excluded or not selected[row]:
+            continue
+        if label.word not in _SPREADS and (row == last or not label.is_shared):
+            name = as_option([label.text])
+            flags = ["--exclude", name] if is_a_name else ["--where", f"{label.column}!={name}"]
+            raise DataError(
+                f"{table.places.where(row)} is called {label.text}, but its numbers do not "
+                f"summarise the others. If it is out of date, leave it out: {shlex.join(flags)}. "
+                "If it is no summary, give it another name."
+            )
+    if kept := [row for row, label in doubts.items() if label.word in _SPREADS or label.is_shared]:
+        places = table.places.names(kept)
+        return table.noting(f"Kept {places}: named like a summary, but the numbers differ.")
+    return table
+
+
+def _labelled_rows(frame: pd.DataFrame) -> dict[int, _Label]:
+    """The rows with a statistic's name in some cell, as in `WT mean`."""
+    found: dict[int, _Label] = {}
     texts = [frame[name] for name, dtype in frame.dtypes.items() if dtype.kind == "O"]
-    texts += [frame.index.to_series()] if frame.index.dtype.kind == "O" else []
+    texts += [frame.index.to_series().rename(None)] if frame.index.dtype.kind == "O" else []
     for column in texts:
         cells = _texts_without_final_digit(column)
         words = {}
@@ -87,7 +128,9 @@ def _labelled_rows(frame: pd.DataFrame) -> dict[int, str]:
             rows = np.flatnonzero(column == cell)
             # A label that is frequent, or that is on adjacent rows, is the name of a group.
             if len(rows) <= max(2, len(frame) // 4) and not (np.diff(rows) == 1).any():
-                found |= dict.fromkeys(map(int, rows), word)
+                found |= dict.fromkeys(
+                    map(int, rows), _Label(word, cell, column.name, len(rows) > 1)
+                )
     return dict(sorted(found.items()))
 
 

@@ -25,7 +25,8 @@ def transposed(table: Table, groups: Mapping[str, str], options: FileOptions) ->
 
     `groups` holds the group of each sample, where the file's header gives one.
     """
-    table = without_summaries(without_annotations(_without_row_numbers(table), options.excluded))
+    table = without_annotations(_without_row_numbers(table), options.excluded)
+    table = without_summaries(table, options)
     presumed = _has_part_names(table)
     table = _transpose(table, options.max_parts).with_roles(presumed=presumed)
     if groups:
@@ -38,7 +39,7 @@ def transposed(table: Table, groups: Mapping[str, str], options: FileOptions) ->
         headings = listing(labels[title].dropna().unique())
         note = f"{table.name}: the column {title} holds its headings {headings}."
         table = attrs.evolve(table, frame=frame, roles=roles).noting(note)
-    return without_summaries(table)
+    return without_summaries(table, options._replace(transposed=False))
 
 
 def transposed_export(table: Table, max_parts: int) -> Table:
@@ -55,7 +56,7 @@ def _transpose(table: Table, max_parts: int) -> Table:
         repeats, numbers = given.duplicated(keep=False), given.groupby(given).cumcount() + 1
         again = given[repeats].unique()
         names = given.mask(repeats, given + numbers.map(" ({})".format)).tolist()
-        table = table.warning(
+        table = table.noting(
             f"{table.name}: the name {listing(again)} repeats, so its rows are numbered, and stay "
             "apart. If they are one part, add them up with --merge."
         )
