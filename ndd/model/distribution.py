@@ -22,11 +22,10 @@ from ndd.families.counts.family import draw_counts, log_mass
 from ndd.families.family import Approximate
 from ndd.families.shares.density import (
     boundary_log_density,
+    differential_entropy,
     draw_log_branches,
     log_density,
-    node_logliks,
 )
-from ndd.families.shares.dirichlet import Curvature
 from ndd.model import algebra, moments
 from ndd.numerics.arrays import SMALLEST, Floats, chunks
 from ndd.numerics.beta_product import BetaProduct
@@ -203,11 +202,7 @@ class NestedDirichlet:
     def entropy(self) -> float:
         """The differential entropy, in nats."""
         self._require_density()
-        layout, alpha = self._layout, self._alpha
-        logs = np.empty_like(alpha)
-        for edges in layout.batches:
-            logs[edges] = Curvature.at(alpha[edges]).expected_log
-        return float(layout.log_parts(logs).sum() - node_logliks(layout, alpha, logs).sum())
+        return differential_entropy(self._layout, self._alpha)
 
     def to_branches(self, x: ArrayLike | pd.DataFrame) -> Floats:
         """Each edge's share of its node, in the order of `alpha`."""

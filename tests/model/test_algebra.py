@@ -147,3 +147,27 @@ def test_names_may_hold_a_plus_or_be_a_label():
 def test_what_is_refused(call, message):
     with pytest.raises(ndd.NddError, match=message):
         call()
+
+
+def _textbook(alpha, other, x):
+    """A Dirichlet's divergence from another, its entropy and its log density, to many digits."""
+    with mp.workdps(120):
+        a, b, x = ([mp.mpf(float(v)) for v in values] for values in (alpha, other, x))
+        expected = [mp.digamma(v) - mp.digamma(sum(a)) for v in a]
+
+        def density(c, logs):
+            powers = sum((v - 1) * log - mp.loggamma(v) for v, log in zip(c, logs, strict=True))
+            return mp.loggamma(sum(c)) + powers
+
+        own, at_x = density(a, expected), density(a, [mp.log(v / sum(x)) for v in x])
+        return float(own - density(b, expected)), float(-own), float(at_x)
+
+
+@pytest.mark.parametrize("k", [1e-8, 0.3, 50, 9e3, 1e7, 1e12, 1e15])
+@pytest.mark.parametrize("factor", [2, 1.01, 1e-3, [3, 1, 0.2], [1, 1.001, 1]])
+def test_divergence_entropy_and_density_keep_their_digits_at_any_size(k, factor):
+    alpha = k * np.array([1, 2, 1.3])
+    model, other = map(ndd.NestedDirichlet.dirichlet, (alpha, alpha * factor))
+    x = model.rvs(1, 0)[0] if k > 1 else np.array([0.2, 0.3, 0.5])
+    found = model.kl(other), model.entropy(), model.logpdf(x)
+    assert_allclose(found, _textbook(alpha, alpha * factor, x), 1e-8)
