@@ -31,7 +31,7 @@ class UserScorer(Scorer):
         self.n = whole_number(f"{self._name}'s n", getattr(inner, "n", None))
         self.per_edge = whole_number(f"{self._name}'s per_edge", getattr(inner, "per_edge", 1))
         self.costly = bool(getattr(inner, "costly", False))
-        self.penalised = getattr(inner, "penalised", False) is True
+        self.penalised = bool(getattr(inner, "penalised", False))
 
     def score(self, nodes: Nodes) -> Floats:
         if not len(nodes):

@@ -45,12 +45,21 @@ class TreeSearch(Portable):
         return trees[0]
 
     def criterion_for(self, scorer: Scorer) -> protocols.Criterion:
-        """The criterion, told the number of parts and groups if it asks."""
-        if optional_method(self.criterion, "score_node"):
+        """The criterion, told the number of parts and groups if it asks.
+
+        Scores that have paid for their parameters are charged nothing more, whoever made them.
+        """
+        if scorer.penalised:
             return _Deviance()
         given = optional_method(self.criterion, "given")
         inner: Any = self.criterion if given is None else given(len(scorer.parts), scorer.per_edge)
         return _CheckedCriterion(inner, scorer.shared)
+
+    def criterion_name(self, scorer: Scorer) -> str:
+        """What ranked the trees."""
+        if scorer.penalised and not optional_method(self.criterion, "score_node"):
+            return "the scorer's own penalty"
+        return describe(self.criterion)
 
     def _run(self, scorer: NodeScorer, criterion: protocols.Criterion, top: int) -> Ranking:
         ranking, parts = self.search.search(scorer, criterion, top), set(scorer.parts)

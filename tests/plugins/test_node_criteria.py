@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import ndd
 
@@ -122,3 +122,54 @@ def test_a_scorer_has_a_check(score, message):
     scorer.score = score
     with pytest.raises(AssertionError, match=message):
         ndd.testing.check_scorer(scorer)
+
+
+@pytest.mark.parametrize("n", [3, 4, 5, 12, 41, 150])
+@pytest.mark.parametrize("outlier", [False, True])
+def test_loo_is_that_of_real_refits_however_far_a_row_moves_the_fit(n, outlier):
+    share = np.random.default_rng(n).beta(400, 600, n)
+    share[0] = 0.9 if outlier else share[0]
+    fits = (stats.beta.fit(np.delete(share, i), floc=0, fscale=1)[:2] for i in range(n))
+    expected = sum(stats.beta.logpdf(x, *fit) for x, fit in zip(share, fits, strict=True))
+    data = pd.DataFrame({"A": share, "B": 1 - share})
+    assert score_of_a_pair("loo", data, "shares") == pytest.approx(expected, rel=1e-5, abs=0.03)
+
+
+@pytest.mark.parametrize("n", [4, 45])
+def test_loo_of_counts_is_that_of_real_refits(n):
+    first = np.append(4_500, np.random.default_rng(0).binomial(5_000, 0.3, n - 1))
+    data = pd.DataFrame({"A": first, "B": 5_000 - first})
+
+    def mode(others):
+        def falling(logs):
+            prior = stats.norm.logpdf(logs, 1, 2.5).sum()
+            return -stats.betabinom.logpmf(others, 5_000, *np.exp(logs)).sum() - prior
+
+        return np.exp(optimize.minimize(falling, [1, 2], jac="3-point", method="L-BFGS-B").x)
+
+    rough = (stats.betabinom.logpmf(first[i], 5_000, *mode(np.delete(first, i))) for i in range(n))
+    assert score_of_a_pair("loo", data, "counts") == pytest.approx(sum(rough), rel=1e-3)
+
+
+@pytest.mark.parametrize("share", [[0.2, 0.5], [0.2, 0.2, 0.2, 0.5]])
+def test_loo_refuses_where_the_other_rows_have_no_maximum(share):
+    with pytest.raises(ndd.FitError, match="Choose another --criterion"):
+        score_of_a_pair("loo", pd.DataFrame({"A": share, "B": np.subtract(1, share)}), "shares")
+
+
+@pytest.mark.parametrize("criterion", ["bic", "ebic"])
+@pytest.mark.parametrize("search", ["exact", "local", "greedy"])
+def test_a_scorer_that_has_paid_is_not_charged_again(criterion, search):
+    class Paid:
+        parts, n, penalised = tuple("ABCD"), 1000, True
+
+        def score(self, nodes):
+            return np.array([0.5 if sorted(node) == [1, 2] else -1e-3 for node in nodes])
+
+        def sample(self, count):
+            return [rows(count).to_numpy()[:, :4]]
+
+    found = ndd.search(Paid(), search=search, criterion=criterion)
+    assert frozenset("AB") in found.tree.clades
+    assert found.table["criterion"].iloc[0] == pytest.approx(-1, abs=0.01)
+    assert found.criterion == "the scorer's own penalty"
