@@ -15,7 +15,6 @@ from ndd.errors import (
     OptionError,
     PluginError,
     held_warnings,
-    warn,
     whole_number,
 )
 from ndd.numerics.arrays import SMALLEST, Floats, chunks
@@ -301,10 +300,13 @@ def residuals_of(marginal: Marginal, x: Floats) -> Floats:
 
 
 def below_one(x: Floats) -> Floats:
-    """Shares for pseudo-residuals: one that has rounded to 1 would get an infinite one."""
+    """Shares for pseudo-residuals. One that has rounded to 1 has lost its place in its tail."""
     if x.max() >= 1:
-        warn("Some shares round to 1, so their pseudo-residuals are understated.")
-    return np.minimum(x, _LARGEST)
+        raise NotApplicableError(
+            "Some shares round to 1 in double precision, so they have no pseudo-residual. The "
+            "check joint-residuals does not need them."
+        )
+    return x
 
 
 def normal_score(log_lower: Floats, log_upper: Floats) -> Floats:

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import ndd
+from ndd.inference.intervals.covariance import Imputation
 from tests.simulation import draw
 
 CENSORED = {"zeros": "censored"}
@@ -160,3 +161,9 @@ def test_the_glacial_tills_run_to_a_report(real_data):
     analysis = ndd.analyze(real_data / "glacial_tills.csv", random_state=0, **CENSORED)
     assert (len(analysis.diagnoses), len(analysis.fit.zeros.replaced)) == (8, 48)
     assert "could not be drawn" not in analysis.to_html()
+
+
+def test_there_are_no_standard_errors_where_the_drawn_cells_hold_all_the_information():
+    gradients = np.array([[[0.5**0.5]], [[-(0.5**0.5)]]])  # a variance of 1, which is all of it
+    with pytest.raises(ndd.FitError, match=r"undetermined.*--merge"):
+        Imputation.of(np.eye(1), gradients)

@@ -176,3 +176,11 @@ def test_other_rows_that_are_all_far_away_do_not_excuse_one_another():
     assert (
         len(ndd.diagnose(fit, "aitchison-distance", data=draw("A:500,B:20,C:2", 30)).flagged) == 30
     )
+
+
+def test_a_share_that_rounds_to_1_gets_no_pseudo_residual():
+    model = ndd.NestedDirichlet("A:0.02,B:0.02,C:0.02")
+    fit = ndd.fit(model.rvs(60, 0), model.tree)
+    with pytest.raises(ndd.NotApplicableError, match=r"round to 1.*joint-residuals"):
+        ndd.diagnose(fit, "pseudo-residuals")
+    assert np.isfinite(ndd.diagnose(fit, "joint-residuals").table).all(axis=None)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndd.errors import FitError, warn
+from ndd.errors import FitError
 from ndd.inference.resampling import jackknife_weights
+from ndd.model.design import Design
 from ndd.model.fitted import FittedModel
 from ndd.model.maximizing import Maxima
 from ndd.numerics.arrays import Floats, Ints, chunks
@@ -26,17 +27,23 @@ def jackknife(model: FittedModel) -> Maxima:
         model.refit(branches, kept[some]) for some in chunks(len(kept), branches.size, 2_000_000)
     ]
     alpha, logliks = (np.concatenate([fit[i] for fit in fits]) for i in (0, 1))
-    usable = ~np.isnan(logliks).any(axis=1)
-    if usable.sum() < 2:
-        raise FitError("There are too few subjects for standard errors: the fit needs every one.")
-    if not usable.all():
-        warn(
-            f"The fit cannot do without {(~usable).sum()} of the subjects, so some standard errors "
-            "and intervals are too small."
+    failed = np.isnan(logliks).any(axis=1) | [_loses_a_term(model.design, own) for own in kept]
+    if failed.any():
+        rows = model.sample.places.names(np.flatnonzero(kept[failed.argmax()] == 0).tolist(), 3)
+        raise FitError(
+            f"There are too few subjects for standard errors: the fit cannot do without {rows}. "
+            "Leave out a level that has only one subject with --where, or fit a simpler model."
         )
     by_batch = zip(*(fit.coefficients for fit in fits), strict=True)
-    coefficients = tuple(np.concatenate(batch)[usable] for batch in by_batch)
-    return Maxima(alpha[usable], logliks[usable], coefficients)
+    return Maxima(alpha, logliks, tuple(np.concatenate(batch) for batch in by_batch))
+
+
+def _loses_a_term(design: Design, kept: Floats) -> bool:
+    """Whether the kept rows leave a coefficient undetermined. Its refit would simply not move."""
+    cells = np.bincount(design.cell, kept) > 0
+    return not cells.all() and any(
+        np.linalg.matrix_rank(x[cells]) < np.linalg.matrix_rank(x) for x in design.matrices or ()
+    )
 
 
 def jackknife_error_and_bias(moves: Floats) -> tuple[Floats, Floats]:
@@ -103,9 +110,11 @@ class Imputation(NamedTuple):
         count = len(gradients)
         deviations = (gradients - gradients.mean(axis=0)).reshape(-1, gradients.shape[-1])
         missing = complete @ (deviations.T @ deviations) / (count - 1)
-        if (fraction := np.abs(np.linalg.eigvals(missing)).max()) > 0.98:
-            warn("The cells under the limit leave some parameters all but undetermined.")
-            missing *= 0.98 / fraction
+        if np.abs(np.linalg.eigvals(missing)).max() > 0.98:
+            raise FitError(
+                "The cells under the limit leave some parameters all but undetermined, so there "
+                "are no standard errors. Add a part that is mostly zeros to another, with --merge."
+            )
         observed = np.linalg.solve(np.eye(len(missing)) - missing, complete)
         return cls(complete, observed + (observed - complete) / count)
 
