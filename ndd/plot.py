@@ -155,7 +155,8 @@ def marginals(
     model, chosen = model_of(fit), Workflow(approximator=approximator)._methods.approximator
     names = model.layout.parts
     changed = changed_first(fit, [])[:MAX_PANELS] if len(names) > MAX_PANELS else []
-    priority = model.sample.shares.mean(axis=0) + np.isin(names, changed)
+    mean = np.average(model.sample.shares, axis=0, weights=model.sample.weights)
+    priority = mean + np.isin(names, changed)
     shown = _chosen(parts, pd.Series(priority, list(names)))
     figure = draw_marginals(model, shown, chosen.marginal, fig)
     if parts is None and len(shown) < len(names):

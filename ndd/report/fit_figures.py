@@ -98,9 +98,10 @@ def draw_correlations(source: FittedModel, ax: Axes | None) -> Axes:
     """A few pairs are listed by name; many are scattered about the line of agreement."""
     parts, covariance = source.layout.parts, source.covariance()
     i, j = np.triu_indices(len(parts), 1)
+    deviations = source.sample.shares - source.means()
     with np.errstate(invalid="ignore", divide="ignore"):
-        sample = np.asarray(np.corrcoef((source.sample.shares - source.means()).T))[i, j]
-        model = covariance[i, j] / np.sqrt(covariance[i, i] * covariance[j, j])
+        observed = np.cov(deviations.T, ddof=0, aweights=source.sample.weights)
+        sample, model = (c[i, j] / np.sqrt(c[i, i] * c[j, j]) for c in (observed, covariance))
     name = "correlation" + " about each row's own mean" * (len(source.alpha) > 1)
     name += ", with the drawn cells" * source.sample.imputed
     if len(i) <= 21:

@@ -29,13 +29,15 @@ def draw_marginals(
     sample, plain = model.sample, model.under(flat_tree(model.layout.parts))
     figure, axes = style.panels(fig, parts)
     shares, simulated = sample.shares, [_draws(each) for each in (model, plain) if sample.counted]
+    weights, n = sample.frequencies, sample.size
+    ends = [0.0005, 0.9995] if n > 2000 else [0, 1]
     for ax, j in zip(axes, map(sample.parts.index, parts), strict=True):
         column = shares[:, j]
-        low, high = np.quantile(column, [0.0005, 0.9995] if len(column) > 2000 else [0, 1])
-        margin = (high - low) * (0.3 if len(column) < 100 else 0.05) + 1e-9
+        low, high = np.quantile(column, ends, weights=sample.weights, method="inverted_cdf")
+        margin = (high - low) * (0.3 if n < 100 else 0.05) + 1e-9
         low, high = max(0, low - margin), min(1, high + margin)
-        edges = np.linspace(low, high, int(np.clip(2 * len(column) ** 0.4 + 2, 8, 50)) + 1)
-        heights = _heights(column, edges, len(column))
+        edges = np.linspace(low, high, int(np.clip(2 * n**0.4 + 2, 8, 50)) + 1)
+        heights = _heights(column, edges, n, weights)
         marks: dict[str, Artist] = {"sample": ax.stairs(heights, edges, fill=True, color=PALE)}
         if simulated:
             x = np.repeat(edges, 2)[1:-1]
@@ -48,7 +50,7 @@ def draw_marginals(
         [marks["fitted marginal"]] = ax.plot(x, fitted, color=BLUE, lw=1.8)
         [marks["plain Dirichlet"]] = ax.plot(x, flat, "--", color=VERMILION, lw=1.3)
         if sample.drawn is not None:
-            unseen = _heights(column[sample.drawn[:, j]], edges, len(column))
+            unseen = _heights(column[sample.drawn[:, j]], edges, n)
             marks["drawn, not observed"] = ax.stairs(
                 unseen, edges, fill=True, fc="white", ec=GREY, hatch="////", lw=0
             )
@@ -65,8 +67,8 @@ def draw_marginals(
     return figure
 
 
-def _heights(values: Floats, edges: Floats, n: int) -> Floats:
-    return np.asarray(np.histogram(values, edges)[0] / n / np.diff(edges))
+def _heights(values: Floats, edges: Floats, n: float, weights: Floats | None = None) -> Floats:
+    return np.asarray(np.histogram(values, edges, weights=weights)[0] / n / np.diff(edges))
 
 
 def _density(model: FittedModel, part: int, approximate: Approximate, x: Floats) -> Floats:
@@ -76,7 +78,8 @@ def _density(model: FittedModel, part: int, approximate: Approximate, x: Floats)
 
 def _draws(model: FittedModel) -> Floats:
     count = min(_DRAWS, max(2_000, 400_000 // len(model.layout.heads)))
-    rows = np.linspace(0, model.sample.n, count, endpoint=False).astype(np.int64)
+    places = np.linspace(0, model.sample.size, count, endpoint=False)
+    rows = np.searchsorted(model.sample.frequencies.cumsum(), places, side="right")
     return closed(
         model.family.values(model.layout, model.draw(1, np.random.default_rng(0), rows))[0]
     )

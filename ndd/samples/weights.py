@@ -16,7 +16,10 @@ Weights = ArrayLike | str | None
 
 
 def split_off(table: Table, weights: ArrayLike | str) -> tuple[Table, Floats]:
-    """The table without any column of weights, and a checked weight for each of its rows."""
+    """The table that the weights describe, and a checked weight for each row that was given.
+
+    It has no column of weights, and no row of weight 0, so nothing that follows can see one.
+    """
     frame = table.frame
     if isinstance(weights, str):
         name = find_column(weights, frame.columns, "--weights names")
@@ -35,16 +38,28 @@ def split_off(table: Table, weights: ArrayLike | str) -> tuple[Table, Floats]:
     if (bad := ~(numbers >= 0)).any():
         places = table.places.names(np.flatnonzero(bad).tolist())
         raise DataError(f"The weight is negative, missing or no number in {places}.")
-    return table, numbers
+    _require_two_rows(numbers)
+    if not (kept := numbers > 0).all():
+        table = attrs.evolve(table, frame=table.frame[kept], places=table.places.take(kept))
+    return attrs.evolve(table, weights=numbers[kept]), numbers
 
 
 def weighted(sample: Sample, weights: Floats) -> Sample:
-    """The sample with the table's weights. A row with the weight 0 is left out."""
-    own = weights if sample.positions is None else weights[sample.positions]
-    if (total := own.sum()) < 2:
+    """The sample with its weights, and with its rows' positions in the table as it was given."""
+    given, zeros = np.flatnonzero(weights), sample.zeros
+    positions = given if sample.positions is None else given[sample.positions]
+    _require_two_rows(weights[positions])
+    zeros = attrs.evolve(
+        zeros,
+        replaced=tuple((int(given[row]), part, share) for row, part, share in zeros.replaced),
+        dropped=tuple(int(given[row]) for row in zeros.dropped),
+    )
+    return attrs.evolve(sample, weights=weights[positions], positions=positions, zeros=zeros)
+
+
+def _require_two_rows(weights: Floats) -> None:
+    if (total := weights.sum()) < 2:
         raise DataError(
             f"The weights add up to {total:.3g}, and a fit needs 2 or more. A weight is the number "
             "of rows that a row stands for, so weights should not be scaled to add up to 1."
         )
-    sample = attrs.evolve(sample, weights=own)
-    return sample if own.all() else sample.take(np.flatnonzero(own))

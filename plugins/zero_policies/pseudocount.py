@@ -3,7 +3,8 @@
 import attrs
 import numpy as np
 
-from ndd.plugin import Floats, RawAmounts, warn
+import ndd
+from ndd.plugin import Floats, RawAmounts
 
 from ..options import positive
 
@@ -16,10 +17,11 @@ class Pseudocount:
     count: float = positive(0.5)
 
     def treat(self, amounts: RawAmounts) -> Floats:
-        added, usual = self.count * len(amounts.parts), np.median(amounts.values.sum(axis=1))
+        added, totals = self.count * len(amounts.parts), amounts.values.sum(axis=1)
+        usual = np.quantile(totals, 0.5, weights=amounts.weights, method="inverted_cdf")
         if added > 0.25 * usual:
-            warn(
-                f"The pseudocounts add {added:g} to rows that total about {usual:g}, and swamp the "
-                "data. Give a smaller one (pseudocount:count=NUMBER), or use multiplicative."
+            raise ndd.DataError(
+                f"The pseudocounts add {added:g} to rows that total about {usual:g}, and would "
+                "swamp the data. Give a smaller one: --zeros pseudocount:count=NUMBER."
             )
         return amounts.values + self.count

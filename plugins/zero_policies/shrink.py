@@ -16,6 +16,6 @@ class Shrink:
     name = "shrink"
 
     def treat(self, amounts: RawAmounts) -> Floats:
-        n, p = amounts.values.shape
+        n, p = amounts.weights.sum(), len(amounts.parts)
         shares = amounts.values / np.maximum(amounts.values.sum(axis=1, keepdims=True), 5e-324)
         return np.asarray((shares * (n - 1) + 1 / p) / n)

@@ -52,5 +52,5 @@ def test_warnings_when_the_policy_drives_the_fit(inputs):
     data.loc[:3, "west"] = 0
     with pytest.warns(ndd.NddWarning, match=r"west \(33%\).*mostly reflects"):
         ndd.fit(data, parts="*", zeros="shrink")
-    with pytest.warns(ndd.NddWarning, match="swamp"):
+    with pytest.raises(ndd.DataError, match=r"swamp.*count=NUMBER"):
         ndd.fit(pd.read_csv(inputs / "zero.csv") / 100, zeros="pseudocount")
