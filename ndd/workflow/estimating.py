@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from ndd.errors import FitError, NotApplicableError, PluginError
+from ndd.families.counts.boundaries import impossible
 from ndd.families.node import Rows
 from ndd.families.shares.family import Shares
 from ndd.hooks.duties import STANDARD_ERRORS, serves
@@ -14,9 +15,22 @@ from ndd.plumbing.options import DEFAULT
 from ndd.samples.sample import Sample
 
 
+def is_maximum(method: EstimationMethod) -> bool:
+    """Whether the method's own class promises the maximum. A subclass may break the promise."""
+    return vars(type(method)).get("is_maximum") is True
+
+
+def name_of(method: EstimationMethod) -> str:
+    """Results know the maximum by its name, so no other method may go by that."""
+    name = describe(method)
+    if name == DEFAULT["estimation"] and not is_maximum(method):
+        return f"{name} ({type(method).__name__})"
+    return name
+
+
 def require_served(method: EstimationMethod, sample: Sample, formulas: bool) -> None:
     """Refuse what a method cannot estimate, before any search is made."""
-    if (name := describe(method)) == DEFAULT["estimation"]:
+    if is_maximum(method):
         return
     reason = ""
     if formulas:
@@ -27,14 +41,16 @@ def require_served(method: EstimationMethod, sample: Sample, formulas: bool) -> 
         reason = "censored zeros, which are drawn from the maximum-likelihood fit"
     if reason:
         raise NotApplicableError(
-            f"The estimation method {name} does not serve {reason}. Use --estimation mle."
+            f"The estimation method {name_of(method)} does not serve {reason}. Use --estimation "
+            "mle."
         )
 
 
 def estimated(method: EstimationMethod, model: FittedModel) -> FittedModel:
     """The maximum-likelihood model of one sample or of groups, with each node estimated afresh."""
-    if (name := describe(method)) == DEFAULT["estimation"]:
+    if is_maximum(method):
         return model
+    name = name_of(method)
     require_served(method, model.sample, not model.design.free)
     layout, alpha, logliks = model.layout, np.empty_like(model.alpha), model.logliks.copy()
     members = layout.masses(np.eye(len(layout.parts))).T
@@ -56,5 +72,11 @@ def estimated(method: EstimationMethod, model: FittedModel) -> FittedModel:
                 )
             alpha[cell, span] = found
             logliks[cell] += node.loglik(found) - node.loglik(model.alpha[cell, span])
+        if model.has_boundaries and (lost := impossible(layout, alpha[cell], rows.values)).any():
+            raise FitError(
+                f"The estimation method {name} gave alphas on a boundary, under which "
+                f"{group.sample.places.where(int(lost.argmax()))} could not occur. Use "
+                "--estimation mle."
+            )
     estimation = Estimation(name, serves(method, STANDARD_ERRORS))
     return attrs.evolve(model, alpha=alpha, logliks=logliks, estimation=estimation)

@@ -15,6 +15,7 @@ class Mle:
 
     name = "mle"
     serves = ("counts", "standard errors")
+    is_maximum = True
 
     def estimate(self, node: Node) -> Floats:
         return node.mle

@@ -1,8 +1,10 @@
 """The method of moments: match the branch proportions' means and their summed variances.
 
 A child with the mean m has the variance m (1 − m) ρ, where ρ = 1 / (1 + φ). As a share of N counts
-it has m (1 − m) (ρ + (1 − ρ) / N). Counts that vary less than sampling alone would make them get an
-infinite precision.
+it has m (1 − m) (ρ + (1 − ρ) / N). For counts, m (1 − m) is estimated without bias, as the variance
+between the rows plus that within them: the analysis-of-variance estimator of ρ. So the precision is
+0 only if each row has all its counts in one child. Counts that vary less than sampling alone would
+make them get an infinite precision.
 
 It takes no logarithms, so use it when the smallest shares are poorly measured.
 
@@ -30,8 +32,8 @@ class Moments:
             return node.mle  # these counts have no moments to match, and it is on a boundary too
         mean = np.average(shares, axis=0, weights=weights)
         variance = weights @ ((shares - mean) ** 2).sum(axis=1) / (weights.sum() - 1)
-        noise = np.average(1 / totals, weights=weights) if node.counted else 0.0
-        rho = (variance / (mean @ (1 - mean)) - noise) / (1 - noise)
         if not node.counted:
-            return np.asarray(mean * (1 / rho - 1))
-        return np.asarray(mean.clip(1e-30) * (max(1 / rho - 1, 1e-30) if rho > 0 else 1e30))
+            return np.asarray(mean * (mean @ (1 - mean) / variance - 1))
+        within = np.average((shares * (1 - shares)).sum(axis=1), weights=weights)
+        excess = variance - (variance + within) * np.average(1 / totals, weights=weights)
+        return np.asarray(mean.clip(1e-30) * (max(within / excess, 1e-30) if excess > 0 else 1e30))

@@ -10,6 +10,7 @@ from scipy import optimize, special, stats
 import ndd
 from ndd.model.logistic_normal import LogisticNormal
 from ndd.studies.pilots import simulation_of
+from ndd_plugins.estimation_methods.mle import Mle
 
 TRUTH = ndd.NestedDirichlet("A:5,(B:20,C:12):4,D:3")
 TREE, METHODS = TRUTH.tree, ["mle", "firth", "moments", "shrinkage"]
@@ -231,3 +232,89 @@ def test_the_logistic_normal_is_left_unshrunk_where_that_predicts_better():
     normal = stats.multivariate_normal(ratios.mean(axis=0), np.cov(ratios.T, bias=True))
     expected = normal.logpdf(ratios) - np.log(shares).sum(axis=1)
     np.testing.assert_allclose(LogisticNormal.fit(shares, to_predict=True).logpdf(shares), expected)
+
+
+@pytest.mark.parametrize(
+    "first",
+    [[10, 0, 9, 0, 10, 0], [10, 0, 1], [10, 0, 10, 0], [5, 5, 4, 6], [0, 0, 0, 9], [3, 8, 1, 6]],
+)
+def test_moments_of_counts_are_the_analysis_of_variance_s_and_allow_their_own_rows(first):
+    data = pd.DataFrame({"A": first, "B": np.subtract(10, first)})
+    fit = ndd.fit(data, "A,B", family="counts", estimation="moments")
+    assert fit.loglik == pytest.approx(fit.logpdf(data).sum())
+    share = data["A"] / 10
+    between, within = 10 * share.var(), 10 / 9 * (share * (1 - share)).mean()
+    rho = max(0, (between - within) / (between + 9 * within))
+    assert 1 / (1 + fit.distribution.alpha.sum()) == pytest.approx(rho)
+    assert (fit.params["boundary"] == "").all() == (0 < rho < 1)
+
+
+def test_no_method_may_call_its_own_rows_impossible():
+    class Vanishing:
+        serves = ("counts",)
+
+        def estimate(self, node):
+            return 1e-30 * node.mle
+
+    with pytest.raises(ndd.FitError, match="under which row 0 could not occur"):
+        ndd.fit(rows(9, totals=50), TREE, family="counts", estimation=Vanishing())
+
+
+def test_a_subclass_of_the_maximum_is_called_and_is_not_taken_for_it(tmp_path):
+    class Halved(Mle):
+        def estimate(self, node):
+            return node.mle / 2
+
+    plain, fit = (ndd.fit(rows(30), TREE, estimation=method) for method in (Mle(), Halved()))
+    np.testing.assert_allclose(fit.params["alpha"], plain.params["alpha"] / 2)
+    fit.save(tmp_path / "fit.json")
+    assert (plain.estimation, ndd.load(tmp_path / "fit.json").estimation) == ("mle", "mle (Halved)")
+    with pytest.raises(AssertionError, match="% off"):
+        ndd.testing.check_estimation_method(Halved())
+
+
+def _drawn(figure):
+    axes = figure.figure.axes
+    lines = [np.ravel(line.get_xydata()) for ax in axes for line in ax.lines]
+    steps = [p.get_data()[0] for ax in axes for p in ax.patches if hasattr(p, "get_data")]
+    return np.concatenate(lines + steps)
+
+
+@pytest.mark.parametrize("totals", [None, np.arange(12) * 30 + 5])
+@pytest.mark.parametrize("figure", ["correlations", "marginals", "ternary"])
+def test_figures_show_weights_as_repeated_rows(figure, totals):
+    data, weights = rows(12, totals=totals), np.arange(12) % 4 * 3
+    family = "shares" if totals is None else "counts"
+    weighted = ndd.fit(data, TREE, weights=weights, family=family)
+    repeated = ndd.fit(data.loc[data.index.repeat(weights)], TREE, family=family)
+    found, expected = (_drawn(getattr(ndd.plot, figure)(fit)) for fit in (weighted, repeated))
+    np.testing.assert_allclose(found, expected, 1e-6, 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:Many rows are zero")
+@pytest.mark.parametrize("zeros", ["shrink", "multiplicative", "pseudocount:count=0.01", "drop"])
+def test_zero_policies_take_weights_as_repeated_rows(zeros):
+    data, weights = rows(30), np.arange(30) % 4
+    data.loc[4, "A"], data.loc[5, "A"] = 1e-6, 0  # the least share is in a row of weight 0
+    fit = ndd.fit(data, TREE, weights=weights, zeros=zeros)
+    repeated = ndd.fit(data.loc[data.index.repeat(weights)], TREE, zeros=zeros)
+    np.testing.assert_allclose(fit.params["alpha"], repeated.params["alpha"], 1e-9)
+    assert [*(row for row, _, _ in fit.zeros.replaced), *fit.zeros.dropped] == [5]
+
+
+@pytest.mark.parametrize("cell", [0, -1, np.nan, np.inf, "oops", 40])
+@pytest.mark.parametrize("zeros", ["refuse", "shrink", "censored"])
+def test_a_row_of_weight_0_is_absent_whatever_it_holds(cell, zeros):
+    data = rows(9)
+    odd = data.assign(A=[cell, *data["A"][1:]], w=[0] + [1] * 8)
+    fit, expected = ndd.fit(odd, TREE, weights="w", zeros=zeros), ndd.fit(data[1:], TREE)
+    assert fit.loglik == pytest.approx(expected.loglik)
+    assert list(fit.data.index) == list(range(1, 9))
+
+
+@pytest.mark.parametrize(("family", "totals"), [("shares", None), ("counts", 100)])
+def test_there_are_no_standard_errors_for_a_level_that_one_subject_has(family, totals):
+    data = rows(20, totals=totals).assign(g=list("a" * 8 + "b" * 8 + "c" * 4))
+    data["s"] = np.repeat(list("vwxyz"), 4)
+    with pytest.raises(ndd.FitError, match=r"too few subjects.*cannot do without row 16"):
+        ndd.regress(data, TREE, mean="g", subject="s", family=family).summary()
