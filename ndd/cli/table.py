@@ -20,13 +20,11 @@ def show_table(job: Job) -> None:
     except DataError as error:
         if job["parts"] is not None:
             raise
-        warnings = [*table.warnings, str(error)]
+        warn(str(error))
     else:
-        parts, warnings = list(chosen.columns), chosen.warnings
+        parts = list(chosen.columns)
         for note in chosen.notes:
             LOG.info(note)
-    for message in warnings:
-        warn(message)
     frame = _as_shown(table)
     job.finish(
         lambda: as_text(_blocks(frame, parts)),

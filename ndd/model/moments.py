@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from ndd.numerics.arrays import Floats, log_shares
+from ndd.families.shares.density import log_branch_means
+from ndd.numerics.arrays import Floats
 from ndd.tree.layout import Layout
 
 
 def mean(layout: Layout, alpha: Floats) -> Floats:
-    logs = np.empty(alpha.shape)
-    for edges in layout.batches:
-        logs[..., edges] = log_shares(alpha[..., edges])
-    return np.exp(layout.log_parts(logs))
+    return np.exp(layout.log_parts(log_branch_means(layout, alpha)))
 
 
 def log_moment_ratios(layout: Layout, alpha: Floats) -> Floats:

@@ -11,6 +11,7 @@ from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Floats
 from ndd.report import style
 from ndd.report.style import AS_TYPED, GREY, PALE
+from ndd.samples.sample import as_repeated
 from ndd.tree.nodes import Tree, clade_name
 
 Corner = str | Sequence[str]
@@ -43,7 +44,8 @@ def draw_ternary(model: FittedModel, corners: Sequence[Corner] | None, ax: Axes 
     x, centres = sample.shares @ members, model.means() @ members
     drawn = np.zeros(sample.n, bool) if sample.drawn is None else sample.drawn.sum(axis=1) > 0
     handles, thinned = [], False
-    for i, rows in enumerate(groups):
+    for i, own in enumerate(groups):
+        rows = as_repeated(own, sample.weights)
         step = -(-len(rows) * len(groups) // _MAX_POINTS)
         thinned |= step > 1
         look: dict[str, Any] = (
@@ -104,7 +106,8 @@ def _corner(tree: Tree, corner: Corner) -> tuple[str, tuple[str, ...]]:
 
 def _bulk(model: FittedModel) -> Tree:
     """The smallest clade that holds nearly everything: a phylogeny may start with rare tips."""
-    mean = dict(zip(model.layout.parts, model.sample.shares.mean(axis=0), strict=True))
+    shares = np.average(model.sample.shares, axis=0, weights=model.sample.weights)
+    mean = dict(zip(model.layout.parts, shares, strict=True))
     tree = model.layout.tree
     while heavy := [
         child

@@ -62,7 +62,6 @@ def compose(
         ZeroTreatment(rules.policy),
         rules.counted,
         notes=tuple(chosen.notes),
-        warnings=tuple(chosen.warnings),
         paths=table.paths,
     )
     if rules.counted or not (x.min() > 0 and x.max() < np.inf and others.notna().to_numpy().all()):
@@ -116,7 +115,8 @@ def _raw_amounts(table: Table, chosen: Chosen, x: Floats) -> RawAmounts:
         stated = (limits[:, 0] if c.limits is None else c.limits for c in chosen.columns.values())
         limits = side_by_side(list(stated))
     names = list(chosen.columns)
-    return RawAmounts(x, limits, tuple(names), table.places, table.frame[names])
+    weights = np.ones(len(x)) if table.weights is None else table.weights
+    return RawAmounts(x, limits, tuple(names), weights, table.places, table.frame[names])
 
 
 def _complete_rows(sample: Sample, raw: RawAmounts, chosen: Chosen, rules: Rules) -> Sample:

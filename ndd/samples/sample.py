@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ndd.errors import FitError, counted
 from ndd.numerics.arrays import Flags, Floats, Ints, sums_by
@@ -151,7 +152,9 @@ class Sample:
 
     def sampling_noise(self, rows: Ints) -> float:
         """The mean of 1 / total over some rows of counts. Shares have no sampling noise."""
-        return float((1 / self.values[rows].sum(axis=1)).mean()) if self.counted else 0.0
+        if not self.counted:
+            return 0.0
+        return float(np.average(1 / self.values[rows].sum(axis=1), weights=self.frequencies[rows]))
 
     def can_be_fitted(self, tables: Floats) -> Flags:
         """Which of (data sets, rows, parts) can be fitted. A simulated share may underflow to 0."""
@@ -234,8 +237,8 @@ def total_of(weights: Floats) -> float:
     return round(total) if abs(total - round(total)) < 1e-9 else total
 
 
-def as_repeated(rows: Floats, weights: Floats | None) -> Floats:
-    """Rows that are repeated in proportion to their weights, to guide a heuristic."""
+def as_repeated(rows: NDArray[Any], weights: Floats | None) -> NDArray[Any]:
+    """Rows that are repeated in proportion to their weights, for a heuristic or a figure."""
     if weights is None:
         return rows
     count = min(round(weights.sum()), max(len(rows), 100_000))

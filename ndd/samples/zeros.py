@@ -21,6 +21,8 @@ class RawAmounts:
     limits: Floats
     """A limit of detection where the cell states one, and NaN elsewhere."""
     parts: tuple[str, ...]
+    weights: Floats
+    """By row: how many rows each stands for. Without frequency weights they are all 1."""
     _places: Places
     _cells: pd.DataFrame
     """The same cells as the table has them."""
@@ -45,7 +47,9 @@ class RawAmounts:
 def rows_of(raw: RawAmounts, rows: Ints, columns: list[int] | slice = slice(None)) -> RawAmounts:
     values, limits = (x[rows][:, columns] for x in (raw.values, raw.limits))
     parts, cells = np.array(raw.parts, dtype=object)[columns], raw._cells.iloc[rows, columns]
-    return RawAmounts(values, limits, tuple(parts), raw._places.take(rows), cells)
+    return RawAmounts(
+        values, limits, tuple(parts), raw.weights[rows], raw._places.take(rows), cells
+    )
 
 
 @attrs.frozen(repr=False)
@@ -124,7 +128,7 @@ def zero_note(zeros: ZeroTreatment, places: Places) -> str:
 
 
 def zero_warnings(raw: RawAmounts, zeros: ZeroTreatment) -> list[str]:
-    shares = (raw.values == 0).mean(axis=0)
+    shares = np.average(raw.values == 0, axis=0, weights=raw.weights)
     often = [f"{p} ({s:.0%})" for p, s in zip(raw.parts, shares, strict=True) if s >= _OFTEN_ZERO]
     if not often:
         return []

@@ -30,14 +30,13 @@ from ndd.inference.refitting.cross_validation import (
 from ndd.model.fitted import FittedModel
 from ndd.model.logistic_normal import LogisticNormal
 from ndd.numerics.arrays import Floats, Ints
-from ndd.plumbing.options import DEFAULT
 from ndd.results.tree_comparison import TreeComparison
 from ndd.samples.given_tree import given_tree
 from ndd.samples.sample import Sample
 from ndd.tables.reading import Data, as_table
 from ndd.tree.editing import opened
 from ndd.tree.nodes import Tree, flat_tree, is_partial
-from ndd.workflow.estimating import estimated, require_served
+from ndd.workflow.estimating import estimated, is_maximum, name_of, require_served
 from ndd.workflow.methods import Methods
 from ndd.workflow.modelling import solve
 from ndd.workflow.preparing import Parts, Problem, prepare
@@ -123,7 +122,8 @@ def compare_trees(
     require_served(methods.estimation, sample, formulas=False)
     given = {name: given_tree(tree, table) for name, tree in written.items()}
     fits, notes = {}, []
-    if (method := describe(methods.estimation)) != DEFAULT["estimation"]:
+    if not is_maximum(methods.estimation):
+        method = name_of(methods.estimation)
         notes.append(f"held_out is by {method}. The other columns are at the maximum likelihood.")
     for candidate in _candidates(given, sample, refine):
         try:

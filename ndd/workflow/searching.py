@@ -188,7 +188,7 @@ def _result(
             methods.partial_tree,
         ),
         ranking.search or describe(methods.search),
-        describe(methods.criterion),
+        methods.tree_search.criterion_name(scorer),
         ranking.proven,
         scorer.n,
         1,

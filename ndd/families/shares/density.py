@@ -5,8 +5,8 @@ from scipy import special
 
 from ndd.errors import DataError
 from ndd.families.shares.dirichlet import node_loglik
-from ndd.numerics.arrays import Floats, chunks, log_softmax
-from ndd.numerics.special import log_gamma_draws
+from ndd.numerics.arrays import Floats, chunks, log_shares, log_softmax
+from ndd.numerics.special import digamma_remainders, log_gamma_draws
 from ndd.tree.layout import Layout
 
 
@@ -31,10 +31,32 @@ def node_logliks(layout: Layout, alpha: Floats, mean_log: Floats) -> Floats:
     return result
 
 
+def log_branch_means(layout: Layout, alpha: Floats) -> Floats:
+    logs = np.empty(alpha.shape)
+    for edges in layout.batches:
+        logs[..., edges] = log_shares(alpha[..., edges])
+    return logs
+
+
 def log_density(layout: Layout, alpha: Floats, x: Floats) -> Floats:
-    """The log density at rows of positive shares."""
-    kernel = node_logliks(layout, alpha, layout.log_branches(x)).sum(axis=-1)
+    """The log density at rows of positive shares.
+
+    With d = log(branch / its mean), Σ α expm1(d) is 0 at each node. Taking that from Σ α d takes
+    with it the rounding error, which a large alpha would multiply.
+    """
+    centre = log_branch_means(layout, alpha)
+    gaps = layout.log_branches(x) - centre
+    fall = (alpha * (np.expm1(gaps) - gaps)).sum(axis=-1)
+    kernel = node_logliks(layout, alpha, centre).sum(axis=-1) - fall
     return np.asarray(kernel - np.log(x).sum(axis=-1))
+
+
+def differential_entropy(layout: Layout, alpha: Floats) -> float:
+    """Minus the mean log density, with the mean of each d worked out apart from its large terms."""
+    centre, precision = log_branch_means(layout, alpha), layout.node_sums(alpha)[layout.tails]
+    gaps = digamma_remainders(alpha)[0] - digamma_remainders(precision)[0]
+    kernel = node_logliks(layout, alpha, centre).sum() + alpha @ gaps
+    return float(layout.log_parts(centre + gaps).sum() - kernel)
 
 
 def boundary_log_density(layout: Layout, alpha: Floats, x: Floats) -> Floats:

@@ -11,6 +11,9 @@ from scipy import special
 from ndd.numerics.arrays import Flags, Floats, geometric_gap, log_shares
 from ndd.numerics.special import HALF_LOG_2PI, digamma_remainders, stirling_remainder
 
+_LARGE = 1e4
+"""From here, two terms of the asymptotic series of ζ(j, x) keep eleven digits."""
+
 
 def node_loglik(alpha: Floats, mean_log: Floats) -> Floats:
     """The log-likelihood per row, lnΓ(φ) − Σ lnΓ(α) + Σ α s, free of cancellation."""
@@ -86,27 +89,27 @@ def divergence(alpha: Floats, others: Floats) -> Floats:
     -------
     ndarray
     """
-    step = others - alpha
-    terms = _log_gamma_excess(alpha, step).sum(axis=-1)
-    total = _log_gamma_excess(alpha.sum(keepdims=True), step.sum(axis=-1, keepdims=True))
-    return np.asarray(terms - total[:, 0])
+    precision, precisions = alpha.sum(keepdims=True), others.sum(axis=-1, keepdims=True)
+    # The terms that grow with the alphas cancel on paper, and leave a divergence of the means.
+    ratio = (alpha / precision) / (others / precisions)
+    terms = others * (ratio - 1 - np.log(ratio)) + _log_gamma_excess(alpha, others)
+    return np.asarray(terms.sum(axis=-1) - _log_gamma_excess(precision, precisions)[:, 0])
 
 
-def _log_gamma_excess(x: Floats, step: Floats) -> Floats:
-    """lnΓ(x + h) − lnΓ(x) − h ψ(x): by its series, Σ ζ(j, x) (−h)^j / j, where h is small."""
+def _log_gamma_excess(x: Floats, y: Floats) -> Floats:
+    """f(y) − f(x) − (y − x) f′(x), for f(x) = lnΓ(x) − x log x: by its series where y is near x."""
     orders = np.arange(12, 1, -1)[:, None]
-    ratio = -step / x
-    result = np.zeros_like(step)
-    for coefficient in special.zeta(orders, x) * x**orders / orders:
+    small = np.minimum(x, _LARGE)
+    exact = 1 + special.zeta(orders, small + 1) * small**orders - small / (orders - 1)
+    ratio = (x - y) / x
+    far = np.abs(ratio) > 0.05
+    ratio[far] = 0
+    result = np.zeros_like(ratio)
+    for coefficient in np.where(x < _LARGE, exact, 0.5 + orders / (12 * x)) / orders:
         result += coefficient
         result *= ratio
     result *= ratio
-    if not (far := np.abs(ratio) > 0.05).any():
-        return result
-    rows, columns = np.nonzero(far)
-    at, by = x[columns], step[rows, columns]
-    remainders = stirling_remainder(at + by) - stirling_remainder(at)
-    result[rows, columns] = (
-        (at + by - 0.5) * np.log1p(by / at) - by + remainders - by * digamma_remainders(at)[0]
-    )
+    at, to = np.broadcast_to(x, y.shape)[far], y[far]
+    remainders = stirling_remainder(to) - stirling_remainder(at)
+    result[far] = remainders - np.log(to / at) / 2 - (to - at) * digamma_remainders(at)[0]
     return result
