@@ -152,7 +152,9 @@ class Sample:
 
     def sampling_noise(self, rows: Ints) -> float:
         """The mean of 1 / total over some rows of counts. Shares have no sampling noise."""
-        return float((1 / self.values[rows].sum(axis=1)).mean()) if self.counted else 0.0
+        if not self.counted:
+            return 0.0
+        return float(np.average(1 / self.values[rows].sum(axis=1), weights=self.frequencies[rows]))
 
     def can_be_fitted(self, tables: Floats) -> Flags:
         """Which of (data sets, rows, parts) can be fitted. A simulated share may underflow to 0."""

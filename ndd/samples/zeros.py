@@ -20,6 +20,8 @@ class RawAmounts:
     limits: Floats
     """A limit of detection where the cell states one, and NaN elsewhere."""
     parts: tuple[str, ...]
+    weights: Floats
+    """By row: how many rows each stands for. Without frequency weights they are all 1."""
     _places: Places
     _cells: pd.DataFrame
     """The same cells as the table has them."""
@@ -44,7 +46,9 @@ class RawAmounts:
 def rows_of(raw: RawAmounts, rows: Ints, columns: list[int] | slice = slice(None)) -> RawAmounts:
     values, limits = (x[rows][:, columns] for x in (raw.values, raw.limits))
     parts, cells = np.array(raw.parts, dtype=object)[columns], raw._cells.iloc[rows, columns]
-    return RawAmounts(values, limits, tuple(parts), raw._places.take(rows), cells)
+    return RawAmounts(
+        values, limits, tuple(parts), raw.weights[rows], raw._places.take(rows), cells
+    )
 
 
 @attrs.frozen(repr=False)

@@ -47,6 +47,6 @@ def test_no_policy_invents_a_composition(policy, inputs):
         ndd.fit(inputs / "all_zero_row.csv", zeros=policy)
 
 
-def test_a_pseudocount_that_would_swamp_the_rows(inputs):
-    with pytest.warns(ndd.NddWarning, match="swamp"):
+def test_a_pseudocount_that_would_swamp_the_rows_is_refused(inputs):
+    with pytest.raises(ndd.DataError, match=r"swamp.*count=NUMBER"):
         ndd.fit(pd.read_csv(inputs / "zero.csv") / 100, zeros="pseudocount")
