@@ -38,7 +38,7 @@ from ndd.numerics.marginal import Marginal
 from ndd.results.comparison import Comparison
 from ndd.results.fit import Fit
 from ndd.searching.scorer import NodeScorer
-from ndd.searching.user_scorer import UserScorer
+from ndd.searching.user_scorer import user_scorer
 from ndd.studies.generators import alpha_by_edge
 from ndd.tree.nodes import Tree
 from ndd.workflow.examples import SYNTHETIC
@@ -185,7 +185,7 @@ def check_scorer(scorer: NodeScorer) -> None:
         An instance that holds its data.
     """
     with _as_broken_promise():
-        checked = UserScorer(scorer)
+        checked = user_scorer(scorer)
         parts = [1 << j for j in range(min(len(checked.parts), 5))]
         pairs = [[a, b] for a in parts for b in parts if a < b]
         splits = [[part, sum(parts) - part] for part in parts]

@@ -1,11 +1,15 @@
 """Clades as integers, whose bit j stands for part j."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from ndd.numerics.arrays import Floats, Ints
 from ndd.tree.nodes import Tree, fold
+
+Nodes: TypeAlias = Ints | Sequence[Sequence[int]]
+"""Nodes with equally many children, each as its children's clades."""
 
 
 def members(clades: Sequence[int] | Ints, n_parts: int) -> Floats:

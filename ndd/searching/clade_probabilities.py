@@ -11,13 +11,12 @@ from typing import NamedTuple
 
 import attrs
 
-from ndd.numerics.arrays import Floats
 from ndd.plumbing.parallel import Runner
 from ndd.plumbing.portable import Portable
 from ndd.plumbing.progress import Advance, unwatched
 from ndd.searching.clade_masks import nodes_of, parts_of
 from ndd.searching.partial_trees import weigh_within
-from ndd.searching.scorer import Nodes, NodeScorer, Recipe, Scorer, Weigh, scores_of, sums_of
+from ndd.searching.scorer import Recipe, Scorer, Weigh, scores_of, sums_of, tempered
 from ndd.tree.nodes import Tree, flat_tree
 
 SURE = 0.9
@@ -90,32 +89,12 @@ class CladePosterior(Portable):
                     dropped += 1
         return dropped
 
-    def _scorer(self, advance: Advance) -> NodeScorer:
-        scorer = self.recipe(advance)
-        return scorer if self.design_effect == 1 else _Tempered(scorer, self.design_effect)
+    def _scorer(self, advance: Advance) -> Scorer:
+        return tempered(self.recipe(advance), self.design_effect)
 
 
-class _Tempered:
-    """The likelihood to the power 1 / design effect, so that repeated rows count for less."""
-
-    def __init__(self, inner: Scorer, design_effect: float) -> None:
-        self._inner, self._design_effect = inner, design_effect
-        self.parts, self.per_edge, self.costly = inner.parts, inner.per_edge, inner.costly
-        self.penalised = inner.penalised
-        self.n = max(2, round(inner.n / design_effect))
-
-    def score(self, nodes: Nodes) -> Floats:
-        return self._inner.score(nodes) / self._design_effect
-
-    def constant(self, clade: int) -> float:
-        return self._inner.constant(clade) / self._design_effect
-
-    def sample(self, rows: int) -> list[Floats]:
-        return self._inner.sample(rows)
-
-
-def _node_penalty(scorer: NodeScorer) -> float:
+def _node_penalty(scorer: Scorer) -> float:
     """What each node takes off a tree's log weight: half of its penalty in ebic."""
-    if getattr(scorer, "penalised", False):
+    if scorer.penalised:
         return 0.0
     return scorer.per_edge * math.log(scorer.n) / 2 + math.log(len(scorer.parts))

@@ -1,7 +1,6 @@
 """Node log-likelihoods for counts, from a table of each clade's conjugate function."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,21 +8,17 @@ from numpy.typing import NDArray
 
 from ndd.families.counts.dirichlet_multinomial import fit_counts
 from ndd.families.counts.duality import DualGrid, peaks
-from ndd.families.node import Rows
 from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.plumbing.progress import Advance, unwatched
 from ndd.samples.sample import as_repeated, closed, total_of
-from ndd.searching.clade_masks import members
-from ndd.searching.scorer import Nodes, Recipe, Scorer
+from ndd.searching.clade_masks import Nodes, members
 
 _DENSE_PARTS = 20
 _TABLE_BYTES = 150e6
 
 
-class CountScorer(Scorer):
+class CountScorer:
     """It caches a table for each clade, and empties the cache when that reaches its size limit."""
-
-    approximates = True
 
     def __init__(
         self,
@@ -33,9 +28,9 @@ class CountScorer(Scorer):
         advance: Advance = unwatched,
         weights: Floats | None = None,
     ) -> None:
-        self.parts, self.per_edge, self._length = parts, len(groups), sum(map(len, groups))
+        self.parts, self._length = parts, sum(map(len, groups))
         self.n, self._weights = self._length if weights is None else total_of(weights), weights
-        self._groups, self._step, self._advance = groups, step, advance
+        self._groups, self._advance = groups, advance
         self._stacked = groups[0] if len(groups) == 1 else np.vstack(groups)
         self._group = np.arange(len(groups)).repeat([*map(len, groups)])
         deepest = max(float(group.sum(axis=1).max()) for group in groups)
@@ -76,21 +71,10 @@ class CountScorer(Scorer):
                 result[some] += fit_counts(counts.mT, self._weights)[1]
         return result
 
-    def constant(self, clade: int) -> float:
-        return 0.0
-
     def sample(self, rows: int) -> list[Floats]:
         groups = [as_repeated(group, self._weights) for group in self._groups]
         step = -(-sum(map(len, groups)) // rows)
         return [closed(group[:: max(1, min(step, len(group) // 30))] + 0.5) for group in groups]
-
-    def rows(self) -> list[Rows]:
-        if self._weights is not None:
-            return [Rows(self._groups[0], self._weights, None)]
-        return [Rows(group, np.ones(len(group)), None) for group in self._groups]
-
-    def recipe(self) -> Recipe:
-        return partial(CountScorer, self._groups, self.parts, self._step, weights=self._weights)
 
     def _table_indices(self, clades: NDArray[Any]) -> Ints:
         """The index of each clade's table. Any that is missing is computed first."""
@@ -104,7 +88,7 @@ class CountScorer(Scorer):
             if self._dense is not None:
                 self._dense[:] = -1
             return self._table_indices(clades)
-        for some in chunks(len(fresh), self._length + 600 * self.per_edge, 262_144):
+        for some in chunks(len(fresh), self._length + 600 * len(self._groups), 262_144):
             self._tabulate(fresh[some])
         if self._dense is not None:
             return self._dense.take(clades)

@@ -1,28 +1,25 @@
 """Node log-likelihoods for shares, from the mean log mass of each clade."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ndd.errors import PluginError
-from ndd.families.node import Rows
 from ndd.families.shares.dirichlet import node_loglik
 from ndd.families.shares.estimation import DirichletEstimator
 from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.plumbing.progress import Advance, unwatched
 from ndd.samples.sample import as_repeated, total_of
-from ndd.searching.clade_masks import members
-from ndd.searching.scorer import Nodes, Recipe, Scorer
+from ndd.searching.clade_masks import Nodes, members
 
 _DENSE_PARTS, _KEPT_PARTS = 20, 12
 _NOISE = 1e-12
 """The rounding error in a difference of two cached means, with room to spare."""
 
 
-class DirichletScorer(Scorer):
+class DirichletScorer:
     """Write m(S) for the mean log mass of a clade S. It is worked out once for each clade.
 
     Each group's array may stack several `imputations` of its rows, which together count as one.
@@ -39,7 +36,7 @@ class DirichletScorer(Scorer):
         imputations: int = 1,
         weights: Floats | None = None,
     ) -> None:
-        self.parts, self.per_edge = parts, len(groups)
+        self.parts = parts
         self._groups, self._estimator, self._advance = groups, estimator, advance
         self._imputations, self._weights = imputations, weights
         self._sizes = np.array([len(group) / imputations for group in groups])
@@ -85,24 +82,10 @@ class DirichletScorer(Scorer):
         stacked = sum(map(len, groups))
         return [_thinned(group, max(30, rows * len(group) // stacked)) for group in groups]
 
-    def rows(self) -> list[Rows]:
-        if self._weights is not None:
-            return [Rows(self._groups[0], self._weights, self._estimator)]
-        each = 1 / self._imputations
-        return [Rows(own, np.full(len(own), each), self._estimator) for own in self._groups]
-
-    def recipe(self) -> Recipe:
-        """It keeps the table of m, which takes most of a search's time on many rows."""
-        table = self._table if len(self.parts) <= _KEPT_PARTS else None
-        return partial(
-            DirichletScorer,
-            self._groups,
-            self.parts,
-            self._estimator,
-            table=table,
-            imputations=self._imputations,
-            weights=self._weights,
-        )
+    @property
+    def kept_table(self) -> Floats | None:
+        """The table of m, if it is small. It takes most of a search's time on many rows."""
+        return self._table if len(self.parts) <= _KEPT_PARTS else None
 
     def _means(self, clades: NDArray[Any]) -> Floats:
         """m for an array of clades, with the groups on a new first axis."""
@@ -119,7 +102,7 @@ class DirichletScorer(Scorer):
 
     def _compute(self, clades: Sequence[int] | Ints) -> Floats:
         """m for new clades. Masses are matrix products, in blocks that fit the CPU's cache."""
-        sums = np.zeros((self.per_edge, len(clades)))
+        sums = np.zeros((len(self._groups), len(clades)))
         for some in chunks(len(clades), cells=64):
             block = members(clades[some], len(self.parts))
             used = block.any(axis=0)

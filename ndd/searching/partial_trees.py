@@ -14,26 +14,30 @@ import attrs
 import numpy as np
 
 from ndd.numerics.arrays import Floats, Ints
-from ndd.searching.clade_masks import members, nodes_of
-from ndd.searching.scorer import Nodes, NodeScorer, Weigh, build_tree, scores_of
+from ndd.searching.clade_masks import Nodes, members, nodes_of
+from ndd.searching.scorer import Scorer, Weigh, build_tree, scores_of
 from ndd.tree.nodes import Tree, fold
 
 _TABLE_CHILDREN, _INT64_PARTS = 16, 62
 
 
-class OpenNodeScorer:
-    """The `NodeScorer` of one open node. Each child is a part, named after its own first part."""
+class OpenNode:
+    """The search problem at one open node. Each child is a part, named after its own first part."""
 
-    def __init__(self, whole: NodeScorer, children: Iterable[int]) -> None:
+    def __init__(self, whole: Scorer, children: Iterable[int]) -> None:
         self.children = sorted(children, key=_first_part)
-        self.parts = tuple(whole.parts[_first_part(child)] for child in self.children)
-        self.n, self.per_edge = whole.n, whole.per_edge
-        self.costly = getattr(whole, "costly", False)
-        self.penalised = getattr(whole, "penalised", False)
         self._whole = whole
         self._expanded: dict[int, int] = {}
+        self.scorer = attrs.evolve(
+            whole,
+            parts=tuple(whole.parts[_first_part(child)] for child in self.children),
+            score=self._score,
+            # The whole tree's constant is added once, by whoever joins the open nodes.
+            constant=lambda _clade: 0.0,
+            sample=self._sample,
+        )
 
-    def score(self, nodes: Nodes) -> Floats:
+    def _score(self, nodes: Nodes) -> Floats:
         if not len(nodes):
             return np.empty(0)
         if self._table is not None:
@@ -41,11 +45,7 @@ class OpenNodeScorer:
         listed = nodes.tolist() if isinstance(nodes, np.ndarray) else nodes
         return self._whole.score([[self.expand(clade) for clade in node] for node in listed])
 
-    def constant(self, clade: int) -> float:
-        """The whole tree's constant is added once, by whoever joins the open nodes."""
-        return 0.0
-
-    def sample(self, rows: int) -> list[Floats]:
+    def _sample(self, rows: int) -> list[Floats]:
         among = members(self.children, len(self._whole.parts))
         sums = (group @ among.T for group in self._whole.sample(rows))
         return [group / group.sum(axis=1, keepdims=True) for group in sums]
@@ -65,7 +65,7 @@ class OpenNodeScorer:
             for clade in clades
             if clade & top == clade
         )
-        return build_tree(self.parts, (clade for clade in own if clade.bit_count() > 1))
+        return build_tree(self.scorer.parts, (clade for clade in own if clade.bit_count() > 1))
 
     @cached_property
     def _table(self) -> Ints | None:
@@ -83,17 +83,17 @@ class Decomposition:
     """A partial tree, as the nodes that are fixed and a search problem for each of the others."""
 
     partial: Tree
-    scorer: NodeScorer
+    scorer: Scorer
     fixed: list[list[int]]
-    problems: list[OpenNodeScorer]
+    problems: list[OpenNode]
 
     @classmethod
-    def of(cls, partial: Tree, scorer: NodeScorer) -> "Decomposition":
+    def of(cls, partial: Tree, scorer: Scorer) -> "Decomposition":
         written = reversed([node for node in partial.walk() if node.children])
         fixed, problems = [], []
         for node, children in zip(written, nodes_of(partial, scorer.parts), strict=True):
             if node.open and len(children) > 2:
-                problems.append(OpenNodeScorer(scorer, children))
+                problems.append(OpenNode(scorer, children))
             else:
                 fixed.append(children)
         return cls(partial, scorer, fixed, problems)
@@ -118,7 +118,7 @@ class Decomposition:
 
 
 def weigh_within(
-    partial: Tree, weigh: Weigh, scorer: NodeScorer, price: float, best: Tree
+    partial: Tree, weigh: Weigh, scorer: Scorer, price: float, best: Tree
 ) -> tuple[dict[int, float], float, bool]:
     """A search's `weigh`, over the trees that keep a partial tree.
 
@@ -130,7 +130,7 @@ def weigh_within(
     log_total, exact = split.fixed_loglik - price * len(written), True
     found = [*map(sum, nodes_of(best, scorer.parts))]
     for problem in split.problems:
-        own, log_own, is_exact = weigh(problem, price, problem.restrict(found))
+        own, log_own, is_exact = weigh(problem.scorer, price, problem.restrict(found))
         probabilities |= {problem.expand(clade): chance for clade, chance in own.items()}
         log_total, exact = log_total + log_own, exact and is_exact
     return probabilities, log_total, exact

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import attrs
 import numpy as np
 
 from ndd.families.family import Family
@@ -11,34 +12,47 @@ from ndd.model.maximizing import maximize
 from ndd.numerics.arrays import Floats, chunks
 from ndd.plumbing.progress import Advance
 from ndd.samples.sample import Sample, closed
-from ndd.searching.clade_masks import members
-from ndd.searching.scorer import Nodes, Recipe, Scorer
+from ndd.searching.clade_masks import Nodes, members
+from ndd.searching.scorer import Scorer
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import flat_tree
 
 
-class RegressionScorer(Scorer):
+def regression_scorer(
+    family: Family,
+    design: Design,
+    sample: Sample,
+    advance: Advance,
+    known: dict[tuple[int, ...], float] | None = None,
+) -> Scorer:
     """Each node is a regression of its own.
 
     A tree has q (p − 1) + r × nodes parameters, for q columns in the mean and r in the precision.
     That is r for each edge, and (q − r)(p − 1) that all trees share, which are `shared`.
     """
+    known, per_edge = {} if known is None else known, design.cells.precision.shape[1]
+    kernel = _Regressions(family, design, sample, advance, known)
+    return Scorer(
+        parts=sample.parts,
+        n=sample.n,
+        per_edge=per_edge,
+        score=kernel.score,
+        exact=kernel.score,
+        constant=kernel.constant,
+        sample=kernel.sample,
+        recipe=partial(regression_scorer, family, design, sample, known=known),
+        costly=True,
+        shared=(design.cells.mean.shape[1] - per_edge) * (len(sample.parts) - 1),
+    )
 
-    costly = True
 
-    def __init__(
-        self,
-        family: Family,
-        design: Design,
-        sample: Sample,
-        advance: Advance,
-        known: dict[tuple[int, ...], float] | None = None,
-    ) -> None:
-        self.parts, self.n = sample.parts, sample.n
-        self.per_edge = design.cells.precision.shape[1]
-        self.shared = (design.cells.mean.shape[1] - self.per_edge) * (len(self.parts) - 1)
-        self._family, self._design, self._sample, self._advance = family, design, sample, advance
-        self._known = {} if known is None else known
+@attrs.frozen(eq=False)
+class _Regressions:
+    _family: Family
+    _design: Design
+    _sample: Sample
+    _advance: Advance
+    _known: dict[tuple[int, ...], float]
 
     def score(self, nodes: Nodes) -> Floats:
         keys = [tuple(sorted(map(int, node))) for node in nodes]
@@ -50,7 +64,7 @@ class RegressionScorer(Scorer):
         return np.array([self._known[key] for key in keys])
 
     def constant(self, clade: int) -> float:
-        singles = tuple(1 << j for j in range(len(self.parts)) if clade >> j & 1)
+        singles = tuple(1 << j for j in range(len(self._sample.parts)) if clade >> j & 1)
         return float(self._statistics([singles]).constants().sum())
 
     def sample(self, rows: int) -> list[Floats]:
@@ -59,16 +73,11 @@ class RegressionScorer(Scorer):
         left = logs - x @ np.linalg.lstsq(x, logs)[0] + logs.mean(axis=0)
         return [closed(np.exp(left))[:: -(-self._sample.n // rows)]]
 
-    def recipe(self) -> Recipe:
-        return partial(
-            RegressionScorer, self._family, self._design, self._sample, known=self._known
-        )
-
     def _statistics(self, nodes: list[tuple[int, ...]]) -> SufficientStatistics:
         """Each node as a data set of its own, with its children as the parts of a flat tree."""
         names = [str(child) for child in range(len(nodes[0]))]
         layout = Layout.of(flat_tree(names), names)
-        among = members([clade for node in nodes for clade in node], len(self.parts))
+        among = members([clade for node in nodes for clade in node], len(self._sample.parts))
         masses = (self._sample.completed @ among.T).reshape(
             -1, self._sample.n, len(nodes), len(names)
         )

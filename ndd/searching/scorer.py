@@ -7,19 +7,24 @@ A clade is a set of parts, written as an integer whose bit j stands for part j. 
 sequence of its children's clades.
 """
 
-from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from hashlib import blake2b
 from itertools import islice
 from typing import Protocol, TypeAlias
 
-from ndd.errors import NotApplicableError, PluginError
+import attrs
+import numpy as np
+
+from ndd.errors import PluginError
 from ndd.families.node import Rows
-from ndd.numerics.arrays import Floats, Ints
+from ndd.numerics.arrays import Floats
 from ndd.plumbing.progress import Advance
+from ndd.searching.clade_masks import Nodes
 from ndd.tree.nodes import Tree
 
-Nodes: TypeAlias = Ints | Sequence[Sequence[int]]
+_MOST_CACHED_PARTS = 10
+"""The scores of all their nodes take 5 MB."""
 
 
 class NodeScorer(Protocol):
@@ -53,54 +58,72 @@ class NodeScorer(Protocol):
         """About so many rows of shares, an array for each group, to guide a heuristic."""
 
 
-class Scorer(ABC):
-    """A `NodeScorer`, with what the workflow needs of it beyond what a search does."""
+@attrs.frozen(eq=False, kw_only=True)
+class Scorer:
+    """A `NodeScorer`, with what the workflow needs of it beyond what a search does.
+
+    A variant of a scorer is made by `attrs.evolve`, and so keeps all that it does not change.
+    """
 
     parts: tuple[str, ...]
     n: float
     per_edge: int
-    approximates = False
-    """Whether `score` differs from `exact`."""
-    costly = False
+    score: Callable[[Nodes], Floats]
+    exact: Callable[[Nodes], Floats]
+    """The nodes' log-likelihoods, where `score` approximates them or has paid a penalty."""
+    constant: Callable[[int], float]
+    sample: Callable[[int], list[Floats]]
+    recipe: "Recipe"
+    """It rebuilds this scorer later, and keeps only its small, costly caches."""
+    rows: Callable[[], list[Rows]] | None = None
+    """Each group's rows, for a criterion that scores them itself."""
+    approximates: bool = False
+    """Whether `score` only approximates `exact`."""
+    costly: bool = False
     """Whether each node takes a fit of its own, such as a regression."""
-    rough = False
+    rough: bool = False
     """Whether any good tree will do, so that a heuristic search may skip its costliest stage."""
-    penalised = False
+    penalised: bool = False
     """Whether `score` has already paid for its parameters, as a marginal likelihood has."""
-    shared = 0
+    shared: int = 0
     """Parameters that every tree has, and that a search does not count."""
     passed_over: Sequence[tuple[int, ...]] = ()
     """The first few nodes that were scored and have no finite maximum."""
-
-    @abstractmethod
-    def score(self, nodes: Nodes) -> Floats: ...
-
-    @abstractmethod
-    def constant(self, clade: int) -> float: ...
-
-    @abstractmethod
-    def sample(self, rows: int) -> list[Floats]: ...
-
-    @abstractmethod
-    def recipe(self) -> "Recipe":
-        """A function that rebuilds this scorer later, and keeps only its small, costly caches."""
-
-    def exact(self, nodes: Nodes) -> Floats:
-        return self.score(nodes)
-
-    def rows(self) -> list[Rows]:
-        """Each group's rows, for a criterion that scores them itself."""
-        raise NotApplicableError(
-            "This criterion scores the rows at each node, so it serves one sample or groups, but "
-            "not a scorer of your own, or a regression with under four rows in some cell. Choose "
-            "another --criterion."
-        )
 
 
 Recipe: TypeAlias = Callable[[Advance], Scorer]
 Weigh: TypeAlias = Callable[[NodeScorer, float, Tree], tuple[Mapping[int, float], float, bool]]
 """A search's optional method. From a scorer, the log prior penalty of a node and the best tree, it
 gives each clade's probability, the log of all trees' total weight, and whether these are exact."""
+
+
+def cached(scorer: Scorer, batches: dict[tuple[int, bytes], Floats] | None = None) -> Scorer:
+    """On few parts it remembers its batches, so that the clade probabilities reuse a search's."""
+    if len(scorer.parts) > _MOST_CACHED_PARTS or scorer.costly:
+        return scorer
+    known, recipe = {} if batches is None else batches, scorer.recipe
+
+    def score(nodes: Nodes) -> Floats:
+        if not isinstance(nodes, np.ndarray):
+            return scorer.score(nodes)
+        key = len(nodes), blake2b(nodes.astype(np.int16).tobytes()).digest()
+        if key not in known:
+            known[key] = scorer.score(nodes)
+        return known[key].copy()
+
+    return attrs.evolve(scorer, score=score, recipe=lambda advance: cached(recipe(advance), known))
+
+
+def tempered(scorer: Scorer, design_effect: float) -> Scorer:
+    """The likelihood to the power 1 / design effect, so that repeated rows count for less."""
+    if design_effect == 1:
+        return scorer
+    return attrs.evolve(
+        scorer,
+        n=max(2, round(scorer.n / design_effect)),
+        score=lambda nodes: scorer.score(nodes) / design_effect,
+        constant=lambda clade: scorer.constant(clade) / design_effect,
+    )
 
 
 def build_tree(parts: Sequence[str], clades: Iterable[int]) -> Tree:

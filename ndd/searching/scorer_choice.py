@@ -4,11 +4,14 @@ There are four, because each is many times faster than the more general one besi
 benchmark `twins` measures that.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
 from ndd.families.family import Family
+from ndd.families.node import Rows
+from ndd.families.shares.estimation import DirichletEstimator
 from ndd.families.shares.family import Shares
 from ndd.model.design import Design
 from ndd.numerics.arrays import Floats, Ints
@@ -16,9 +19,9 @@ from ndd.plumbing.progress import Advance, unwatched
 from ndd.samples.sample import Sample
 from ndd.searching.count_scorer import CountScorer
 from ndd.searching.dirichlet_scorer import DirichletScorer
-from ndd.searching.regression_scorer import RegressionScorer
+from ndd.searching.regression_scorer import regression_scorer
 from ndd.searching.scorer import Scorer
-from ndd.searching.tabulated_scorer import MAX_TABULATED_PARTS, tabulated_scorers
+from ndd.searching.tabulated_scorer import MAX_TABULATED_PARTS, TabulatedScorer, tabulated_scorers
 
 _GRID_STEPS = (0.2, 0.08, 0.04)
 """The tables for counts: a coarse one, and finer ones for data that need them."""
@@ -49,17 +52,13 @@ def scorers(
 ) -> Iterable[Scorer]:
     """The scorers to try in turn. Any after the first is slower and more exact."""
     if not design.free:
-        return [RegressionScorer(family, design, sample, advance)]
+        return [regression_scorer(family, design, sample, advance)]
     tables, parts = sample.completed, sample.parts
     groups = [np.asfortranarray(own.reshape(-1, len(parts))) for own in design.split(tables)]
     if isinstance(family, Shares):
-        return [
-            DirichletScorer(
-                groups, parts, family.estimator, advance, None, len(tables), sample.weights
-            )
-        ]
+        return [_of_shares(groups, parts, family.estimator, advance, len(tables), sample.weights)]
     steps = _GRID_STEPS[len(parts) <= _FEW_PARTS :]
-    return (CountScorer(groups, parts, step, advance, sample.weights) for step in steps)
+    return (_of_counts(groups, parts, step, advance, sample.weights) for step in steps)
 
 
 def replicate_scorers(
@@ -68,7 +67,87 @@ def replicate_scorers(
     """A scorer for each of (data sets, rows, parts), whose rows run through groups of `sizes`."""
     groups = np.split(tables, np.cumsum(sizes)[:-1], axis=1)
     if not isinstance(family, Shares):
-        return (CountScorer(one, parts, _GRID_STEPS[0]) for one in zip(*groups, strict=True))
+        return (_of_counts(one, parts, _GRID_STEPS[0]) for one in zip(*groups, strict=True))
     if len(parts) <= MAX_TABULATED_PARTS:
-        return tabulated_scorers(groups, parts, family.estimator)
-    return (DirichletScorer(one, parts, family.estimator) for one in zip(*groups, strict=True))
+        each = zip(tabulated_scorers(groups, family.estimator), *groups, strict=True)
+        return (_of_table(kernel, one, parts, family.estimator) for kernel, *one in each)
+    return (_of_shares(one, parts, family.estimator) for one in zip(*groups, strict=True))
+
+
+def _of_shares(
+    groups: Sequence[Floats],
+    parts: tuple[str, ...],
+    estimator: DirichletEstimator,
+    advance: Advance = unwatched,
+    imputations: int = 1,
+    weights: Floats | None = None,
+    table: Floats | None = None,
+) -> Scorer:
+    kernel = DirichletScorer(groups, parts, estimator, advance, table, imputations, weights)
+    kept = kernel.kept_table
+    return Scorer(
+        parts=parts,
+        n=kernel.n,
+        per_edge=len(groups),
+        score=kernel.score,
+        exact=kernel.score,
+        constant=kernel.constant,
+        sample=kernel.sample,
+        recipe=lambda advance: _of_shares(
+            groups, parts, estimator, advance, imputations, weights, kept
+        ),
+        rows=partial(_rows, groups, estimator, weights, imputations),
+        passed_over=kernel.passed_over,
+    )
+
+
+def _of_counts(
+    groups: Sequence[Floats],
+    parts: tuple[str, ...],
+    step: float,
+    advance: Advance = unwatched,
+    weights: Floats | None = None,
+) -> Scorer:
+    kernel = CountScorer(groups, parts, step, advance, weights)
+    return Scorer(
+        parts=parts,
+        n=kernel.n,
+        per_edge=len(groups),
+        score=kernel.score,
+        exact=kernel.exact,
+        constant=lambda _clade: 0.0,
+        sample=kernel.sample,
+        recipe=partial(_of_counts, groups, parts, step, weights=weights),
+        rows=partial(_rows, groups, None, weights),
+        approximates=True,
+    )
+
+
+def _of_table(
+    kernel: TabulatedScorer,
+    groups: list[Floats],
+    parts: tuple[str, ...],
+    estimator: DirichletEstimator,
+) -> Scorer:
+    return Scorer(
+        parts=parts,
+        n=sum(map(len, groups)),
+        per_edge=len(groups),
+        score=kernel.score,
+        exact=kernel.score,
+        constant=kernel.constant,
+        sample=lambda _rows: groups,
+        recipe=lambda _advance: _of_table(kernel, groups, parts, estimator),
+        rows=partial(_rows, groups, estimator, None),
+    )
+
+
+def _rows(
+    groups: Sequence[Floats],
+    estimator: DirichletEstimator | None,
+    weights: Floats | None,
+    imputations: int = 1,
+) -> list[Rows]:
+    if weights is not None:
+        return [Rows(groups[0], weights, estimator)]
+    return [Rows(own, np.full(len(own), 1 / imputations), estimator) for own in groups]

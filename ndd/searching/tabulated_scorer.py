@@ -10,30 +10,27 @@ from functools import cache
 import attrs
 import numpy as np
 
-from ndd.families.node import Rows
 from ndd.families.shares.estimation import DirichletEstimator
 from ndd.numerics.arrays import Floats, Ints
-from ndd.searching.clade_masks import members
+from ndd.searching.clade_masks import Nodes, members
 from ndd.searching.dirichlet_scorer import node_scores
-from ndd.searching.scorer import Nodes, Recipe, Scorer
 
 MAX_TABULATED_PARTS = 6
 
 
 def tabulated_scorers(
-    groups: Sequence[Floats], parts: tuple[str, ...], estimator: DirichletEstimator
-) -> Iterable[Scorer]:
+    groups: Sequence[Floats], estimator: DirichletEstimator
+) -> Iterable["TabulatedScorer"]:
     """A scorer for each data set. Each group's array is (data sets, rows, parts)."""
-    each = [list(one) for one in zip(*groups, strict=True)]
-    every = _every_node(len(parts))
+    every = _every_node(groups[0].shape[-1])
     scores, log_sums = [], []
     for group in groups:
         m = np.log(group @ every.members.T).mean(axis=1)
         statistics = (m[:, batch] - m[:, batch.sum(axis=1), None] for batch in every.batches)
         scores.append(group.shape[1] * np.hstack([node_scores(s, estimator) for s in statistics]))
         log_sums.append(group.shape[1] * m)
-    rows = zip(each, np.sum(scores, axis=0), np.sum(log_sums, axis=0), strict=True)
-    return (_TabulatedScorer(parts, estimator, *row) for row in rows)
+    each = zip(np.sum(scores, axis=0), np.sum(log_sums, axis=0), strict=True)
+    return (TabulatedScorer(every, *own) for own in each)
 
 
 @attrs.frozen(eq=False)
@@ -64,36 +61,19 @@ def _every_node(p: int) -> _EveryNode:
     return _EveryNode(among.astype(float), batches, codes, positions)
 
 
-class _TabulatedScorer(Scorer):
-    """`log_sums` has, for each clade, the sum over rows of its log mass."""
-
-    def __init__(
-        self,
-        parts: tuple[str, ...],
-        estimator: DirichletEstimator,
-        groups: list[Floats],
-        scores: Floats,
-        log_sums: Floats,
-    ) -> None:
-        self.parts, self.per_edge, self.n = parts, len(groups), sum(map(len, groups))
-        self.groups, self.scores, self.log_sums = groups, scores, log_sums
-        self._estimator = estimator
+@attrs.frozen(eq=False)
+class TabulatedScorer:
+    _every: _EveryNode
+    _scores: Floats
+    _log_sums: Floats
+    """For each clade, the sum over rows of its log mass."""
 
     def score(self, nodes: Nodes) -> Floats:
         if not len(nodes):
             return np.empty(0)
-        every = _every_node(len(self.parts))
-        return np.asarray(self.scores[every.positions[every.codes[np.asarray(nodes)].sum(axis=1)]])
+        codes = self._every.codes[np.asarray(nodes)].sum(axis=1)
+        return np.asarray(self._scores[self._every.positions[codes]])
 
     def constant(self, clade: int) -> float:
-        singles = [1 << j for j in range(len(self.parts)) if clade >> j & 1]
-        return float((self.log_sums[clade] - self.log_sums[singles]).sum())
-
-    def sample(self, rows: int) -> list[Floats]:
-        return self.groups
-
-    def rows(self) -> list[Rows]:
-        return [Rows(group, np.ones(len(group)), self._estimator) for group in self.groups]
-
-    def recipe(self) -> Recipe:
-        return lambda _advance: self
+        singles = [1 << j for j in range(clade.bit_length()) if clade >> j & 1]
+        return float((self._log_sums[clade] - self._log_sums[singles]).sum())

@@ -4,11 +4,13 @@ import math
 from copy import deepcopy
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ndd.errors import NotApplicableError, PluginError, whole_number
 from ndd.numerics.arrays import Floats
-from ndd.searching.scorer import Nodes, Recipe, Scorer
+from ndd.searching.clade_masks import Nodes
+from ndd.searching.scorer import Scorer
 
 
 def is_scorer(value: object) -> bool:
@@ -16,22 +18,35 @@ def is_scorer(value: object) -> bool:
     return callable(getattr(value, "score", None))
 
 
-class UserScorer(Scorer):
+def user_scorer(own: Any) -> Scorer:
     """It needs `parts`, `n` and `score`. `per_edge` defaults to 1 and `constant` to 0."""
+    if isinstance(own, type):
+        raise PluginError(f"Give an instance of the scorer {own.__name__}, not its class.")
+    name, given = f"The scorer {type(own).__name__}", getattr(own, "parts", ())
+    parts = () if isinstance(given, str) else tuple(given)
+    named = all(isinstance(part, str) and part for part in parts)
+    if not named or not 2 <= len(parts) == len(set(parts)):
+        raise PluginError(f"{name} needs parts: two or more distinct names, as text.")
+    checked = _Checked(own, name, len(parts))
+    return Scorer(
+        parts=parts,
+        n=whole_number(f"{name}'s n", getattr(own, "n", None)),
+        per_edge=whole_number(f"{name}'s per_edge", getattr(own, "per_edge", 1)),
+        score=checked.score,
+        exact=checked.score,
+        constant=checked.constant,
+        sample=checked.sample,
+        recipe=lambda _advance: user_scorer(own),
+        costly=bool(getattr(own, "costly", False)),
+        penalised=bool(getattr(own, "penalised", False)),
+    )
 
-    def __init__(self, inner: Any) -> None:
-        self._inner, self._name = inner, f"The scorer {type(inner).__name__}"
-        if isinstance(inner, type):
-            raise PluginError(f"Give an instance of the scorer {inner.__name__}, not its class.")
-        parts = getattr(inner, "parts", ())
-        self.parts = () if isinstance(parts, str) else tuple(parts)
-        named = all(isinstance(part, str) and part for part in self.parts)
-        if not named or not 2 <= len(self.parts) == len(set(self.parts)):
-            raise PluginError(f"{self._name} needs parts: two or more distinct names, as text.")
-        self.n = whole_number(f"{self._name}'s n", getattr(inner, "n", None))
-        self.per_edge = whole_number(f"{self._name}'s per_edge", getattr(inner, "per_edge", 1))
-        self.costly = bool(getattr(inner, "costly", False))
-        self.penalised = getattr(inner, "penalised", False) is True
+
+@attrs.frozen(eq=False)
+class _Checked:
+    _inner: Any
+    _name: str
+    _n_parts: int
 
     def score(self, nodes: Nodes) -> Floats:
         if not len(nodes):
@@ -63,13 +78,10 @@ class UserScorer(Scorer):
             )
         groups = [np.asarray(group, dtype=float) for group in self._inner.sample(rows)]
         if not groups or not all(
-            group.shape[1:] == (len(self.parts),) and (group > 0).all() for group in groups
+            group.shape[1:] == (self._n_parts,) and (group > 0).all() for group in groups
         ):
             raise PluginError(
                 f"{self._name}'s sample must return a list of positive arrays, each with a column "
                 "for each part."
             )
         return groups
-
-    def recipe(self) -> Recipe:
-        return lambda _advance: self

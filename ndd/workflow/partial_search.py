@@ -17,11 +17,11 @@ import numpy as np
 from ndd.hooks.protocols import Criterion
 from ndd.results.search import Ranking
 from ndd.searching.clade_masks import nodes_of
-from ndd.searching.partial_trees import Decomposition, OpenNodeScorer
-from ndd.searching.scorer import NodeScorer, sums_of
+from ndd.searching.partial_trees import Decomposition
+from ndd.searching.scorer import Scorer, sums_of
 from ndd.tree.nodes import Tree
 
-RunSearch = Callable[[NodeScorer, Criterion, int], Ranking]
+RunSearch = Callable[[Scorer, Criterion, int], Ranking]
 
 
 class _Piece(NamedTuple):
@@ -61,7 +61,7 @@ class _OfOneSize:
 
 
 def search_within(
-    partial: Tree, run: RunSearch, scorer: NodeScorer, criterion: Criterion, top: int
+    partial: Tree, run: RunSearch, scorer: Scorer, criterion: Criterion, top: int
 ) -> Ranking:
     split = Decomposition.of(partial, scorer)
     fixed = _Piece(
@@ -70,10 +70,11 @@ def search_within(
     )
     if fixed.loglik == -math.inf:
         return Ranking([])
+    problems = [problem.scorer for problem in split.problems]
     # Until its turn comes, an open node counts as flat.
-    flat = [_flat(problem) for problem in split.problems]
+    flat = [_flat(problem) for problem in problems]
     best, rankings = [fixed], []
-    for i, problem in enumerate(split.problems):
+    for i, problem in enumerate(problems):
         later = _Piece(sum(p.loglik for p in flat[i + 1 :]), sum(p.n_params for p in flat[i + 1 :]))
         rankings.append(run(problem, _InWholeTree(criterion, best[0].join(later)), top))
         joined = [old.join(new) for new in _pieces(problem, rankings[-1].trees) for old in best]
@@ -81,7 +82,7 @@ def search_within(
             return Ranking([])
     proven = all(ranking.proven for ranking in rankings)
     if proven and len(flat) > 1 and not _is_linear(criterion, scorer, best[0].loglik):
-        pieces, proven = _best_of_each_size(split.problems, run, fixed, top)
+        pieces, proven = _best_of_each_size(problems, run, fixed, top)
         best = _best([*best, *pieces], criterion, scorer.n, top)
     names = sorted({ranking.search for ranking in rankings if ranking.search})
     trees = [split.complete(piece.subtrees) for piece in best]
@@ -89,7 +90,7 @@ def search_within(
 
 
 def _best_of_each_size(
-    problems: list[OpenNodeScorer], run: RunSearch, fixed: _Piece, top: int
+    problems: list[Scorer], run: RunSearch, fixed: _Piece, top: int
 ) -> tuple[list[_Piece], bool]:
     """The `top` likeliest trees of each size, by dynamic programming, and if they are proven."""
     best, proven = [fixed], True
@@ -109,12 +110,12 @@ def _best_of_each_size(
     return best, proven
 
 
-def _flat(problem: OpenNodeScorer) -> _Piece:
+def _flat(problem: Scorer) -> _Piece:
     [loglik] = problem.score([[1 << j for j in range(len(problem.parts))]]).tolist()
     return _Piece(loglik if math.isfinite(loglik) else 0.0, problem.per_edge * len(problem.parts))
 
 
-def _pieces(problem: OpenNodeScorer, trees: Iterable[Tree]) -> list[_Piece]:
+def _pieces(problem: Scorer, trees: Iterable[Tree]) -> list[_Piece]:
     distinct = list(dict.fromkeys(trees))
     listed = [nodes_of(tree, problem.parts) for tree in distinct]
     return [
@@ -131,7 +132,7 @@ def _best(pieces: Iterable[_Piece], criterion: Criterion, n: float, top: int) ->
     return sorted(distinct, key=lambda p: criterion.score(p.loglik, p.n_params, n))[:top]
 
 
-def _is_linear(criterion: Criterion, scorer: NodeScorer, loglik: float) -> bool:
+def _is_linear(criterion: Criterion, scorer: Scorer, loglik: float) -> bool:
     """Whether it is linear over the sizes of all trees, at log-likelihoods around this one."""
     sizes = [scorer.per_edge * k for k in range(len(scorer.parts), 2 * len(scorer.parts) - 1)]
     logliks = [loglik - 1000, loglik, loglik + 1000]

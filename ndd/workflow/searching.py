@@ -21,12 +21,11 @@ from ndd.plumbing.progress import Advance
 from ndd.results.search import Ranking, SearchResult
 from ndd.samples.sample import Sample
 from ndd.samples.zeros import ZeroTreatment
-from ndd.searching.cached_scorer import with_cache
 from ndd.searching.clade_masks import nodes_of, parts_of
 from ndd.searching.clade_probabilities import CladePosterior
-from ndd.searching.scorer import Scorer, sums_of
+from ndd.searching.scorer import Scorer, cached, sums_of
 from ndd.searching.scorer_choice import as_searched, scorers
-from ndd.searching.user_scorer import UserScorer
+from ndd.searching.user_scorer import user_scorer
 from ndd.tree.editing import opened
 from ndd.tree.marked import marked
 from ndd.tree.nodes import Tree, is_partial
@@ -81,7 +80,7 @@ def search(methods: Methods, sample: Sample, design: Design, top: int) -> Search
 def search_scorer(methods: Methods, own: object, tree: Tree | str | None, top: int) -> SearchResult:
     """The search on a user's `NodeScorer`."""
     whole_number("top", top)
-    scorer = methods.tree_search.scorer_for(UserScorer(own))
+    scorer = methods.tree_search.scorer_for(user_scorer(own))
     if (tree := tree or methods.tree) is not None:
         tree = opened(as_tree(tree)) if methods.refine else as_tree(tree)
         if odd := set(tree.leaves) ^ set(scorer.parts):
@@ -129,7 +128,7 @@ def _exact_enough(
     """Search with each scorer in turn, until one's error at its own best tree is small."""
     with methods.runner.meter("Searching; nodes fitted") as advance:
         for likelihood in candidates(advance):
-            scorer = with_cache(methods.tree_search.scorer_for(likelihood, advance))
+            scorer = cached(methods.tree_search.scorer_for(likelihood, advance))
             ranking = methods.tree_search.ranking(scorer, top)
             if (error := _error(scorer, ranking)) < _TOLERANCE:
                 break
@@ -179,7 +178,7 @@ def _result(
         trees,
         _table(ranked),
         CladePosterior(
-            scorer.recipe(),
+            scorer.recipe,
             effect,
             weigh,
             trees,

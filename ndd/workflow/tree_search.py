@@ -12,7 +12,7 @@ from ndd.hooks.registry import describe
 from ndd.plumbing.portable import Portable
 from ndd.plumbing.progress import Advance, unwatched
 from ndd.results.search import Ranking
-from ndd.searching.row_scorer import RowScorer
+from ndd.searching.row_scorer import by_rows
 from ndd.searching.scorer import NodeScorer, Scorer
 from ndd.tree.nodes import Tree
 from ndd.workflow.partial_search import search_within
@@ -30,7 +30,7 @@ class TreeSearch(Portable):
         if (score_node := optional_method(self.criterion, "score_node")) is None:
             return likelihood
         in_batches = serves(self.criterion, "batches")
-        return RowScorer(likelihood, describe(self.criterion), score_node, in_batches, advance)
+        return by_rows(likelihood, describe(self.criterion), score_node, in_batches, advance)
 
     def ranking(self, scorer: Scorer, top: int) -> Ranking:
         """`scorer` is from `scorer_for`."""

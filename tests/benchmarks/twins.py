@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import attrs
 import numpy as np
 
 import ndd
@@ -9,9 +10,8 @@ from ndd.families.counts.family import Counts
 from ndd.model.design import Design
 from ndd.model.fitted import FittedModel
 from ndd.plumbing.progress import unwatched
-from ndd.searching.dirichlet_scorer import DirichletScorer
-from ndd.searching.regression_scorer import RegressionScorer
-from ndd.searching.scorer_choice import replicate_scorers, scorers
+from ndd.searching.regression_scorer import regression_scorer
+from ndd.searching.scorer_choice import _of_shares, replicate_scorers, scorers
 from ndd.workflow.preparing import prepare
 from tests.benchmarks.measuring import header
 from tests.benchmarks.speed import compare
@@ -42,8 +42,7 @@ def main():
 
     def search_counts(exactly):
         scorer = next(iter(scorers(Counts(), counts, single)))
-        scorer.score = scorer.exact if exactly else scorer.score
-        return best(scorer)
+        return best(attrs.evolve(scorer, score=scorer.exact) if exactly else scorer)
 
     race(
         "a search of counts: tables by duality",
@@ -55,12 +54,12 @@ def main():
         "a search of shares: cached clade means",
         lambda: best(scorers(family, shares, single)[0]),
         "a regression for each node",
-        lambda: best(RegressionScorer(family, intercept, shares, unwatched)),
+        lambda: best(regression_scorer(family, intercept, shares, unwatched)),
     )
     tables, parts = np.random.default_rng(0).dirichlet([5] * 4, (200, 14)), tuple("ABCD")
     race(
         "200 replicates' searches: every node at once",
         lambda: [*map(best, replicate_scorers(family, tables, np.array([7, 7]), parts))],
         "a scorer for each",
-        lambda: [best(DirichletScorer([x[:7], x[7:]], parts, family.estimator)) for x in tables],
+        lambda: [best(_of_shares([x[:7], x[7:]], parts, family.estimator)) for x in tables],
     )

@@ -127,7 +127,7 @@ class ModelHypothesis:
         rows = np.arange(0, sample.n, sample.n // _MOST_SEARCHED_ROWS + 1)
         pooled = sample.take(rows).perturbed(1 / self.residuals.null_effects[rows])
         scorer = next(iter(scorers(model.family, pooled, Design.single(pooled.n))))
-        scorer.rough = len(sample.parts) > _ROUGHLY_SEARCHED
+        scorer = attrs.evolve(scorer, rough=len(sample.parts) > _ROUGHLY_SEARCHED)
         try:
             tree = self.find_tree(scorer)
         except FitError:
