@@ -27,9 +27,9 @@ from ndd.plumbing.progress import Advance
 from ndd.results.fit import Fit, fit_of
 from ndd.results.modelled import Modelled, model_of
 from ndd.samples.sample import Sample
-from ndd.searching.clade_masks import nodes_of
 from ndd.searching.scorer import Scorer, sums_of
 from ndd.searching.scorer_choice import replicate_scorers
+from ndd.tree.clade_masks import nodes_of
 from ndd.tree.nodes import Tree, clade_name
 
 

@@ -14,9 +14,9 @@ import attrs
 from ndd.plumbing.parallel import Runner
 from ndd.plumbing.portable import Portable
 from ndd.plumbing.progress import Advance, unwatched
-from ndd.searching.clade_masks import nodes_of, parts_of
 from ndd.searching.partial_trees import weigh_within
 from ndd.searching.scorer import Recipe, Scorer, Weigh, scores_of, sums_of, tempered
+from ndd.tree.clade_masks import nodes_of, parts_of
 from ndd.tree.nodes import Tree, flat_tree
 
 SURE = 0.9

@@ -14,8 +14,8 @@ import attrs
 import numpy as np
 
 from ndd.numerics.arrays import Floats, Ints
-from ndd.searching.clade_masks import Nodes, members, nodes_of
 from ndd.searching.scorer import Scorer, Weigh, build_tree, scores_of
+from ndd.tree.clade_masks import Nodes, members, nodes_of
 from ndd.tree.nodes import Tree, fold
 
 _TABLE_CHILDREN, _INT64_PARTS = 16, 62

@@ -12,8 +12,8 @@ from ndd.model.maximizing import maximize
 from ndd.numerics.arrays import Floats, chunks
 from ndd.plumbing.progress import Advance
 from ndd.samples.sample import Sample, closed
-from ndd.searching.clade_masks import Nodes, members
 from ndd.searching.scorer import Scorer
+from ndd.tree.clade_masks import Nodes, members
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import flat_tree
 

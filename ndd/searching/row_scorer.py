@@ -9,8 +9,8 @@ from ndd.errors import NotApplicableError, PluginError
 from ndd.families.node import Node
 from ndd.numerics.arrays import Floats, chunks
 from ndd.plumbing.progress import Advance, unwatched
-from ndd.searching.clade_masks import Nodes, members
 from ndd.searching.scorer import Scorer
+from ndd.tree.clade_masks import Nodes, members
 
 _CELLS = 60_000
 """So many branches at a time stay in the processor's cache."""

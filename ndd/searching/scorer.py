@@ -20,7 +20,7 @@ from ndd.errors import PluginError
 from ndd.families.node import Rows
 from ndd.numerics.arrays import Floats
 from ndd.plumbing.progress import Advance
-from ndd.searching.clade_masks import Nodes
+from ndd.tree.clade_masks import Nodes
 from ndd.tree.nodes import Tree
 
 _MOST_CACHED_PARTS = 10

@@ -9,19 +9,23 @@ from functools import partial
 
 import numpy as np
 
+from ndd.families.counts.scorer import CountScorer
 from ndd.families.family import Family
 from ndd.families.node import Rows
 from ndd.families.shares.estimation import DirichletEstimator
 from ndd.families.shares.family import Shares
+from ndd.families.shares.scorer import DirichletScorer
+from ndd.families.shares.tabulated_scorer import (
+    MAX_TABULATED_PARTS,
+    TabulatedScorer,
+    tabulated_scorers,
+)
 from ndd.model.design import Design
 from ndd.numerics.arrays import Floats, Ints
 from ndd.plumbing.progress import Advance, unwatched
 from ndd.samples.sample import Sample
-from ndd.searching.count_scorer import CountScorer
-from ndd.searching.dirichlet_scorer import DirichletScorer
 from ndd.searching.regression_scorer import regression_scorer
 from ndd.searching.scorer import Scorer
-from ndd.searching.tabulated_scorer import MAX_TABULATED_PARTS, TabulatedScorer, tabulated_scorers
 
 _GRID_STEPS = (0.2, 0.08, 0.04)
 """The tables for counts: a coarse one, and finer ones for data that need them."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from ndd.errors import NotApplicableError, PluginError, whole_number
 from ndd.numerics.arrays import Floats
-from ndd.searching.clade_masks import Nodes
 from ndd.searching.scorer import Scorer
+from ndd.tree.clade_masks import Nodes
 
 
 def is_scorer(value: object) -> bool:

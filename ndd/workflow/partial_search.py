@@ -16,9 +16,9 @@ import numpy as np
 
 from ndd.hooks.protocols import Criterion
 from ndd.results.search import Ranking
-from ndd.searching.clade_masks import nodes_of
 from ndd.searching.partial_trees import Decomposition
 from ndd.searching.scorer import Scorer, sums_of
+from ndd.tree.clade_masks import nodes_of
 from ndd.tree.nodes import Tree
 
 RunSearch = Callable[[Scorer, Criterion, int], Ranking]

@@ -21,11 +21,11 @@ from ndd.plumbing.progress import Advance
 from ndd.results.search import Ranking, SearchResult
 from ndd.samples.sample import Sample
 from ndd.samples.zeros import ZeroTreatment
-from ndd.searching.clade_masks import nodes_of, parts_of
 from ndd.searching.clade_probabilities import CladePosterior
 from ndd.searching.scorer import Scorer, cached, sums_of
 from ndd.searching.scorer_choice import as_searched, scorers
 from ndd.searching.user_scorer import user_scorer
+from ndd.tree.clade_masks import nodes_of, parts_of
 from ndd.tree.editing import opened
 from ndd.tree.marked import marked
 from ndd.tree.nodes import Tree, is_partial

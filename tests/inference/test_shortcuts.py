@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import ndd
+from ndd.families.counts.scorer import CountScorer
 from ndd.inference.resampling import Resampler
 from ndd.inference.tests.group_test import PValue
 from ndd.plumbing.parallel import Runner
-from ndd.searching.count_scorer import CountScorer
 
 MODEL = ndd.NestedDirichlet("(A:9,B:5):4,(C:2,D:10):8")
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import FitError, NotApplicableError
+from ndd.families.shares.tabulated_scorer import MAX_TABULATED_PARTS
 from ndd.inference.design.account import Account
 from ndd.inference.design.question import Question
 from ndd.inference.intervals.means import misses_observed_means
@@ -22,7 +23,6 @@ from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Floats, Ints
 from ndd.searching.scorer import Scorer
 from ndd.searching.scorer_choice import scorers
-from ndd.searching.tabulated_scorer import MAX_TABULATED_PARTS
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree
 

@@ -11,9 +11,9 @@ import attrs
 import numpy as np
 
 from ndd.families.shares.estimation import DirichletEstimator
+from ndd.families.shares.scorer import node_scores
 from ndd.numerics.arrays import Floats, Ints
-from ndd.searching.clade_masks import Nodes, members
-from ndd.searching.dirichlet_scorer import node_scores
+from ndd.tree.clade_masks import Nodes, members
 
 MAX_TABULATED_PARTS = 6
 

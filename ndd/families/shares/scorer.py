@@ -12,7 +12,7 @@ from ndd.families.shares.estimation import DirichletEstimator
 from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.plumbing.progress import Advance, unwatched
 from ndd.samples.sample import as_repeated, total_of
-from ndd.searching.clade_masks import Nodes, members
+from ndd.tree.clade_masks import Nodes, members
 
 _DENSE_PARTS, _KEPT_PARTS = 20, 12
 _NOISE = 1e-12

@@ -11,7 +11,7 @@ from ndd.families.counts.duality import DualGrid, peaks
 from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.plumbing.progress import Advance, unwatched
 from ndd.samples.sample import as_repeated, closed, total_of
-from ndd.searching.clade_masks import Nodes, members
+from ndd.tree.clade_masks import Nodes, members
 
 _DENSE_PARTS = 20
 _TABLE_BYTES = 150e6
