@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import FitError, NotApplicableError
+from ndd.families.shares.tabulated_scorer import MAX_TABULATED_PARTS
 from ndd.inference.design.account import Account
 from ndd.inference.design.question import Question
 from ndd.inference.resampling import Resampler, Work
@@ -21,7 +22,6 @@ from ndd.model.fitted import FittedModel
 from ndd.numerics.arrays import Floats, Ints
 from ndd.searching.scorer import Scorer
 from ndd.searching.scorer_choice import scorers
-from ndd.searching.tabulated_scorer import MAX_TABULATED_PARTS
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree
 
@@ -124,7 +124,7 @@ class ModelHypothesis:
         rows = np.arange(0, sample.n, sample.n // _MOST_SEARCHED_ROWS + 1)
         pooled = sample.take(rows).perturbed(1 / self.residuals.null_effects[rows])
         scorer = next(iter(scorers(model.family, pooled, Design.single(pooled.n))))
-        scorer.rough = len(sample.parts) > _ROUGHLY_SEARCHED
+        scorer = attrs.evolve(scorer, rough=len(sample.parts) > _ROUGHLY_SEARCHED)
         try:
             tree = self.find_tree(scorer)
         except FitError:
