@@ -5,6 +5,7 @@ from ndd.families.node import Node
 from ndd.families.shares.dirichlet import Curvature, divergence
 from ndd.hooks.context import Context
 from ndd.hooks.imputation import RowModel
+from ndd.hooks.kinds import hookimpl
 from ndd.hooks.protocols import (
     Approximator,
     Criterion,
@@ -17,7 +18,6 @@ from ndd.hooks.protocols import (
     Search,
     ZeroPolicy,
 )
-from ndd.hooks.specs import hookimpl
 from ndd.inference.effects.contrast import Contrast, Estimates
 from ndd.inference.refitting.refits import Refits
 from ndd.inference.tests.group_test import Hypothesis, PValue

@@ -28,8 +28,8 @@ from ndd.errors import (
     suggestion,
 )
 from ndd.families.shares.estimation import DirichletEstimator
-from ndd.hooks import protocols, specs
-from ndd.hooks.duties import declared, optional_method, serves
+from ndd.hooks import kinds, protocols
+from ndd.hooks.extras import declared, optional_method, serves
 from ndd.hooks.registry import installed
 from ndd.model.distribution import NestedDirichlet, parameters
 from ndd.numerics.arrays import Floats
@@ -71,7 +71,7 @@ def check_optimizer(optimizer: str | protocols.Optimizer, *, tolerance: float = 
     tolerance : float, default 1e-6
         The most relative error in an alpha.
     """
-    plugin = _instance(specs.OPTIMIZER, optimizer)
+    plugin = _instance(kinds.OPTIMIZER, optimizer)
     estimator = DirichletEstimator(plugin.name, plugin.maximize)
     for rows in (
         [[2, 3], [0.02, 0.05], [1e6, 3e5], [0.5, 200]],
@@ -101,7 +101,7 @@ def check_estimation_method(
     tolerance : float, default 0.1
         The most relative error in an alpha, on 20,000 rows.
     """
-    plugin, truth = _instance(specs.ESTIMATION_METHOD, method), NestedDirichlet(_EASY)
+    plugin, truth = _instance(kinds.ESTIMATION_METHOD, method), NestedDirichlet(_EASY)
     for family, totals in [("shares", None), *[("counts", 300)] * serves(plugin, "counts")]:
 
         def alphas(rows: pd.DataFrame, weights: Any = None, family: str = family) -> Floats:
@@ -145,7 +145,7 @@ def check_criterion(criterion: str | protocols.Criterion | protocols.NodeCriteri
     criterion : str or Criterion
         An instance, or an installed plugin's name.
     """
-    plugin = _instance(specs.CRITERION, criterion)
+    plugin = _instance(kinds.CRITERION, criterion)
     if optional_method(plugin, "score_node"):
         _check_node_criterion(plugin)
         return
@@ -223,7 +223,7 @@ def check_search(search: str | protocols.Search) -> None:
     search : str or Search
         An instance, or an installed plugin's name.
     """
-    plugin = _instance(specs.SEARCH, search)
+    plugin = _instance(kinds.SEARCH, search)
     data = _sample(200)
     for criterion in ("bic", "loglik"):
         workflow = Workflow(search=plugin, criterion=criterion)
@@ -257,7 +257,7 @@ def check_approximator(
     tolerance : float, default 0.02
         The most absolute error in the CDF. Five times it bounds the density's relative error.
     """
-    plugin = _instance(specs.APPROXIMATOR, approximator)
+    plugin = _instance(kinds.APPROXIMATOR, approximator)
     applied = False
     # Beta(a, b) × Beta(a + b, c) is Beta(a, b + c).
     for a, b in (([3.0], [5.0]), ([2.0, 5.0], [3.0, 4.0]), ([2.5, 4.0, 6.5], [1.5, 2.5, 3.0])):
@@ -317,7 +317,7 @@ def check_diagnostic(diagnostic: str | protocols.Diagnostic) -> None:
     diagnostic : str or Diagnostic
         An instance, or an installed plugin's name.
     """
-    plugin = _instance(specs.DIAGNOSTIC, diagnostic)
+    plugin = _instance(kinds.DIAGNOSTIC, diagnostic)
     data = _sample(60).rename(index="r{}".format, columns={"X1": "$\\frac$ <b>"})
     workflow, group = Workflow(random_state=0), None
     fit: Fit | Comparison = workflow.fit(data)
@@ -351,7 +351,7 @@ def check_zero_policy(policy: str | protocols.ZeroPolicy) -> None:
     policy : str or ZeroPolicy
         An instance, or an installed plugin's name.
     """
-    plugin = _instance(specs.ZERO_POLICY, policy)
+    plugin = _instance(kinds.ZERO_POLICY, policy)
     data = (_sample(30) * 1000).round() + 1
     data.loc[4, "X3"] = 0
     try:
@@ -380,7 +380,7 @@ def check_group_test(test: str | protocols.GroupTest) -> None:
     test : str or GroupTest
         An instance, or an installed plugin's name.
     """
-    workflow = Workflow(test=_instance(specs.GROUP_TEST, test), random_state=0)
+    workflow = Workflow(test=_instance(kinds.GROUP_TEST, test), random_state=0)
     data, tree = _sample(15), NestedDirichlet(SYNTHETIC).tree
     pvalues = []
     for other in (data, data.assign(X4=data["X4"] * 20), _sample(15, 1), _sample(15, 1)):
@@ -423,7 +423,7 @@ def check_effect_estimator(estimator: str | protocols.EffectEstimator) -> None:
     estimator : str or EffectEstimator
         An instance, or an installed plugin's name.
     """
-    instance = _instance(specs.EFFECT_ESTIMATOR, estimator)
+    instance = _instance(kinds.EFFECT_ESTIMATOR, estimator)
     workflow = Workflow(estimator=instance, family="counts")
     of_prevalence = getattr(instance, "measures", None) == "prevalence"
 
@@ -472,7 +472,7 @@ def _as_broken_promise() -> Iterator[None]:
         raise AssertionError(str(broken)) from None
 
 
-def _instance(kind: specs.Kind, choice: object) -> Any:
+def _instance(kind: kinds.Kind, choice: object) -> Any:
     plugin = installed().resolve(kind, choice)
     _require(isinstance(getattr(plugin, "name", None), str), "It needs a class attribute `name`.")
     for duty in declared(plugin) if kind.duties else ():

@@ -14,7 +14,7 @@ import typer.main
 
 import ndd
 from ndd.cli.commands import app
-from ndd.hooks import specs
+from ndd.hooks import kinds
 
 PINNED = Path(__file__).parent / "fixtures" / "public-surface.txt"
 BUILT_BY_USERS = {
@@ -57,7 +57,7 @@ def python_names():
 
 
 def plugin_names():
-    for kind in specs.KINDS:
+    for kind in kinds.KINDS:
         yield f"hook {kind.hook}{signature(getattr(specs, kind.hook))}"
     for row in ndd.Workflow().plugins().query("provider == 'nested-dirichlet'").itertuples():
         yield f"{row.kind} {row.name}({row.options})" + " default" * row.default

@@ -13,10 +13,10 @@ import pandas as pd
 import pluggy
 
 from ndd.errors import PluginError, listing, suggestion, warn
-from ndd.hooks import specs
-from ndd.hooks.duties import serves
+from ndd.hooks import kinds
+from ndd.hooks.extras import serves
+from ndd.hooks.kinds import KINDS, Kind
 from ndd.hooks.settings import changed_options, options_of, set_up, written
-from ndd.hooks.specs import KINDS, Kind
 from ndd.plumbing.files import read_bytes
 from ndd.plumbing.portable import run_file
 
@@ -179,7 +179,7 @@ def _collect(plugin: object, provider: str, needs_hooks: bool = True) -> list[En
     A hook marked `optionalhook` may be one of a later release, and is then passed over.
     """
     manager = pluggy.PluginManager("ndd")
-    manager.add_hookspecs(specs)
+    manager.add_hookspecs(kinds)
     manager.register(plugin, provider)
     callers = manager.get_hookcallers(plugin) or []
     for caller in callers:

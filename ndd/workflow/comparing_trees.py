@@ -19,7 +19,7 @@ from ndd.errors import (
     warn,
     whole_number,
 )
-from ndd.hooks.duties import optional_method
+from ndd.hooks.extras import optional_method
 from ndd.hooks.protocols import EstimationMethod
 from ndd.hooks.registry import describe
 from ndd.inference.refitting.cross_validation import (

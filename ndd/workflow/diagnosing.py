@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from ndd.errors import NotApplicableError, PluginError, counted, fault_in, warn
-from ndd.hooks import specs
+from ndd.hooks import kinds
 from ndd.hooks.context import Context
-from ndd.hooks.duties import serves
+from ndd.hooks.extras import serves
 from ndd.hooks.protocols import Diagnostic
 from ndd.hooks.registry import describe
 from ndd.model.design import Design
@@ -152,6 +152,6 @@ def _some_rows(design: Design, most: int, seed: int) -> Ints:
 
 def _named_search(methods: Methods, sample: Sample, design: Design, name: str) -> Tree:
     """Such a tree is a rival to the model's own, so no partial tree constrains it."""
-    named = methods.registry.resolve(specs.SEARCH, name)
+    named = methods.registry.resolve(kinds.SEARCH, name)
     chosen = attrs.evolve(methods.within(None), search=named)
     return search(chosen, sample, design, top=1).tree

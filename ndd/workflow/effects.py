@@ -18,8 +18,8 @@ from ndd.errors import (
     suggestion,
     warn,
 )
-from ndd.hooks import specs
-from ndd.hooks.duties import serves
+from ndd.hooks import kinds
+from ndd.hooks.extras import serves
 from ndd.hooks.protocols import EffectEstimator
 from ndd.hooks.registry import describe
 from ndd.inference.design.contrasts import Factor, Term, Weights
@@ -133,7 +133,7 @@ _Estimators = tuple[EffectEstimator, EffectEstimator | None]
 def _estimators(methods: Methods) -> _Estimators:
     """The chosen one, and the one that it asks to be compared with."""
     other = getattr(methods.estimator, "compare_with", None)
-    return methods.estimator, other and methods.registry.resolve(specs.EFFECT_ESTIMATOR, other)
+    return methods.estimator, other and methods.registry.resolve(kinds.EFFECT_ESTIMATOR, other)
 
 
 def _of_groups(

@@ -7,7 +7,7 @@ from ndd.errors import FitError, NotApplicableError, PluginError
 from ndd.families.counts.boundaries import impossible
 from ndd.families.node import Rows
 from ndd.families.shares.family import Shares
-from ndd.hooks.duties import STANDARD_ERRORS, serves
+from ndd.hooks.extras import STANDARD_ERRORS, serves
 from ndd.hooks.protocols import EstimationMethod
 from ndd.hooks.registry import describe
 from ndd.model.fitted import Estimation, FittedModel

@@ -5,8 +5,8 @@ from functools import partial
 import attrs
 
 from ndd.errors import NotApplicableError, PluginError, warn
-from ndd.hooks import specs
-from ndd.hooks.duties import MODEL_FREE, serves
+from ndd.hooks import kinds
+from ndd.hooks.extras import MODEL_FREE, serves
 from ndd.hooks.protocols import GroupTest
 from ndd.hooks.registry import Registry, describe
 from ndd.inference.tests.answer import Answer
@@ -20,7 +20,7 @@ _REPLICATES = 999
 
 def run_test(registry: Registry, choice: str | GroupTest, hypothesis: ModelHypothesis) -> Answer:
     """No test is known here by its name. What a test can do, it declares in `serves`."""
-    test, sample = registry.resolve(specs.GROUP_TEST, choice), hypothesis.model.sample
+    test, sample = registry.resolve(kinds.GROUP_TEST, choice), hypothesis.model.sample
     if sample.clustered and not serves(test, "subjects"):
         raise NotApplicableError(
             f"The test {describe(test)} takes the rows as independent, and so cannot respect "
@@ -31,14 +31,14 @@ def run_test(registry: Registry, choice: str | GroupTest, hypothesis: ModelHypot
         model_free = serves(test, MODEL_FREE)
     else:  # it handed the hypothesis on to another test, which it names
         name = str(outcome.test).partition(":")[0]
-        model_free = name in registry.serving(specs.GROUP_TEST, MODEL_FREE)
+        model_free = name in registry.serving(kinds.GROUP_TEST, MODEL_FREE)
     if sample.imputed and not model_free:
         raise NotApplicableError(
             f"The test {outcome.test} would take the imputed cells as observed, and give too small "
             "a p-value. They need --test robust, and four or more subjects in each group."
         )
     replicates = outcome.replicates or _REPLICATES
-    robust = registry.resolve(specs.GROUP_TEST, DEFAULT["test"], {"replicates": replicates})
+    robust = registry.resolve(kinds.GROUP_TEST, DEFAULT["test"], {"replicates": replicates})
     return Answer(hypothesis, outcome, replicates, model_free, partial(_checked_pvalue, robust))
 
 

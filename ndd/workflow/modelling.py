@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from ndd.errors import FitError, OptionError, PluginError, counted, held_warnings, whole_number
-from ndd.hooks import specs
-from ndd.hooks.duties import optional_method
+from ndd.hooks import kinds
+from ndd.hooks.extras import optional_method
 from ndd.hooks.imputation import RowModel
 from ndd.hooks.registry import describe
 from ndd.inference.design.intraclass_correlation import design_effect
@@ -77,7 +77,7 @@ def _test_of_fit(methods: Methods, problem: Problem, tree: Tree) -> Diagnosis | 
         )
         problem = Problem(sample, Design.single(sample.n), tree)
     methods = attrs.evolve(methods, random_state=methods.random_state or 0)
-    test = methods.registry.resolve(specs.DIAGNOSTIC, TEST_OF_FIT)
+    test = methods.registry.resolve(kinds.DIAGNOSTIC, TEST_OF_FIT)
     with held_warnings():
         diagnoses, _ = Checks(methods, _fitted(methods, problem, tree), None).run_all([test])
     return diagnoses.get(TEST_OF_FIT)

@@ -9,8 +9,8 @@ import attrs
 import pandas as pd
 
 from ndd.errors import OptionError
-from ndd.hooks import specs
-from ndd.hooks.duties import ON_REQUEST
+from ndd.hooks import kinds
+from ndd.hooks.extras import ON_REQUEST
 from ndd.hooks.protocols import (
     Approximator,
     Criterion,
@@ -111,14 +111,14 @@ class Workflow:
         methods = Methods(
             registry,
             self._family,
-            optimizer=registry.resolve(specs.OPTIMIZER, self._optimizer),
-            estimation=registry.resolve(specs.ESTIMATION_METHOD, self._estimation),
-            criterion=registry.resolve(specs.CRITERION, self._criterion),
-            search=registry.resolve(specs.SEARCH, self._search),
-            approximator=registry.resolve(specs.APPROXIMATOR, self._approximator, self._seeding()),
-            zeros=registry.resolve(specs.ZERO_POLICY, self._zeros),
-            test=registry.resolve(specs.GROUP_TEST, self._test),
-            estimator=registry.resolve(specs.EFFECT_ESTIMATOR, self._estimator),
+            optimizer=registry.resolve(kinds.OPTIMIZER, self._optimizer),
+            estimation=registry.resolve(kinds.ESTIMATION_METHOD, self._estimation),
+            criterion=registry.resolve(kinds.CRITERION, self._criterion),
+            search=registry.resolve(kinds.SEARCH, self._search),
+            approximator=registry.resolve(kinds.APPROXIMATOR, self._approximator, self._seeding()),
+            zeros=registry.resolve(kinds.ZERO_POLICY, self._zeros),
+            test=registry.resolve(kinds.GROUP_TEST, self._test),
+            estimator=registry.resolve(kinds.EFFECT_ESTIMATOR, self._estimator),
             drop_incomplete=self._drop_incomplete,
             rescale=self._rescale,
             case=self._case,
@@ -234,10 +234,10 @@ class Workflow:
         if None in given and len(given) > 1:
             raise OptionError("None cannot be the label of a model.")
         models, registry = {k: _distribution(v) for k, v in given.items()}, self._methods.registry
-        truth = registry.resolve(specs.APPROXIMATOR, reference, self._seeding())
-        others = [name for name in registry.names(specs.APPROXIMATOR) if name != describe(truth)]
+        truth = registry.resolve(kinds.APPROXIMATOR, reference, self._seeding())
+        others = [name for name in registry.names(kinds.APPROXIMATOR) if name != describe(truth)]
         chosen = others if approximators is None else _several(approximators)
-        methods = [registry.resolve(specs.APPROXIMATOR, item, self._seeding()) for item in chosen]
+        methods = [registry.resolve(kinds.APPROXIMATOR, item, self._seeding()) for item in chosen]
         return validating.validate(
             models, methods, truth, parts, points, tail, self._methods.runner
         )
@@ -379,10 +379,10 @@ class Workflow:
 
     def _diagnostics(self, choices: object) -> list[Diagnostic]:
         registry = self._methods.registry
-        optional = registry.serving(specs.DIAGNOSTIC, ON_REQUEST)
-        usual = [name for name in registry.names(specs.DIAGNOSTIC) if name not in optional]
+        optional = registry.serving(kinds.DIAGNOSTIC, ON_REQUEST)
+        usual = [name for name in registry.names(kinds.DIAGNOSTIC) if name not in optional]
         chosen = usual if choices is None else _several(choices)
-        return [registry.resolve(specs.DIAGNOSTIC, item) for item in chosen]
+        return [registry.resolve(kinds.DIAGNOSTIC, item) for item in chosen]
 
     def _seeding(self) -> dict[str, int]:
         return {} if self._random_state is None else {"random_state": seed_from(self._random_state)}

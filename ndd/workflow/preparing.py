@@ -8,7 +8,7 @@ import attrs
 from ndd.errors import LOG, OptionError, warn
 from ndd.families.counts.family import Counts
 from ndd.families.shares.family import Shares
-from ndd.hooks.duties import optional_method, serves
+from ndd.hooks.extras import optional_method, serves
 from ndd.hooks.registry import describe
 from ndd.inference.design.unnamed_clusters import require_independence
 from ndd.model.design import Design, cells_of

@@ -20,8 +20,8 @@ from ndd.errors import (
     whole_number,
 )
 from ndd.families.shares.family import Shares
-from ndd.hooks import specs
-from ndd.hooks.duties import optional_method
+from ndd.hooks import kinds
+from ndd.hooks.extras import optional_method
 from ndd.hooks.registry import describe
 from ndd.model.design import Design
 from ndd.plumbing.options import DEFAULT
@@ -95,9 +95,9 @@ def plausible_trees(methods: Methods, sample: Sample, design: Design) -> list[Tr
     """
     resolve = methods.registry.resolve
     if not optional_method(methods.criterion, "score_node"):
-        methods = attrs.evolve(methods, criterion=resolve(specs.CRITERION, DEFAULT["criterion"]))
+        methods = attrs.evolve(methods, criterion=resolve(kinds.CRITERION, DEFAULT["criterion"]))
     if not optional_method(methods.search, "weigh"):
-        methods = attrs.evolve(methods, search=resolve(specs.SEARCH, DEFAULT["search"]))
+        methods = attrs.evolve(methods, search=resolve(kinds.SEARCH, DEFAULT["search"]))
     with held_warnings():  # the first search has given them
         found = search(methods, sample, design, _MOST_PLAUSIBLE)
     return list(found.trees[: (found._scores["gap"] <= 2 * math.log(_WINDOW)).sum()])
@@ -198,7 +198,7 @@ def _result(
 ) -> SearchResult:
     trees = tuple(marked(scored.tree, order=scorer.parts) for scored in ranked)
     if (weigh := optional_method(methods.search, "weigh")) is None:
-        weigh = methods.registry.resolve(specs.SEARCH, DEFAULT["search"]).weigh
+        weigh = methods.registry.resolve(kinds.SEARCH, DEFAULT["search"]).weigh
     return SearchResult(
         trees,
         _table(ranked),

@@ -7,7 +7,7 @@ import attrs
 
 from ndd.errors import FitError, PluginError
 from ndd.hooks import protocols
-from ndd.hooks.duties import optional_method, serves
+from ndd.hooks.extras import optional_method, serves
 from ndd.hooks.registry import describe
 from ndd.plumbing.portable import Portable
 from ndd.plumbing.progress import Advance, unwatched

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ndd.hooks import specs
+from ndd.hooks import kinds
 from ndd.hooks.registry import installed
 from ndd.inference.effects.least_squares import LeastSquares
 from ndd.plugin import Contrast
@@ -65,7 +65,7 @@ CHANGES = {
 
 
 def estimates(name, change, counts, second):
-    estimator = installed().resolve(specs.EFFECT_ESTIMATOR, name)
+    estimator = installed().resolve(kinds.EFFECT_ESTIMATOR, name)
     regression = LeastSquares.of(np.ones((len(second), 1)), 1.0 * second, np.arange(len(second)))
     with changed(estimator, change):
         return estimator.estimate(Contrast(1.0 * counts, 1.0 * counts.sum(axis=1), regression))

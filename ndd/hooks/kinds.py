@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pluggy
 
 from ndd.hooks import protocols
-from ndd.hooks.duties import MODEL_FREE, ON_REQUEST, STANDARD_ERRORS
+from ndd.hooks.extras import MODEL_FREE, ON_REQUEST, STANDARD_ERRORS
 from ndd.plumbing.options import DEFAULT
 
 hookspec = pluggy.HookspecMarker("ndd")
