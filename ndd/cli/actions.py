@@ -10,18 +10,17 @@ import ndd
 from ndd.cli import documents
 from ndd.cli.inputs import Inputs, ending, is_saved_fit
 from ndd.cli.job import TABLE_ENDINGS, Job
+from ndd.cli.marks import mark_of_table
 from ndd.errors import LOG, OptionError, number_between, printable, warn, whole_number
 from ndd.families.counts.kernel import kernel_name
 from ndd.numerics.arrays import SMALLEST
 from ndd.plumbing.display import Block, Heading, as_text, shortened
-from ndd.plumbing.files import is_file
 from ndd.plumbing.parallel import seed_from
 from ndd.results.anova import anova_blocks, anova_in_words, clear_terms
 from ndd.results.changes import changes_of
 from ndd.results.diagnosis import brief_blocks, labelled_table
 from ndd.results.modelled import model_of
 from ndd.results.saved import records
-from ndd.studies.design import tables_named_in
 from ndd.tables.names import split_names
 from ndd.tables.reading import Reader
 from ndd.tables.writing import to_csv
@@ -55,14 +54,15 @@ def diagnose(job: Job) -> None:
     data = job.table if saved else None
     if names and single:
         result = workflow.diagnose(source, names[0], data=data)
+        table = labelled_table(result)
+        if ending(job["output"]) in TABLE_ENDINGS:
+            job.replace_only(job["output"], mark_of_table(table, source.tree.leaves))
         if result.draw is not None:
             job.write_figure(result.draw)
         elif job["figure"]:
             raise OptionError(f"The diagnostic {result.name} has no figure.")
         job.finish(
-            result.summary,
-            lambda: documents.diagnoses({result.name: result}, {}),
-            lambda: labelled_table(result),
+            result.summary, lambda: documents.diagnoses({result.name: result}, {}), lambda: table
         )
         return
     results, skipped = run_checks(workflow, source, names, data)
@@ -118,7 +118,6 @@ def compare_trees(job: Job) -> None:
     """Each tree is called what the user typed, which may be the name of its file."""
     trees = {}
     for source in job["trees"] or ():
-        job.will_read(source)
         trees[source] = Inputs({"tree": source}).tree or source
     keywords = job.keywords(job.workflow.compare_trees)
     result = job.workflow.compare_trees(job.table, trees, **keywords)
@@ -127,8 +126,6 @@ def compare_trees(job: Job) -> None:
 
 def regress(job: Job) -> None:
     number_between("level", job["level"], 0, 1)
-    job.will_read(job["predict"])
-    job.will_write(job["residuals"])
     workflow = _seeded_workflow(job)
     result = workflow.regress(job.table, job.tree, **job.keywords(workflow.regress))
     predictions = _predictions(job, result) if job["predict"] else None
@@ -137,7 +134,9 @@ def regress(job: Job) -> None:
     anova = result.anova(job["test"], **testing)
     if job["residuals"]:
         named = ndd.Diagnosis(result.residuals(), "", row_names=model_of(result).sample.places.name)
-        job.write_table(job["residuals"], labelled_table(named))
+        residuals = labelled_table(named)
+        job.replace_only(job["residuals"], mark_of_table(residuals, result.parts))
+        job.write_table(job["residuals"], residuals)
     job.write_figure(lambda figure: ndd.plot.means(result, fig=figure))
     blocks = list(result._blocks())
     if not anova.empty:
@@ -208,9 +207,7 @@ def simulate(job: Job) -> None:
 def study(job: Job, design: str) -> None:
     checkpoint, scheduler = job["checkpoint"], job["scheduler"]
     path = checkpoint or f"{Path(design).stem}.checkpoint"
-    for source in [design, *(tables_named_in(design) if is_file(design) else ())]:
-        job.will_read(source)
-    job.will_write(path, job["outcomes"])
+    job.will_write(path)
     result = job.workflow.study(design, checkpoint=path, scheduler=scheduler)
     if job["outcomes"]:
         job.write_table(job["outcomes"], result.outcomes)

@@ -164,7 +164,7 @@ def effects(job: "Job") -> None:
 
 @command(
     app,
-    "model example random_state output json",
+    "model example random_state output force json",
     n=Option(100, "How many rows.", "N", flag="--n -n"),
     totals=Option(None, "Draw counts with this total in each row, not shares.", "N", int),
 )
@@ -190,7 +190,7 @@ def study(job: "Job", design: Annotated[str, typer.Argument(metavar="DESIGN.toml
     actions.study(job, design)
 
 
-@command(app, f"{TABLE} output json")
+@command(app, f"{TABLE} output force json")
 def table(job: "Job") -> None:
     """Print a table as the other commands will see it."""
     from ndd.cli.table import show_table

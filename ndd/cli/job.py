@@ -11,9 +11,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ndd.cli.inputs import WORKBOOK_ENDINGS, Inputs, ending
-from ndd.errors import LOG, OptionError
-from ndd.plumbing.files import check_writable, is_file, is_standard_output, write_atomically
+from ndd.cli.marks import Mark, mark_of
+from ndd.errors import LOG, FileError, OptionError
+from ndd.plumbing.files import (
+    check_writable,
+    content_at_stake,
+    is_file,
+    is_standard_output,
+    write_atomically,
+)
 from ndd.results.saved import to_json
+from ndd.studies.design import tables_named_in
 from ndd.tables.writing import to_csv
 from ndd.workflow.orchestrator import Workflow
 
@@ -21,32 +29,35 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TABLE_ENDINGS = (".csv", ".tsv", ".txt")
+_OUTPUTS = ("output", "report", "figure", "residuals", "outcomes")
 
 
 class Job(Inputs):
-    def __init__(self, options: Mapping[str, Any]) -> None:
+    def __init__(self, command: str, options: Mapping[str, Any]) -> None:
         super().__init__(options)
         if sys.platform == "win32":  # its shells leave patterns to the program
             for name in filter(options.get, ("files", "plugins")):
                 self.options[name] = [path for given in options[name] for path in _matches(given)]
         self.inputs = self.sources()
         self.outputs: list[str] = []
-        self.will_write(*(options.get(name) for name in ("output", "report", "figure")))
-        if options.get("figure") and ending(options["figure"]) not in (
-            ".png",
-            ".svg",
-            ".pdf",
-        ):
+        self._marks: dict[str, Mark] = {}
+        if options.get("figure") and ending(options["figure"]) not in (".png", ".svg", ".pdf"):
             raise OptionError("--figure takes a file that ends in .png, .svg or .pdf.")
+        named = {name: options[name] for name in _OUTPUTS if options.get(name) is not None}
+        self.will_write(*named.values())
+        for name, path in named.items():
+            self.replace_only(path, mark_of(command, name, ending(path) in TABLE_ENDINGS))
 
-    def will_read(self, path: str | None) -> None:
-        self.inputs += [path] if path else []
-        self.will_write()
+    def sources(self) -> list[str]:
+        design, predict = self.options.get("design"), self.options.get("predict")
+        tables = tables_named_in(design) if design and is_file(design) else []
+        trees = self.options.get("trees") or []
+        return [*super().sources(), *trees, *tables, *filter(None, [design, predict])]
 
-    def will_write(self, *paths: str | None) -> None:
+    def will_write(self, *paths: str) -> None:
         """Refuse, before any work is done, an output that would replace an input or another."""
-        self.outputs += [path for path in paths if path is not None]
-        for path in self.outputs:
+        self.outputs += paths
+        for path in paths:
             check_writable(path, self.inputs)
             if ending(path) in WORKBOOK_ENDINGS:
                 raise OptionError(
@@ -56,11 +67,21 @@ class Job(Inputs):
         if len(places) < len(self.outputs):
             raise OptionError("Two outputs have the same file name.")
 
+    def replace_only(self, path: str, mark: Mark) -> None:
+        """Refuse a file without this mark, both now and when it is time to write."""
+        self._marks[path] = mark
+        if not self["force"] and (content := content_at_stake(path)) and not mark(content):
+            raise FileError(
+                f"{path} exists, and cannot be recognised as an earlier result of this kind. "
+                "Choose another name, or replace it with --force."
+            )
+
     @cached_property
     def workflow(self) -> Workflow:
         return Workflow(**self.keywords(Workflow), progress=True)
 
     def write(self, path: str, content: str | bytes) -> None:
+        self.replace_only(path, self._marks[path])
         write_atomically(path, content, self.inputs)
         if path != "-":
             LOG.info(f"Wrote {path}.")

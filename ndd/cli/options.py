@@ -34,13 +34,14 @@ _DECLARED = {
     "output": Option(
         None, "Write the table to a .csv, .tsv or .txt file; to any other, JSON.", "FILE"
     ),
+    "force": Option(False, "Replace a file that is not an earlier result of the same kind."),
     "json": Option(False, "Print JSON in place of text."),
 }
 
 TABLE = f"files example parts {' '.join(READING)}"
 DATA = f"{TABLE} family zeros drop_incomplete rescale case independent"
 SEARCH = "refine search criterion optimizer"
-OUTPUT = "plugins output json"
+OUTPUT = "plugins output force json"
 
 
 class _Command(TyperCommand):
@@ -65,7 +66,8 @@ def command(app: typer.Typer, shared: str, **own: Option) -> Callable[[Callable[
             with reporting():
                 from ndd.cli.job import Job
 
-                function(Job({name: given.pop(name) for name in options}), **given)
+                job = Job(function.__name__, given)
+                function(job, **{own.name: given[own.name] for own in positional})
 
         _, *positional = inspect.signature(function).parameters.values()
         parameters = [*positional, *(_parameter(*item) for item in options.items())]

@@ -21,6 +21,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 2 * 1024**3
 _PIECE_BYTES = 1024**2
+_EXAMINED_BYTES = 256 * 1024**2
+"""Of a file that is to be replaced. It is more than any figure or JSON of ours has."""
 _DESCRIPTOR = re.compile(r"/dev/(?:stdout|stderr)|(?:/dev|/proc/self)/fd/(\d+)")
 
 
@@ -38,7 +40,7 @@ def read_bytes(path: PathLike, most: int = MAX_FILE_BYTES + 1) -> bytes:
             if sys.stdin is None:
                 raise FileError("Cannot read standard input: it is closed.")
             content = _read_in_pieces(sys.stdin.buffer, most)
-        elif (size := as_path(path).stat().st_size) > MAX_FILE_BYTES:
+        elif (size := as_path(path).stat().st_size) > MAX_FILE_BYTES and most > MAX_FILE_BYTES:
             raise too_large
         else:
             with Path(path).open("rb") as stream:  # a pipe has size 0
@@ -80,6 +82,12 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     if found and stat.S_ISREG(found.st_mode) and any(_is_read(name, found) for name in inputs):
         name = "Standard output" if path == "-" else path
         raise FileError(f"{name} is an input, and is never overwritten. Choose another name.")
+
+
+def content_at_stake(path: PathLike) -> bytes:
+    """What a write would destroy. A new name, a device and an open stream have nothing to lose."""
+    replaces = is_file(str(path)) and _open_descriptor(path) is None
+    return read_bytes(path, _EXAMINED_BYTES) if replaces else b""
 
 
 def write_atomically(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> None:

@@ -13,6 +13,7 @@ from matplotlib.ticker import AutoLocator, FixedLocator, MaxNLocator
 from ndd.errors import printable
 from ndd.plumbing.display import shortened
 from ndd.report.svg import TextCanvas
+from ndd.version import __version__
 
 # Okabe and Ito's palette, which holds up under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
@@ -103,11 +104,13 @@ def render(figure: Figure, kind: str) -> bytes:
     for ax in figure.axes:
         _settle(ax)
     buffer = io.BytesIO()
+    # By this a command knows its earlier figure.
+    metadata = {"Software" if kind == "png" else "Creator": f"nested-dirichlet {__version__}"}
     if kind == "svg":  # `savefig` would draw it twice
         figure.dpi = 200
-        TextCanvas(figure).print_svg(buffer)
+        TextCanvas(figure).print_svg(buffer, metadata=metadata)
     else:
-        figure.savefig(buffer, format=kind, dpi=200)
+        figure.savefig(buffer, format=kind, dpi=200, metadata=metadata)
     return buffer.getvalue()
 
 

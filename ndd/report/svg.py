@@ -18,7 +18,7 @@ _POINTS_PER_INCH = 72
 
 
 class TextCanvas(FigureCanvasSVG):
-    def print_svg(self, filename: io.BytesIO, **_options: Any) -> None:
+    def print_svg(self, filename: io.BytesIO, **options: Any) -> None:
         figure, text = self.figure, io.StringIO()
         dpi, figure.dpi = figure.dpi, _POINTS_PER_INCH
         width, height = figure.get_size_inches()
@@ -27,7 +27,7 @@ class TextCanvas(FigureCanvasSVG):
             height * _POINTS_PER_INCH,
             text,
             image_dpi=dpi,
-            metadata={"Date": None, "Creator": None},
+            metadata={"Date": None, **options["metadata"]},
         )
         renderer: Any = MixedModeRenderer(figure, width, height, dpi, svg)
         self.get_renderer = lambda: renderer  # for the layout, which would make one of its own
