@@ -1,7 +1,6 @@
 """From a formula and covariates to a model matrix that can be estimated."""
 
 import math
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -29,6 +28,12 @@ class Terms:
     learnt: Learnt
     spec: Any
     matrix: Floats
+    names: list[str] = attrs.field()
+    """Those of the matrix's columns."""
+
+    @names.default
+    def _names_in_spec(self) -> list[str]:
+        return list(self.spec.column_names)
 
     @classmethod
     def of(cls, formula: Formula, covariates: pd.DataFrame, places: Places) -> "Terms":
@@ -43,30 +48,38 @@ class Terms:
         return design
 
     @classmethod
-    def restored(cls, formula: Formula, rows: pd.DataFrame, transforms: Learnt) -> "Terms":
-        """A saved formula, from its `representative_rows` and its `transforms`."""
+    def from_rows(cls, formula: Formula, rows: pd.DataFrame, learnt: Learnt) -> "Terms":
+        """A formula as it was fitted, from a few rows that show every level."""
         coding, places = _coding(formula.terms), Places(rows.index)
-        return cls(formula, rows, transforms, *_evaluate(formula, coding, rows, transforms, places))
+        return cls(formula, rows, learnt, *_evaluate(formula, coding, rows, learnt, places))
+
+    @classmethod
+    def without_rows(
+        cls,
+        formula: Formula,
+        columns: pd.DataFrame,
+        learnt: Learnt,
+        categories: dict[str, list[Any]],
+        names: list[str],
+    ) -> "Terms":
+        """A formula as it was fitted, which can only code new rows. `columns` gives their types."""
+        from formulaic import ModelSpec
+        from formulaic.parser.types import Factor
+
+        state = {
+            name: (Factor.Kind.CATEGORICAL, {"categories": levels})
+            for name, levels in categories.items()
+        }
+        spec = ModelSpec(_coding(formula.terms), encoder_state=state)
+        return cls(formula, columns, learnt, spec, np.empty((0, len(names))), names)
 
     @property
-    def transforms(self) -> Learnt:
-        """What each transform, such as a spline, learnt from the rows. Levels are not among it."""
-        return {call: state for call, state in self.learnt.items() if not re.match(r"C\b", call)}
-
-    def representative_rows(self) -> Ints:
-        """A few rows that show every level of every factor, and so fix the coding."""
-        rows = [np.zeros(1, dtype=np.int64)]
-        for name, factor in self.formula.factors.items():
-            values = np.asarray(factor.on(self.covariates, self.learnt))
-            if values.ndim == 1 and (values.dtype.kind != "f" or re.match(r"C\b", name)):
-                rows.append(np.unique(pd.factorize(values)[0], return_index=True)[1])
-        for _, column in self.covariates.select_dtypes("category").items():
-            rows.append(np.unique(column.cat.codes, return_index=True)[1])
-        return np.unique(np.concatenate(rows))
-
-    @property
-    def names(self) -> list[str]:
-        return list(self.spec.column_names)
+    def categories(self) -> dict[str, list[Any]]:
+        """The levels of each factor that has some, such as `C(dose > 1)`, in the coding's order."""
+        states = {name: state for name, (_, state) in self.spec.encoder_state.items()}
+        return {
+            name: list(own["categories"]) for name, own in states.items() if "categories" in own
+        }
 
     @property
     def levels(self) -> dict[str, list[Any]]:
@@ -83,7 +96,10 @@ class Terms:
     def on(self, rows: pd.DataFrame) -> Floats:
         """The matrix for new rows."""
         frame = typed_like(rows, self.covariates)
-        return _evaluate(self.formula, self.spec, frame, self.learnt, Places(rows.index))[1]
+        spec, matrix = _evaluate(self.formula, self.spec, frame, self.learnt, Places(rows.index))
+        if list(spec.column_names) != self.names:  # only a damaged file can bring this about
+            raise DataError(f"The formula {self.formula.text!r} does not give its fitted columns.")
+        return matrix
 
     def around(self, term: Any) -> tuple[Floats, Floats]:
         """The matrices without a term and with it; both leave out the terms that contain it."""

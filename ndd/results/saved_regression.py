@@ -1,7 +1,8 @@
-"""Format 3: a regression in strict JSON, with all that it needs to predict as it did.
+"""A regression in strict JSON, with all that it needs to predict.
 
 Loading runs no code. A formula is read again by the restricted parser that read it at first, and
-everything else is numbers and text.
+everything else is numbers and text. Format 6 is written. Format 3 differs in holding a few rows of
+covariates, each replaced zero, and each unit's influence.
 """
 
 import math
@@ -19,16 +20,19 @@ from ndd.model.formula import Formula
 from ndd.model.predictors import LinearPredictors
 from ndd.model.terms import Terms
 from ndd.numerics.arrays import Floats
+from ndd.results.anonymity import anonymous
 from ndd.results.regression_record import FittedRegression, Outline, SavedRegression
-from ndd.results.saved import REGRESSION_VERSION, field, items, plain, zeros_from, zeros_record
+from ndd.results.saved import REGRESSION_VERSION, field, items, plain, saved_zeros, zeros_from
 from ndd.tree.layout import Layout
 from ndd.tree.parser import parse_tree
 from ndd.version import __version__
 
 _GROUP_FIELDS = MeanEstimate._fields[:5]
+_WITH_ROWS = 3
 
 
 def encode(source: FittedRegression | SavedRegression, note: str) -> dict[str, Any]:
+    source = anonymous(source)
     outline, subjects = source.outline, source.subjects
     return {
         "format_version": REGRESSION_VERSION,
@@ -41,7 +45,7 @@ def encode(source: FittedRegression | SavedRegression, note: str) -> dict[str, A
         "tree": str(outline.predictors.layout.tree),
         "parts": list(outline.predictors.layout.parts),
         "note": note,
-        "zeros": zeros_record(outline.zeros),
+        "zeros": saved_zeros(outline.zeros),
         "mean": _formula_record(outline.terms[0], outline.predictors.bases[0]),
         "precision": _formula_record(outline.terms[1], outline.predictors.bases[1]),
         "coefficients": [*map(_listed, outline.predictors.coefficients)],
@@ -59,12 +63,15 @@ def decode(document: Any) -> tuple[str, SavedRegression]:
     family = field(document, "family", str)
     if family not in ("shares", "counts") or sorted(parts) != sorted(tree.leaves):
         raise ValueError("the family is unknown, or tree and parts disagree")
+    if (version := document["format_version"]) not in (_WITH_ROWS, REGRESSION_VERSION):
+        raise ValueError(f"format version {version} holds no regressions")
+    terms = _terms_from_rows if version == _WITH_ROWS else _terms
     layout, mean, precision = Layout.of(tree, parts), document["mean"], document["precision"]
     bases = _array(mean["basis"]), _array(precision["basis"])
     predictors = LinearPredictors(layout, bases, [*map(_array, document["coefficients"])])
     outline = Outline(
         family,
-        (_terms(mean), _terms(precision)),
+        (terms(mean), terms(precision)),
         predictors,
         field(document, "n", int),
         field(document, "n_params", int),
@@ -95,7 +102,7 @@ def decode(document: Any) -> tuple[str, SavedRegression]:
 def _require_consistent(saved: SavedRegression) -> None:
     """Arrays of the wrong shapes fail here, and not when the regression is used."""
     outline = saved.outline
-    mean, precision = (terms.matrix[:1] for terms in outline.terms)
+    mean, precision = (np.zeros((1, len(terms.names))) for terms in outline.terms)
     alpha = outline.predictors.alpha(mean, precision)
     saved.predictions.estimate(mean)
     layout, columns = outline.predictors.layout, sum(f.shape[1] for f in saved.covariance_factors)
@@ -107,29 +114,40 @@ def _require_consistent(saved: SavedRegression) -> None:
 
 
 def _formula_record(terms: Terms, basis: Floats) -> dict[str, Any]:
-    rows, levels = terms.representative_rows(), terms.levels
+    levels = terms.levels
     columns = {
-        name: {
-            "levels": plain(levels[name]),
-            "ordered": bool(column.cat.ordered),
-            "values": column.cat.codes.tolist(),
-        }
+        str(name): {"levels": plain(levels[str(name)]), "ordered": bool(column.cat.ordered)}
         if name in levels
-        else {"levels": None, "values": column.tolist()}
-        for name, column in (
-            (str(name), column) for name, column in terms.covariates.iloc[rows].items()
-        )
+        else {"levels": None}
+        for name, column in terms.covariates.items()
     }
     return {
         "formula": terms.formula.text,
         "columns": columns,
-        "transforms": {call: _state_record(state) for call, state in terms.transforms.items()},
-        "matrix": _listed(terms.matrix[rows]),
+        "transforms": {call: _state_record(state) for call, state in terms.learnt.items()},
+        "categories": {name: plain(own) for name, own in terms.categories.items()},
+        "names": terms.names,
         "basis": _listed(basis),
     }
 
 
 def _terms(record: Any) -> Terms:
+    columns = {
+        name: np.empty(0)
+        if own["levels"] is None
+        else pd.Categorical([], pd.Index(own["levels"]), own["ordered"])
+        for name, own in record["columns"].items()
+    }
+    return Terms.without_rows(
+        Formula.parse(record["formula"], columns),
+        pd.DataFrame(columns),
+        {call: _state(state) for call, state in record["transforms"].items()},
+        {name: list(own) for name, own in record["categories"].items()},
+        list(items(record, "names", str)),
+    )
+
+
+def _terms_from_rows(record: Any) -> Terms:
     """The saved rows of the model matrix confirm that the formula is coded as it was."""
     matrix = _array(record["matrix"])
     columns = {
@@ -142,7 +160,7 @@ def _terms(record: Any) -> Terms:
     }
     transforms = {call: _state(state) for call, state in record["transforms"].items()}
     frame = pd.DataFrame(columns, pd.RangeIndex(len(matrix)))
-    terms = Terms.restored(Formula.parse(record["formula"], columns), frame, transforms)
+    terms = Terms.from_rows(Formula.parse(record["formula"], columns), frame, transforms)
     if terms.matrix.shape != matrix.shape or not np.allclose(terms.matrix, matrix, 1e-9, 1e-12):
         raise ValueError("a formula does not give its saved model matrix")
     return terms
@@ -184,7 +202,10 @@ def _predictions_record(predictions: Predictions) -> dict[str, Any]:
             "covariances": covariances,
         }
     arrays = {
-        key: _listed(getattr(surface, key)) for key in ("coefficients", "influence", "unseen")
+        "coefficients": _listed(surface.coefficients),
+        "covariance_factor": _listed(surface.influence),
+        "df_by_part": _listed(surface.df_by_part),
+        "unseen": _listed(surface.unseen),
     }
     return record | {"method": "sandwich", "tree": str(surface.layout.tree), **arrays}
 
@@ -197,10 +218,16 @@ def _predictions(record: Any, predictors: LinearPredictors) -> Predictions:
         surface = ModelMeans(predictors, covariances, df, field(record, "widening", int | float))
     else:
         layout = Layout.of(parse_tree(field(record, "tree", str)), predictors.layout.parts)
-        coefficients, influence, unseen = (
-            _array(record[key]) for key in ("coefficients", "influence", "unseen")
+        by_unit = "influence" in record
+        surface = SandwichMeans(
+            layout,
+            predictors.bases[0],
+            _array(record["coefficients"]),
+            _array(record["influence" if by_unit else "covariance_factor"]),
+            df,
+            _array(record["unseen"]),
+            None if by_unit else _array(record["df_by_part"]),
         )
-        surface = SandwichMeans(layout, predictors.bases[0], coefficients, influence, df, unseen)
     groups = [
         MeanEstimate(*(_array(own[name]) for name in _GROUP_FIELDS)) for own in record["groups"]
     ]

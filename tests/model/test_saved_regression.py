@@ -16,6 +16,7 @@ from tests.benchmarks import troubles
 from tests.benchmarks.nulls import PARTS, TREE
 
 FIXTURE = Path(__file__).parents[1] / "fixtures/saved/regression-format-3.json"
+FORMAT_6 = FIXTURE.with_name("regression-format-6.json")
 SMOOTH = "g + bs(age, df=4) + C(dose > 1) + poly(dose, 2) + cr(weight, df=3, constraints='center')"
 
 
@@ -46,16 +47,21 @@ def test_a_loaded_regression_is_the_same(options, tmp_path):
     data = table("family" in options)
     model = regress(data, **options)
     model.save(tmp_path / "model.json")
-    loaded, rows = ndd.load(tmp_path / "model.json"), data.iloc[5:11]
+    loaded, rows = ndd.load(tmp_path / "model.json"), data.iloc[:4]
     assert (loaded.summary(), loaded.tree, loaded.bic) == (model.summary(), model.tree, model.bic)
     for made in (
         lambda m: m.params,
         lambda m: m.cov,
         lambda m: m.predict(rows),
-        lambda m: m.predict_intervals(rows, level=0.9),
+        lambda m: m.predict_intervals(rows)[["mean", "se"]],
         lambda m: m.logpdf(rows).to_frame(),
     ):
-        pd.testing.assert_frame_equal(made(loaded), made(model), rtol=1e-12)
+        pd.testing.assert_frame_equal(made(loaded), made(model), rtol=1e-9)
+    ours, theirs = (m.predict_intervals(rows, level=0.9) for m in (loaded, model))
+    assert (ours["lower"] <= theirs["lower"] + 1e-12).all()
+    assert (ours["upper"] >= theirs["upper"] - 1e-12).all()
+    if "family" not in options:  # there they are cluster-robust, and each row has its own age
+        pd.testing.assert_frame_equal(ours, theirs, rtol=1e-9)
     assert_allclose(np.diag(model.cov), model.params["se"] ** 2)
     assert model.logpdf(data).sum() == pytest.approx(model.loglik)
     loaded.save(tmp_path / "again.json")
@@ -118,7 +124,7 @@ def test_loading_runs_no_code(tmp_path):
 @settings(max_examples=40)
 @given(st.data())
 def test_a_damaged_file_gives_a_regression_or_a_data_error(tmp_path, data):
-    document = json.loads(FIXTURE.read_text())
+    document = json.loads(data.draw(st.sampled_from([FIXTURE, FORMAT_6])).read_text())
     target = data.draw(
         st.sampled_from([document, *(document[k] for k in ("mean", "predictions", "params"))])
     )
@@ -139,3 +145,104 @@ def test_an_ordered_factor_can_still_be_compared_once_loaded(tmp_path):
     model = ndd.regress(data, "TQ,OQ", mean="I(dose > 'low')")
     model.save(tmp_path / "r.json")
     assert ndd.load(tmp_path / "r.json").predict(data).equals(model.predict(data))
+
+
+def private():
+    """Simulated patients with names, ages of their own, and two zeros."""
+    data = table().assign(animal=lambda data: "Patient-" + data["animal"].astype(str))
+    data.index = [f"Sample-{i}" for i in range(len(data))]
+    data.loc[["Sample-2", "Sample-9"], "OQ"] = 0
+    return data
+
+
+PRIVATE = {
+    "mean": "g + log(age) + C(dose > 1) + bs(dose, df=2, degree=1)",
+    "precision": "scale(weight)",
+    "subject": "animal",
+    "zeros": "multiplicative",
+}
+
+
+def numbers_in(path):
+    numbers = []
+    json.loads(path.read_text(), parse_float=lambda text: numbers.append(float(text)))
+    return np.array(numbers)
+
+
+def test_the_file_holds_no_label_and_no_value_of_a_row(tmp_path):
+    data, path = private(), tmp_path / "model.json"
+    model = regress(data, **PRIVATE)
+    model.save(path)
+    assert "Patient" not in path.read_text()
+    assert "Sample" not in path.read_text()
+    own = np.column_stack([data[[*PARTS, "age", "weight"]], np.log(data["age"])])
+    assert not np.isclose(numbers_in(path)[:, None], own[own != 0], 1e-9, 0).any()
+    assert json.loads(path.read_text())["zeros"]["by_part"] == {"OQ": 2}
+    assert str(ndd.load(path).zeros) == str(model.zeros)
+
+
+def test_the_file_does_not_depend_on_the_order_of_rows_or_subjects(tmp_path):
+    """Anything that was kept by row or by subject would move with them."""
+    for name, data in (("a", private()), ("b", private().iloc[::-1])):
+        regress(data, **PRIVATE).save(tmp_path / name)
+    first, second = (json.loads((tmp_path / name).read_text()) for name in "ab")
+    assert_allclose(first["covariance_factors"], second["covariance_factors"], atol=1e-5)
+    # The signs of the orthonormal columns are arbitrary.
+    lengths = (
+        np.linalg.norm(np.reshape(factor, (len(factor), -1)), axis=1)
+        for factor in (own["predictions"]["covariance_factor"] for own in (first, second))
+    )
+    assert_allclose(*lengths, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"mean": "who + day", "subject": "animal"}, "who has a level for each subject"),
+        ({"mean": "C(number)", "subject": "animal"}, "has a level for each subject"),
+        ({"mean": "who + day"}, "levels of who may be the names"),
+        ({"mean": "C(number) + day"}, "levels of number may be the names"),
+        ({"mean": "I(who == 'P1')"}, "levels of who may be the names"),
+        ({"mean": "donor_id"}, "5 levels of donor_id may be the names"),
+        ({"mean": "site"}, "fits .*Sample-.* exactly"),
+    ],
+)
+def test_a_formula_that_gives_someone_away_is_not_saved(options, words, tmp_path):
+    data = table()
+    data = data[data.duplicated("animal", keep=False)].rename(index="Sample-{}".format)
+    data = data.assign(
+        who=[f"P{i}" for i in pd.factorize(data["animal"])[0]],
+        number=pd.factorize(data["animal"])[0],
+        donor_id=[f"D{i % 5}" for i in range(len(data))],
+        site=["north"] + ["south"] * (len(data) - 1),
+    )
+    used = [name for name in data if name in PARTS or name in " ".join(options.values())]
+    model = ndd.regress(data[used], TREE, parts=PARTS, **options)
+    with pytest.raises(ndd.DataError, match=words):
+        model.save(tmp_path / "model.json")
+    assert not list(tmp_path.iterdir())
+
+
+def test_small_groups_are_saved_once_the_formula_lists_them(tmp_path):
+    data = ndd.example("maze").head(15).assign(diet=list("abcde") * 3)
+    model = ndd.regress(data, TREE, mean="C(diet, levels=['e', 'd', 'c', 'b', 'a'])")
+    model.save(tmp_path / "model.json")
+    row = data.tail(1)
+    assert_allclose(ndd.load(tmp_path / "model.json").predict(row), model.predict(row))
+
+
+def test_the_fixture_of_format_6_predicts_as_it_did_when_it_was_saved():
+    model, expected = ndd.load(FORMAT_6), json.loads(FORMAT_6.with_suffix(".expected").read_text())
+    intervals = model.predict_intervals(expected["rows"])[["mean", "se", "lower", "upper"]]
+    assert_allclose(intervals, expected["intervals"])
+    assert "replaced 2 zeros in OQ" in model.summary()
+
+
+def test_format_3_loses_its_rows_when_it_is_saved_again(tmp_path):
+    old = ndd.load(FIXTURE.with_name("regression-format-3-subjects.json"))
+    old.save(path := tmp_path / "model.json")
+    assert not any(f'"{key}"' in path.read_text() for key in ("values", "matrix", "influence"))
+    rows = {"genotype": ["wild type"], "day": [2.5]}
+    assert_allclose(
+        *(model.predict_intervals(rows)[["mean", "se"]] for model in (old, ndd.load(path)))
+    )

@@ -33,6 +33,8 @@ class SandwichMeans:
     """By (units, columns, edges). The coefficients' covariance is the sum of its outer products."""
     df: float
     unseen: Floats
+    df_by_part: Floats | None = None
+    """Given where `influence` has only the right outer products, and is not by unit."""
 
     @classmethod
     def of(
@@ -77,6 +79,8 @@ class SandwichMeans:
             logs = logits - layout.node_sums(branches[some] * logits)[..., layout.tails]
             moves = mean[some] * layout.log_parts(logs)
             variance[some], df[some] = (moves**2).sum(axis=0), heavy_tailed_df(moves, self.df)
+        if self.df_by_part is not None:
+            df[:] = self.df_by_part
         unseen = np.tile(self.unseen, (len(mean), 1))
         return MeanEstimate(mean, np.sqrt(variance), variance, df, unseen)
 
