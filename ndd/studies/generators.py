@@ -17,6 +17,9 @@ from ndd.tree.layout import Layout
 
 GROUP, SUBJECT = "group", "subject"
 """The columns that a generator adds."""
+_MOST_PRECISE = 1e10
+"""A beta quantile can be NaN at the stand-in for an infinite precision. At this one, a share's
+standard deviation is under 1e-5, so that counts are still multinomial."""
 
 
 class Subjects(NamedTuple):
@@ -137,4 +140,5 @@ def draw_repeated(
     """Shares, for alphas by (rows, edges). `correlation` is each score's, within a subject."""
     shared = rng.standard_normal((subjects.max() + 1, len(layout.broken_off)))[subjects]
     z = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * rng.standard_normal(shared.shape)
-    return shares_from_scores(layout, alpha, z)
+    excess = (layout.node_sums(alpha)[:, layout.tails] / _MOST_PRECISE).clip(1)
+    return shares_from_scores(layout, alpha / excess, z)

@@ -16,7 +16,7 @@ from ndd.results.comparison import Comparison
 from ndd.results.fit import Fit
 from ndd.results.modelled import model_of
 from ndd.results.regression import Regression
-from ndd.samples.sample import numbered
+from ndd.samples.sample import as_repeated, numbered
 from ndd.studies.generators import GROUP, Simulation, Subjects, unused_name
 from ndd.tree.layout import Layout
 
@@ -25,7 +25,7 @@ Pilot = Fit | Comparison | Regression
 
 def simulation_of(where: str, pilot: Pilot) -> tuple[Simulation, str]:
     """The truth that a pilot stands for, and a sentence on how it differs from the pilot's fit."""
-    if isinstance(pilot, Fit) and pilot.family != "counts":  # a saved one, without rows, serves
+    if isinstance(pilot, Fit) and _is_of_independent_shares(pilot):
         layout, alpha = parameters(pilot.distribution)
         factors = _unbiasing(layout, np.full((1, len(alpha)), pilot.n), 1, 1)
         fitted = Simulation((pilot.distribution,), pd.DataFrame(index=[0]), None, None, (), (1.0,))
@@ -46,6 +46,11 @@ def simulation_of(where: str, pilot: Pilot) -> tuple[Simulation, str]:
         f"its precisions were lowered by {f'{least} to ' * (least != most)}{most}, which takes out "
         "the bias of maximum likelihood in a sample of its size."
     )
+
+
+def _is_of_independent_shares(fit: Fit) -> bool:
+    """Its alphas are then all that is needed, so a saved one, without rows, serves."""
+    return fit.family != "counts" and not (fit._model and fit._model.sample.clustered)
 
 
 def _unbiasing(layout: Layout, rows: Floats, means: int, precisions: int) -> Floats:
@@ -81,7 +86,10 @@ def _as_fitted(where: str, pilot: Pilot) -> Simulation:
         labels = pd.Index([*map(str, model.design.labels)])
         groups = pd.Categorical.from_codes(np.arange(len(labels)), labels)
         cells = pd.DataFrame({unused_name(GROUP, [*sample.parts]): groups})
-    totals = [int(np.median(sample.values[rows].sum(axis=1))) for rows in members]
+    by_cell = (
+        as_repeated(own.values.sum(axis=1), own.weights) for own in map(sample.take, members)
+    )
+    totals = [int(np.median(own)) for own in by_cell]
     return Simulation(
         tuple(map(model.distribution, range(len(members)))),
         cells,
