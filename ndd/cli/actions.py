@@ -15,10 +15,12 @@ from ndd.errors import LOG, OptionError, number_between, printable, warn, whole_
 from ndd.families.counts.kernel import kernel_name
 from ndd.numerics.arrays import SMALLEST
 from ndd.plumbing.display import Block, Heading, as_text, shortened
+from ndd.plumbing.files import read_bytes
 from ndd.plumbing.parallel import seed_from
 from ndd.results.anova import anova_blocks, anova_in_words, clear_terms
 from ndd.results.changes import changes_of
 from ndd.results.diagnosis import brief_blocks, labelled_table
+from ndd.results.fit import from_saved
 from ndd.results.modelled import model_of
 from ndd.results.saved import records
 from ndd.tables.names import split_names
@@ -50,7 +52,7 @@ def diagnose(job: Job) -> None:
     if not single and (job["figure"] or ending(job["output"]) in TABLE_ENDINGS):
         raise OptionError("A table or a figure comes from one check. Name it with --diagnostic.")
     workflow = _seeded_workflow(job)
-    source = ndd.load(saved[0]) if saved else _model_to_check(job, workflow)
+    source = from_saved(read_bytes(saved[0]), saved[0]) if saved else _model_to_check(job, workflow)
     data = job.table if saved else None
     if names and single:
         result = workflow.diagnose(source, names[0], data=data)

@@ -15,7 +15,7 @@ import pluggy
 from ndd.errors import PluginError, listing, suggestion, warn
 from ndd.hooks import specs
 from ndd.hooks.duties import serves
-from ndd.hooks.settings import changed_options, options_of, set_up, written
+from ndd.hooks.settings import options_of, set_up, settings_of
 from ndd.hooks.specs import KINDS, Kind
 from ndd.plumbing.files import read_bytes
 from ndd.plumbing.portable import run_file
@@ -158,7 +158,16 @@ def installed() -> Registry:
 
 def describe(plugin: Any) -> str:
     """A plugin's name, with any options that differ from their defaults: what would recreate it."""
-    return written(plugin, changed_options(plugin))
+    name, defaults = (
+        str(getattr(plugin, "name", type(plugin).__name__)),
+        options_of(plugin.__class__),
+    )
+    changed = [
+        f"{key}={value}"
+        for key, value in settings_of(plugin).items()
+        if isinstance(value, str | int | float | None) and value != defaults[key]
+    ]
+    return f"{name}:{','.join(changed)}" if changed else name
 
 
 def _functions_of(plugin: object) -> list[tuple[str, Callable[..., Any]]]:

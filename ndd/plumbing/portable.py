@@ -4,6 +4,7 @@ Such a module is importable only while it runs, so its classes are pickled by va
 cannot be, such as a cache or a lock. Then the file's source travels, and runs again on arrival.
 """
 
+import ast
 import hashlib
 import io
 import pickle
@@ -27,7 +28,9 @@ _RUNNING = threading.RLock()
 
 
 def run_file(path: str, source: bytes) -> types.ModuleType:
-    module = types.ModuleType(f"_ndd_plugin_file_{hashlib.sha256(source).hexdigest()[:16]}")
+    """The module is named for its code, without comments, so that a checkpoint sees a change."""
+    code = ast.dump(ast.parse(source, path)).encode()
+    module = types.ModuleType(f"_ndd_plugin_file_{hashlib.sha256(code).hexdigest()[:16]}")
     module.__file__ = path
     with _RUNNING:
         sys.modules[module.__name__] = module

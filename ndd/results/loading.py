@@ -1,22 +1,26 @@
-"""Opening what was saved: a fit or a regression."""
+"""Opening what was saved: a fit, a regression or a study's checkpoint."""
+
+import pandas as pd
 
 from ndd.plumbing.files import PathLike, read_bytes
-from ndd.results import saved, saved_regression
+from ndd.results import saved, saved_outcomes, saved_regression
 from ndd.results.fit import Fit
 from ndd.results.regression import Regression
 
 
-def load(path: PathLike) -> Fit | Regression:
-    """Open a saved fit or regression. Loading runs no code.
+def load(path: PathLike) -> Fit | Regression | pd.DataFrame:
+    """Open a saved fit, regression or checkpoint. Loading runs no code.
 
     Parameters
     ----------
     path : path
-        A file that `Fit.save`, `Regression.save` or `ndd fit --output` wrote.
+        A file that `Fit.save`, `Regression.save` or `ndd fit --output` wrote, or the checkpoint
+        of a study under any release.
 
     Returns
     -------
-    Fit or Regression
+    Fit, Regression or DataFrame
+        A checkpoint gives its outcomes, with the columns scenario, replicate, measure and value.
 
     Examples
     --------
@@ -25,7 +29,10 @@ def load(path: PathLike) -> Fit | Regression:
     >>> ndd.load("fit.json").n
     1000
     """
-    with saved.reading(read_bytes(path), path) as document:
+    content = read_bytes(path)
+    if header := saved_outcomes.header_of(content):
+        return saved_outcomes.outcomes_table(header, content, path)
+    with saved.reading(content, path) as document:
         if document.get("kind") == "regression":
             return Regression(*saved_regression.decode(document))
         return Fit(**saved.decode(document)._asdict())

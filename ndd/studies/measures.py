@@ -22,7 +22,7 @@ from ndd.results.comparison import Comparison
 from ndd.results.fit import Fit
 from ndd.results.modelled import model_of
 from ndd.results.regression import Regression, term_answers
-from ndd.studies.checkpoint import Outcome
+from ndd.results.saved_outcomes import Outcome
 from ndd.studies.generators import GROUP, RandomSplit, Simulation, alpha_by_edge
 from ndd.tree.nodes import Tree
 

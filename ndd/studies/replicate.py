@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, FitError, PluginError, held_warnings
-from ndd.studies.checkpoint import Outcome
+from ndd.results.saved_outcomes import Outcome
 from ndd.studies.design import Scenario
 from ndd.studies.grid import Baseline
 from ndd.studies.models import Model

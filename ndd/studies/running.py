@@ -1,26 +1,29 @@
 """Running a study in batches of replicates, and tabulating what they measured."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ndd.errors import LOG, warn
+from ndd.errors import LOG, listing, warn
 from ndd.numerics.arrays import Floats
-from ndd.plumbing.files import PathLike
+from ndd.plumbing.files import PathLike, as_path
 from ndd.plumbing.parallel import Runner
+from ndd.results.saved_outcomes import Batch, Outcome
 from ndd.results.study import Study
-from ndd.studies.checkpoint import Batch, Checkpoint, Outcome
+from ndd.studies.checkpoint import Checkpoint
 from ndd.studies.cluster import on_cluster
 from ndd.studies.design import Scenario, StudyDesign
-from ndd.studies.fingerprint import checkpoint_for, runs_users_code
+from ndd.studies.design_hash import design_hash
 from ndd.studies.grid import Baseline
 from ndd.studies.replicate import run_replicate
 
 _BATCH = 10
 _NO_FIT = "none:no data set could be fitted"
+
+_Run = Callable[[Sequence[Batch]], Iterator[tuple[Batch, list[Outcome]]]]
 
 
 def run_study(
@@ -34,19 +37,23 @@ def run_study(
     design = StudyDesign.read(source, baseline, seed)
     for scenario in design.scenarios:  # an unknown method is refused before any work is done
         baseline.varied(scenario.keywords)
-    store = None if checkpoint is None else checkpoint_for(checkpoint, design, baseline)
     work = partial(_run_batch, baseline, design)
-    done = _still_valid(store, design, work, runs_users_code(design, baseline)) if store else {}
+
+    def run(batches: Sequence[Batch]) -> Iterator[tuple[Batch, list[Outcome]]]:
+        if scheduler is None or not batches:
+            return runner.map(work, batches, "Simulating")
+        return on_cluster(scheduler, work, batches, runner)
+
+    store, done = None, {}
+    if checkpoint is not None:
+        store = Checkpoint(as_path(checkpoint), design_hash(design, baseline))
+        done = _confirmed(store, design, run)
     starts, positions = range(0, design.replicates, _BATCH), range(len(design.scenarios))
     batches = [(i, start) for start in starts for i in positions if (i, start) not in done]
     if done:
         total = len(done) + len(batches)
         LOG.info(f"Resuming from {checkpoint}: {len(done)} of {total} batches are done.")
-    if scheduler is None:
-        results = runner.map(work, batches, "Simulating")
-    else:
-        results = on_cluster(scheduler, work, batches, runner)
-    for batch, outcomes in results:
+    for batch, outcomes in run(batches):
         done[batch] = outcomes
         if store:
             store.add(batch, outcomes)
@@ -66,42 +73,32 @@ def run_study(
     return Study(table, design.seed, _by_replicate(table, np.array(values)), tuple(notes))
 
 
-def _still_valid(
-    store: Checkpoint,
-    design: StudyDesign,
-    work: Callable[[Batch], tuple[Batch, list[Outcome]]],
-    reruns: bool,
-) -> dict[Batch, list[Outcome]]:
-    """The checkpoint's whole batches. With `reruns`, one of each scenario must come out as before.
+def _confirmed(store: Checkpoint, design: StudyDesign, run: _Run) -> dict[Batch, list[Outcome]]:
+    """The checkpoint's whole batches, once one of each scenario has come out as it did before.
 
-    No fingerprint can follow all that a user's code reaches, but its results show a change.
+    No hash can follow all that code reaches, but its results show a change.
     """
-    stored = store.resume()
     done = {
         (i, start): outcomes
-        for (i, start), outcomes in stored.items()
+        for (i, start), outcomes in store.resume().items()
         if 0 <= i < len(design.scenarios)
         and len(outcomes) == min(_BATCH, design.replicates - start)
     }
-    if len(done) < len(stored):
-        warn(f"{store.path} has batches with the wrong number of outcomes, which are run again.")
-    for batch in {i: (i, start) for i, start in done}.values() if reruns else ():
-        fresh = work(batch)[1]
-        # A measure such as a time differs in every run, and so says nothing of the code.
-        if (changed := _differences(done[batch], fresh)) and (
-            changed := changed - _differences(fresh, work(batch)[1])
-        ):
-            store.object_to(changed, [name for name, own in design.measures.items() if own])
-            break
+    fresh = dict(run([*{i: (i, start) for i, start in done}.values()]))
+    suspects = [batch for batch in fresh if _differences(done[batch], fresh[batch])]
+    # A measure such as a time differs in every run, and so says nothing of the code.
+    for batch, again in run(suspects):
+        if changed := _differences(done[batch], again) - _differences(fresh[batch], again):
+            raise store.refusal(f"other code: {listing(sorted(changed))} comes out differently")
     return done
 
 
 def _differences(first: list[Outcome], second: list[Outcome]) -> set[str]:
-    """The measures that differ. One that an older checkpoint lacks does not."""
+    """The measures that differ."""
     return {
         key.rstrip(":")
         for old, new in zip(first, second, strict=True)
-        for key in old or new
+        for key in old | new
         if not np.isclose(old.get(key, np.nan), new.get(key, np.nan), 1e-6, 1e-12, equal_nan=True)
     }
 
@@ -121,7 +118,7 @@ def _columns(scenario: Scenario, key: str) -> dict[str, Any]:
 
 
 def _estimate(outcomes: list[Outcome], key: str) -> dict[str, float]:
-    """The mean over the replicates that have the key. Those of an older checkpoint may lack it."""
+    """The mean over the replicates that have the key."""
     found = np.array([outcome[key] for outcome in outcomes if key in outcome])
     values = found[~np.isnan(found)]
     with np.errstate(invalid="ignore"):  # the spread of infinite values is NaN

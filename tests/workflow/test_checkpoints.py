@@ -13,6 +13,7 @@ from ndd.plugin import PValue
 from ndd_plugins.group_tests.bootstrap import Bootstrap
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+CHECKPOINTS = sorted(FIXTURES.glob("saved/*.checkpoint"))
 DESIGN = {
     "seed": 1,
     "replicates": 2,
@@ -41,14 +42,11 @@ def rewrite(path, outcomes):
     path.write_text(f"{header}\n{json.dumps(json.loads(batch) | {'outcomes': outcomes})}\n")
 
 
-def version(path):
-    return json.loads(path.read_text().splitlines()[0])["format_version"]
-
-
 class Holder:
     name = "chi2"
 
     def __init__(self, answer):
+        self.answer = answer
         self.parts = {"answer": answer, "lock": threading.Lock(), "owner": self, "set": {"a", "b"}}
 
     def pvalue(self, hypothesis):
@@ -69,26 +67,44 @@ class Holder:
 @pytest.mark.parametrize(("p", "other"), [(0.01, 0.5), (0.5, 0.01)])
 def test_a_checkpoint_serves_the_same_options_and_no_others(make, p, other, path):
     assert power(make(p), path) == (p < 0.05)
-    assert version(path) == 2
     stored = path.read_bytes()
     assert (power(make(p), path), path.read_bytes()) == (p < 0.05, stored)
-    with pytest.raises(ndd.DataError, match="other options"):
+    with pytest.raises(ndd.DataError, match="another design"):
         power(make(other), path)
 
 
 def test_an_instance_does_not_pass_for_the_method_whose_name_it_has(path):
     study("chi2", path)
-    with pytest.raises(ndd.DataError, match="other options"):
+    with pytest.raises(ndd.DataError, match="another design"):
         study(Holder(0.5), path)
 
 
-def test_what_format_1_can_hold_is_saved_in_it(path, tmp_path):
-    study("bootstrap:replicates=9", path)
-    stored = path.read_bytes()
-    study(Bootstrap(replicates=9), path)
-    assert path.read_bytes() == stored
-    study("chi2", tmp_path / "grid", grid={"test": "fixed:p=0.01"})
-    assert version(path) == version(tmp_path / "grid") == 1
+def test_a_name_and_its_instance_are_one_design(path):
+    first = study("bootstrap:replicates=9", path)
+    assert study(Bootstrap(replicates=9), path).equals(first)
+
+
+class Hiding:
+    __slots__ = ("_answer",)
+    name = "hiding"
+
+    def __init__(self, p=0.5):
+        self._answer = p
+
+    def pvalue(self, hypothesis):
+        return PValue(self._answer)
+
+    @ndd.plugin.hookimpl
+    def ndd_group_tests(self):
+        return [Hiding]
+
+
+def test_an_option_that_cannot_be_told_is_refused(path):
+    with pytest.raises(ndd.OptionError, match=r"Hiding does not keep p as self\.p"):
+        study(Hiding(0.01), path)
+    with pytest.raises(ndd.PluginError, match=r"must keep its option p as self\.p"):
+        ndd.Workflow(plugins=[Hiding()], test="hiding:p=0.01")
+    assert power(Hiding(0.01), None) == 1
 
 
 def test_the_grid_s_plain_name_does_not_take_the_workflow_s_options():
@@ -99,39 +115,99 @@ def test_the_grid_s_plain_name_does_not_take_the_workflow_s_options():
     }
 
 
-def test_a_checkpoint_of_format_2_resumes(path):
-    shutil.copy(FIXTURES / "saved/study-format-2.checkpoint", path)
-    assert (version(path), power("fixed:p=0.01", path)) == (2, 1)
-    rewrite(path, [{"power:groups": 0.25}] * 2)
-    assert power("fixed:p=0.01", path) == 0.25
+@pytest.mark.parametrize("saved", CHECKPOINTS, ids=lambda saved: saved.stem)
+def test_a_checkpoint_of_any_format_opens(saved):
+    _, *batches = map(json.loads, saved.read_text().splitlines())
+    stored = [
+        {"scenario": batch["scenario"], "replicate": batch["start"] + i, "measure": k, "value": v}
+        for batch in sorted(batches, key=lambda batch: batch["scenario"])
+        for i, outcome in enumerate(batch["outcomes"])
+        for k, v in outcome.items()
+    ]
+    assert ndd.load(saved).to_dict("records") == stored
 
 
-def test_another_release_s_checkpoint_warns_of_a_change_in_the_user_s_measure(path):
-    first = ndd.study(DESIGN | {"measures": {"m": cached(1)}}, checkpoint=path)
-    path.write_text(path.read_text().replace(f'"release": "{ndd.__version__}"', '"release": "1.2"'))
-    with pytest.warns(ndd.NddWarning, match="another release, and m no longer"):
-        again = ndd.study(DESIGN | {"measures": {"m": cached(2)}}, checkpoint=path)
-    assert again.table.equals(first.table)
+def test_a_loaded_checkpoint_has_the_study_s_outcomes_and_its_failures(path):
+    def fussy(workflow, data):
+        if data["A"][0] > 0.5:
+            raise ndd.FitError("Too large.")
+        return data["A"][0]
 
-
-def test_release_1_0_s_checkpoint_for_such_a_plugin_resumes_with_a_warning(path):
-    shutil.copy(FIXTURES / "saved/study-format-1-plugin.checkpoint", path)
-    stored = path.read_bytes()
-    with pytest.warns(ndd.NddWarning, match="does not record every option of test fixed:p=0.01"):
-        assert (power("fixed:p=0.01", path), path.read_bytes()) == (1, stored)
-
-
-def test_each_measure_counts_the_replicates_that_have_it(path):
-    design = DESIGN | {"replicates": 12}
-    ndd.study(design, checkpoint=path)
-    rewrite(path, [{}] + [{"power:groups": 0}] * 5 + [{"power:groups": 0, "old:x": 0.5}] * 4)
+    design = DESIGN | {"replicates": 12, "n": [4, 5], "measures": {"first": fussy}}
     with pytest.warns(ndd.NddWarning, match="could not be fitted"):
-        table = ndd.study(design, checkpoint=path).table.set_index("measure")
-    columns = ["estimate", "replicates", "failed"]
-    assert list(table.loc["power", columns[1:]]) == [11, 1]
-    assert table.loc["power", "estimate"] <= 2 / 11
-    assert list(table.loc["old", columns]) == [0.5, 4, 1]
-    assert set(table.loc["coverage", "replicates"]) == {2}
+        outcomes = ndd.study(design, checkpoint=path).outcomes
+    with path.open("a") as stream:
+        stream.write('{"scenario": 1, "sta')
+    loaded = ndd.load(path)
+    assert loaded[["replicate", "value"]].equals(outcomes[["replicate", "value"]])
+    assert list(loaded["scenario"]) == [0] * 12 + [1] * 12
+    assert set(loaded["measure"].dropna()) == {"first"}
+
+
+@pytest.mark.parametrize("saved", CHECKPOINTS, ids=lambda saved: saved.stem)
+def test_another_release_s_checkpoint_is_set_aside_whole(saved, path, monkeypatch):
+    monkeypatch.setattr("ndd.studies.checkpoint.__version__", "99")
+    content = saved.read_bytes() + b'{"scenario": 1, "sta'
+    path.write_bytes(content)
+    (taken := path.with_name("study.old-1.checkpoint")).write_text("mine")
+    with pytest.warns(ndd.NddWarning, match=r"another release.*study\.old-2\.checkpoint"):
+        table = study("chi2", path)
+    assert table.equals(study("chi2", None))
+    assert path.with_name("study.old-2.checkpoint").read_bytes() == content
+    assert taken.read_text() == "mine"
+    assert study("chi2", path).equals(table)
+
+
+def test_a_newer_format_is_not_misread(path):
+    path.write_text('{"format_version": 99, "design": "abc"}\n')
+    with pytest.raises(ndd.DataError, match="Upgrade"):
+        ndd.load(path)
+
+
+def test_resuming_takes_the_stored_outcomes(path):
+    design = DESIGN | {"replicates": 12, "measures": {"m": lambda workflow, data: 1}}
+    ndd.study(design, checkpoint=path)
+    path.write_text(path.read_text().replace('"m:": 1.0', '"m:": 13.0', 1))
+    assert ndd.study(design, checkpoint=path).table["estimate"].item() == 2
+
+
+@pytest.mark.parametrize(
+    "model", [lambda data: {"table": data}, lambda data: ndd.fit(data, "TQ,OQ,AQ1,AQ2")]
+)
+def test_one_changed_cell_of_a_table_or_a_pilot_is_another_design(model, path):
+    data = ndd.example("maze")[["TQ", "OQ", "AQ1", "AQ2"]]
+    design = DESIGN | {"measures": {"m": lambda workflow, data: 1}}
+    for _ in "12":
+        ndd.study(design | {"models": {"m": model(data)}}, checkpoint=path)
+    data.iloc[-1, :2] = data.iloc[-1, 1::-1].to_numpy()
+    with pytest.raises(ndd.DataError, match="another design"):
+        ndd.study(design | {"models": {"m": model(data)}}, checkpoint=path)
+
+
+def test_a_change_that_leaves_the_stored_replicates_alike_is_seen(path):
+    def under(limit):
+        return lambda workflow, data: data["A"].mean() < limit
+
+    def edited(workflow, data):
+        return data["A"].mean() <= 2
+
+    ndd.study(DESIGN | {"measures": {"m": under(2)}}, checkpoint=path)
+    for other in (under(3), edited):
+        with pytest.raises(ndd.DataError, match="another design"):
+            ndd.study(DESIGN | {"measures": {"m": other}}, checkpoint=path)
+
+
+def test_a_plugin_file_s_code_counts_and_its_comments_do_not(path, tmp_path):
+    def run(code):
+        (tmp_path / "mine.py").write_text(code)
+        workflow = ndd.Workflow(plugins=tmp_path / "mine.py")
+        workflow.study(DESIGN | {"grid": {"test": "fixed"}}, checkpoint=path)
+
+    code = (FIXTURES / "fixed_pvalue.py").read_text()
+    run(code)
+    run(f"# A remark.\n{code}")
+    with pytest.raises(ndd.DataError, match="another design"):
+        run(code.replace("PValue(self._answer)", "PValue(self._answer / 2)"))
 
 
 def test_a_study_adds_nothing_to_the_file_that_another_made_meanwhile(path):
@@ -178,7 +254,7 @@ def test_a_change_in_what_a_measure_calls_is_seen(make, path):
 def test_a_change_in_a_plugin_s_class_is_seen(path, monkeypatch):
     assert power(Holder(0.01), path) == 1
     monkeypatch.setattr(Holder, "pvalue", lambda self, hypothesis: PValue(0.5))
-    with pytest.raises(ndd.DataError, match="other code: power:groups no longer"):
+    with pytest.raises(ndd.DataError, match="other code: power:groups comes out"):
         power(Holder(0.01), path)
 
 
@@ -193,8 +269,7 @@ def test_a_short_batch_is_run_again_and_an_empty_file_is_new(path):
     path.touch()
     whole = ndd.study(DESIGN, checkpoint=path).table
     rewrite(path, [{"power:groups": 0.25}])
-    with pytest.warns(ndd.NddWarning, match="wrong number of outcomes"):
-        assert ndd.study(DESIGN, checkpoint=path).table.equals(whole)
+    assert ndd.study(DESIGN, checkpoint=path).table.equals(whole)
     assert ndd.study(DESIGN, checkpoint=path).table.equals(whole)
 
 

@@ -195,19 +195,9 @@ def test_ctrl_c_ends_cleanly_and_the_same_command_resumes(expected, tmp_path, cl
     assert not checkpoint.exists()
 
 
-def test_a_checkpoint_of_format_version_1_resumes_and_serves_only_its_own_design(
-    tmp_path, monkeypatch
-):
-    design, checkpoint = (
-        FIXTURES / "study-format-1.toml",
-        shutil.copy(FIXTURES / "saved/study-format-1.checkpoint", tmp_path),
-    )
-    monkeypatch.delattr(ndd.NestedDirichlet, "rvs")
-    stored = json.loads(Path(checkpoint).read_text().splitlines()[1])["outcomes"]
-    table = ndd.study(design, checkpoint=checkpoint).table
-    assert table["estimate"].iloc[1] == pytest.approx(
-        np.mean([outcome["coverage:mean"] for outcome in stored])
-    )
+def test_a_checkpoint_serves_only_its_own_design(tmp_path):
+    design, checkpoint = FIXTURES / "study-format-1.toml", tmp_path / "study.checkpoint"
+    ndd.study(design, checkpoint=checkpoint)
     with pytest.raises(ndd.DataError, match="another design"):
         ndd.study(design, checkpoint=checkpoint, random_state=9)
     with pytest.raises(ndd.DataError, match="not a study's checkpoint"):
