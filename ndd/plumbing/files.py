@@ -6,10 +6,10 @@ The text `-` names standard input when it is read, and standard output when it i
 import io
 import os
 import re
-import secrets
 import shutil
 import stat
 import sys
+import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -157,14 +157,12 @@ def _open_descriptor(path: PathLike) -> int | None:
 
 
 def _replace(target: Path, content: bytes) -> None:
-    draft = target.with_name(f".ndd-{secrets.token_hex(6)}.tmp")
-    try:
-        with draft.open("xb") as stream:
+    """The draft is in a temporary folder, since a temporary file would get private permissions."""
+    with tempfile.TemporaryDirectory(prefix=".ndd-", dir=target.parent) as folder:
+        with (draft := Path(folder, "draft")).open("wb") as stream:
             stream.write(content)
             stream.flush()
             os.fsync(stream.fileno())
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
