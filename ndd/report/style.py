@@ -1,18 +1,21 @@
-"""The one style of every figure. It changes none of matplotlib's global settings."""
+"""The one style of every figure. It leaves matplotlib's global settings as they were."""
 
 import io
 import math
+import threading
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator, FixedLocator, MaxNLocator
 
 from ndd.errors import printable
 from ndd.plumbing.display import shortened
-from ndd.report.svg import TextCanvas
 from ndd.version import __version__
 
 # Okabe and Ito's palette, which holds up under the common kinds of colour blindness.
@@ -32,6 +35,9 @@ MAX_PANELS = 12
 
 AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
 """For all text that holds a user's names, so that a `$` starts no formula."""
+
+_RENDERING = threading.Lock()
+"""The settings of SVG are the whole process's, so threads take turns."""
 
 
 def label(name: object, width: int = 32) -> str:
@@ -71,7 +77,7 @@ def panels(fig: Figure | None, titles: Sequence[object]) -> tuple[Figure, list[A
     figure = figure_for(fig, WIDTH if columns > 1 else 4, 1.9 * rows + 0.9)
     axes = [tidy(figure.add_subplot(rows, columns, i + 1)) for i in range(len(titles))]
     for ax, title in zip(axes, titles, strict=True):
-        ax.set_title(label(title, 24), fontsize=9.5, **AS_TYPED)
+        ax.set_title(label(title, 24), fontsize=9.5, y=1, **AS_TYPED)
     return figure, axes
 
 
@@ -106,11 +112,19 @@ def render(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
     # By this a command knows its earlier figure.
     metadata = {"Software" if kind == "png" else "Creator": f"nested-dirichlet {__version__}"}
-    if kind == "svg":  # `savefig` would draw it twice
-        figure.dpi = 200
-        TextCanvas(figure).print_svg(buffer, metadata=metadata)
-    else:
+    if kind != "svg":
         figure.savefig(buffer, format=kind, dpi=200, metadata=metadata)
+        return buffer.getvalue()
+    # Without a date, and with a fixed salt for its ids, it is the same on every run.
+    with (
+        _RENDERING,
+        rc_context({"svg.fonttype": "none", "svg.hashsalt": "ndd"}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.dpi = 200
+        canvas: Any = FigureCanvasSVG(figure)  # `savefig` would draw it twice
+        canvas.print_svg(buffer, metadata=metadata | {"Date": None})
     return buffer.getvalue()
 
 
@@ -121,8 +135,3 @@ def _settle(ax: Axes) -> None:
             axis.set_label_coords(0, 0)
         if type(axis.get_major_locator()) in (AutoLocator, MaxNLocator):
             axis.set_major_locator(FixedLocator(list(axis.get_majorticklocs())))
-    if (
-        ax.xaxis.get_ticks_position() == "bottom"
-        and ax.get_xaxis().get_label_position() == "bottom"
-    ):
-        vars(ax)["_autotitlepos"] = False  # nothing is at the top for a title to make way for

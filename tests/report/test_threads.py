@@ -1,4 +1,4 @@
-"""Nothing that the whole process shares is changed, even for a moment."""
+"""What the whole process shares is left as it was, even by several threads."""
 
 import threading
 import warnings
@@ -6,29 +6,23 @@ from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib as mpl
 import pytest
-from matplotlib.artist import Artist
 
 import ndd
 from ndd.errors import held_warnings, warn
 from ndd.report import style
 
 
-def test_a_figure_is_rendered_under_the_user_s_own_settings_and_filters():
+def test_a_figure_keeps_any_script_as_text_and_leaves_the_settings_and_filters():
     def shared():
         return {key: mpl.rcParams[key] for key in mpl.rcParams.find_all("svg|text")}, [
             *warnings.filters
         ]
 
-    class Witness(Artist):
-        def draw(self, renderer):
-            during.append(shared())
-
-    before, during = shared(), []
+    before = shared()
     figure = style.blank_figure()
     figure.add_subplot().set_title("水 maze")
-    figure.add_artist(Witness())
     assert ">水 maze</text>" in style.render(figure, "svg").decode()
-    assert during[0] == during[-1] == before
+    assert shared() == before
 
 
 def test_pages_made_in_threads_are_alike_and_leave_the_settings(inputs):
