@@ -26,7 +26,7 @@ from ndd.tree.nodes import Tree
 from ndd.tree.parser import parse_tree
 from ndd.version import __version__
 
-FIT_VERSION, REGRESSION_VERSION = 5, 3
+FIT_VERSION, REGRESSION_VERSION = 5, 6
 """The newest format that holds each."""
 _DAMAGE = (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError)
 
@@ -187,7 +187,7 @@ def decode(document: Any) -> Record:
     if document.get("kind") == "regression":
         raise ValueError("it holds a regression, which `ndd.load` opens in Python")
     tree, family, table = parse_tree(field(document, "tree", str)), "shares", None
-    if document["format_version"] == REGRESSION_VERSION:
+    if document["format_version"] == 3:
         raise ValueError("format version 3 holds only regressions")
     if document["format_version"] == 1:
         parts = items(document, "parts", str)

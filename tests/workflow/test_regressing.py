@@ -221,3 +221,10 @@ def test_a_formula_cannot_run_python(formula, data, cli, tmp_path):
     result = cli("regress", "data.csv", "--tree", TREE, "--mean", formula, code=2)
     assert "not allowed" in result.stderr or "cannot be read" in result.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["data.csv"]
+
+
+def test_a_number_that_tells_the_subjects_apart_leaves_them_the_units():
+    trials = ndd.example("trials")
+    ages = pd.factorize(trials["mouse"])[0] + 10.0
+    model = ndd.regress(trials.assign(age=ages), "TQ,OQ,AQ1,AQ2", mean="age", subject="mouse")
+    assert "leaving out each subject" in model.summary()

@@ -71,9 +71,10 @@ class Coefficients:
     @cached_property
     def by_subject(self) -> bool:
         """Whether standard errors are the jackknife's. A formula may hold the subjects itself."""
-        sample = self.model.sample
-        modelled = any(sample.has_as_subjects(c) for _, c in sample.covariates.items())
-        return sample.clustered and not modelled
+        sample, columns = self.model.sample, self.model.design.mean_matrix.shape[1]
+        named = any(sample.has_as_subjects(c) for _, c in sample.covariates.items())
+        # A number such as an age tells the subjects apart too, but gives none a mean of its own.
+        return sample.clustered and not (named and columns > sample.units.max())
 
     @cached_property
     def df(self) -> int:
