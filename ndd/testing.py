@@ -24,12 +24,10 @@ from ndd.errors import (
     NddWarning,
     NotApplicableError,
     PluginError,
-    listing,
-    suggestion,
 )
 from ndd.families.shares.estimation import DirichletEstimator
 from ndd.hooks import kinds, protocols
-from ndd.hooks.extras import declared, optional_method, serves
+from ndd.hooks.extras import extras, serves
 from ndd.hooks.registry import installed
 from ndd.model.distribution import NestedDirichlet, parameters
 from ndd.numerics.arrays import Floats
@@ -146,10 +144,10 @@ def check_criterion(criterion: str | protocols.Criterion | protocols.NodeCriteri
         An instance, or an installed plugin's name.
     """
     plugin = _instance(kinds.CRITERION, criterion)
-    if optional_method(plugin, "score_node"):
+    if extras(plugin).score_node:
         _check_node_criterion(plugin)
         return
-    given = optional_method(plugin, "given")
+    given = extras(plugin).given
     for n, edges, parts in ((1000, 4, 3), (1000, 30, 20), (14, 6, 4), (5, 4, 4), (3, 8, 5)):
         for groups in (1,) if given is None else (1, 2):
             informed = plugin if given is None else given(parts, groups)
@@ -473,14 +471,9 @@ def _as_broken_promise() -> Iterator[None]:
 
 
 def _instance(kind: kinds.Kind, choice: object) -> Any:
-    plugin = installed().resolve(kind, choice)
+    with _as_broken_promise():
+        plugin = installed().resolve(kind, choice)
     _require(isinstance(getattr(plugin, "name", None), str), "It needs a class attribute `name`.")
-    for duty in declared(plugin) if kind.duties else ():
-        _require(
-            duty in kind.duties,
-            f"Its attribute `serves` lists {duty!r}, but a {kind.noun} can serve "
-            f"{listing(kind.duties)}.{suggestion(str(duty), kind.duties)}",
-        )
     try:
         pickle.loads(pickle.dumps(joblib.wrap_non_picklable_objects(plugin, keep_wrapper=False)))
     except Exception as error:

@@ -58,7 +58,7 @@ def python_names():
 
 def plugin_names():
     for kind in kinds.KINDS:
-        yield f"hook {kind.hook}{signature(getattr(specs, kind.hook))}"
+        yield f"hook {kind.hook}()"
     for row in ndd.Workflow().plugins().query("provider == 'nested-dirichlet'").itertuples():
         yield f"{row.kind} {row.name}({row.options})" + " default" * row.default
 

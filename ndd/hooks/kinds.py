@@ -1,55 +1,139 @@
-"""The hooks. All have one shape: no arguments, and a list of plugin classes in return."""
+"""The kinds of plugin, and the check that a plugin is of its kind.
 
-from collections.abc import Iterable
+Each kind has a hook, which takes no arguments and returns a list of plugin classes.
+"""
+
+import difflib
+import inspect
+from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import pluggy
 
-from ndd.hooks import protocols
-from ndd.hooks.extras import MODEL_FREE, ON_REQUEST, STANDARD_ERRORS
-from ndd.plumbing.options import DEFAULT
+from ndd.errors import listing, suggestion
+from ndd.hooks.extras import MODEL_FREE, ON_REQUEST, STANDARD_ERRORS, extras
+from ndd.hooks.settings import options_of
 
-hookspec = pluggy.HookspecMarker("ndd")
 hookimpl = pluggy.HookimplMarker("ndd")
 
 
 class Kind(NamedTuple):
     noun: str
     hook: str
-    method: str
-    default: str | None
+    keyword: str
+    """The keyword of a job that chooses one."""
+    methods: Mapping[str, str]
+    """A plugin has one of these. Each is given with its arguments."""
+    optional_methods: Mapping[str, str] = {}
+    attributes: tuple[str, ...] = ()
+    """Optional too."""
     duties: tuple[str, ...] = ()
-    """What a plugin of this kind may list in its attribute `serves`."""
-    other_method: str = ""
-    """One that a plugin may have in place of `method`."""
+    """What a plugin may list in its attribute `serves`."""
 
-    def fits(self, plugin: object) -> bool:
-        """Whether a class or an instance has the method of this kind."""
-        return any(callable(getattr(plugin, x, None)) for x in (self.method, self.other_method))
+    def check(self, plugin: object) -> None:
+        """Raise a `TypeError` that names the first mistake in a class, or in an instance."""
+        title = plugin.__name__ if isinstance(plugin, type) else type(plugin).__name__
+        methods = {**self.methods, **self.optional_methods}
+        expected = {name: f"{name}(self, {arguments})" for name, arguments in methods.items()}
+        expected |= {name: name for name in (*self.attributes, "serves")}
+        members = [name for name in dir(plugin) if not name.startswith("_")]
+        options = options_of(plugin if isinstance(plugin, type) else type(plugin))
+        others = [name for name in members if name not in expected and name not in options]
+        for name in (name for name in expected if name not in members):
+            for misspelt in difflib.get_close_matches(name, others, 1, 0.8):
+                if callable(getattr(plugin, misspelt)) == (name in methods):
+                    raise TypeError(f"{title} has {misspelt}, where {expected[name]} is expected")
+        if self.methods.keys().isdisjoint(members):
+            needed = (expected[name] for name in self.methods)
+            raise TypeError(f"{title} needs a method {' or '.join(needed)}")
+        for name in methods.keys() & members:
+            if not _takes(plugin, name, len(methods[name].split(","))):
+                raise TypeError(f"{title}.{name} must have the signature {expected[name]}")
+        self._check_duties(title, extras(plugin).serves)
+
+    def _check_duties(self, title: str, duties: object) -> None:
+        if not isinstance(duties, tuple | list | set | frozenset):
+            raise TypeError(f"{title}.serves must be a tuple, such as {self.duties[:1]}")
+        for duty in (duty for duty in duties if duty not in self.duties):
+            known = listing(self.duties) or "nothing"
+            hint = suggestion(str(duty), self.duties)
+            raise TypeError(f"{title} serves {duty!r}, but a {self.noun} can serve {known}.{hint}")
 
 
-OPTIMIZER = Kind("optimizer", "ndd_optimizers", "maximize", DEFAULT["optimizer"])
+def _takes(plugin: object, method: str, arguments: int) -> bool:
+    unbound = isinstance(plugin, type) and inspect.isfunction(
+        inspect.getattr_static(plugin, method)
+    )
+    try:
+        inspect.signature(getattr(plugin, method)).bind(*range(arguments + unbound))
+    except TypeError:
+        return False
+    return True
+
+
+OPTIMIZER = Kind(
+    "optimizer",
+    "ndd_optimizers",
+    "optimizer",
+    {"maximize": "mean_log, start"},
+    attributes=("checks_convergence",),
+)
 ESTIMATION_METHOD = Kind(
     "estimation method",
     "ndd_estimation_methods",
-    "estimate",
-    DEFAULT["estimation"],
-    ("counts", STANDARD_ERRORS),
+    "estimation",
+    {"estimate": "node"},
+    attributes=("is_maximum",),
+    duties=("counts", STANDARD_ERRORS),
 )
 CRITERION = Kind(
-    "criterion", "ndd_criteria", "score", DEFAULT["criterion"], ("batches",), "score_node"
+    "criterion",
+    "ndd_criteria",
+    "criterion",
+    {"score": "loglik, n_params, n", "score_node": "node"},
+    {"given": "n_parts, n_groups"},
+    duties=("batches",),
 )
-SEARCH = Kind("search", "ndd_searches", "search", DEFAULT["search"])
-APPROXIMATOR = Kind("approximator", "ndd_approximators", "marginal", DEFAULT["approximator"])
+SEARCH = Kind(
+    "search",
+    "ndd_searches",
+    "search",
+    {"search": "scorer, criterion, top"},
+    {"weigh": "scorer, price, best"},
+)
+APPROXIMATOR = Kind("approximator", "ndd_approximators", "approximator", {"marginal": "product"})
 DIAGNOSTIC = Kind(
-    "diagnostic", "ndd_diagnostics", "diagnose", None, ("designs", "subjects", "counts", ON_REQUEST)
+    "diagnostic",
+    "ndd_diagnostics",
+    "diagnostics",
+    {"diagnose": "context"},
+    attributes=("max_cells", "max_marginals"),
+    duties=("designs", "subjects", "counts", ON_REQUEST),
 )
-ZERO_POLICY = Kind("zero policy", "ndd_zero_policies", "treat", DEFAULT["zeros"], ("noise",))
+ZERO_POLICY = Kind(
+    "zero policy",
+    "ndd_zero_policies",
+    "zeros",
+    {"treat": "amounts"},
+    {"complete": "amounts, model"},
+    attributes=("noise",),
+    duties=("noise",),
+)
 GROUP_TEST = Kind(
-    "group test", "ndd_group_tests", "pvalue", DEFAULT["test"], ("subjects", MODEL_FREE)
+    "group test",
+    "ndd_group_tests",
+    "test",
+    {"pvalue": "hypothesis"},
+    duties=("subjects", MODEL_FREE),
 )
 EFFECT_ESTIMATOR = Kind(
-    "effect estimator", "ndd_effect_estimators", "estimate", DEFAULT["estimator"], ("reference",)
+    "effect estimator",
+    "ndd_effect_estimators",
+    "estimator",
+    {"estimate": "contrast"},
+    attributes=("against", "measures"),
+    duties=("reference",),
 )
 KINDS = (
     OPTIMIZER,
@@ -63,56 +147,4 @@ KINDS = (
     EFFECT_ESTIMATOR,
 )
 
-
-@hookspec
-def ndd_optimizers() -> Iterable[type[protocols.Optimizer]]:
-    """Ways to find Dirichlet MLEs."""
-    return ()
-
-
-@hookspec
-def ndd_estimation_methods() -> Iterable[type[protocols.EstimationMethod]]:
-    """Ways to estimate a node's alphas."""
-    return ()
-
-
-@hookspec
-def ndd_criteria() -> Iterable[type[protocols.Criterion | protocols.NodeCriterion]]:
-    """Ways to score a tree."""
-    return ()
-
-
-@hookspec
-def ndd_searches() -> Iterable[type[protocols.Search]]:
-    """Ways to find trees."""
-    return ()
-
-
-@hookspec
-def ndd_approximators() -> Iterable[type[protocols.Approximator]]:
-    """Ways to work out a product of betas."""
-    return ()
-
-
-@hookspec
-def ndd_diagnostics() -> Iterable[type[protocols.Diagnostic]]:
-    """Checks of a fit."""
-    return ()
-
-
-@hookspec
-def ndd_zero_policies() -> Iterable[type[protocols.ZeroPolicy]]:
-    """Ways to treat zeros."""
-    return ()
-
-
-@hookspec
-def ndd_group_tests() -> Iterable[type[protocols.GroupTest]]:
-    """Ways to turn a likelihood ratio into a p-value."""
-    return ()
-
-
-@hookspec
-def ndd_effect_estimators() -> Iterable[type[protocols.EffectEstimator]]:
-    """Ways to say which parts changed, and by how much."""
-    return ()
+HOOKS = SimpleNamespace(**{kind.hook: pluggy.HookspecMarker("ndd")(lambda: ()) for kind in KINDS})

@@ -13,9 +13,11 @@ import pandas as pd
 import pluggy
 
 from ndd.errors import PluginError, listing, suggestion, warn
-from ndd.hooks.kinds import KINDS, Kind
+from ndd.hooks.extras import serves
+from ndd.hooks.kinds import HOOKS, KINDS, Kind
 from ndd.hooks.settings import options_of, set_up, settings_of
 from ndd.plumbing.files import read_bytes
+from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.portable import run_file
 
 _OWN = "nested-dirichlet"
@@ -67,11 +69,15 @@ class Registry:
         `defaults` go to a plugin that has such an option and was not given it.
         """
         if not isinstance(choice, str):
-            if isinstance(choice, type) or not kind.fits(choice):
+            if isinstance(choice, type):
                 raise PluginError(
-                    f"The {kind.noun} must be a name, or an instance with a method {kind.method}; "
-                    f"{choice!r} is neither."
+                    f"The {kind.noun} must be a name or an instance, and {choice.__name__} is a "
+                    "class."
                 )
+            try:
+                kind.check(choice)
+            except TypeError as error:
+                raise PluginError(_failure(f"given as the {kind.noun}", error)) from None
             return choice
         name, _, text = (piece.strip() for piece in choice.partition(":"))
         factory = self._factory(kind, name)
@@ -107,7 +113,7 @@ class Registry:
             {
                 "kind": entry.kind.noun,
                 "name": entry.name,
-                "default": entry.name == entry.kind.default,
+                "default": entry.name == DEFAULT[entry.kind.keyword],
                 "options": ", ".join(f"{k}={v}" for k, v in options_of(entry.factory).items()),
                 "provider": entry.provider,
                 "description": (entry.factory.__doc__ or "").strip().partition("\n")[0],
@@ -156,10 +162,8 @@ def installed() -> Registry:
 
 def describe(plugin: Any) -> str:
     """A plugin's name, with any options that differ from their defaults: what would recreate it."""
-    name, defaults = (
-        str(getattr(plugin, "name", type(plugin).__name__)),
-        options_of(plugin.__class__),
-    )
+    name = str(getattr(plugin, "name", type(plugin).__name__))
+    defaults = options_of(plugin.__class__)
     changed = [
         f"{key}={value}"
         for key, value in settings_of(plugin).items()
@@ -186,7 +190,7 @@ def _collect(plugin: object, provider: str, needs_hooks: bool = True) -> list[En
     A hook marked `optionalhook` may be one of a later release, and is then passed over.
     """
     manager = pluggy.PluginManager("ndd")
-    manager.add_hookspecs(kinds)
+    manager.add_hookspecs(HOOKS)
     manager.register(plugin, provider)
     callers = manager.get_hookcallers(plugin) or []
     for caller in callers:
@@ -199,12 +203,10 @@ def _collect(plugin: object, provider: str, needs_hooks: bool = True) -> list[En
             if not isinstance(factories, Iterable):
                 raise TypeError(f"{kind.hook} must return a list of classes")
             for factory in factories:
+                if not isinstance(factory, type):
+                    raise TypeError(f"{kind.hook} lists {factory!r}, which is not a class")
+                kind.check(factory)
                 name = getattr(factory, "name", None)
-                if not isinstance(factory, type) or not kind.fits(factory):
-                    shown = getattr(factory, "__name__", repr(factory))
-                    raise TypeError(
-                        f"{kind.hook} lists {shown}, not a class with a method {kind.method}"
-                    )
                 if not isinstance(name, str) or not re.fullmatch(r"[\w.-]+", name):
                     raise TypeError(
                         f'{factory.__name__} needs a class attribute such as name = "my-method"'

@@ -19,7 +19,7 @@ from ndd.errors import (
     warn,
     whole_number,
 )
-from ndd.hooks.extras import optional_method
+from ndd.hooks.extras import extras
 from ndd.hooks.protocols import EstimationMethod
 from ndd.hooks.registry import describe
 from ndd.inference.refitting.cross_validation import (
@@ -114,7 +114,7 @@ def compare_trees(
     first = next(iter(written.values()), None)
     problem = prepare(methods, table, first, parts, group=group, subject=subject)
     sample = problem.sample
-    if sample.raw is not None and optional_method(methods.zeros, "complete"):
+    if sample.raw is not None and extras(methods.zeros).complete:
         raise NotApplicableError(
             f"The zero policy {describe(methods.zeros)} draws its cells from one tree's fit, which "
             "would favour that tree. Use --zeros multiplicative, or --family counts."

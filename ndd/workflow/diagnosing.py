@@ -9,7 +9,7 @@ import numpy as np
 from ndd.errors import NotApplicableError, PluginError, counted, fault_in, warn
 from ndd.hooks import kinds
 from ndd.hooks.context import Context
-from ndd.hooks.extras import serves
+from ndd.hooks.extras import extras, serves
 from ndd.hooks.protocols import Diagnostic
 from ndd.hooks.registry import describe
 from ndd.model.design import Design
@@ -126,10 +126,10 @@ def _diagnosis(diagnostic: Diagnostic, context: Context, asked: FittedModel) -> 
 
 def _most_rows(diagnostic: Diagnostic, model: FittedModel) -> int:
     n, p = model.sample.values.shape
-    if (cells := getattr(diagnostic, "max_cells", np.inf)) == np.inf:
+    if (cells := extras(diagnostic).max_cells) == np.inf:
         return int(n)
     most = cells // (p * _COST_OF_A_CELL[model.family.name])
-    marginals = getattr(diagnostic, "max_marginals", np.inf)
+    marginals = extras(diagnostic).max_marginals
     if not model.design.free and len(model.alpha) * p > marginals:
         most = min(most, marginals // p)
     return int(max(_FEWEST_ROWS, most))

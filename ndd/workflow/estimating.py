@@ -7,7 +7,7 @@ from ndd.errors import FitError, NotApplicableError, PluginError
 from ndd.families.counts.boundaries import impossible
 from ndd.families.node import Rows
 from ndd.families.shares.family import Shares
-from ndd.hooks.extras import STANDARD_ERRORS, serves
+from ndd.hooks.extras import STANDARD_ERRORS, promises, serves
 from ndd.hooks.protocols import EstimationMethod
 from ndd.hooks.registry import describe
 from ndd.model.fitted import Estimation, FittedModel
@@ -16,8 +16,7 @@ from ndd.samples.sample import Sample
 
 
 def is_maximum(method: EstimationMethod) -> bool:
-    """Whether the method's own class promises the maximum. A subclass may break the promise."""
-    return vars(type(method)).get("is_maximum") is True
+    return promises(method, "is_maximum")
 
 
 def name_of(method: EstimationMethod) -> str:

@@ -8,6 +8,7 @@ from ndd.families.family import Family
 from ndd.families.shares.estimation import DirichletEstimator
 from ndd.families.shares.family import Shares
 from ndd.hooks import protocols
+from ndd.hooks.extras import promises
 from ndd.hooks.registry import Registry, describe
 from ndd.inference.resampling import Resampler
 from ndd.plumbing.options import DEFAULT
@@ -61,8 +62,7 @@ class Methods:
     def family_of(self, sample: Sample) -> Family:
         if sample.counted:
             return Counts()
-        optimizer = self.optimizer  # a subclass does not inherit the promise, as it may break it
-        trusted = vars(type(optimizer)).get("checks_convergence") is True
+        optimizer, trusted = self.optimizer, promises(self.optimizer, "checks_convergence")
         return Shares(DirichletEstimator(describe(optimizer), optimizer.maximize, trusted))
 
     def seeded(self) -> "Methods":

@@ -9,7 +9,7 @@ import numpy as np
 
 from ndd.errors import FitError, OptionError, PluginError, counted, held_warnings, whole_number
 from ndd.hooks import kinds
-from ndd.hooks.extras import optional_method
+from ndd.hooks.extras import extras
 from ndd.hooks.imputation import RowModel
 from ndd.hooks.registry import describe
 from ndd.inference.design.intraclass_correlation import design_effect
@@ -90,7 +90,7 @@ def completed(
 
     That model is the rows' own fit, unless `fixed` gives them their distributions.
     """
-    sample, complete = problem.sample, optional_method(methods.zeros, "complete")
+    sample, complete = problem.sample, extras(methods.zeros).complete
     if complete is None or sample.raw is None:
         return problem
     refit = partial(_refitted, methods, problem, fixed)

@@ -8,7 +8,7 @@ import attrs
 from ndd.errors import LOG, OptionError, warn
 from ndd.families.counts.family import Counts
 from ndd.families.shares.family import Shares
-from ndd.hooks.extras import optional_method, serves
+from ndd.hooks.extras import extras, serves
 from ndd.hooks.registry import describe
 from ndd.inference.design.unnamed_clusters import require_independence
 from ndd.model.design import Design, cells_of
@@ -65,7 +65,7 @@ def prepare(
     names += [] if group is None else [_column(table, group, "group")]
     sample, given = sample_of(methods, table, tree, parts, names, subject)
     if frequencies is not None:
-        if sample.raw is not None and optional_method(methods.zeros, "complete"):
+        if sample.raw is not None and extras(methods.zeros).complete:
             raise OptionError(f"--weights cannot go with --zeros {describe(methods.zeros)}.")
         sample = weighted(sample, frequencies)
     terms = None
@@ -110,7 +110,7 @@ def sample_of(
     counted = {Counts.name: True, Shares.name: False}.get(methods.family_name)
     if counted is None and policy != DEFAULT["zeros"]:
         counted = False
-    noise = getattr(methods.zeros, "noise", 0) if serves(methods.zeros, "noise") else 0
+    noise = extras(methods.zeros).noise if serves(methods.zeros, "noise") else 0
     rules = Rules(
         counted,
         methods.drop_incomplete,

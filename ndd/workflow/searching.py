@@ -21,7 +21,7 @@ from ndd.errors import (
 )
 from ndd.families.shares.family import Shares
 from ndd.hooks import kinds
-from ndd.hooks.extras import optional_method
+from ndd.hooks.extras import extras
 from ndd.hooks.registry import describe
 from ndd.model.design import Design
 from ndd.plumbing.options import DEFAULT
@@ -94,9 +94,9 @@ def plausible_trees(methods: Methods, sample: Sample, design: Design) -> list[Tr
     cannot weigh trees cannot rank them either, and the default one takes its place.
     """
     resolve = methods.registry.resolve
-    if not optional_method(methods.criterion, "score_node"):
+    if not extras(methods.criterion).score_node:
         methods = attrs.evolve(methods, criterion=resolve(kinds.CRITERION, DEFAULT["criterion"]))
-    if not optional_method(methods.search, "weigh"):
+    if not extras(methods.search).weigh:
         methods = attrs.evolve(methods, search=resolve(kinds.SEARCH, DEFAULT["search"]))
     with held_warnings():  # the first search has given them
         found = search(methods, sample, design, _MOST_PLAUSIBLE)
@@ -197,7 +197,7 @@ def _result(
     methods: Methods, scorer: Scorer, ranking: Ranking, ranked: list[_Scored]
 ) -> SearchResult:
     trees = tuple(marked(scored.tree, order=scorer.parts) for scored in ranked)
-    if (weigh := optional_method(methods.search, "weigh")) is None:
+    if (weigh := extras(methods.search).weigh) is None:
         weigh = methods.registry.resolve(kinds.SEARCH, DEFAULT["search"]).weigh
     return SearchResult(
         trees,

@@ -7,7 +7,7 @@ import attrs
 
 from ndd.errors import FitError, PluginError
 from ndd.hooks import protocols
-from ndd.hooks.extras import optional_method, serves
+from ndd.hooks.extras import extras, serves
 from ndd.hooks.registry import describe
 from ndd.plumbing.portable import Portable
 from ndd.plumbing.progress import Advance, unwatched
@@ -29,7 +29,7 @@ class TreeSearch(Portable):
 
     def scorer_for(self, likelihood: Scorer, advance: Advance = unwatched) -> Scorer:
         """The likelihood's own scorer; or, if the criterion scores the rows, one that asks it."""
-        if (score_node := optional_method(self.criterion, "score_node")) is None:
+        if (score_node := extras(self.criterion).score_node) is None:
             return likelihood
         in_batches = serves(self.criterion, "batches")
         return by_rows(likelihood, describe(self.criterion), score_node, in_batches, advance)
@@ -53,13 +53,13 @@ class TreeSearch(Portable):
         """
         if scorer.penalised:
             return _Deviance()
-        given = optional_method(self.criterion, "given")
+        given = extras(self.criterion).given
         inner: Any = self.criterion if given is None else given(len(scorer.parts), scorer.per_edge)
         return _CheckedCriterion(inner, scorer.shared, self.design_effect)
 
     def criterion_name(self, scorer: Scorer) -> str:
         """What ranked the trees."""
-        if scorer.penalised and not optional_method(self.criterion, "score_node"):
+        if scorer.penalised and not extras(self.criterion).score_node:
             return "the scorer's own penalty"
         return describe(self.criterion)
 

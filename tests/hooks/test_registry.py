@@ -76,7 +76,10 @@ class Mine:
             "no hook ndd_criterion.*Did you mean ndd_criteria",
         ),
         (HOOK + "def ndd_criteria(extra): return [Mine]", "extra"),
-        (HOOK + "def ndd_searches(): return [Mine]", "with a method search"),
+        (
+            HOOK + "def ndd_searches(): return [Mine]",
+            r"Mine needs a method search\(self, scorer, criterion, top\)",
+        ),
         (
             HOOK.replace("name", "title") + "def ndd_criteria(): return [Mine]",
             "Mine needs a class attribute",
@@ -93,6 +96,7 @@ def test_faults_in_a_plugin_are_named(source, message, tmp_path):
         ndd.Workflow(plugins=path)
 
 
+SCORE = "score = lambda self, loglik, n_params, n: 0"
 LATER = HOOK.replace('"ebic"', '"mine"').replace("\n@hookimpl", "\n@hookimpl(optionalhook=True)")
 
 
@@ -165,3 +169,26 @@ class Faulty:
 def test_the_contract_checks_catch_a_faulty_plugin(check):
     with pytest.raises(AssertionError):
         getattr(ndd.testing, check)(Faulty())
+
+
+@pytest.mark.parametrize(
+    ("members", "message"),
+    [
+        ("def scor(self, loglik, n_params, n): ...", r"Mine has scor, where score\(self, loglik, "),
+        ("def score(self, loglik): ...", r"Mine.score must have .*\(self, loglik, n_params, n\)"),
+        (f"{SCORE}; given = lambda self, parts: self", r"given\(self, n_parts, n_groups\)"),
+        (f"{SCORE}; gven = lambda self, parts, groups: self", "has gven, where given"),
+        (f"{SCORE}; serve = ('batches',)", "has serve, where serves"),
+        (f"{SCORE}; serves = ('batch',)", "Did you mean batches"),
+        (f"{SCORE}; serves = 'batches'", "must be a tuple"),
+    ],
+)
+def test_a_misspelt_member_or_a_wrong_signature_raises_at_once(members, message, tmp_path):
+    source = f"class Mine:\n    name = 'mine'\n    {members}\n"
+    hook = "@hookimpl\ndef ndd_criteria(): return [Mine]"
+    (path := tmp_path / "mine.py").write_text(f"from ndd.plugin import hookimpl\n{source}{hook}")
+    with pytest.raises(ndd.PluginError, match=message):
+        ndd.Workflow(plugins=path)
+    exec(source, namespace := {})
+    with pytest.raises(ndd.PluginError, match=message):
+        ndd.Workflow(criterion=namespace["Mine"]())
