@@ -23,27 +23,22 @@ from .results.search import SearchResult
 from .results.study import Study
 from .results.tree_comparison import TreeComparison
 from .results.validation import Validation
+from .studies.running import study
 from .tables.reading import read_table
 from .tree.edges import from_edges, to_edges
 from .tree.nodes import Tree
 from .tree.parser import from_newick, parse_tree, to_newick
 from .version import __version__
+from .workflow.analyzing import analyze
+from .workflow.comparing import compare_groups, compare_mean
+from .workflow.comparing_trees import compare_trees
+from .workflow.effects import effects
 from .workflow.examples import example
+from .workflow.fitting import fit, search
 from .workflow.orchestrator import Workflow
-from .workflow.shorthand import (
-    analyze,
-    compare_groups,
-    compare_mean,
-    compare_trees,
-    diagnose,
-    effects,
-    fit,
-    marginal,
-    regress,
-    search,
-    study,
-    validate,
-)
+from .workflow.other_rows import diagnose
+from .workflow.regressing import regress
+from .workflow.validating import marginal, validate
 
 __all__ = [
     "Analysis",

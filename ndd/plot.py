@@ -152,7 +152,7 @@ def marginals(
     -------
     matplotlib.figure.Figure
     """
-    model, chosen = model_of(fit), Workflow(approximator=approximator)._methods.approximator
+    model, chosen = model_of(fit), Workflow(approximator=approximator).methods.approximator
     names = model.layout.parts
     changed = changed_first(fit, [])[:MAX_PANELS] if len(names) > MAX_PANELS else []
     mean = np.average(model.sample.shares, axis=0, weights=model.sample.weights)

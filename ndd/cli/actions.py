@@ -26,7 +26,7 @@ from ndd.results.saved import records
 from ndd.tables.names import split_names
 from ndd.tables.reading import Reader
 from ndd.tables.writing import to_csv
-from ndd.workflow.orchestrator import run_checks
+from ndd.workflow.other_rows import run_checks
 from ndd.workflow.preparing import formulas_of
 
 
@@ -67,7 +67,7 @@ def diagnose(job: Job) -> None:
             result.summary, lambda: documents.diagnoses({result.name: result}, {}), lambda: table
         )
         return
-    results, skipped = run_checks(workflow, source, names, data)
+    results, skipped = run_checks(workflow.methods, source, names, data)
     blocks: list[Block] = [
         f"Checks of the tree {shortened(source.tree)}. Seed {job['random_state']}."
     ]

@@ -31,7 +31,7 @@ class Extras(NamedTuple):
 
 
 def extras(plugin: object) -> Extras:
-    return Extras(*(getattr(plugin, *member) for member in Extras._field_defaults.items()))
+    return Extras._make(getattr(plugin, *member) for member in Extras._field_defaults.items())
 
 
 def serves(plugin: object, duty: str) -> bool:

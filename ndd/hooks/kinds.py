@@ -13,7 +13,6 @@ import pluggy
 
 from ndd.errors import listing, suggestion
 from ndd.hooks.extras import MODEL_FREE, ON_REQUEST, STANDARD_ERRORS, extras
-from ndd.hooks.settings import options_of
 
 hookimpl = pluggy.HookimplMarker("ndd")
 
@@ -38,8 +37,8 @@ class Kind(NamedTuple):
         expected = {name: f"{name}(self, {arguments})" for name, arguments in methods.items()}
         expected |= {name: name for name in (*self.attributes, "serves")}
         members = [name for name in dir(plugin) if not name.startswith("_")]
-        options = options_of(plugin if isinstance(plugin, type) else type(plugin))
-        others = [name for name in members if name not in expected and name not in options]
+        of_class = dir(plugin if isinstance(plugin, type) else type(plugin))
+        others = [name for name in members if name in of_class and name not in expected]
         for name in (name for name in expected if name not in members):
             for misspelt in difflib.get_close_matches(name, others, 1, 0.8):
                 if callable(getattr(plugin, misspelt)) == (name in methods):

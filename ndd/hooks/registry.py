@@ -190,7 +190,7 @@ def _collect(plugin: object, provider: str, needs_hooks: bool = True) -> list[En
     A hook marked `optionalhook` may be one of a later release, and is then passed over.
     """
     manager = pluggy.PluginManager("ndd")
-    manager.add_hookspecs(HOOKS)
+    manager.add_hookspecs(HOOKS)  # type: ignore[arg-type]
     manager.register(plugin, provider)
     callers = manager.get_hookcallers(plugin) or []
     for caller in callers:

@@ -289,3 +289,13 @@ def saved_document(fit: Fit) -> dict[str, object]:
 def from_saved(content: bytes, path: PathLike) -> Fit:
     with saved.reading(content, path) as document:
         return Fit(**saved.decode(document)._asdict())
+
+
+Distribution = NestedDirichlet | Fit | Tree | str
+"""A distribution, a fit of one, or a tree with its alphas."""
+
+
+def distribution_in(given: Distribution) -> NestedDirichlet:
+    if isinstance(given, Fit):
+        return given.distribution
+    return given if isinstance(given, NestedDirichlet) else NestedDirichlet(given)

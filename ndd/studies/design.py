@@ -59,7 +59,7 @@ class StudyDesign:
         )
         if not isinstance(design["models"], Mapping) or not design["models"]:
             raise OptionError("The design needs at least one table [models.NAME].")
-        functions, grid = baseline.registry.functions, design.get("grid", {})
+        functions, grid = baseline.workflow.methods.registry.functions, design.get("grid", {})
         models = [read_model(str(k), v, functions, folder) for k, v in design["models"].items()]
         measures = _read_measures(design.get("measures", {BUILT_IN: BUILT_IN}), functions)
         sizes = [whole_number("n", n, least=2) for n in listed("n", design["n"], int)]

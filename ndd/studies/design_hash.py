@@ -25,6 +25,7 @@ from ndd.tree.nodes import Tree
 def design_hash(design: StudyDesign, baseline: Baseline) -> str:
     chosen = (value for scenario in design.scenarios for value in scenario.keywords.values())
     names = {value.partition(":")[0].strip() for value in chosen if isinstance(value, str)}
+    registry = baseline.workflow.methods.registry
     document = {
         "sampling": [design.replicates, design.level, design.seed],
         "models": {scenario.model.name: scenario.model.draw for scenario in design.scenarios},
@@ -32,7 +33,7 @@ def design_hash(design: StudyDesign, baseline: Baseline) -> str:
         "scenarios": [[own.model.name, own.n, own.labels] for own in design.scenarios],
         "workflow": baseline.keywords,
         "grid": [scenario.keywords for scenario in design.scenarios],
-        "named": [entry.factory for entry in baseline.registry.entries if entry.name in names],
+        "named": [entry.factory for entry in registry.entries if entry.name in names],
     }
     try:
         text = json.dumps(document, default=_as_json)

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import attrs
 
+import ndd
 from ndd.errors import OptionError, TreeError
-from ndd.hooks.registry import Registry, describe
+from ndd.hooks.registry import describe
 from ndd.results.study import GRID
 from ndd.samples.given_tree import LINEAGE, PHYLOGENY
 from ndd.studies.entries import check_keys
@@ -24,26 +25,18 @@ _NOT_VARIED = ("plugins", "random_state", "n_jobs", "progress")
 class Baseline:
     """The workflow that runs a study, and that the grid varies."""
 
-    workflow: Any
-    """A `Workflow`, which belongs to a higher layer."""
-    registry: Registry
-    methods: Mapping[str, object]
-    """The workflow's plugin for each keyword that chooses one."""
+    workflow: "ndd.Workflow"
 
     @property
     def keywords(self) -> dict[str, Any]:
         """What a grid may vary, each with the workflow's own value."""
-        return {
-            field.alias: self.methods.get(field.alias, getattr(self.workflow, field.name))
-            for field in attrs.fields(type(self.workflow))
-            if field.init and field.alias not in _NOT_VARIED
-        }
+        own = self.workflow.keywords | self.workflow.methods.chosen
+        return {keyword: value for keyword, value in own.items() if keyword not in _NOT_VARIED}
 
-    def varied(self, changes: Mapping[str, Any]) -> Any:
+    def varied(self, changes: Mapping[str, Any]) -> "ndd.Workflow":
         """The workflow of one replicate. It is handed the registry, so no file is read again."""
-        return attrs.evolve(
-            self.workflow, **changes, plugins=self.registry, n_jobs=1, progress=False
-        )
+        fixed: dict[str, Any] = {"plugins": self.workflow.methods.registry, "progress": False}
+        return attrs.evolve(self.workflow, **changes, **fixed, n_jobs=1)
 
 
 class Choice(NamedTuple):
@@ -61,8 +54,8 @@ def read_grid(grid: Any, baseline: Baseline, tree: str) -> list[dict[str, Choice
     check_keys("[grid]", grid, (), list(own))
     defaults = own | {"tree": own["tree"] or tree}
     axes = {key: _choices(key, grid.get(key, defaults[key])) for key in (*GRID, *grid)}
-    for key, plugin in baseline.methods.items():  # its name stands for the workflow's own instance
-        if key in axes:
+    for key, plugin in baseline.workflow.methods.chosen.items():
+        if key in axes:  # the plugin's name stands for the workflow's own instance
             name = describe(plugin)
             axes[key] = [c._replace(value=plugin) if c.value == name else c for c in axes[key]]
     return [dict(zip(axes, choices, strict=True)) for choices in product(*axes.values())]

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+import ndd
 from ndd.errors import LOG, listing, warn
 from ndd.numerics.arrays import Floats
 from ndd.plumbing.files import PathLike, as_path
-from ndd.plumbing.parallel import Runner
+from ndd.plumbing.parallel import Runner, seed_from
 from ndd.results.saved_outcomes import Batch, Outcome
 from ndd.results.study import Study
 from ndd.studies.checkpoint import Checkpoint
@@ -19,6 +20,9 @@ from ndd.studies.design import Scenario, StudyDesign
 from ndd.studies.design_hash import design_hash
 from ndd.studies.grid import Baseline
 from ndd.studies.replicate import run_replicate
+from ndd.tree.nodes import Tree
+from ndd.workflow.keywords import job
+from ndd.workflow.methods import Choices
 
 _BATCH = 10
 _NO_FIT = "none:no data set could be fitted"
@@ -26,15 +30,54 @@ _NO_FIT = "none:no data set could be fitted"
 _Run = Callable[[Sequence[Batch]], Iterator[tuple[Batch, list[Outcome]]]]
 
 
-def run_study(
+@job
+def study(
+    design: PathLike | Mapping[str, Any],
+    *,
+    checkpoint: PathLike | None = None,
+    scheduler: str | None = None,
+    tree: Tree | str | None = None,
+    **choices: Unpack[Choices],
+) -> Study:
+    """Run a simulation study: generate data sets, analyse each, and average each measure.
+
+    Parameters
+    ----------
+    design : path or dict
+        A TOML file, or a dictionary with `replicates`, `n`, `models` and optionally `grid` and
+        `measures`. A model may be a function `draw(n, rng)` that returns a DataFrame. A measure is
+        a function `measure(workflow, data)` that returns a number, or a dictionary of numbers.
+    checkpoint : path, optional
+        A file that keeps the finished batches, from which an interrupted study resumes.
+    tree : Tree or str, optional
+        The tree for every data set, where the grid gives none.
+
+    Returns
+    -------
+    Study
+        Each measure's mean and Monte Carlo standard error, and every replicate's value.
+
+    Examples
+    --------
+    >>> import ndd
+    >>> design = {"replicates": 5, "n": 500, "models": {"nested": "(A:20,B:20):3,C:4"}}
+    >>> ndd.study(design | {"grid": {"tree": "searched"}}).table[["measure", "estimate"]]
+        measure  estimate
+    0  recovery       1.0
+    """
+    baseline = Baseline(ndd.Workflow(tree=tree, **choices))
+    seed, runner = baseline.workflow.random_state, baseline.workflow.methods.runner
+    read = StudyDesign.read(design, baseline, None if seed is None else seed_from(seed))
+    return _run_study(baseline, read, runner, checkpoint, scheduler)
+
+
+def _run_study(
     baseline: Baseline,
-    source: PathLike | Mapping[str, Any],
-    seed: int | None,
+    design: StudyDesign,
     runner: Runner,
     checkpoint: PathLike | None,
     scheduler: str | None,
 ) -> Study:
-    design = StudyDesign.read(source, baseline, seed)
     for scenario in design.scenarios:  # an unknown method is refused before any work is done
         baseline.varied(scenario.keywords)
     work = partial(_run_batch, baseline, design)

@@ -1,6 +1,7 @@
 """The whole job: search, fit, tests and checks."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
+from typing import Unpack
 
 import attrs
 
@@ -14,31 +15,61 @@ from ndd.results.findings import misfit_advice
 from ndd.results.fit import fit_of, pooled_fit
 from ndd.results.regression import anova_table, term_answers
 from ndd.results.search import partial_tree_of
-from ndd.tree.nodes import is_partial
+from ndd.tables.reading import Data
+from ndd.tree.nodes import Tree, is_partial
 from ndd.workflow.comparing import compare, control
 from ndd.workflow.diagnosing import Checks
 from ndd.workflow.estimating import estimated, require_served
-from ndd.workflow.methods import Methods
+from ndd.workflow.keywords import job
+from ndd.workflow.methods import Choices, Settings
 from ndd.workflow.modelling import solve
-from ndd.workflow.planning import Plan
-from ndd.workflow.preparing import Problem
-from ndd.workflow.regressing import regress
+from ndd.workflow.planning import Contrasts, Plan, Versus
+from ndd.workflow.preparing import Parts, formulas_of, prepare
+from ndd.workflow.regressing import regression_of
+
+_OF_THE_ROWS = ("drop_incomplete", "rescale", "case", "independent")
 
 
+@job
 def analyze(
-    methods: Methods,
-    diagnostics: Sequence[Diagnostic],
-    prepare: Callable[[], Problem],
-    support: int,
-    plan: Plan,
-    asked: Mapping[str, str | None],
+    data: Data,
+    tree: Tree | str | None = None,
+    *,
+    parts: Parts = None,
+    group: str | None = None,
+    versus: Versus = None,
+    contrasts: Contrasts = None,
+    mean: str = DEFAULT["mean"],
+    precision: str = DEFAULT["precision"],
+    subject: str | None = None,
+    diagnostics: Sequence[str | Diagnostic] | None = None,
+    support: int = DEFAULT["support"],
+    **choices: Unpack[Choices],
 ) -> Analysis:
-    """`asked` holds the design's options, for the record."""
+    """Run a whole analysis: find the tree, fit it, test any groups or terms, and check the fit.
+
+    Returns
+    -------
+    Analysis
+        Print it for the findings, or write its report with `to_html`.
+
+    Examples
+    --------
+    >>> import ndd
+    >>> mice = ndd.example("maze")
+    >>> analysis = ndd.analyze(mice, group="genotype", diagnostics=["moments"], random_state=1)
+    >>> print(analysis.tree, analysis.comparison.pvalue)
+    TQ,(AQ1,OQ),AQ2 0.001
+    """
+    methods, formulas = Settings(**choices).methods.seeded(), formulas_of(group, mean, precision)
+    plan, chosen = Plan(versus, contrasts), methods.diagnostics(diagnostics)
     comparison = regression = anova = None
     answers = []
     # The warnings are held back, since the report repeats them.
     with held_warnings() as held, methods.runner.meter("Analysing"):
-        problem = prepare()
+        problem = prepare(
+            methods, data, tree, parts, group=group, formulas=formulas, subject=subject
+        )
         if problem.tree is not None and not is_partial(problem.tree) and support:
             raise OptionError("--support belongs to a search, and so cannot go with --tree.")
         if not problem.terms:
@@ -46,7 +77,7 @@ def analyze(
         require_served(methods.estimation, problem.sample, formulas=bool(problem.terms))
         model, found = solution = solve(methods, problem, DEFAULT["top"], support)
         if problem.terms:
-            regression = regress(methods, solution, problem.terms, plan)
+            regression = regression_of(methods, solution, problem.terms, plan)
             anova = anova_table(answers := term_answers(regression))
         elif len(problem.design.labels) > 1:
             confidence = Confidence(DEFAULT["level"], DEFAULT["adjust"])
@@ -57,19 +88,19 @@ def analyze(
         # The checks, like the tests, are of the maximum.
         checks = Checks(methods.within(partial_tree_of(found)), model, result_of(pooled, found))
         fit = result_of(estimated(methods.estimation, pooled), found)
-        diagnoses, skipped = checks.run_all(diagnostics)
+        diagnoses, skipped = checks.run_all(chosen)
         settings: dict[str, str | int | bool | None] = {
             "tree": None if problem.tree is None else str(problem.tree),
-            **asked,
+            "group": group,
+            "versus": ", ".join(map(str, plan.references)) or None,
+            **({} if contrasts is None else {"contrasts": str(contrasts)}),
+            "mean": formulas and mean,
+            "precision": formulas and precision,
+            "subject": subject,
             "family": model.family.name,
-            **methods.names(),
-            "estimator": describe(methods.estimator),
-            "estimation": describe(methods.estimation),
-            "drop_incomplete": methods.drop_incomplete,
-            "rescale": methods.rescale,
-            "case": methods.case,
-            "independent": methods.independent,
-            "diagnostics": ", ".join(map(describe, diagnostics)),
+            **{keyword: describe(plugin) for keyword, plugin in methods.chosen.items()},
+            **{name: getattr(methods.settings, name) for name in _OF_THE_ROWS},
+            "diagnostics": ", ".join(map(describe, chosen)),
             "plugins": ", ".join(methods.registry.third_parties()) or None,
             "support": support,
             "seed": methods.resampler.seed,

@@ -1,7 +1,7 @@
 """Comparing groups with one another, or one sample with a stated mean."""
 
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -14,18 +14,103 @@ from ndd.inference.tests.hypothesis import ModelHypothesis
 from ndd.inference.tests.post_hoc import PostHoc
 from ndd.model.design import Design
 from ndd.numerics.arrays import Floats
+from ndd.plumbing.options import DEFAULT
 from ndd.results.comparison import Comparison
 from ndd.results.fit import fit_of
 from ndd.tables.names import find_column, is_glob, split_names
+from ndd.tables.reading import Data
+from ndd.tree.nodes import Tree
 from ndd.workflow.effects import changes_between_groups
 from ndd.workflow.estimating import estimated
 from ndd.workflow.group_testing import run_test
-from ndd.workflow.methods import Methods
-from ndd.workflow.modelling import Solution
-from ndd.workflow.planning import Plan
-from ndd.workflow.preparing import Parts
+from ndd.workflow.keywords import job
+from ndd.workflow.methods import Choices, Methods, Settings
+from ndd.workflow.modelling import Solution, solve
+from ndd.workflow.planning import Contrasts, Plan, Versus
+from ndd.workflow.preparing import Parts, prepare
 
 Mean: TypeAlias = str | Mapping[str, float] | ArrayLike
+
+
+@job
+def compare_groups(
+    data: Data,
+    group: str,
+    tree: Tree | str | None = None,
+    *,
+    parts: Parts = None,
+    subject: str | None = None,
+    versus: Versus = None,
+    contrasts: Contrasts = None,
+    level: float = DEFAULT["level"],
+    adjust: str = DEFAULT["adjust"],
+    **choices: Unpack[Choices],
+) -> Comparison:
+    """Test whether two or more groups have the same mean composition.
+
+    Each group keeps its own precisions. The default test is a score test with the wild cluster
+    bootstrap, which does not assume the model. The likelihood ratio test is there by name.
+
+    Returns
+    -------
+    Comparison
+        The test, the means, and the post hoc comparisons of pairs, nodes and parts.
+
+    See Also
+    --------
+    effects : Each part's fold change, without fitting a model.
+
+    Examples
+    --------
+    >>> import ndd
+    >>> trials, tree = ndd.example("trials"), "(TQ,AQ2)(AQ1,OQ)"
+    >>> result = ndd.compare_groups(trials, "genotype", tree, subject="mouse", random_state=1)
+    >>> print(result.test, result.pvalue < 0.05)
+    robust True
+    """
+    methods, confidence = Settings(**choices).methods.seeded(), Confidence(level, adjust)
+    if group is None:
+        raise OptionError("Name the column that holds the groups.")
+    problem = prepare(methods, data, tree, parts, group=group, subject=subject)
+    plan = Plan(versus, contrasts)
+    control(problem.design, plan)  # a mistake in it is reported before any search
+    return compare(methods, solve(methods, problem), confidence, plan)
+
+
+@job
+def compare_mean(
+    data: Data,
+    mean: Mean = "uniform",
+    tree: Tree | str | None = None,
+    *,
+    parts: Parts = None,
+    subject: str | None = None,
+    level: float = DEFAULT["level"],
+    adjust: str = DEFAULT["adjust"],
+    **choices: Unpack[Choices],
+) -> Comparison:
+    """Test whether one sample has a stated mean composition.
+
+    Parameters
+    ----------
+    mean : str, dict or sequence of float, default 'uniform'
+        Equal shares, shares by name, or shares in the order of the parts.
+
+    Returns
+    -------
+    Comparison
+        The test, and each part's difference from the stated mean.
+
+    Examples
+    --------
+    >>> import ndd
+    >>> print(ndd.compare_mean(ndd.example("maze"), "uniform", test="chi2").pvalue < 0.001)
+    True
+    """
+    methods, confidence = Settings(**choices).methods.seeded(), Confidence(level, adjust)
+    problem = prepare(methods, data, tree, parts, subject=subject)
+    stated = _stated_mean(mean, problem.sample.parts, parts)
+    return compare(methods, solve(methods, problem), confidence, Plan(), stated)
 
 
 def compare(
@@ -85,7 +170,7 @@ def control(design: Design, plan: Plan) -> int | None:
     )
 
 
-def stated_mean(mean: Mean, parts: tuple[str, ...], listed: Parts) -> Floats:
+def _stated_mean(mean: Mean, parts: tuple[str, ...], listed: Parts) -> Floats:
     """A composition from `uniform`, or from shares by name or in order.
 
     The order is that in which the user listed the parts, or else that of the columns.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property, partial
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, Unpack
 
 import attrs
 import numpy as np
@@ -30,6 +30,7 @@ from ndd.inference.refitting.cross_validation import (
 from ndd.model.fitted import FittedModel
 from ndd.model.logistic_normal import LogisticNormal
 from ndd.numerics.arrays import Floats, Ints
+from ndd.plumbing.options import DEFAULT
 from ndd.results.tree_comparison import TreeComparison
 from ndd.samples.given_tree import given_tree
 from ndd.samples.sample import Sample
@@ -37,7 +38,8 @@ from ndd.tables.reading import Data, as_table
 from ndd.tree.editing import opened
 from ndd.tree.nodes import Tree, flat_tree, is_partial
 from ndd.workflow.estimating import estimated, is_maximum, name_of, require_served
-from ndd.workflow.methods import Methods
+from ndd.workflow.keywords import job
+from ndd.workflow.methods import Choices, Methods, Settings
 from ndd.workflow.modelling import solve
 from ndd.workflow.preparing import Parts, Problem, prepare
 
@@ -99,18 +101,46 @@ class _Candidate(NamedTuple):
         return _TreeFit(solve(methods, problem._replace(tree=self.tree)).model, methods.estimation)
 
 
+@job
 def compare_trees(
-    methods: Methods,
     data: Data,
-    trees: Trees,
-    parts: Parts,
-    group: str | None,
-    subject: str | None,
-    folds: int,
+    trees: Trees = (),
+    *,
+    parts: Parts = None,
+    group: str | None = None,
+    subject: str | None = None,
+    folds: int = DEFAULT["folds"],
+    **choices: Unpack[Choices],
 ) -> TreeComparison:
+    """Compare trees by likelihood, BIC and K-fold cross-validated log-likelihood.
+
+    The flat tree, a search that is repeated in each fold and, for shares, the logistic-normal are
+    added. A tree that holds every clade of another gets a likelihood ratio test against it.
+    Held-out rows are predicted by `estimation`, and the logistic-normal has Ledoit and Wolf's
+    covariance where that predicts better.
+
+    Parameters
+    ----------
+    trees : list or dict of Tree or str, optional
+        The trees to compare. A dictionary's keys name them.
+
+    Returns
+    -------
+    TreeComparison
+        A table with a row for each model.
+
+    Examples
+    --------
+    >>> import ndd
+    >>> trees = {"true": "(X1,X2,X3)(X4,X5)"}
+    >>> result = ndd.compare_trees(ndd.example("synthetic"), trees, folds=2, random_state=1)
+    >>> result.table.set_index("tree")["bic"].idxmax()
+    'flat'
+    """
+    methods = Settings(**choices).methods.seeded()
     whole_number("folds", folds, least=2)
-    table, written = as_table(data), _named(trees) or _named(methods.tree or ())
-    refine, methods = methods.refine, attrs.evolve(methods, refine=False)
+    table, written = as_table(data), _named(trees)
+    refine, methods = methods.settings.refine, methods.with_settings(refine=False)
     first = next(iter(written.values()), None)
     problem = prepare(methods, table, first, parts, group=group, subject=subject)
     sample = problem.sample

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import attrs
 import numpy as np
@@ -38,8 +38,9 @@ from ndd.samples.sample import Sample
 from ndd.tables.names import find_column, split_names
 from ndd.tables.reading import Data, as_table
 from ndd.tree.nodes import Tree
-from ndd.workflow.methods import Methods
-from ndd.workflow.planning import Plan
+from ndd.workflow.keywords import job
+from ndd.workflow.methods import Choices, Methods, Settings
+from ndd.workflow.planning import Contrasts, Plan, Versus
 from ndd.workflow.preparing import Parts, sample_of
 
 _MOST_STRATA = 20
@@ -57,6 +58,55 @@ class Request:
     fdr: float = DEFAULT["fdr"]
     reference: str | Sequence[str] | None = None
     load: str | None = None
+
+
+@job
+def effects(
+    data: Data,
+    formula: str,
+    tree: Tree | str | None = None,
+    *,
+    parts: Parts = None,
+    subject: str | None = None,
+    term: str | None = None,
+    versus: Versus = None,
+    contrasts: Contrasts = None,
+    within: str | Sequence[str] | None = None,
+    fdr: float = DEFAULT["fdr"],
+    reference: str | Sequence[str] | None = None,
+    load: str | None = None,
+    **choices: Unpack[Choices],
+) -> Effects:
+    """Test for differential abundance: which parts changed with each term, and by how much.
+
+    Each part gets a log2 fold change, a 95% confidence interval, a p-value and a q-value, from a
+    moderated t test (Smyth, 2004) that is adjusted for the other terms. Zeros need no treatment,
+    and no likelihood is fitted.
+
+    Parameters
+    ----------
+    formula : str
+        The design, such as `stage + sex`.
+    tree : Tree or str, optional
+        The tree whose edges are tested in `branches`. Without one, it is learnt from the data.
+    reference : str or list of str, optional
+        Measure against this part, such as a spike-in, or against the sum of several, in place of
+        the typical part.
+
+    Returns
+    -------
+    Effects
+        The tables, and the changed parts in words.
+
+    Examples
+    --------
+    >>> import ndd
+    >>> found = ndd.effects(ndd.example("gut"), "diet", family="counts")
+    >>> found.table.query("qvalue < 0.05")["part"].tolist()
+    ['Roseburia', 'Eubacterium']
+    """
+    request = Request(term, Plan(versus, contrasts), within, fdr, reference, load)
+    return find_effects(Settings(**choices).methods, data, formula, tree, parts, subject, request)
 
 
 def find_effects(
@@ -83,7 +133,7 @@ def find_effects(
         reference = _reference(methods.estimator, sample, table.frame, request)
         terms = Terms.of(parsed, sample.covariates, sample.places)
         design = Design.linear(cells_of(terms.covariates), terms.matrix, np.ones((sample.n, 1)))
-        if not methods.independent:
+        if not methods.settings.independent:
             require_independence(table.frame, sample, design)
     for message in held:
         warn(message)

@@ -127,7 +127,7 @@ def _refitted(
 
 
 def _fitted(methods: Methods, problem: Problem, tree: Tree) -> FittedModel:
-    family = methods.family_of(problem.sample)
+    family = methods.family(problem.sample.counted)
     try:
         return FittedModel.of(family, tree, problem.design, problem.sample)
     except FitError as error:

@@ -82,7 +82,7 @@ def prepare(
         design = linear_design(terms, cells_of(sample.covariates))
         if name_only_groups(terms, design.cell):
             design = Design.of_groups(sample.covariates[names[0]])
-    if not methods.independent:
+    if not methods.settings.independent:
         require_independence(table.frame, sample, design)
     return Problem(sample, design, given, terms)
 
@@ -107,23 +107,22 @@ def sample_of(
 ) -> tuple[Sample, Tree | None]:
     """The sample, and any given tree with the data's spelling of the parts."""
     policy = describe(methods.zeros)
-    counted = {Counts.name: True, Shares.name: False}.get(methods.family_name)
+    counted = {Counts.name: True, Shares.name: False}.get(methods.settings.family)
     if counted is None and policy != DEFAULT["zeros"]:
         counted = False
     noise = extras(methods.zeros).noise if serves(methods.zeros, "noise") else 0
     rules = Rules(
         counted,
-        methods.drop_incomplete,
-        methods.rescale,
-        methods.case,
+        methods.settings.drop_incomplete,
+        methods.settings.rescale,
+        methods.settings.case,
         policy,
         methods.zeros.treat,
         noise=float(noise or 0),
         keeps_zeros=keeps_zeros,
     )
-    tree = methods.tree if tree is None else tree
     given = None if tree is None else given_tree(tree, table)
-    given = opened(given) if given and methods.refine else given
+    given = opened(given) if given and methods.settings.refine else given
     whose = None if subject is None else _column(table, subject, "subject")
     if whose is not None and whose not in table.frame:
         table = attrs.evolve(table, frame=table.frame.assign(**{whose: table.frame.index}))

@@ -1,23 +1,67 @@
-"""A regression's result, from its fitted model."""
+"""The job `regress`."""
 
 from functools import partial
+from typing import Unpack
 
 from ndd.errors import FitError
 from ndd.inference.intervals.coefficients import Coefficients
 from ndd.inference.tests.term_tests import TermTests
 from ndd.model.fitted import FittedModel
 from ndd.model.terms import Terms, linear_design
+from ndd.plumbing.options import DEFAULT
 from ndd.results.regression import Regression
 from ndd.results.regression_record import FittedRegression
 from ndd.results.search import describe_search, scope_in_words
+from ndd.tables.reading import Data
+from ndd.tree.nodes import Tree
 from ndd.workflow.effects import changes_with_terms
+from ndd.workflow.estimating import require_served
 from ndd.workflow.group_testing import run_test
-from ndd.workflow.methods import Methods
-from ndd.workflow.modelling import Solution, likely_cause
-from ndd.workflow.planning import Plan
+from ndd.workflow.keywords import job
+from ndd.workflow.methods import Choices, Methods, Settings
+from ndd.workflow.modelling import Solution, likely_cause, solve
+from ndd.workflow.planning import Contrasts, Plan, Versus
+from ndd.workflow.preparing import Parts, prepare
 
 
+@job
 def regress(
+    data: Data,
+    tree: Tree | str | None = None,
+    *,
+    mean: str = DEFAULT["mean"],
+    precision: str = DEFAULT["precision"],
+    parts: Parts = None,
+    subject: str | None = None,
+    versus: Versus = None,
+    contrasts: Contrasts = None,
+    **choices: Unpack[Choices],
+) -> Regression:
+    """Fit a Dirichlet regression at each node of a tree, by maximum likelihood.
+
+    The branch means follow a multinomial logit, and the precision has a log link.
+
+    Returns
+    -------
+    Regression
+        The coefficients. Its methods test each term, and predict.
+
+    Examples
+    --------
+    >>> import ndd
+    >>> model = ndd.regress(ndd.example("maze"), "(TQ,AQ2)(AQ1,OQ)", mean="genotype")
+    >>> model.anova("chi2")[["term", "df"]]
+           term  df
+    0  genotype   3
+    """
+    methods = Settings(**choices).methods.seeded()
+    problem = prepare(methods, data, tree, parts, formulas=(mean, precision), subject=subject)
+    assert problem.terms
+    require_served(methods.estimation, problem.sample, formulas=True)
+    return regression_of(methods, solve(methods, problem), problem.terms, Plan(versus, contrasts))
+
+
+def regression_of(
     methods: Methods, solution: Solution, terms: tuple[Terms, Terms], plan: Plan
 ) -> Regression:
     """Formulas that only name groups were solved as groups, and get their coefficients here."""

@@ -60,7 +60,7 @@ def search(methods: Methods, sample: Sample, design: Design, top: int) -> Search
     rows, design = as_searched(sample, design)
     if rows.n < sample.n:
         LOG.info(f"The search, a regression for each node, uses {rows.n:,} evenly spaced rows.")
-    family = methods.family_of(sample)
+    family = methods.family(sample.counted)
     candidates = partial(scorers, family, rows, design)
     scorer, ranking, error = _exact_enough(methods, candidates, top)
     if error > _MOST_ERROR:
@@ -107,8 +107,8 @@ def search_scorer(methods: Methods, own: object, tree: Tree | str | None, top: i
     """The search on a user's `NodeScorer`."""
     whole_number("top", top)
     scorer = methods.tree_search.scorer_for(user_scorer(own))
-    if (tree := tree or methods.tree) is not None:
-        tree = opened(as_tree(tree)) if methods.refine else as_tree(tree)
+    if tree is not None:
+        tree = opened(as_tree(tree)) if methods.settings.refine else as_tree(tree)
         if odd := set(tree.leaves) ^ set(scorer.parts):
             raise TreeError(f"The tree and the scorer do not both have {listing(sorted(odd))}.")
     methods = searching_within(methods, tree)
@@ -131,13 +131,13 @@ def searching_within(methods: Methods, tree: Tree | None) -> Methods:
 def provisional_tree(methods: Methods, sample: Sample, design: Design) -> Tree:
     """The best tree alone, for rows whose imputed cells will change."""
     return methods.tree_search.best(
-        next(iter(scorers(methods.family_of(sample), *as_searched(sample, design))))
+        next(iter(scorers(methods.family(sample.counted), *as_searched(sample, design))))
     )
 
 
 def resampled_tree(methods: Methods, sample: Sample, design: Design) -> Tree | None:
     """The best tree for resampled rows, or None if no tree has a finite maximum there."""
-    scorer = next(iter(scorers(methods.family_of(sample), sample, design)))
+    scorer = next(iter(scorers(methods.family(sample.counted), sample, design)))
     try:
         tree = methods.tree_search.best(scorer)
     except FitError:

@@ -1,9 +1,9 @@
-"""Holding approximators against a reference, part by part."""
+"""The jobs `marginal`, and `validate`, which holds approximators against a reference."""
 
 import time
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,20 +18,102 @@ from ndd.errors import (
     number_between,
     whole_number,
 )
+from ndd.hooks import kinds
 from ndd.hooks.protocols import Approximator
 from ndd.hooks.registry import describe
-from ndd.model.distribution import NestedDirichlet
+from ndd.model.distribution import NestedDirichlet, marginal_of
 from ndd.numerics.arrays import Floats
 from ndd.numerics.beta_product import BetaProduct, points_at, points_near_the_mean
 from ndd.numerics.marginal import Marginal, density_of, normal_score, tails_of
+from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.parallel import Runner
+from ndd.results.fit import Distribution, distribution_in
 from ndd.results.validation import ERRORS, FAILED, REACHES, Validation, place
 from ndd.tables.names import split_names
+from ndd.workflow.keywords import job
+from ndd.workflow.methods import Choices, Settings, several
+from ndd.workflow.preparing import Parts
 
 _Record = dict[Any, Any]
 
 
+@job
+def marginal(
+    distribution: Distribution, part: str | Sequence[str], **choices: Unpack[Choices]
+) -> Marginal:
+    """The marginal distribution of one part's share, or of a sum of parts.
+
+    Parameters
+    ----------
+    part : str, or list of str
+        A part; a clade; a sum of siblings, such as `AQ1+OQ`; or all the parts outside one of them.
+
+    Returns
+    -------
+    Marginal
+        It has the methods of a frozen SciPy distribution.
+
+    Examples
+    --------
+    A part of a Dirichlet has a beta distribution, here Beta(2, 1).
+
+    >>> import ndd
+    >>> print(round(ndd.marginal("A:2,B:0.5,C:0.5", "A").cdf(0.5), 10))
+    0.25
+    """
+    approximator = Settings(**choices).methods.approximator
+    return marginal_of(distribution_in(distribution), part, approximator.marginal)
+
+
+@job
 def validate(
+    distribution: Distribution | Mapping[Any, Distribution],
+    approximators: Sequence[str | Approximator] | None = None,
+    *,
+    reference: str | Approximator = DEFAULT["reference"],
+    parts: Parts = None,
+    points: int = DEFAULT["points"],
+    tail: float = DEFAULT["tail"],
+    **choices: Unpack[Choices],
+) -> Validation:
+    """Measure the errors of approximations to the marginal distributions, against a reference.
+
+    Parameters
+    ----------
+    distribution : NestedDirichlet, Fit or str, or a dict of them
+        One model, or many by their labels.
+    approximators : list of str or Approximator, optional
+        The methods to measure. By default, all that are installed.
+    parts : list of str, or str, optional
+        The parts whose marginals are measured. By default, all.
+
+    Returns
+    -------
+    Validation
+        The largest errors for each part and method, and the errors at every point.
+
+    Examples
+    --------
+    >>> import ndd
+    >>> result = ndd.validate("(A:2,B:3):4,C:5", ["saddlepoint"], reference="contour")
+    >>> result.table["part"].tolist()
+    ['A', 'B', 'C']
+    """
+    methods = Settings(**choices).methods
+    given = distribution if isinstance(distribution, Mapping) else {None: distribution}
+    if None in given and len(given) > 1:
+        raise OptionError("None cannot be the label of a model.")
+    models = {label: distribution_in(model) for label, model in given.items()}
+    seed = {} if methods.random_state is None else {"random_state": methods.resampler.seed}
+    resolve = partial(methods.registry.resolve, kinds.APPROXIMATOR, defaults=seed)
+    truth, known = resolve(reference), methods.registry.names(kinds.APPROXIMATOR)
+    if approximators is None:
+        approximators = [name for name in known if name != describe(truth)]
+    chosen = [*map(resolve, several(approximators))]
+    return _validation(models, chosen, truth, parts, points, tail, methods.runner)
+
+
+def _validation(
     models: Mapping[Hashable, NestedDirichlet],
     approximators: Sequence[Approximator],
     reference: Approximator,

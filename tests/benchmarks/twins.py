@@ -25,11 +25,11 @@ def main():
     header("special way", "time", "general way", "its time", "ratio", "target", "", "")
     race = partial(compare, most=PAYS, turns=2, memory=False)
     model, n = random_model(7, np.random.default_rng(0)), 1000
-    methods, single = ndd.Workflow(search="exact")._methods, Design.single(n)
+    methods, single = ndd.Workflow(search="exact").methods, Design.single(n)
     best, family = methods.tree_search.best, methods.family
     intercept = Design.linear(np.zeros(n, dtype=int), np.ones((n, 1)), np.ones((n, 1)))
     shares = prepare(methods, model.rvs(n, 0), None, "*").sample
-    counting = ndd.Workflow(family="counts")._methods
+    counting = ndd.Workflow(family="counts").methods
     counts = prepare(counting, model.rvs(n, 0, totals=500), None, "*").sample
 
     fit = partial(FittedModel.of, Counts(), model.tree, sample=counts)

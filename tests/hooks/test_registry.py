@@ -78,7 +78,7 @@ class Mine:
         (HOOK + "def ndd_criteria(extra): return [Mine]", "extra"),
         (
             HOOK + "def ndd_searches(): return [Mine]",
-            r"Mine needs a method search\(self, scorer, criterion, top\)",
+            r"needs a method search\(self, scorer",
         ),
         (
             HOOK.replace("name", "title") + "def ndd_criteria(): return [Mine]",
@@ -119,7 +119,7 @@ def test_the_listed_defaults_are_those_that_a_workflow_takes():
         ("bootstrap:draws=5", "takes replicates=VALUE, and was given draws=5"),
         ("bootstrap:replicates=0", "whole number"),
         ("chi2:x", "takes no options"),
-        (3, "instance"),
+        (3, "needs a method pvalue"),
         ("bootstap", "Did you mean bootstrap"),
     ],
 )

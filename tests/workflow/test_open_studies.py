@@ -249,9 +249,9 @@ def test_the_titles_of_a_studys_panels_stay_inside_the_figure():
         ),
         ({"grid": {"tree": "known"}}, "no known tree"),
         ({"grid": {"n_jobs": 2}}, "no key n_jobs"),
-        ({"grid": {"test": 3}}, "must be a name"),
+        ({"grid": {"test": 3}}, "needs a method pvalue"),
         ({"grid": {"zeros": []}}, "at least one value"),
-        ({"grid": {"refine": "no"}}, "true or false"),
+        ({"grid": {"refine": "no"}}, "True or False"),
     ],
 )
 def test_mistakes_are_named(change, message):

@@ -75,8 +75,7 @@ def _unused_columns(frame: pd.DataFrame, sample: Sample) -> pd.DataFrame:
 
 def _labels(unused: pd.DataFrame, sample: Sample) -> Iterator[tuple[str, Ints]]:
     """Each label, numbered from 0. A row without a value has a level to itself."""
-    for name in sorted(unused.columns, key=lambda name: _is_numeric(unused[name]))[:_COLUMNS]:
-        column = unused[name]
+    for name, column in sorted(unused.items(), key=lambda item: _is_numeric(item[1]))[:_COLUMNS]:
         if _is_numeric(column) and (column.dropna() % 1).any():
             continue
         try:
