@@ -56,6 +56,7 @@ def prepare(
 ) -> Problem:
     """One sample, groups, or formulas for the mean and the precision."""
     table, frequencies = as_table(data), None
+    all_rows = table.frame
     if weights is not None:
         if group is not None or subject is not None:
             raise OptionError("--weights serves one sample, and not --group or --subject.")
@@ -83,7 +84,7 @@ def prepare(
         if name_only_groups(terms, design.cell):
             design = Design.of_groups(sample.covariates[names[0]])
     if not methods.settings.independent:
-        require_independence(table.frame, sample, design)
+        require_independence(all_rows[table.frame.columns], sample, design)
     return Problem(sample, design, given, terms)
 
 

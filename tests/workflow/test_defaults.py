@@ -221,3 +221,10 @@ def test_a_saved_fit_names_no_sample_and_holds_no_cell(tmp_path):
     assert "private" not in text
     assert json.loads(text)["zeros"]["replaced"] == []
     assert ndd.load(tmp_path / "fit.json").summary() == fit.summary()
+
+
+def test_rows_of_weight_zero_leave_the_other_rows_their_labels():
+    rows = ndd.NestedDirichlet("A:5,B:5,C:5").rvs(40, 1)
+    data = pd.DataFrame(rows, columns=list("ABC")).assign(site=np.arange(40) % 5)
+    fit = ndd.fit(data, "A,B,C", weights=np.repeat([0, 1], 20))
+    assert fit.loglik == pytest.approx(ndd.fit(data[20:], "A,B,C").loglik)
