@@ -17,7 +17,7 @@ from ndd.inference.refitting.refits import Refits
 from ndd.inference.resampling import Resampler, Work
 from ndd.model.design import Design
 from ndd.model.estimating_equations import multinomial_loglik
-from ndd.model.fitted import GIVEN, FittedModel
+from ndd.model.fitted import GIVEN, Model
 from ndd.numerics.arrays import Flags, Floats, Ints
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.marginal import BetaMarginal, Marginal
@@ -48,7 +48,7 @@ class Context(Modelled, Portable):
     `fit.distribution.alpha` on their last axis.
     """
 
-    _model: FittedModel
+    _model: Model
     _fit: Fit | None
     approximator: Approximator
     seed: int
@@ -270,11 +270,11 @@ class Context(Modelled, Portable):
         """The same for one position."""
         return self._model.sample.places.name
 
-    def _fitted(self) -> FittedModel:
+    def _fitted(self) -> Model:
         return self._model
 
     @cached_property
-    def _refitted(self) -> FittedModel:
+    def _refitted(self) -> Model:
         return self._model.under(self.tree)
 
     def _shares(self) -> Shares:
@@ -297,6 +297,6 @@ class _Betas:
 
 
 def _refitted_draws(
-    model: FittedModel, statistic: Callable[[Refits], Floats], count: int, rng: np.random.Generator
+    model: Model, statistic: Callable[[Refits], Floats], count: int, rng: np.random.Generator
 ) -> Floats:
     return statistic(Refits(model, model.draw(count, rng), rng, Runner(), simulated=True))

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from ndd.families.shares.density import log_density
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.numerics.arrays import Floats, Ints
 from ndd.tree.nodes import Tree
 
@@ -15,8 +15,8 @@ from ndd.tree.nodes import Tree
 class RowModel:
     """A fit to completed rows, under the user's design, which gives each row a distribution."""
 
-    _model: FittedModel
-    _refit: Callable[[Floats, Tree | None], FittedModel]
+    _model: Model
+    _refit: Callable[[Floats, Tree | None], Model]
     seed: int
 
     @property

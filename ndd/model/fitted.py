@@ -37,7 +37,7 @@ MAXIMUM, GIVEN = Estimation(DEFAULT["estimation"], True), Estimation("given", Fa
 
 
 @attrs.frozen(eq=False, slots=False)
-class FittedModel:
+class Model:
     family: Family
     layout: Layout
     design: Design
@@ -52,7 +52,7 @@ class FittedModel:
     estimation: Estimation = MAXIMUM
 
     @classmethod
-    def of(cls, family: Family, tree: Tree, design: Design, sample: Sample) -> "FittedModel":
+    def of(cls, family: Family, tree: Tree, design: Design, sample: Sample) -> "Model":
         """Fit the model by maximum likelihood."""
         layout = Layout.of(tree, sample.parts)
         statistics = family.statistics(
@@ -95,7 +95,7 @@ class FittedModel:
         ).averaged()
 
     @cached_property
-    def groups(self) -> list["FittedModel"]:
+    def groups(self) -> list["Model"]:
         """Each group as one sample."""
         if len(self.design.labels) == 1:
             return [self]
@@ -129,23 +129,21 @@ class FittedModel:
         """From (..., cells, columns). One cell's row is left to broadcast."""
         return by_cell if by_cell.shape[-2] == 1 else by_cell[..., self.design.cell, :]
 
-    def under(self, tree: Tree) -> "FittedModel":
+    def under(self, tree: Tree) -> "Model":
         """These rows and this design, fitted afresh."""
-        return FittedModel.of(self.family, tree, self.design, self.sample)
+        return Model.of(self.family, tree, self.design, self.sample)
 
-    def pooled(self) -> "FittedModel":
+    def pooled(self) -> "Model":
         single = Design.single(self.sample.n)
-        return FittedModel.of(self.family, self.layout.tree, single, self.sample)
+        return Model.of(self.family, self.layout.tree, single, self.sample)
 
-    def take(self, rows: Ints) -> "FittedModel":
+    def take(self, rows: Ints) -> "Model":
         """The same distributions, for some of the rows."""
         kept = np.unique(self.design.cell[rows])
         design, sample = self.design.take(rows), self.sample.take(rows)
         logliks = self.logliks[kept] if self.design.free else self.logliks
         alpha = self.alpha[kept]
-        return FittedModel(
-            self.family, self.layout, design, sample, alpha, logliks, (), self.estimation
-        )
+        return Model(self.family, self.layout, design, sample, alpha, logliks, (), self.estimation)
 
     def draw(self, count: int, rng: np.random.Generator, rows: Ints | None = None) -> Floats:
         """The branches of `count` data sets like this one, or like some of its rows."""

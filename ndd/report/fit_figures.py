@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.report import style
 from ndd.report.style import AS_TYPED, BLUE, GREY, PALE, VERMILION
 from ndd.results.diagnosis import Diagnosis
@@ -94,7 +94,7 @@ def draw_outliers(diagnosis: Diagnosis, threshold: float | None, ax: Axes | None
     return ax
 
 
-def draw_correlations(source: FittedModel, ax: Axes | None) -> Axes:
+def draw_correlations(source: Model, ax: Axes | None) -> Axes:
     """A few pairs are listed by name; many are scattered about the line of agreement."""
     parts, covariance = source.layout.parts, source.covariance()
     i, j = np.triu_indices(len(parts), 1)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ndd.families.family import Approximate
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.numerics.arrays import Floats
 from ndd.numerics.marginal import BetaMarginal
 from ndd.report import style
@@ -21,7 +21,7 @@ _DRAWS = 20_000
 
 
 def draw_marginals(
-    model: FittedModel, parts: Sequence[str], approximate: Approximate, fig: Figure | None
+    model: Model, parts: Sequence[str], approximate: Approximate, fig: Figure | None
 ) -> Figure:
     """Under a design, each curve is the rows' own distributions mixed. Counts have no density, so
     theirs are histograms of draws at the rows' totals.
@@ -71,12 +71,12 @@ def _heights(values: Floats, edges: Floats, n: float, weights: Floats | None = N
     return np.asarray(np.histogram(values, edges, weights=weights)[0] / n / np.diff(edges))
 
 
-def _density(model: FittedModel, part: int, approximate: Approximate, x: Floats) -> Floats:
+def _density(model: Model, part: int, approximate: Approximate, x: Floats) -> Floats:
     products = ((model.product(cell, part), weight) for cell, weight in model.mixture(_MIXED))
     return np.asarray(sum(weight * approximate(product).pdf(x) for product, weight in products))
 
 
-def _draws(model: FittedModel) -> Floats:
+def _draws(model: Model) -> Floats:
     count = min(_DRAWS, max(2_000, 400_000 // len(model.layout.heads)))
     places = np.linspace(0, model.sample.size, count, endpoint=False)
     rows = np.searchsorted(model.sample.frequencies.cumsum(), places, side="right")

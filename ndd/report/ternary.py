@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ndd.errors import NotApplicableError, OptionError, listing
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.numerics.arrays import Floats
 from ndd.report import style
 from ndd.report.style import AS_TYPED, GREY, PALE
@@ -21,7 +21,7 @@ _MAX_POINTS = 3_000
 _NEARLY_ALL = 0.9
 
 
-def draw_ternary(model: FittedModel, corners: Sequence[Corner] | None, ax: Axes | None) -> Axes:
+def draw_ternary(model: Model, corners: Sequence[Corner] | None, ax: Axes | None) -> Axes:
     """Each group's rows and its fitted mean, closed over the three corners."""
     first, design, sample = model.layout, model.design, model.sample
     chosen = (
@@ -104,7 +104,7 @@ def _corner(tree: Tree, corner: Corner) -> tuple[str, tuple[str, ...]]:
     return "+".join(names), tuple(part for name in names for part in named[name])
 
 
-def _bulk(model: FittedModel) -> Tree:
+def _bulk(model: Model) -> Tree:
     """The smallest clade that holds nearly everything: a phylogeny may start with rare tips."""
     shares = np.average(model.sample.shares, axis=0, weights=model.sample.weights)
     mean = dict(zip(model.layout.parts, shares, strict=True))

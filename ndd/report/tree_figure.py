@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from ndd.model.distribution import NestedDirichlet, parameters
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.numerics.arrays import Floats
 from ndd.report import style
 from ndd.report.style import AS_TYPED, BLUE, GREEN, GREY, INK, VERMILION
@@ -37,10 +37,10 @@ class Marks(NamedTuple):
 
 
 def marks_of(
-    source: NestedDirichlet | Tree | FittedModel, found: SearchResult | None
+    source: NestedDirichlet | Tree | Model, found: SearchResult | None
 ) -> tuple[Tree, Marks]:
     """Under a design no one set of alphas holds, but the cells may agree on the sign of Delta."""
-    if isinstance(source, FittedModel) and len(source.alpha) == 1:
+    if isinstance(source, Model) and len(source.alpha) == 1:
         source = source.distribution()
     if isinstance(source, Tree) and source.children[0].alpha is not None:
         source = NestedDirichlet(source)
@@ -52,7 +52,7 @@ def marks_of(
             _by_clade(layout, shown),
             _by_clade(layout, deltas(layout, shown)),
         )
-    elif isinstance(source, FittedModel):
+    elif isinstance(source, Model):
         tree, delta = source.layout.tree, _by_clade(source.layout, typical_deltas(source))
     table = None if found is None else found.support
     support = (

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.plumbing.display import Block, Heading, Result, Verbatim, as_text, shortened
 from ndd.plumbing.files import PathLike, write_atomically
 from ndd.results.anova import anova_blocks, anova_in_words, clear_terms
@@ -96,7 +96,7 @@ class Analysis(Result, Modelled):
         concerns = sum(finding.concern for finding in findings(self))
         return f"<Analysis {shortened(self.tree)}, n={self.fit.n}, {concerns} to look into>"
 
-    def _fitted(self) -> FittedModel:
+    def _fitted(self) -> Model:
         """The model that was tested."""
         return model_of(self.comparison or self.regression or self.fit)
 

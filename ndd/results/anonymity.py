@@ -15,7 +15,7 @@ from ndd.inference.intervals.means import MeanEstimate
 from ndd.inference.intervals.sandwich import SandwichMeans
 from ndd.inference.predictions import Predictions
 from ndd.model.design import orthonormal
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.model.terms import Terms
 from ndd.numerics.arrays import Floats
 from ndd.results.regression_record import FittedRegression, SavedRegression
@@ -103,7 +103,7 @@ def _refuse_identifiers(terms: Terms, n: int) -> None:
             )
 
 
-def _shared_cells(model: FittedModel) -> Floats:
+def _shared_cells(model: Model) -> Floats:
     """The distinct rows of the mean's model matrix that several units have, the fullest first."""
     design = model.design
     cells, cell = np.unique(design.mean_matrix, axis=0, return_inverse=True)

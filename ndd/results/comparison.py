@@ -12,7 +12,7 @@ from ndd.inference.confidence import Confidence, rejects
 from ndd.inference.design.account import design_in_words
 from ndd.inference.design.intraclass_correlation import correlation_table
 from ndd.inference.tests.post_hoc import PostHoc
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.plumbing.display import Block, Heading, Result, format_own_p, format_p, shortened
 from ndd.results.bounds import share_with_interval, with_missing_bounds
 from ndd.results.changes import Changes, changed_first
@@ -156,7 +156,7 @@ class Comparison(Result, Modelled):
         evidence = format_p(self.pvalue, self.replicates - self.failed)
         return f"<Comparison {evidence}, {self.test} test>"
 
-    def _fitted(self) -> FittedModel:
+    def _fitted(self) -> Model:
         return self._post_hoc.answer.hypothesis.model
 
     def _survivors(self) -> Iterator[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from ndd.errors import counted, in_prose, listing
 from ndd.families.counts.boundaries import limiting_alphas
 from ndd.inference.tests.answer import Answer
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.numerics.arrays import Floats
 from ndd.results.diagnosis import Diagnosis
 from ndd.results.search import SearchResult, certainty_of
@@ -22,7 +22,7 @@ class Finding(NamedTuple):
     concern: bool = False
 
 
-def data_in_words(model: FittedModel) -> str:
+def data_in_words(model: Model) -> str:
     sample, design = model.sample, model.design
     text = f"{counted(sample.n, 'row')} of {len(sample.parts):,} parts"
     if len(design.labels) > 1:
@@ -31,7 +31,7 @@ def data_in_words(model: FittedModel) -> str:
     return text + sample.sampling_details()
 
 
-def typical_deltas(model: FittedModel) -> Floats:
+def typical_deltas(model: Model) -> Floats:
     """By edge: the sign of Delta where the design's cells agree on it, and else 0."""
     cells = (model.alpha[cell] for cell, _ in model.mixture(30))
     shown = (
@@ -41,7 +41,7 @@ def typical_deltas(model: FittedModel) -> Floats:
     return np.asarray(np.where(np.ptp(signs, axis=0) < 2, np.sign(signs.sum(axis=0)), 0))
 
 
-def tree_finding(model: FittedModel, found: SearchResult | None) -> Finding:
+def tree_finding(model: Model, found: SearchResult | None) -> Finding:
     """Of a searched tree, only the clades that are sure are named as fact."""
     layout, certainty = model.layout, certainty_of(found)
     origin = "The given tree" if not found else "The best tree" + " found" * (not found.proven)
@@ -76,7 +76,7 @@ def check_findings(
         yield Finding(name, f"Left out. {reason}")
 
 
-def misfit_advice(model: FittedModel, answers: Sequence[Answer], searched: bool) -> str:
+def misfit_advice(model: Model, answers: Sequence[Answer], searched: bool) -> str:
     """`answers` are those of the tests that ran, of which there may be none."""
     sound, doubtful = [], ["the alphas", "simulated rows"]
     remedies = ["a covariate (--mean)", "merging rare parts (--merge)"]

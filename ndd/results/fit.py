@@ -13,7 +13,7 @@ from ndd.families.shares.family import dirichlet_inverse_information
 from ndd.inference.confidence import Confidence
 from ndd.inference.intervals.alphas import Bounds, alpha_covariance, fitted_alpha_bounds, spanning
 from ndd.model.distribution import NestedDirichlet, parameters
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.plumbing.display import Block, Heading, Verbatim, shortened
 from ndd.plumbing.files import PathLike, write_atomically
 from ndd.plumbing.options import DEFAULT
@@ -80,7 +80,7 @@ class Fit(Scored, Modelled):
     proven: bool = False
     notes: tuple[str, ...] = attrs.field(default=(), eq=False)
     family: str = "shares"
-    _model: FittedModel | None = attrs.field(default=None, eq=False)
+    _model: Model | None = attrs.field(default=None, eq=False)
     _table: pd.DataFrame | None = attrs.field(default=None, eq=False)
     """`params`, where those need rows that the fit does not hold."""
     _found: SearchResult | None = attrs.field(default=None, eq=False)
@@ -185,7 +185,7 @@ class Fit(Scored, Modelled):
     def _tree_certainty(self) -> Certainty | None:
         return certainty_of(self._found) if self._found else self._certainty
 
-    def _fitted(self) -> FittedModel:
+    def _fitted(self) -> Model:
         if self._model is None:
             raise DataError("A saved fit holds no rows. Give the data as well (data= in Python).")
         (layout, alpha), model = parameters(self.distribution), self._model
@@ -238,7 +238,7 @@ def estimate_blocks(fit: Fit, precise: bool = False, most: int | None = None) ->
         yield f"The other {len(table) - most:,} edges are in --output FILE.csv, and in params."
 
 
-def fit_of(model: FittedModel, found: SearchResult | None = None) -> Fit:
+def fit_of(model: Model, found: SearchResult | None = None) -> Fit:
     """The result for a model of one sample, whose tree came from `found` or else was given."""
     sample, notes = model.sample, [*model.sample.notes, *model.sample.warnings]
     if sample.imputed:
@@ -265,13 +265,13 @@ def fit_of(model: FittedModel, found: SearchResult | None = None) -> Fit:
     )
 
 
-def pooled_fit(model: FittedModel, found: SearchResult | None) -> Fit:
+def pooled_fit(model: Model, found: SearchResult | None) -> Fit:
     """Of all the rows, under a tree that was found with a design. What that proved is lost."""
     fit = fit_of(model)
     return attrs.evolve(fit, notes=(*fit.notes, _POOLED, _SEARCHED), origin=found) if found else fit
 
 
-def holding(fit: Fit, model: FittedModel) -> Fit:
+def holding(fit: Fit, model: Model) -> Fit:
     """The same fit, beside other rows than its own."""
     return attrs.evolve(fit, model=model, table=fit._estimates)
 

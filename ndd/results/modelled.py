@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from ndd.errors import OptionError, counted
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.plumbing.display import Result
 
 COMPLETED = (
@@ -22,11 +22,11 @@ class Modelled:
 
     __slots__ = ()
 
-    def _fitted(self) -> FittedModel:
+    def _fitted(self) -> Model:
         raise NotImplementedError
 
 
-def model_of(source: object) -> FittedModel:
+def model_of(source: object) -> Model:
     if not isinstance(source, Modelled):
         raise OptionError(
             f"This needs a Fit, a Comparison or a Regression, not {type(source).__name__}."

@@ -15,7 +15,7 @@ from ndd.inference.tests.answer import Answer
 from ndd.inference.tests.group_test import GroupTest
 from ndd.model.design import Design, cells_of
 from ndd.model.distribution import NestedDirichlet, distribution_of
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.model.terms import Terms
 from ndd.numerics.arrays import Floats
 from ndd.plumbing.display import Block, Heading, shortened
@@ -245,7 +245,7 @@ class Regression(Scored, Modelled):
         """Those of the mean, and of the precision."""
         return self._source.outline.terms
 
-    def _fitted(self) -> FittedModel:
+    def _fitted(self) -> Model:
         return self._with_rows.coefficients.model
 
     def _blocks(self) -> Iterator[Block]:
@@ -282,7 +282,7 @@ def anova_table(answers: Iterable[Answer]) -> pd.DataFrame:
     )
 
 
-def model_on(result: Regression, sample: Sample) -> FittedModel:
+def model_on(result: Regression, sample: Sample) -> Model:
     """The fitted coefficients' distributions for other rows."""
     mean, precision = (terms.on(sample.covariates) for terms in result._terms)
     design = Design.linear(cells_of(sample.covariates), mean, precision)

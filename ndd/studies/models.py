@@ -23,7 +23,7 @@ _SAMPLING = ("subjects", "totals", "sizes")
 
 
 @attrs.frozen(eq=False)
-class Model:
+class Truth:
     name: str
     draw: Draw
     tree: Tree | None = None
@@ -33,7 +33,7 @@ class Model:
     note: str = ""
 
 
-def read_model(name: str, entry: Any, functions: Functions, folder: Path) -> Model:
+def read_model(name: str, entry: Any, functions: Functions, folder: Path) -> Truth:
     """The path of a table is relative to `folder`."""
     where, note = f"[models.{name}]", ""
     if not isinstance(entry, Mapping | Pilot):
@@ -44,13 +44,13 @@ def read_model(name: str, entry: Any, functions: Functions, folder: Path) -> Mod
         note = f"The model {name} is a pilot, and {change}"
     elif "draw" in entry:
         check_keys(where, entry, ("draw",), ())
-        return Model(name, function_from(f"{where} draw", entry["draw"], functions))
+        return Truth(name, function_from(f"{where} draw", entry["draw"], functions))
     elif "table" in entry:
-        return Model(name, _random_split(where, entry, folder))
+        return Truth(name, _random_split(where, entry, folder))
     else:
         simulation = _simulation(where, entry)
     family = "counts" if simulation.totals else "shares"
-    return Model(name, simulation, simulation.distributions[0].tree, family, note)
+    return Truth(name, simulation, simulation.distributions[0].tree, family, note)
 
 
 def _random_split(where: str, entry: Mapping[str, Any], folder: Path) -> RandomSplit:

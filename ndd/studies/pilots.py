@@ -9,7 +9,7 @@ from ndd.inference.design.clusters import Block
 from ndd.inference.design.intraclass_correlation import overall_correlation
 from ndd.inference.resampling import unit_values
 from ndd.model.distribution import distribution_of, parameters
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.numerics.arrays import Floats
 from ndd.plumbing.options import DEFAULT
 from ndd.results.comparison import Comparison
@@ -100,7 +100,7 @@ def _as_fitted(where: str, pilot: Pilot) -> Simulation:
     )
 
 
-def _subjects(model: FittedModel, cells: pd.DataFrame) -> Subjects:
+def _subjects(model: Model, cells: pd.DataFrame) -> Subjects:
     sample, cell = model.sample, model.design.cell
     rows = np.median(np.bincount(numbered(sample.units * len(cells) + cell)))
     within = [

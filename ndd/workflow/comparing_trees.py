@@ -27,7 +27,7 @@ from ndd.inference.refitting.cross_validation import (
     predictive_log_density,
     standard_error_of_sum,
 )
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.model.logistic_normal import LogisticNormal
 from ndd.numerics.arrays import Floats, Ints
 from ndd.plumbing.options import DEFAULT
@@ -52,7 +52,7 @@ _FEWEST_ROWS = 20
 
 @attrs.frozen(eq=False, slots=False)
 class _TreeFit:
-    model: FittedModel
+    model: Model
     estimation: EstimationMethod
 
     @property
@@ -63,7 +63,7 @@ class _TreeFit:
         return predictive_log_density(self._estimated, group, rows)
 
     @cached_property
-    def _estimated(self) -> FittedModel:
+    def _estimated(self) -> Model:
         return estimated(self.estimation, self.model)
 
 

@@ -13,7 +13,7 @@ from ndd.hooks.extras import extras, serves
 from ndd.hooks.protocols import Diagnostic
 from ndd.hooks.registry import describe
 from ndd.model.design import Design
-from ndd.model.fitted import GIVEN, FittedModel
+from ndd.model.fitted import GIVEN, Model
 from ndd.numerics.arrays import Ints
 from ndd.results.diagnosis import Diagnosis
 from ndd.results.fit import Fit, holding
@@ -36,7 +36,7 @@ class Checks:
     """A model to check, and the pooled fit if the user has one."""
 
     methods: Methods
-    model: FittedModel
+    model: Model
     fit: Fit | None
 
     def run(self, diagnostic: Diagnostic) -> Diagnosis:
@@ -101,7 +101,7 @@ class Checks:
         )
 
 
-def _diagnosis(diagnostic: Diagnostic, context: Context, asked: FittedModel) -> Diagnosis:
+def _diagnosis(diagnostic: Diagnostic, context: Context, asked: Model) -> Diagnosis:
     result = diagnostic.diagnose(context)
     if not isinstance(result, Diagnosis):
         raise PluginError(f"The diagnostic {describe(diagnostic)} must return a Diagnosis.")
@@ -124,7 +124,7 @@ def _diagnosis(diagnostic: Diagnostic, context: Context, asked: FittedModel) -> 
     )
 
 
-def _most_rows(diagnostic: Diagnostic, model: FittedModel) -> int:
+def _most_rows(diagnostic: Diagnostic, model: Model) -> int:
     n, p = model.sample.values.shape
     if (cells := extras(diagnostic).max_cells) == np.inf:
         return int(n)

@@ -28,7 +28,7 @@ from ndd.inference.design.unnamed_clusters import require_independence
 from ndd.inference.effects.effect_tests import EffectTests, TermEffects, UnreplicatedError
 from ndd.inference.effects.reference import Reference
 from ndd.model.design import Design, as_labels, cells_of
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.model.formula import Formula
 from ndd.model.terms import Terms
 from ndd.plumbing.options import DEFAULT
@@ -159,16 +159,14 @@ def _reference(
 
 
 def changes_between_groups(
-    methods: Methods, model: FittedModel, question: Question, plan: Plan
+    methods: Methods, model: Model, question: Question, plan: Plan
 ) -> Changes:
     if plan.contrasts is not None:  # a mistake in it is reported at once
         plan.of(Term.of_groups(question, model.sample.covariates[question.name]).factors)
     return Changes(partial(_of_groups, _estimators(methods), model, question, plan))
 
 
-def changes_with_terms(
-    methods: Methods, model: FittedModel, terms: Terms, plan: Plan
-) -> Changes | None:
+def changes_with_terms(methods: Methods, model: Model, terms: Terms, plan: Plan) -> Changes | None:
     if plan.references or plan.contrasts is not None:  # a mistake in it is reported at once
         plan.of(f for term in _chosen_terms(model.sample, terms, Request()) for f in term.factors)
     elif not terms.formula.columns:
@@ -186,9 +184,7 @@ def _estimators(methods: Methods) -> _Estimators:
     return methods.estimator, other and methods.registry.resolve(kinds.EFFECT_ESTIMATOR, other)
 
 
-def _of_groups(
-    estimators: _Estimators, model: FittedModel, question: Question, plan: Plan
-) -> Effects:
+def _of_groups(estimators: _Estimators, model: Model, question: Question, plan: Plan) -> Effects:
     term = Term.of_groups(question, model.sample.covariates[question.name])
     tests = EffectTests(
         [_term_effects(model.sample, term, plan.of(term.factors))], model.layout.tree

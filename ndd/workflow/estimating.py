@@ -10,7 +10,7 @@ from ndd.families.shares.family import Shares
 from ndd.hooks.extras import STANDARD_ERRORS, promises, serves
 from ndd.hooks.protocols import EstimationMethod
 from ndd.hooks.registry import describe
-from ndd.model.fitted import Estimation, FittedModel
+from ndd.model.fitted import Estimation, Model
 from ndd.plumbing.options import DEFAULT
 from ndd.samples.sample import Sample
 
@@ -45,7 +45,7 @@ def require_served(method: EstimationMethod, sample: Sample, formulas: bool) -> 
         )
 
 
-def estimated(method: EstimationMethod, model: FittedModel) -> FittedModel:
+def estimated(method: EstimationMethod, model: Model) -> Model:
     """The maximum-likelihood model of one sample or of groups, with each node estimated afresh."""
     if is_maximum(method):
         return model

@@ -14,7 +14,7 @@ from ndd.hooks.imputation import RowModel
 from ndd.hooks.registry import describe
 from ndd.inference.design.intraclass_correlation import design_effect
 from ndd.model.design import Design
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.model.terms import Terms, name_cells
 from ndd.numerics.arrays import Floats
 from ndd.results.diagnosis import Diagnosis
@@ -34,7 +34,7 @@ TEST_OF_FIT = "goodness-of-fit"
 
 
 class Solution(NamedTuple):
-    model: FittedModel
+    model: Model
     found: SearchResult | None
     """None if a complete tree was given."""
 
@@ -84,7 +84,7 @@ def _test_of_fit(methods: Methods, problem: Problem, tree: Tree) -> Diagnosis | 
 
 
 def completed(
-    methods: Methods, problem: Problem, fixed: Callable[[Sample], FittedModel] | None = None
+    methods: Methods, problem: Problem, fixed: Callable[[Sample], Model] | None = None
 ) -> Problem:
     """The problem with its zeros imputed, if the zero policy draws them from the model.
 
@@ -113,10 +113,10 @@ def completed(
 def _refitted(
     methods: Methods,
     problem: Problem,
-    fixed: Callable[[Sample], FittedModel] | None,
+    fixed: Callable[[Sample], Model] | None,
     tables: Floats,
     tree: Tree | None,
-) -> FittedModel:
+) -> Model:
     problem = problem._replace(sample=problem.sample.with_imputations(tables))
     if fixed:
         return fixed(problem.sample)
@@ -126,10 +126,10 @@ def _refitted(
     return _fitted(methods, problem, tree)
 
 
-def _fitted(methods: Methods, problem: Problem, tree: Tree) -> FittedModel:
+def _fitted(methods: Methods, problem: Problem, tree: Tree) -> Model:
     family = methods.family(problem.sample.counted)
     try:
-        return FittedModel.of(family, tree, problem.design, problem.sample)
+        return Model.of(family, tree, problem.design, problem.sample)
     except FitError as error:
         if problem.terms is None:
             raise

@@ -9,7 +9,7 @@ from ndd.errors import DataError, NotApplicableError, listing
 from ndd.hooks.protocols import Diagnostic
 from ndd.model.design import Design
 from ndd.model.distribution import NestedDirichlet, parameters
-from ndd.model.fitted import GIVEN, FittedModel
+from ndd.model.fitted import GIVEN, Model
 from ndd.plumbing.options import DEFAULT
 from ndd.results.comparison import Comparison
 from ndd.results.diagnosis import Diagnosis
@@ -99,7 +99,7 @@ def _checks(methods: Methods, source: Source, data: Data | None) -> Checks:
     return Checks(methods, model_of(source), source if isinstance(source, Fit) else None)
 
 
-def _on_other_rows(methods: Methods, source: Source, data: Data) -> FittedModel:
+def _on_other_rows(methods: Methods, source: Source, data: Data) -> Model:
     names: list[str] = []
     if isinstance(source, NestedDirichlet):
         layout, family = parameters(source)[0], methods.settings.family
@@ -138,12 +138,12 @@ def _subject(source: Source, table: Table, independent: bool) -> str | None:
     return name if frame.get(name, frame.index).nunique() > 1 else None
 
 
-def _model_for(methods: Methods, source: Source, sample: Sample) -> FittedModel:
+def _model_for(methods: Methods, source: Source, sample: Sample) -> Model:
     if isinstance(source, NestedDirichlet):
         (layout, alpha), values = parameters(source), sample.values
         loglik = np.sum(source.logpmf(values) if sample.counted else source.logpdf(values))
         design, logliks = Design.single(sample.n), np.array([loglik])
-        return FittedModel(
+        return Model(
             methods.family(sample.counted), layout, design, sample, alpha[None], logliks, (), GIVEN
         )
     if isinstance(source, Regression):
@@ -151,9 +151,7 @@ def _model_for(methods: Methods, source: Source, sample: Sample) -> FittedModel:
     if isinstance(source, Fit):
         (layout, alpha), logliks = parameters(source.distribution), np.array([source.loglik])
         design = Design.single(sample.n)
-        return FittedModel(
-            methods.family(sample.counted), layout, design, sample, alpha[None], logliks
-        )
+        return Model(methods.family(sample.counted), layout, design, sample, alpha[None], logliks)
     own = model_of(source)
     cell = np.zeros(sample.n, np.int64)
     if len(own.design.labels) > 1:
@@ -165,4 +163,4 @@ def _model_for(methods: Methods, source: Source, sample: Sample) -> FittedModel:
             f"{sample.places.where(int(cell.argmin()))} is in a group that was not fitted."
         )
     design, kept = Design(cell, own.design.labels).take(np.arange(sample.n)), np.unique(cell)
-    return FittedModel(own.family, own.layout, design, sample, own.alpha[kept], own.logliks[kept])
+    return Model(own.family, own.layout, design, sample, own.alpha[kept], own.logliks[kept])

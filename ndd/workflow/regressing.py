@@ -6,7 +6,7 @@ from typing import Unpack
 from ndd.errors import FitError
 from ndd.inference.intervals.coefficients import Coefficients
 from ndd.inference.tests.term_tests import TermTests
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.model.terms import Terms, linear_design
 from ndd.plumbing.options import DEFAULT
 from ndd.results.regression import Regression
@@ -70,7 +70,7 @@ def regression_of(
         if model.design.free:
             design = linear_design(terms, model.design.cell)
             model, groups = (
-                FittedModel.of(model.family, model.layout.tree, design, model.sample),
+                Model.of(model.family, model.layout.tree, design, model.sample),
                 model,
             )
         coefficients = Coefficients.of(model)

@@ -8,7 +8,7 @@ import numpy as np
 import ndd
 from ndd.families.counts.family import Counts
 from ndd.model.design import Design
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.plumbing.progress import unwatched
 from ndd.searching.regression_scorer import regression_scorer
 from ndd.searching.scorer_choice import _of_shares, replicate_scorers, scorers
@@ -32,7 +32,7 @@ def main():
     counting = ndd.Workflow(family="counts").methods
     counts = prepare(counting, model.rvs(n, 0, totals=500), None, "*").sample
 
-    fit = partial(FittedModel.of, Counts(), model.tree, sample=counts)
+    fit = partial(Model.of, Counts(), model.tree, sample=counts)
     race(
         "counts: each distinct count once",
         partial(fit, single),

@@ -13,7 +13,7 @@ from scipy import special
 
 from ndd.inference.confidence import Confidence
 from ndd.model.design import Design, orthonormal, unit_means
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.numerics.arrays import Floats, Ints, sums_by
 from ndd.samples.sample import Sample
 
@@ -97,7 +97,7 @@ def design_effect(sample: Sample, design: Design) -> float:
     )
 
 
-def correlation_table(model: FittedModel, confidence: Confidence, seed: int) -> pd.DataFrame | None:
+def correlation_table(model: Model, confidence: Confidence, seed: int) -> pd.DataFrame | None:
     """For each node, the correlation of two rows of one subject in their normal scores there."""
     layout, sample = model.layout, model.sample
     if not sample.clustered:

@@ -10,7 +10,7 @@ from ndd.errors import held_warnings
 from ndd.families.family import InverseInformation
 from ndd.inference.confidence import Confidence, precision_correction
 from ndd.inference.intervals.covariance import Imputation, jackknife, jackknife_error_and_bias
-from ndd.model.fitted import MAXIMUM, FittedModel
+from ndd.model.fitted import MAXIMUM, Model
 from ndd.numerics.arrays import Floats
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree
@@ -35,16 +35,14 @@ def alpha_bounds(
     return Bounds(se, *confidence.log_interval(alpha / np.exp(bias), widening * se / alpha, np.inf))
 
 
-def fitted_alpha_bounds(model: FittedModel, confidence: Confidence) -> Bounds:
+def fitted_alpha_bounds(model: Model, confidence: Confidence) -> Bounds:
     """A node that takes a replaced zero as observed has no intervals, as they would not cover."""
     se, lower, upper = _bounds(model, confidence)
     withheld = model.sample.replaced_nodes(model.layout)[model.layout.tails]
     return Bounds(se, np.where(withheld, np.nan, lower), np.where(withheld, np.nan, upper))
 
 
-def spanning(
-    bounds: Bounds, model: FittedModel, trees: Iterable[Tree], confidence: Confidence
-) -> Bounds:
+def spanning(bounds: Bounds, model: Model, trees: Iterable[Tree], confidence: Confidence) -> Bounds:
     """The intervals, widened to span those that the same rows give under other trees.
 
     An alpha is defined in a tree in which its parts are a clade, or a set of siblings. In the
@@ -82,7 +80,7 @@ def _nodes(layout: Layout) -> list[NDArray[np.object_]]:
     return [vertices[layout.heads[span]] for span in layout.spans]
 
 
-def _bounds(model: FittedModel, confidence: Confidence) -> Bounds:
+def _bounds(model: Model, confidence: Confidence) -> Bounds:
     """By the jackknife if rows repeat within subjects, and else from the information.
 
     Another method has the information at its own estimates, if that is its variance. Its interval
@@ -113,7 +111,7 @@ def _bounds(model: FittedModel, confidence: Confidence) -> Bounds:
     return alpha_bounds(layout, alpha, variance, sample.informative_rows(layout), confidence)
 
 
-def alpha_covariance(model: FittedModel) -> Floats:
+def alpha_covariance(model: Model) -> Floats:
     """Up to a factor for each alpha, the covariance that goes with `fitted_alpha_bounds`."""
     if model.sample.clustered:
         return np.cov(np.log(jackknife(model).alpha[:, 0]), rowvar=False)
@@ -122,11 +120,11 @@ def alpha_covariance(model: FittedModel) -> Floats:
     return _information(model).matrix(model.layout)
 
 
-def _information(model: FittedModel) -> InverseInformation:
+def _information(model: Model) -> InverseInformation:
     values, frequencies = model.sample.values, model.sample.frequencies
     return model.family.inverse_information(model.layout, model.alpha[0], values, frequencies)
 
 
-def _imputation(model: FittedModel) -> Imputation:
+def _imputation(model: Model) -> Imputation:
     branches = model.family.branches(model.layout, model.sample.completed)
     return Imputation.of(_information(model).matrix(model.layout), branches)

@@ -14,7 +14,7 @@ from ndd.inference.confidence import Confidence, precision_correction
 from ndd.inference.design.clusters import varies_within
 from ndd.inference.intervals.covariance import Imputation, jackknife, jackknife_error_and_bias
 from ndd.model.design import Design, orthonormal, unit_means
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.model.predictors import LinearPredictors
 from ndd.numerics.arrays import Flags, Floats
 from ndd.samples.sample import numbered
@@ -37,7 +37,7 @@ class WaldTests(NamedTuple):
 class Coefficients:
     """Lists go node by node: each later child's coefficients, then the precision's."""
 
-    model: FittedModel
+    model: Model
     covariances: list[Floats]
     """The inverse of each node's observed information, on orthonormal columns."""
     flat_directions: list[Floats]
@@ -45,7 +45,7 @@ class Coefficients:
     imputation: Imputation | None = None
 
     @classmethod
-    def of(cls, model: FittedModel) -> "Coefficients":
+    def of(cls, model: Model) -> "Coefficients":
         layout, statistics = model.layout, model.statistics
         cells, alpha = model.design.cells.take(statistics.cell), model.alpha[None, statistics.cell]
         found = {}
@@ -151,7 +151,7 @@ class Coefficients:
         chosen = [
             np.append(np.tile(within, s.stop - s.start - 1), precision) for s in model.layout.spans
         ]
-        centred = FittedModel.of(model.family, model.layout.tree, design, model.sample)
+        centred = Model.of(model.family, model.layout.tree, design, model.sample)
         return Coefficients.of(centred), np.concatenate(chosen)
 
     def _centred_design(self) -> tuple[Design, Flags]:
@@ -230,7 +230,7 @@ def _square_root(covariance: Floats) -> Floats:
     return np.asarray(np.sqrt(values.clip(0))[:, None] * vectors.T)
 
 
-def _imputation(model: FittedModel, covariances: list[Floats]) -> Imputation:
+def _imputation(model: Model, covariances: list[Floats]) -> Imputation:
     from scipy.linalg import block_diag
 
     alpha, design = model.alpha[model.design.cell], model.design

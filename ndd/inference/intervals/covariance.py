@@ -12,12 +12,12 @@ import numpy as np
 from ndd.errors import FitError
 from ndd.inference.resampling import jackknife_weights
 from ndd.model.design import Design
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.model.maximizing import Maxima
 from ndd.numerics.arrays import Floats, Ints, chunks
 
 
-def jackknife(model: FittedModel) -> Maxima:
+def jackknife(model: Model) -> Maxima:
     """The maximum-likelihood fit without each independent unit in turn."""
     kept = jackknife_weights(model.sample.units)
     branches = model.family.branches(model.layout, model.sample.completed).mean(

@@ -10,7 +10,7 @@ import numpy as np
 from ndd.families.counts.family import log_mass
 from ndd.families.counts.prediction import predictive_alphas
 from ndd.families.shares.density import log_density
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.numerics.arrays import Floats, Ints, sums_by
 
 
@@ -23,7 +23,7 @@ def assign_folds(units: Ints, groups: Ints, folds: int, rng: np.random.Generator
     return fold[units]
 
 
-def predictive_log_density(model: FittedModel, group: int, rows: Floats) -> Floats:
+def predictive_log_density(model: Model, group: int, rows: Floats) -> Floats:
     """The log density of new shares, or the log probability of new counts, in one group."""
     layout, alpha = model.layout, model.alpha[group]
     if not model.has_boundaries:

@@ -15,7 +15,7 @@ from ndd.families.shares.family import Shares
 from ndd.families.statistics import by_node
 from ndd.model.design import Design
 from ndd.model.estimating_equations import flat_layout
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.model.maximizing import maximize
 from ndd.numerics.arrays import Flags, Floats, Ints, chunks, sums_by
 from ndd.plumbing.progress import Advance
@@ -27,7 +27,7 @@ _SIMULATED_ROWS, _SLIGHT = 4, 0.05
 
 
 def displacements(
-    model: FittedModel, branches: Floats, alpha: Floats, advance: Advance, simulated: bool
+    model: Model, branches: Floats, alpha: Floats, advance: Advance, simulated: bool
 ) -> Floats:
     """By (data sets, rows), from branches like the model's and the alphas fitted to each set.
 
@@ -58,7 +58,7 @@ def displacements(
     return np.asarray(by_nodes.sum(axis=-1))
 
 
-def _to_refit(model: FittedModel, branches: Floats, one_step: Floats, simulated: bool) -> Flags:
+def _to_refit(model: Model, branches: Floats, one_step: Floats, simulated: bool) -> Flags:
     """By (data sets, rows, nodes). A row without counts at a node has no influence there."""
     present = model.layout.node_sums(1.0 * (branches != 0))
     if simulated:
@@ -72,7 +72,7 @@ def _to_refit(model: FittedModel, branches: Floats, one_step: Floats, simulated:
     return np.asarray(affordable[order.argsort()].reshape(one_step.shape) & (present > 0))
 
 
-def _one_step(model: FittedModel, branches: Floats, alpha: Floats) -> Floats:
+def _one_step(model: Model, branches: Floats, alpha: Floats) -> Floats:
     """By (data sets, rows, nodes)."""
     layout, design, (sets, n, _) = model.layout, model.design, branches.shape
     result, statistics = np.empty((sets, n, len(layout.spans))), model.row_statistics(branches)
@@ -101,7 +101,7 @@ def _one_step(model: FittedModel, branches: Floats, alpha: Floats) -> Floats:
 
 
 def _refitted(
-    model: FittedModel,
+    model: Model,
     branches: Floats,
     alpha: Floats,
     rows: Ints,

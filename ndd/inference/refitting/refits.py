@@ -7,7 +7,7 @@ import numpy as np
 
 from ndd.errors import NotApplicableError
 from ndd.inference.refitting.influence import displacements
-from ndd.model.fitted import GIVEN, FittedModel
+from ndd.model.fitted import GIVEN, Model
 from ndd.numerics.arrays import Floats
 from ndd.plumbing.parallel import Runner
 
@@ -16,7 +16,7 @@ from ndd.plumbing.parallel import Runner
 class Refits:
     """A batch of data sets, under the same tree and design. NaN marks one that has no maximum."""
 
-    _model: FittedModel
+    _model: Model
     _branches: Floats
     _rng: np.random.Generator
     _runner: Runner

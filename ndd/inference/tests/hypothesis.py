@@ -18,7 +18,7 @@ from ndd.inference.tests.score_residuals import ScoreResiduals
 from ndd.inference.tests.wild_bootstrap import Scores
 from ndd.model.design import Design
 from ndd.model.estimating_equations import flat_layout
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.numerics.arrays import Floats, Ints
 from ndd.searching.scorer import Scorer
 from ndd.searching.scorer_choice import scorers
@@ -36,7 +36,7 @@ _MANY_PARTS = 7
 class ModelHypothesis:
     """The protocol `Hypothesis` describes the members that a plugin may use."""
 
-    model: FittedModel
+    model: Model
     """A fit whose design has the question's cells. Its own alphas play no part in the test."""
     question: Question
     find_tree: Callable[[Scorer], Tree] | None
@@ -103,9 +103,7 @@ class ModelHypothesis:
         """Without a given tree, a term is linear in the log ratios of the parts themselves."""
         model = self.model
         if self.question.about == "precision":
-            null = FittedModel.of(
-                model.family, model.layout.tree, self.question.narrow, model.sample
-            )
+            null = Model.of(model.family, model.layout.tree, self.question.narrow, model.sample)
             return self.residuals.of_precisions(null)
         return self.residuals.of_tree(self.blind_layout, flat_scale=self.find_tree is not None)
 
@@ -165,7 +163,7 @@ class ModelHypothesis:
         if not model.sample.clustered:
             return self
         question, sample = self.question.on_averages(model.sample, self.resampler.seed)
-        model = FittedModel.of(model.family, model.layout.tree, question.wide, sample)
+        model = Model.of(model.family, model.layout.tree, question.wide, sample)
         return attrs.evolve(self, model=model, question=question)
 
     def between(self, first: int, second: int, seed: int) -> "ModelHypothesis":

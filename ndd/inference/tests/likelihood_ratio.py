@@ -16,7 +16,7 @@ from ndd.errors import FitError
 from ndd.families.statistics import SufficientStatistics
 from ndd.inference.design.question import Question
 from ndd.inference.resampling import permutations
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.model.maximizing import maximize
 from ndd.numerics.arrays import Floats, Ints
 from ndd.searching.scorer import Scorer
@@ -32,7 +32,7 @@ class LikelihoodRatio:
     A replicate that cannot be fitted is NaN.
     """
 
-    model: FittedModel
+    model: Model
     """It gives the family, the tree and the rows."""
     question: Question
     find_tree: Callable[[Scorer], Tree] | None

@@ -23,7 +23,7 @@ from ndd.inference.resampling import pooled_units
 from ndd.inference.tests.wild_bootstrap import Confirmations, Scores
 from ndd.model.design import orthonormal, whitening
 from ndd.model.estimating_equations import branch_means, flat_layout
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.numerics.arrays import Flags, Floats, Ints, sums_by
 from ndd.samples.sample import closed
 from ndd.tree.layout import Layout
@@ -58,7 +58,7 @@ class ScoreResiduals:
         columns = np.setdiff1d(np.arange(len(layout.heads)), mirrored)
         return self._scores(residuals[:, columns], weights[:, columns], layout.tails[columns])
 
-    def of_precisions(self, null: FittedModel) -> Scores:
+    def of_precisions(self, null: Model) -> Scores:
         """The likelihood's own score for each node's log precision, at the fit under the null."""
         layout, alpha = null.layout, null.alpha[null.design.cell][None]
         by_row = null.row_statistics(null.branches[None])

@@ -13,7 +13,7 @@ from ndd.inference.tests.answer import Answer
 from ndd.inference.tests.group_test import GroupTest
 from ndd.inference.tests.hypothesis import ModelHypothesis
 from ndd.model.design import Design, orthonormal
-from ndd.model.fitted import FittedModel
+from ndd.model.fitted import Model
 from ndd.model.formula import Formula
 from ndd.model.terms import Terms
 from ndd.searching.scorer import Scorer
@@ -22,10 +22,10 @@ from ndd.tree.nodes import Tree
 
 @attrs.frozen(eq=False, slots=False)
 class TermTests:
-    model: FittedModel
+    model: Model
     terms: tuple[Terms, Terms]
     """The formulas of the mean and of the precision."""
-    groups: FittedModel | None
+    groups: Model | None
     """The same model as a set of groups, if both formulas name one factor and nothing else."""
     find_tree: Callable[[Scorer], Tree] | None
     run_test: Callable[[str | GroupTest, ModelHypothesis], Answer]
