@@ -11,13 +11,13 @@ from .errors import (
     TreeError,
 )
 from .model.distribution import NestedDirichlet
+from .model.fitted import Model
 from .numerics.marginal import Marginal
 from .results.analysis import Analysis
 from .results.comparison import Comparison
-from .results.diagnosis import Diagnosis
+from .results.diagnosis import Checks, Diagnosis
 from .results.effects import Effects
 from .results.fit import Fit
-from .results.loading import load
 from .results.regression import Regression
 from .results.search import SearchResult
 from .results.study import Study
@@ -35,13 +35,15 @@ from .workflow.comparing_trees import compare_trees
 from .workflow.effects import effects
 from .workflow.examples import example
 from .workflow.fitting import fit, search
+from .workflow.loading import load
 from .workflow.orchestrator import Workflow
-from .workflow.other_rows import diagnose
+from .workflow.other_rows import check, diagnose
 from .workflow.regressing import regress
 from .workflow.validating import marginal, validate
 
 __all__ = [
     "Analysis",
+    "Checks",
     "Comparison",
     "DataError",
     "Diagnosis",
@@ -50,6 +52,7 @@ __all__ = [
     "Fit",
     "FitError",
     "Marginal",
+    "Model",
     "NddError",
     "NddWarning",
     "NestedDirichlet",
@@ -66,6 +69,7 @@ __all__ = [
     "Workflow",
     "__version__",
     "analyze",
+    "check",
     "compare_groups",
     "compare_mean",
     "compare_trees",

@@ -9,8 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ndd.errors import OptionError
+from ndd.hooks.context import Context
 from ndd.hooks.protocols import Approximator
 from ndd.model.distribution import NestedDirichlet
+from ndd.model.fitted import Model
 from ndd.plumbing.docstrings import documented
 from ndd.plumbing.options import DEFAULT
 from ndd.report import effect_figures, fit_figures, means_figure, result_figures
@@ -21,12 +23,11 @@ from ndd.report.study_figure import draw_study
 from ndd.report.style import MAX_PANELS
 from ndd.report.ternary import Corner, draw_ternary
 from ndd.report.tree_figure import draw_tree, marks_of
-from ndd.results.changes import changed_first
-from ndd.results.comparison import Comparison, differing_nodes
+from ndd.results.analysis import Analysis
+from ndd.results.comparison import Comparison
 from ndd.results.diagnosis import Diagnosis
 from ndd.results.effects import Effects
 from ndd.results.fit import Fit
-from ndd.results.modelled import Modelled, model_of
 from ndd.results.regression import Regression
 from ndd.results.search import SearchResult
 from ndd.results.study import Study
@@ -51,6 +52,7 @@ __all__ = [
     "tree",
 ]
 
+Modelled = Fit | Comparison | Regression | Analysis | Context
 _Source = TypeVar("_Source")
 _OF_EFFECTS = {
     "forest": effect_figures.draw_forest,
@@ -94,14 +96,12 @@ def tree(
     if isinstance(source, SearchResult):
         return draw_tree(*marks_of(source.tree, support or source), ax)
     if isinstance(source, Fit):
-        return draw_tree(*marks_of(source.distribution, support or source._found), ax)
+        return draw_tree(*marks_of(source.distribution, support or source.found), ax)
     if isinstance(source, Comparison):
-        shape, marks = marks_of(
-            model_of(source), support or next(iter(source.fits.values()))._found
-        )
-        return draw_tree(shape, marks._replace(differing=differing_nodes(source)), ax)
-    if isinstance(source, Modelled):
-        return draw_tree(*marks_of(model_of(source), support), ax)
+        shape, marks = marks_of(source.model, support or source.found)
+        return draw_tree(shape, marks._replace(differing=source.differing), ax)
+    if hasattr(source, "model"):
+        return draw_tree(*marks_of(_model(source), support), ax)
     drawn = source if isinstance(source, NestedDirichlet) else require_complete(as_tree(source))
     return draw_tree(*marks_of(drawn, support), ax)
 
@@ -152,9 +152,11 @@ def marginals(
     -------
     matplotlib.figure.Figure
     """
-    model, chosen = model_of(fit), Workflow(approximator=approximator).methods.approximator
+    model, chosen = _model(fit), Workflow(approximator=approximator).methods.approximator
     names = model.layout.parts
-    changed = changed_first(fit, [])[:MAX_PANELS] if len(names) > MAX_PANELS else []
+    changed = []
+    if isinstance(fit, Comparison | Regression) and len(names) > MAX_PANELS:
+        changed = fit.changed_first([])[:MAX_PANELS]
     mean = np.average(model.sample.shares, axis=0, weights=model.sample.weights)
     priority = mean + np.isin(names, changed)
     shown = _chosen(parts, pd.Series(priority, list(names)))
@@ -184,7 +186,7 @@ def means(
     -------
     matplotlib.figure.Figure
     """
-    known = _expected(Regression, regression)._terms[0].formula.columns
+    known = _expected(Regression, regression).terms[0].formula.columns
     names = known if over is None else split_names(over, known)
     if not (variables := [find_column(name, known, "over names", OptionError) for name in names]):
         raise OptionError("The mean's formula has no factor or covariate to draw it over.")
@@ -265,7 +267,7 @@ def correlations(fit: Modelled, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    return fit_figures.draw_correlations(model_of(fit), ax)
+    return fit_figures.draw_correlations(_model(fit), ax)
 
 
 @documented
@@ -285,7 +287,7 @@ def ternary(
     -------
     matplotlib.axes.Axes
     """
-    return draw_ternary(model_of(source), corners, ax)
+    return draw_ternary(_model(source), corners, ax)
 
 
 @documented
@@ -344,6 +346,14 @@ def study(study: Study, measures: Parts = None, *, fig: Figure | None = None) ->
     if not (wanted := [find_column(name, known, "measures names", OptionError) for name in names]):
         raise OptionError("Name at least one measure.")
     return draw_study(table[table["measure"].isin(wanted)], fig)
+
+
+def _model(source: object) -> Model:
+    if not isinstance(model := getattr(source, "model", None), Model):
+        raise OptionError(
+            f"This needs a Fit, a Comparison or a Regression, not {type(source).__name__}."
+        )
+    return model
 
 
 def _expected(kind: type[_Source], source: object) -> _Source:

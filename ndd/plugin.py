@@ -20,7 +20,8 @@ from ndd.hooks.protocols import (
 )
 from ndd.inference.effects.contrast import Contrast, Estimates
 from ndd.inference.refitting.refits import Refits
-from ndd.inference.tests.group_test import Hypothesis, PValue
+from ndd.inference.tests.group_test import PValue
+from ndd.inference.tests.hypothesis import Hypothesis
 from ndd.inference.tests.wild_bootstrap import Scores
 from ndd.numerics.arrays import Floats, Ints, chunks, geometric_gap, keep_rows
 from ndd.numerics.beta_product import BetaProduct

@@ -7,7 +7,6 @@ import attrs
 import pandas as pd
 
 import ndd
-from ndd.cli import documents
 from ndd.cli.inputs import Inputs, ending, is_saved_fit
 from ndd.cli.job import TABLE_ENDINGS, Job
 from ndd.cli.marks import mark_of_table
@@ -17,16 +16,12 @@ from ndd.numerics.arrays import SMALLEST
 from ndd.plumbing.display import Block, Heading, as_text, shortened
 from ndd.plumbing.files import read_bytes
 from ndd.plumbing.parallel import seed_from
-from ndd.results.anova import anova_blocks, anova_in_words, clear_terms
-from ndd.results.changes import changes_of
-from ndd.results.diagnosis import brief_blocks, labelled_table
-from ndd.results.fit import from_saved
-from ndd.results.modelled import model_of
-from ndd.results.saved import records
+from ndd.results.anova import anova_blocks, anova_in_words
+from ndd.results.result import records
 from ndd.tables.names import split_names
 from ndd.tables.reading import Reader
 from ndd.tables.writing import to_csv
-from ndd.workflow.other_rows import run_checks
+from ndd.workflow.loading import fit_in
 from ndd.workflow.preparing import formulas_of
 
 
@@ -52,29 +47,22 @@ def diagnose(job: Job) -> None:
     if not single and (job["figure"] or ending(job["output"]) in TABLE_ENDINGS):
         raise OptionError("A table or a figure comes from one check. Name it with --diagnostic.")
     workflow = _seeded_workflow(job)
-    source = from_saved(read_bytes(saved[0]), saved[0]) if saved else _model_to_check(job, workflow)
+    source = fit_in(read_bytes(saved[0]), saved[0]) if saved else _model_to_check(job, workflow)
     data = job.table if saved else None
     if names and single:
         result = workflow.diagnose(source, names[0], data=data)
-        table = labelled_table(result)
+        table = result.labelled()
         if ending(job["output"]) in TABLE_ENDINGS:
             job.replace_only(job["output"], mark_of_table(table, source.tree.leaves))
         if result.draw is not None:
             job.write_figure(result.draw)
         elif job["figure"]:
             raise OptionError(f"The diagnostic {result.name} has no figure.")
-        job.finish(
-            result.summary, lambda: documents.diagnoses({result.name: result}, {}), lambda: table
-        )
+        job.finish(result.summary, ndd.Checks({result.name: result}, {}).to_dict, lambda: table)
         return
-    results, skipped = run_checks(workflow.methods, source, names, data)
-    blocks: list[Block] = [
-        f"Checks of the tree {shortened(source.tree)}. Seed {job['random_state']}."
-    ]
-    for name, result in results.items():
-        blocks += [Heading(name), result.finding, *brief_blocks(result, 30)]
-    blocks += [f"{name} is left out. {reason}" for name, reason in skipped.items()]
-    job.finish(lambda: as_text(blocks), lambda: documents.diagnoses(results, skipped), None)
+    checks = workflow.check(source, names, data=data)
+    title = f"Checks of the tree {shortened(source.tree)}. Seed {job['random_state']}."
+    job.finish(lambda: as_text([title, *checks.blocks()]), checks.to_dict, None)
 
 
 def _seeded_workflow(job: Job) -> ndd.Workflow:
@@ -113,7 +101,7 @@ def compare(job: Job) -> None:
             job.table, stated, job.tree, **job.keywords(workflow.compare_mean)
         )
     job.write_figure(lambda figure: ndd.plot.groups(result, ax=figure.add_subplot()))
-    job.finish(result.summary, lambda: documents.comparison(result), lambda: result.intervals)
+    job.finish(result.summary, result.to_dict, lambda: result.intervals)
 
 
 def compare_trees(job: Job) -> None:
@@ -123,7 +111,7 @@ def compare_trees(job: Job) -> None:
         trees[source] = Inputs({"tree": source}).tree or source
     keywords = job.keywords(job.workflow.compare_trees)
     result = job.workflow.compare_trees(job.table, trees, **keywords)
-    job.finish(result.summary, lambda: documents.tree_comparison(result), lambda: result.table)
+    job.finish(result.summary, result.to_dict, lambda: result.table)
 
 
 def regress(job: Job) -> None:
@@ -133,20 +121,18 @@ def regress(job: Job) -> None:
     predictions = _predictions(job, result) if job["predict"] else None
     testing = {"n_jobs": job["n_jobs"], "progress": True}
     against = None if job["against"] is None else result.test(job["against"], **testing)
-    anova = result.anova(job["test"], **testing)
+    anova = result.anova(**testing)
     if job["residuals"]:
-        named = ndd.Diagnosis(result.residuals(), "", row_names=model_of(result).sample.places.name)
-        residuals = labelled_table(named)
+        named = ndd.Diagnosis(result.residuals(), "", row_names=result.model.sample.places.name)
+        residuals = named.labelled()
         job.replace_only(job["residuals"], mark_of_table(residuals, result.parts))
         job.write_table(job["residuals"], residuals)
     job.write_figure(lambda figure: ndd.plot.means(result, fig=figure))
-    blocks = list(result._blocks())
+    blocks = list(result.blocks())
     if not anova.empty:
-        changes = changes_of(result)
-        disagreements = changes.disagreements(clear_terms(anova)) if changes else ()
         blocks += [
             Heading("Tests"),
-            " ".join([anova_in_words(anova), *disagreements]),
+            anova_in_words(anova),
             *anova_blocks(anova),
             f"Seed {job['random_state']}.",
         ]
@@ -154,9 +140,10 @@ def regress(job: Job) -> None:
         blocks += [Heading(f"Against the mean {job['against']}"), *anova_blocks(against, "")]
     if predictions is not None:
         blocks += [Heading(f"Predicted means, with {job['level'] * 100:g}% intervals"), predictions]
+    asked = {"against": against, "predictions": predictions}
     job.finish(
         lambda: as_text(blocks),
-        lambda: documents.regression(result, anova, against, predictions, job["random_state"]),
+        lambda: result.to_dict() | {name: records(t) for name, t in asked.items() if t is not None},
         lambda: result.params if predictions is None else predictions,
     )
 
@@ -165,7 +152,7 @@ def _predictions(job: Job, result: ndd.Regression) -> pd.DataFrame:
     reader = Reader(header=1, decimal=job["decimal"], encoding=job["encoding"])
     rows = reader.read(job["predict"]).frame.reset_index(drop=True)
     intervals = result.predict_intervals(rows, level=job["level"])
-    covariates = rows.loc[intervals.index, list(result._terms[0].formula.columns)]
+    covariates = rows.loc[intervals.index, list(result.terms[0].formula.columns)]
     covariates.columns = [
         f"{name} (given)" if name in intervals else name for name in covariates.columns
     ]
@@ -184,7 +171,7 @@ def effects(job: Job) -> None:
         settings = {name: job[name] for name in named.split()} | {"estimator": result.estimator}
         job.write(job["report"], render_effects(result, settings))
     job.write_figure(lambda figure: ndd.plot.effects(result, fig=figure))
-    job.finish(result.summary, lambda: documents.effects(result), lambda: result.table)
+    job.finish(result.summary, result.to_dict, lambda: result.table)
 
 
 def simulate(job: Job) -> None:
@@ -199,11 +186,13 @@ def simulate(job: Job) -> None:
         warn(
             f"{floored:,} shares are below the smallest double, and are written as {SMALLEST:.1e}."
         )
-    job.save(lambda: documents.simulation(table, seed), lambda: table)
+
+    def document() -> dict[str, Any]:
+        return {"seed": seed, "table": records(table)}
+
+    job.save(document, lambda: table)
     if job["json"] or not job["output"]:
-        job.show(
-            lambda: printable(to_csv(table)).rstrip(), lambda: documents.simulation(table, seed)
-        )
+        job.show(lambda: printable(to_csv(table)).rstrip(), document)
 
 
 def study(job: Job, design: str) -> None:
@@ -214,7 +203,7 @@ def study(job: Job, design: str) -> None:
     if job["outcomes"]:
         job.write_table(job["outcomes"], result.outcomes)
     job.write_figure(lambda figure: ndd.plot.study(result, fig=figure))
-    job.finish(result.summary, lambda: documents.study(result), lambda: result.table)
+    job.finish(result.summary, result.to_dict, lambda: result.table)
     if checkpoint is None:
         Path(path).unlink(missing_ok=True)
 

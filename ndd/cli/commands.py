@@ -52,31 +52,28 @@ def _root(
 )
 def analyze(job: "Job") -> None:
     """Find the tree, fit it, check the fit and test any groups or formulas."""
-    from ndd.cli import documents
 
     result = job.workflow.analyze(job.table, job.tree, **job.keywords(job.workflow.analyze))
     if job["report"]:
         job.write(job["report"], result.to_html())
-    job.save(lambda: documents.fit(result.fit), result.fit.params.reset_index)
-    job.show(lambda: result.summary(job["full"]), lambda: documents.analysis(result))
+    job.save(result.fit.to_dict, result.fit.params.reset_index)
+    job.show(lambda: result.summary(job["full"]), result.to_dict)
 
 
 @command(app, f"{_JOB} tree subject estimation weights", output=_SAVE)
 def fit(job: "Job") -> None:
     """Fit a tree, searching for it if none is given."""
-    from ndd.cli import documents
 
     result = job.workflow.fit(job.table, job.tree, **job.keywords(job.workflow.fit))
-    job.finish(result.summary, lambda: documents.fit(result), result.params.reset_index)
+    job.finish(result.summary, result.to_dict, result.params.reset_index)
 
 
 @command(app, f"{_JOB} tree group subject weights top support n_jobs")
 def search(job: "Job") -> None:
     """Rank the best trees, and say how sure each clade is."""
-    from ndd.cli import documents
 
     result = job.workflow.search(job.table, job.tree, **job.keywords(job.workflow.search))
-    job.finish(result.summary, lambda: documents.search(result), result.table.reset_index)
+    job.finish(result.summary, result.to_dict, result.table.reset_index)
 
 
 @command(
@@ -107,12 +104,11 @@ def diagnose(job: "Job") -> None:
 def validate(job: "Job") -> None:
     """Measure each approximator's error for trees with alphas or saved fits."""
     import ndd
-    from ndd.cli import documents
 
     keywords = job.keywords(job.workflow.validate)
     result = job.workflow.validate(job.models, job["approximators"], **keywords)
     job.write_figure(lambda figure: ndd.plot.errors(result, fig=figure))
-    job.finish(result.summary, lambda: documents.validation(result), lambda: result.table)
+    job.finish(result.summary, result.to_dict, lambda: result.table)
 
 
 @command(

@@ -11,7 +11,7 @@ import attrs
 
 from ndd.errors import LOG, OptionError, TreeError
 from ndd.plumbing.files import is_file, read_bytes
-from ndd.results.fit import Fit, from_saved
+from ndd.results.fit import Fit
 from ndd.samples.given_tree import LINEAGE, PHYLOGENY
 from ndd.tables.formats.containers import unpacked
 from ndd.tables.options import READING
@@ -21,6 +21,7 @@ from ndd.tree.edges import from_edges
 from ndd.tree.nodes import Tree
 from ndd.tree.parser import from_newick, looks_like_newick, parse_tree
 from ndd.workflow import examples
+from ndd.workflow.loading import fit_in
 
 WORKBOOK_ENDINGS = (".xlsx", ".xls", ".ods")
 
@@ -107,7 +108,7 @@ def _read_model(source: str, needs_alphas: bool) -> Fit | Tree:
         return from_edges(Reader(header=1).read(source).frame)
     content = unpacked(read_bytes(source), source)
     if suffix == ".json" or content.lstrip().startswith(b"{"):
-        return from_saved(content, source)
+        return fit_in(content, source)
     try:
         text = content.decode("utf-8-sig")
     except UnicodeError:

@@ -2,6 +2,7 @@
 
 import glob
 import inspect
+import json
 import sys
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -20,7 +21,6 @@ from ndd.plumbing.files import (
     is_standard_output,
     write_atomically,
 )
-from ndd.results.saved import to_json
 from ndd.studies.design import tables_named_in
 from ndd.tables.writing import to_csv
 from ndd.workflow.orchestrator import Workflow
@@ -105,12 +105,12 @@ class Job(Inputs):
             if table is not None and ending(path) in TABLE_ENDINGS:
                 self.write_table(path, table())
             else:
-                self.write(path, to_json(document()) + "\n")
+                self.write(path, _as_json(document()) + "\n")
 
     def show(self, text: Callable[[], str], document: Callable[[], object]) -> None:
         """Print the result, unless an output has taken its place."""
         if not any(map(is_standard_output, self.outputs)):
-            print(to_json(document()) if self["json"] else text(), flush=True)
+            print(_as_json(document()) if self["json"] else text(), flush=True)
 
     def finish(
         self,
@@ -131,3 +131,7 @@ class Job(Inputs):
 def _matches(pattern: str) -> list[str]:
     found = [] if is_file(pattern) else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
     return found or [pattern]
+
+
+def _as_json(document: object) -> str:
+    return json.dumps(document, indent=2, allow_nan=False)

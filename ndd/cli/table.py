@@ -5,7 +5,7 @@ import pandas as pd
 from ndd.cli.job import Job
 from ndd.errors import LOG, DataError, counted, listing, warn
 from ndd.plumbing.display import Block, as_text
-from ndd.results.saved import records
+from ndd.results.result import records
 from ndd.tables.parts.choice import choose_parts
 from ndd.tables.table import Table, has_row_names
 
@@ -27,7 +27,7 @@ def show_table(job: Job) -> None:
             LOG.info(note)
     frame = _as_shown(table)
     job.finish(
-        lambda: as_text(_blocks(frame, parts)),
+        lambda: as_text(blocks(frame, parts)),
         lambda: {"n": len(frame), "parts": parts, "table": records(frame)},
         lambda: frame,
     )
@@ -46,7 +46,7 @@ def _as_shown(table: Table) -> pd.DataFrame:
     return pd.concat([names, frame.reset_index(drop=True)], axis=1)
 
 
-def _blocks(frame: pd.DataFrame, parts: list[str]) -> list[Block]:
+def blocks(frame: pd.DataFrame, parts: list[str]) -> list[Block]:
     others = frame.columns.drop(parts).tolist()
     lines = [f"{counted(len(frame), 'row')}."]
     lines += [f"{counted(len(parts), 'part')}: {listing(parts, 30)}."] if parts else []

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from ndd.errors import FitError
+from ndd.errors import DataError, FitError
 from ndd.families.family import Approximate, BetaFactors, Family
 from ndd.families.statistics import SufficientStatistics
 from ndd.model import moments
@@ -16,10 +16,13 @@ from ndd.model.distribution import NestedDirichlet, distribution_of
 from ndd.model.maximizing import Maxima, maximize
 from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.numerics.beta_product import BetaProduct
+from ndd.plumbing.caching import knowing
+from ndd.plumbing.display import shortened
 from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.progress import Advance
 from ndd.samples.sample import Sample
 from ndd.tree.layout import Layout
+from ndd.tree.marked import marked
 from ndd.tree.nodes import Tree
 
 _MIXED_CELLS = 300
@@ -36,19 +39,38 @@ class Estimation(NamedTuple):
 MAXIMUM, GIVEN = Estimation(DEFAULT["estimation"], True), Estimation("given", False)
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False, repr=False, slots=False)
 class Model:
+    """What was fitted: a distribution for each cell of a design, and the rows that it describes.
+
+    A cell is a group, or one set of covariates. One sample has one cell. The model of a result
+    that was loaded from a file has no rows.
+
+    Attributes
+    ----------
+    family : Family
+        The kind of data, and how a node's branches vary.
+    layout : Layout
+        The order of the tree's nodes and edges in arrays.
+    design : Design
+        The `cell` of each row; and the groups' `labels`, or the formulas' `matrices`.
+    alpha : ndarray
+        The alphas, by cell and edge.
+    logliks : ndarray
+        The full log-likelihood of each group, or of all rows together.
+    coefficients : tuple of ndarray
+        A regression's coefficients, on orthonormal columns.
+    estimation : record
+        The `name` of the method that gave the alphas.
+    """
+
     family: Family
     layout: Layout
     design: Design
-    sample: Sample
-    """The rows that it describes, which need not be those that it was fitted to."""
+    _sample: Sample | None
     alpha: Floats
-    """By cell and edge."""
     logliks: Floats
-    """The full log-likelihood of each group, or of all rows together."""
     coefficients: tuple[Floats, ...] = ()
-    """A regression's coefficients, as in `Maxima`, for one data set."""
     estimation: Estimation = MAXIMUM
 
     @classmethod
@@ -71,25 +93,50 @@ class Model:
                 raise FitError(f"The regression has no finite maximum at the node {node}.")
             logliks = by_node.sum(axis=1) + statistics.constants().sum()
         model = cls(family, layout, design, sample, alpha, logliks, coefficients)
-        vars(model)["statistics"] = (
-            statistics  # fill the cache, since they take a pass over the rows
-        )
-        return model
+        return knowing(model, statistics=statistics)
+
+    @property
+    def has_rows(self) -> bool:
+        """False if it was loaded from a file."""
+        return self._sample is not None
+
+    @property
+    def sample(self) -> Sample:
+        """The rows that it describes, which need not be those that it was fitted to."""
+        if self._sample is None:
+            raise DataError(
+                "A saved result holds no rows. Fit it again; or to check it, give the data as well."
+            )
+        return self._sample
+
+    @property
+    def tree(self) -> Tree:
+        """The tree, without its alphas."""
+        return marked(self.layout.tree, order=self.parts)
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """The names of the parts, in the order of the data."""
+        return self.layout.parts
 
     @property
     def loglik(self) -> float:
+        """The log-likelihood of the rows that were fitted."""
         return float(self.logliks.sum())
 
     @property
     def n_params(self) -> int:
+        """The number of parameters that were estimated."""
         return 0 if self.estimation == GIVEN else self.design.n_params(self.layout)
 
     @cached_property
     def branches(self) -> Floats:
+        """By row and edge: the log of a branch's share of its node, or its count."""
         return self.family.branches(self.layout, self.sample.values)
 
     @cached_property
     def statistics(self) -> SufficientStatistics:
+        """All that the likelihood needs of each cell's rows."""
         return self.family.statistics(
             self.layout, self.sample.completed, self.design.cell, self.sample.weights
         ).averaged()
@@ -114,7 +161,7 @@ class Model:
     @property
     def has_boundaries(self) -> bool:
         """Whether an alpha may stand for 0 or infinity, as in a fit to counts."""
-        return self.sample.counted
+        return self.family.name == "counts"
 
     def group_name(self, label: Hashable) -> str:
         """A group's name in prose, where a bare number would mislead: `wild type`, but `day 3`."""
@@ -123,6 +170,7 @@ class Model:
         return f"{self.sample.covariates.columns[0]} {label}"
 
     def distribution(self, cell: int = 0) -> NestedDirichlet:
+        """The distribution of shares in a cell."""
         return distribution_of(self.layout, self.alpha[cell], self.has_boundaries)
 
     def by_row(self, by_cell: Floats) -> Floats:
@@ -134,6 +182,7 @@ class Model:
         return Model.of(self.family, tree, self.design, self.sample)
 
     def pooled(self) -> "Model":
+        """These rows as one sample, fitted afresh."""
         single = Design.single(self.sample.n)
         return Model.of(self.family, self.layout.tree, single, self.sample)
 
@@ -166,6 +215,10 @@ class Model:
         """A part's share in a cell."""
         path = self.layout.path(part)
         return BetaProduct(self.alpha[cell, path], self._siblings[cell, path])
+
+    def __repr__(self) -> str:
+        rows = f"n={self.sample.n}" if self.has_rows else "without rows"
+        return f"<Model {shortened(self.tree)}, {self.family.name}, {rows}>"
 
     @cached_property
     def _siblings(self) -> Floats:

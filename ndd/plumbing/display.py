@@ -4,7 +4,7 @@ import html
 import math
 import re
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import attrs
@@ -29,25 +29,6 @@ class Verbatim:
 
 Block: TypeAlias = str | Heading | Verbatim | pd.DataFrame
 """A paragraph, a heading, text that keeps its lines, or a table without its index."""
-
-
-class Result:
-    """What all results share. Each says what it holds in `_blocks`."""
-
-    __slots__ = ()
-
-    def _blocks(self) -> Iterator[Block]:
-        raise NotImplementedError
-
-    def summary(self) -> str:
-        """The result in plain words and tables."""
-        return as_text(self._blocks())
-
-    def __str__(self) -> str:
-        return self.summary()
-
-    def _repr_html_(self) -> str:
-        return as_html(self._blocks())
 
 
 def shortened(text: object, width: int = 160) -> str:

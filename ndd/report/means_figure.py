@@ -13,8 +13,6 @@ from matplotlib.ticker import MaxNLocator
 from ndd.model import moments
 from ndd.report import style
 from ndd.report.style import AS_TYPED
-from ndd.results.changes import changed_first
-from ndd.results.modelled import model_of
 from ndd.results.regression import Regression
 
 _MOST_PARTS = 6
@@ -27,11 +25,11 @@ def draw_means(
     """A block of panels for each variable, a panel for each part, and a colour for each level of
     one other factor. The remaining variables are held at a typical value.
     """
-    covariates = regression._terms[0].covariates
+    covariates = regression.terms[0].covariates
     columns = 2 if len(parts) == 4 else min(3, len(parts))
     rows = math.ceil(len(parts) / columns)
     figure = style.figure_for(fig, style.WIDTH, len(variables) * (1.75 * rows + 0.85))
-    shares = pd.DataFrame(model_of(regression).sample.observed, columns=list(regression.parts))
+    shares = pd.DataFrame(regression.model.sample.observed, columns=list(regression.parts))
     blocks = figure.subfigures(len(variables), 1, squeeze=False)[:, 0]
     for block, name in zip(blocks, variables, strict=True):
         others = covariates.drop(columns=name)
@@ -77,9 +75,9 @@ def draw_means(
 
 def most_affected(regression: Regression) -> list[str]:
     """The parts that changed, or whose fitted means range the most, in the data's order."""
-    model = model_of(regression)
+    model = regression.model
     ranges = np.ptp(moments.mean(model.layout, model.alpha), axis=0)
-    ranked = changed_first(regression, [regression.parts[j] for j in np.argsort(-ranges)])
+    ranked = regression.changed_first([regression.parts[j] for j in np.argsort(-ranges)])
     return sorted(ranked[:_MOST_PARTS], key=regression.parts.index)
 
 

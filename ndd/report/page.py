@@ -30,10 +30,8 @@ from ndd.report.result_figures import draw_groups
 from ndd.report.share_figure import draw_shares
 from ndd.report.ternary import draw_ternary
 from ndd.report.tree_figure import draw_tree, marks_of
-from ndd.results.analysis import CHANGED_PARTS, Analysis, alpha_blocks, findings
+from ndd.results.analysis import CHANGED_PARTS, Analysis
 from ndd.results.anova import anova_blocks
-from ndd.results.comparison import comparison_blocks, differing_nodes
-from ndd.results.diagnosis import brief_blocks
 from ndd.results.effects import (
     Effects,
     branch_blocks,
@@ -42,9 +40,6 @@ from ndd.results.effects import (
     effect_blocks,
 )
 from ndd.results.findings import Finding, data_in_words
-from ndd.results.modelled import model_of
-from ndd.results.regression import regression_blocks
-from ndd.results.search import search_blocks
 from ndd.samples.sample import Sample
 
 _PACKAGES = ("nested-dirichlet", "numpy", "scipy", "pandas", "matplotlib")
@@ -59,7 +54,7 @@ class _Section(NamedTuple):
 
 def render_page(analysis: Analysis) -> str:
     """It leads with the changed parts, if there are groups or terms."""
-    model, effects, found = model_of(analysis), analysis.effects, list(findings(analysis))
+    model, effects, found = analysis.model, analysis.effects, analysis.findings
     lead = None
     if effects:
         [changed] = [finding for finding in found if finding.topic == CHANGED_PARTS]
@@ -140,31 +135,31 @@ def _effect_sections(effects: Effects) -> Iterator[_Section]:
 
 def _sections(analysis: Analysis) -> Iterator[_Section]:
     """The findings stand at the top of the page, and are not said again."""
-    fit, found, model = analysis.fit, analysis.search, model_of(analysis)
+    fit, found, model = analysis.fit, analysis.search, analysis.model
     tree, marks = marks_of(model, found)
     if comparison := analysis.comparison:
         figure = _figure("Group means", lambda f: draw_groups(comparison, f.add_subplot()))
-        yield _Section("Groups", figure + _html(comparison_blocks(comparison)))
-        marks = marks._replace(differing=differing_nodes(comparison))
+        yield _Section("Groups", figure + _html(comparison.details()))
+        marks = marks._replace(differing=comparison.differing)
     if (regression := analysis.regression) and analysis.anova is not None:
         parts = most_affected(regression)
         figures = [
             _figure(f"Fitted means over {name}", partial(draw_means, regression, [name], parts))
-            for name in regression._terms[0].formula.columns
+            for name in regression.terms[0].formula.columns
         ]
         blocks = [
-            *regression._with_rows.tests.design_in_words(),
+            *regression.design_in_words,
             Heading("Coefficients"),
-            *regression_blocks(regression),
+            *regression.details(),
         ]
         yield _Section(
             "Terms", _html(anova_blocks(analysis.anova)) + Markup().join(figures) + _html(blocks)
         )
     figure = _figure("The tree", lambda f: draw_tree(tree, marks, f.add_subplot()))
     figure = figure if len(tree.clades) > 1 or marks.alpha else Markup()
-    ranking = search_blocks(found, decimals=1, most=100) if found else ()
+    ranking = found.blocks(decimals=1, most=100) if found else ()
     text = [Verbatim(shortened(tree, 2000))]
-    yield _Section("Tree", _html(text) + figure + _html([*alpha_blocks(analysis), *ranking]))
+    yield _Section("Tree", _html(text) + figure + _html([*analysis.estimates(), *ranking]))
     ternary = Markup()
     if len(fit.parts) > 2:
         ternary = _figure("Ternary plot", lambda f: draw_ternary(model, None, f.add_subplot()))
@@ -172,7 +167,7 @@ def _sections(analysis: Analysis) -> Iterator[_Section]:
     yield _Section("Data", _html(notes) + ternary)
     for name, diagnosis in analysis.diagnoses.items():
         figure = _figure(name, diagnosis.draw) if diagnosis.draw else Markup()
-        content = _html([diagnosis.finding]) + figure + _html(brief_blocks(diagnosis))
+        content = _html([diagnosis.finding]) + figure + _html(diagnosis.details())
         yield _Section(f"Check: {name}", content, diagnosis.concern)
     yield _settings(fit.parts, analysis.settings)
 

@@ -11,7 +11,6 @@ from matplotlib.ticker import LogLocator
 from ndd.errors import NotApplicableError
 from ndd.report import style
 from ndd.report.style import AS_TYPED, MAX_PANELS
-from ndd.results.changes import changed_first
 from ndd.results.comparison import Comparison
 from ndd.results.validation import Validation
 
@@ -26,7 +25,7 @@ def draw_groups(comparison: Comparison, ax: Axes | None) -> Axes:
     if len(parts) > _MAX_PARTS:
         apart = (pairs["difference"] / pairs["se"]).abs().fillna(0).groupby(pairs["part"]).max()
         note = f"\nThe {_MAX_PARTS} of {len(parts)} parts that differ most"
-        parts = changed_first(comparison, list(apart.nlargest(_MAX_PARTS).index))[:_MAX_PARTS]
+        parts = comparison.changed_first(list(apart.nlargest(_MAX_PARTS).index))[:_MAX_PARTS]
     groups = list(comparison.fits)
     ax = style.axes_for(
         ax, height=1.3 + len(parts) * (0.08 + 0.11 * min(len(groups), 6)) + 0.2 * (len(groups) // 3)

@@ -15,7 +15,7 @@ from ndd.numerics.arrays import Floats
 from ndd.report import style
 from ndd.report.style import AS_TYPED, BLUE, GREEN, GREY, INK, VERMILION
 from ndd.results.findings import typical_deltas
-from ndd.results.search import Certainty, SearchResult, certainty_of, probability_in_words
+from ndd.results.search import GIVEN_TREE, Certainty, SearchResult, probability_in_words
 from ndd.tree.drawing import deltas
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree, fold
@@ -31,7 +31,7 @@ class Marks(NamedTuple):
     delta: Mapping[frozenset[str], float] = {}
     """Without alphas, only its sign is shown."""
     support: Mapping[frozenset[str], float] = {}
-    certainty: Certainty = certainty_of(None)
+    certainty: Certainty = GIVEN_TREE
     differing: Collection[frozenset[str]] = ()
     """The nodes whose shares differ between groups."""
 
@@ -61,7 +61,7 @@ def marks_of(
         else dict(zip(map(frozenset, table["parts"]), table["support"], strict=True))
     )
     assert tree is not None
-    return tree, Marks(alpha, delta, support, certainty_of(found))
+    return tree, Marks(alpha, delta, support, found.certainty if found else GIVEN_TREE)
 
 
 def _by_clade(layout: Layout, by_edge: Floats) -> dict[frozenset[str], float]:

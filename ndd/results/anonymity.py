@@ -18,7 +18,6 @@ from ndd.model.design import orthonormal
 from ndd.model.fitted import Model
 from ndd.model.terms import Terms
 from ndd.numerics.arrays import Floats
-from ndd.results.regression_record import FittedRegression, SavedRegression
 from ndd.samples.sample import Sample
 
 _IDENTIFYING = re.compile(
@@ -33,27 +32,13 @@ _FEWEST_UNITS, _MOST_CELLS = 3, 500
 """A cell of the design is nobody's own if it holds so many subjects, or independent rows."""
 
 
-def anonymous(source: FittedRegression | SavedRegression) -> SavedRegression:
-    """A regression that was loaded may hold rows too, if it is of format 3."""
-    outline, changed_parts, cells = source.outline, source.changed_parts, np.empty(0)
-    if isinstance(source, FittedRegression):
-        model = source.coefficients.model
-        for terms in outline.terms:
+def require_anonymous(model: Model, formulas: tuple[Terms, Terms], n: int) -> None:
+    if model.has_rows:
+        for terms in formulas:
             _refuse_subjects(terms, model.sample)
-        _refuse_lone_rows(outline.terms[0], model.sample)
-        cells = _shared_cells(model)
-        if source.changes and not source.changes.effects:  # the reason why may name rows
-            changed_parts = ""
-    for terms in outline.terms:
-        _refuse_identifiers(terms, outline.n)
-    return SavedRegression(
-        outline,
-        source.estimates,
-        [*map(_condensed, source.covariance_factors)],
-        _without_influences(source.predictions, outline.terms[0].matrix, cells),
-        source.subjects,
-        changed_parts,
-    )
+        _refuse_lone_rows(formulas[0], model.sample)
+    for terms in formulas:
+        _refuse_identifiers(terms, n)
 
 
 def _refuse_subjects(terms: Terms, sample: Sample) -> None:
@@ -111,16 +96,16 @@ def _shared_cells(model: Model) -> Floats:
     return np.asarray(cells[units[units >= _FEWEST_UNITS].nlargest(_MOST_CELLS).index])
 
 
-def _without_influences(predictions: Predictions, fitted: Floats, cells: Floats) -> Predictions:
+def without_influences(predictions: Predictions, model: Model, fitted: Floats) -> Predictions:
     """The same means and variances. The degrees of freedom need each unit's own influence, so they
-    are kept for the shared `cells`, and elsewhere each part has its fewest in any `fitted` row."""
+    are kept for the shared cells, and elsewhere each part has its fewest in any `fitted` row."""
     surface, rows, groups = predictions
     if not isinstance(surface, SandwichMeans) or surface.df_by_part is not None:
         return predictions
-    if len(cells) and not groups:
+    if model.has_rows and not groups and len(cells := _shared_cells(model)):
         rows, columns = cells, surface.predict(cells)[:5]
         groups = [MeanEstimate(*own) for own in zip(*columns, strict=True)]
-    factor = _condensed(surface.influence.reshape(len(surface.influence), -1))
+    factor = condensed(surface.influence.reshape(len(surface.influence), -1))
     summary = attrs.evolve(
         surface,
         influence=factor.reshape(-1, *surface.coefficients.shape),
@@ -129,7 +114,7 @@ def _without_influences(predictions: Predictions, fitted: Floats, cells: Floats)
     return Predictions(summary, rows, groups)
 
 
-def _condensed(factor: Floats) -> Floats:
+def condensed(factor: Floats) -> Floats:
     """A matrix with the same FᵀF, which depends on F through that alone: its principal axes."""
     scale = np.linalg.norm(factor, axis=0)
     _, sizes, axes = np.linalg.svd(factor / np.where(scale > 0, scale, 1), full_matrices=False)

@@ -54,11 +54,5 @@ def anova_in_words(anova: pd.DataFrame, significance: float = 0.05) -> str:
     return " ".join(sentences)
 
 
-def clear_terms(anova: pd.DataFrame, significance: float = 0.05) -> dict[str, bool]:
-    """For each term of the mean, whether its test found an effect."""
-    rows = anova[anova["model"] == "mean"]
-    return dict(zip(rows["term"], rows["pvalue"] <= significance, strict=True))
-
-
 def _evidence(row: "pd.Series[Any]") -> str:
     return format_p(row["pvalue"], row["replicates"] - row["failed"])

@@ -11,15 +11,17 @@ from ndd.errors import in_prose, listing
 from ndd.inference.confidence import Confidence, rejects
 from ndd.inference.design.account import design_in_words
 from ndd.inference.design.intraclass_correlation import correlation_table
+from ndd.inference.tests.group_test import RunTest, robust_pvalue
 from ndd.inference.tests.post_hoc import PostHoc
+from ndd.inference.tests.term_tests import Tested
 from ndd.model.fitted import Model
-from ndd.plumbing.display import Block, Heading, Result, format_own_p, format_p, shortened
+from ndd.plumbing.display import Block, Heading, format_own_p, format_p, shortened
 from ndd.results.bounds import share_with_interval, with_missing_bounds
-from ndd.results.changes import Changes, changed_first
 from ndd.results.fit import Fit
-from ndd.results.modelled import Modelled
-from ndd.results.search import describe_search, scope_in_words
+from ndd.results.result import Document, Result
+from ndd.results.search import SearchResult
 from ndd.results.subjects import subject_blocks
+from ndd.results.with_effects import FindEffects, WithEffects
 from ndd.samples.zeros import ZeroTreatment
 from ndd.tree.nodes import Tree
 
@@ -29,8 +31,8 @@ _MOST_ROWS = 12
 """Of a longer table, the terminal shows the rows with the smallest p-values."""
 
 
-@attrs.frozen(eq=False, repr=False)
-class Comparison(Result, Modelled):
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Comparison(WithEffects, Result):
     """A test of equal mean compositions, or of one against a stated mean.
 
     Attributes
@@ -41,8 +43,10 @@ class Comparison(Result, Modelled):
         The p-value of the test that ran.
     test, note : str
         The name of that test, and anything that a reader should know of it.
-    fits : mapping of label to Fit
-        Each group's own fit.
+    replicates, failed : int
+        How many data sets were resampled, and how many of those could not be fitted.
+    seed : int
+        The seed that repeats the result.
     level : float
         The level of the confidence intervals.
     adjust : str
@@ -53,51 +57,63 @@ class Comparison(Result, Modelled):
         The methods that found the tree, unless it was given.
     proven : bool
         Whether the search proved its tree the best.
-    replicates, failed : int
-        How many data sets were resampled, and how many of those could not be fitted.
-    seed : int or None
-        The seed that repeats the result.
+    fits : mapping of label to Fit
+        Each group's own fit.
+    found : SearchResult or None
+        The search that the tree came from, unless it was given.
     """
 
     df: int
     pvalue: float
     test: str
-    fits: Mapping[Hashable, Fit]
+    note: str
+    replicates: int
+    failed: int
+    seed: int
     level: float
     adjust: str
     zeros: ZeroTreatment
+    search: str | None
+    criterion: str | None
+    proven: bool
+    fits: Mapping[Hashable, Fit]
+    found: SearchResult | None
     _post_hoc: PostHoc
-    _changes: Changes | None
-    search: str | None = None
-    criterion: str | None = None
-    proven: bool = False
-    replicates: int = 0
-    failed: int = 0
-    seed: int | None = None
-    note: str = ""
+    _run_test: RunTest
+    _find_effects: FindEffects | None
+
+    @property
+    def model(self) -> Model:
+        """The groups' fitted model."""
+        return self._post_hoc.hypothesis.model
 
     @property
     def tree(self) -> Tree:
         """The tree that was given or found."""
-        return self._fitted().distribution().tree
+        return self.model.distribution().tree
+
+    @property
+    def tested(self) -> Tested:
+        """The hypothesis, and the p-value as the test returned it."""
+        return self._post_hoc.hypothesis, self._post_hoc.outcome
 
     @property
     def statistic(self) -> float:
         """The likelihood ratio, whichever test ran."""
-        return self._post_hoc.answer.hypothesis.statistic
+        return self._post_hoc.hypothesis.statistic
 
     @property
     def likelihood_ratio_pvalue(self) -> float | None:
         """The p-value of `statistic` itself, or None if the test that ran worked none out."""
-        return self._post_hoc.answer.outcome.likelihood_ratio
+        return self._post_hoc.outcome.likelihood_ratio
 
-    @property
+    @cached_property
     def robust_pvalue(self) -> float:
         """The p-value of the test that does not assume the model, whichever test ran.
 
         With three or fewer subjects in a group there is none, and it is the parametric bootstrap's.
         """
-        return self._post_hoc.answer.robust.value
+        return robust_pvalue(self._run_test, *self.tested)
 
     @property
     def nodes(self) -> pd.DataFrame:
@@ -119,36 +135,43 @@ class Comparison(Result, Modelled):
         """For each pair and part: the means' difference and ratio, and a family-wise p-value."""
         return self._post_hoc.intervals
 
+    @property
+    def differing(self) -> set[frozenset[str]]:
+        """The clades of the nodes whose adjusted p-values reject."""
+        nodes = zip(self.model.layout.nodes, self.nodes["adjusted"], strict=True)
+        return {frozenset(node.leaves) for node, pvalue in nodes if rejects(pvalue, self.level)}
+
     @cached_property
     def subjects(self) -> pd.DataFrame | None:
         """By node, the intraclass correlation of a subject's rows, with its confidence interval.
 
         It is None if no column of subjects was named.
         """
-        return correlation_table(self._fitted(), Confidence(self.level), self.seed or 0)
+        return correlation_table(self.model, Confidence(self.level), self.seed)
 
     @property
     def finding(self) -> str:
         """The test's conclusion and the changed parts, in words."""
-        return f"{self._overall} {parts_finding(self)}".strip()
+        return f"{self.overall} {self.changed_parts}".strip()
 
     @property
-    def _overall(self) -> str:
+    def overall(self) -> str:
+        """The test's conclusion alone."""
         evidence = f"{format_p(self.pvalue, self.replicates - self.failed)}, {self.test} test"
         differs = rejects(self.pvalue, self.level)
         if len(self.fits) == 1:
             verdict = "differs" if differs else "does not clearly differ"
             text = f"The mean composition {verdict} from the stated one ({evidence})."
-        elif len(self.fits) == 2 and (levels := self._changes and self._changes.levels):
+        elif len(self.fits) == 2 and (levels := self.effects and self.effects.levels):
             verdict = "differs" if differs else "does not clearly differ"
-            names = {str(label): self._fitted().group_name(label) for label in self.fits}
+            names = {str(label): self.model.group_name(label) for label in self.fits}
             level, reference = map(names.get, levels)
             text = (
                 f"The mean composition of {level} {verdict} from that of {reference} ({evidence})."
             )
         else:
             verdict = "differ" if differs else "do not clearly differ"
-            groups = _in_prose(map(self._fitted().group_name, self.fits), 8)
+            groups = _in_prose(map(self.model.group_name, self.fits), 8)
             text = f"The mean compositions of {groups} {verdict} ({evidence})."
         return " ".join([text, *(self._survivors() if differs else ())])
 
@@ -156,15 +179,12 @@ class Comparison(Result, Modelled):
         evidence = format_p(self.pvalue, self.replicates - self.failed)
         return f"<Comparison {evidence}, {self.test} test>"
 
-    def _fitted(self) -> Model:
-        return self._post_hoc.answer.hypothesis.model
-
     def _survivors(self) -> Iterator[str]:
         def clear(table: pd.DataFrame) -> pd.DataFrame:
             return _clearest_first(table[[rejects(p, self.level) for p in table["adjusted"]]])
 
         pairs, parts = clear(self.pairs), clear(self.intervals)
-        name = self._fitted().group_name
+        name = self.model.group_name
         if len(self.fits) > 2:
             both = zip(pairs["group"], pairs["versus"], strict=True)
             named = (f"{name(a)} and {name(b)}" for a, b in both)
@@ -173,7 +193,7 @@ class Comparison(Result, Modelled):
                 if len(pairs)
                 else "No pair stands out."
             )
-        if self._changes and self._changes.effects:  # they are the one list of changed parts
+        if self.effects:  # they are the one list of changed parts
             return
         cases = []
         for (group, versus), own in parts.groupby(["group", "versus"], sort=False):
@@ -191,87 +211,78 @@ class Comparison(Result, Modelled):
             )
         if cases:
             yield f"Allowing for the number of parts, {listing(cases, 3, '; ')}."
-        elif not self._changes:
+        elif not self._find_effects:
             yield "No single part stands out."
-        if len(self._fitted().layout.nodes) > 3 and len(nodes := clear(self.nodes)):
-            yield (
-                f"The shares differ within {len(nodes):,} of the {len(self.nodes):,} nodes: "
-                f"{listing(nodes.index, 4)}."
-            )
 
-    def _blocks(self) -> Iterator[Block]:
+    def to_dict(self) -> Document:
+        return self._members(
+            "tree finding statistic df pvalue test replicates failed seed note level adjust search "
+            "criterion proven robust_pvalue likelihood_ratio_pvalue pairs nodes means intervals "
+            "zeros effects subjects"
+        )
+
+    def details(self, precise: bool = False, most: int | None = None) -> Iterator[Block]:
+        """All but the finding. With `most`, tables that are over twice as long are cut to it."""
+
+        def leading(table: pd.DataFrame) -> Iterator[Block]:
+            long = len(table) > 2 * (most or _MOST_ROWS)
+            table = _clearest_first(table) if long else table
+            yield table.head(most) if most and long else table
+            if most and long:
+                yield f"These are the {most} of {len(table):,} with the smallest p-values."
+
+        statistic = f"{self.statistic:.{6 if precise else 1}f}"
+        text = f"Likelihood ratio {statistic} on {self.df:,} degrees of freedom, "
+        if (own := self.likelihood_ratio_pvalue) is not None:
+            if precise and not self.replicates:
+                text += f"p-value {own:.6g} by the {self.test} test, "
+            else:
+                text += f"{format_own_p(own, self.replicates - self.failed)}, "
+        text += f"under the tree {shortened(self.tree, 100)}."
+        if precise and self.found:
+            text += f" {self.found.origin}"
+        yield text
+        yield from design_in_words([self._post_hoc.hypothesis.account])
+        failures = f", of which {self.failed} failed" * bool(self.failed)
+        resampled = f"{self.replicates} replicates{failures}." * bool(self.replicates)
+        (hypothesis, outcome), notes = self.tested, [self.note, resampled]
+        if not outcome.model_free and hypothesis.residuals.enough:
+            robust = format_p(self.robust_pvalue, outcome.further_replicates)
+            notes.append(f"The robust test gives {robust}.")
+        if precise:
+            notes.append(f"Seed {self.seed}.")
+        yield " ".join(filter(None, notes))
+        if self.zeros.changed_anything:
+            yield str(self.zeros)
+        if len(self.fits) > _MANY_GROUPS and not rejects(self.pvalue, self.level):
+            yield "No pair of groups differs after adjustment. Each one's own test is in --json."
+        elif len(self.fits) > 2:
+            yield "Each pair of groups. Adjusted p-values hold together, here and below:"
+            yield from leading(self.pairs)
+        yield "Each node's own p-value, and one adjusted for all nodes:"
+        yield from leading(self.nodes.reset_index().drop(columns=["statistic", "df"]))
+        if not most or len(self.means) <= 2 * most:
+            yield f"{means_caption(self)}:"
+            yield with_missing_bounds(self.means, {"lower": 0, "upper": 1})
+        scope = "that hold together (Bonferroni)" if self.adjust == "bonferroni" else "each"
+        yield (
+            f"Differences and ratios of means, with {self.level * 100:g}% confidence intervals "
+            f"{scope}:"
+        )
+        missing = {"lower": -1, "upper": 1, "ratio_lower": 0, "ratio_upper": np.inf}
+        for block in leading(self.intervals):
+            yield with_missing_bounds(block, missing) if isinstance(block, pd.DataFrame) else block
+        if any(self._post_hoc.within_subjects):
+            yield (
+                "Subjects differ in their rows, so groups are compared within the subjects that "
+                "have both. Those differences and ratios need not be the ones between the means."
+            )
+        yield from subject_blocks(self.subjects, most)
+
+    def blocks(self) -> Iterator[Block]:
         yield Heading("Comparison of means")
         yield self.finding
-        yield from comparison_blocks(self, precise=True, most=_MOST_ROWS)
-
-
-def parts_finding(result: Comparison) -> str:
-    """Which parts changed. There are none to name against a stated mean."""
-    if not result._changes:
-        return ""
-    group = str(result._fitted().sample.covariates.columns[0])
-    return result._changes.finding({group: rejects(result.pvalue, result.level)})
-
-
-def comparison_blocks(
-    result: Comparison, precise: bool = False, most: int | None = None
-) -> Iterator[Block]:
-    """All but the finding. With `most`, tables that are over twice as long are cut to it."""
-
-    def leading(table: pd.DataFrame) -> Iterator[Block]:
-        long = len(table) > 2 * (most or _MOST_ROWS)
-        table = _clearest_first(table) if long else table
-        yield table.head(most) if most and long else table
-        if most and long:
-            yield f"These are the {most} of {len(table):,} with the smallest p-values."
-
-    statistic = f"{result.statistic:.{6 if precise else 1}f}"
-    text = f"Likelihood ratio {statistic} on {result.df:,} degrees of freedom, "
-    if (own := result.likelihood_ratio_pvalue) is not None:
-        if precise and not result.replicates:
-            text += f"p-value {own:.6g} by the {result.test} test, "
-        else:
-            text += f"{format_own_p(own, result.replicates - result.failed)}, "
-    text += f"under the tree {shortened(result.tree, 100)}."
-    if precise and result.search and result.criterion:
-        text += " " + describe_search(result.search, result.criterion, result.proven)
-        text += scope_in_words(next(iter(result.fits.values()))._found)
-    yield text
-    yield from design_in_words([result._post_hoc.answer.hypothesis.account])
-    failures = f", of which {result.failed} failed" * bool(result.failed)
-    resampled = f"{result.replicates} replicates{failures}." * bool(result.replicates)
-    answer, notes = result._post_hoc.answer, [result.note, resampled]
-    if not answer.model_free and answer.hypothesis.residuals.enough:
-        notes.append(f"The robust test gives {format_p(answer.robust.value, answer.replicates)}.")
-    if precise:
-        notes.append(f"Seed {result.seed}.")
-    yield " ".join(filter(None, notes))
-    if result.zeros.changed_anything:
-        yield str(result.zeros)
-    if len(result.fits) > _MANY_GROUPS and not rejects(result.pvalue, result.level):
-        yield "No pair of groups differs after adjustment. Each one's own test is in --json."
-    elif len(result.fits) > 2:
-        yield "Each pair of groups. Adjusted p-values hold together, here and below:"
-        yield from leading(result.pairs)
-    yield "Each node's own p-value, and one adjusted for all nodes:"
-    yield from leading(result.nodes.reset_index().drop(columns=["statistic", "df"]))
-    if not most or len(result.means) <= 2 * most:
-        yield f"{means_caption(result)}:"
-        yield with_missing_bounds(result.means, {"lower": 0, "upper": 1})
-    scope = "that hold together (Bonferroni)" if result.adjust == "bonferroni" else "each"
-    yield (
-        f"Differences and ratios of means, with {result.level * 100:g}% confidence intervals "
-        f"{scope}:"
-    )
-    missing = {"lower": -1, "upper": 1, "ratio_lower": 0, "ratio_upper": np.inf}
-    for block in leading(result.intervals):
-        yield with_missing_bounds(block, missing) if isinstance(block, pd.DataFrame) else block
-    if any(result._post_hoc.within_subjects):
-        yield (
-            "Subjects differ in their rows, so groups are compared within the subjects that have "
-            "both. Those differences and ratios need not be the ones between the means."
-        )
-    yield from subject_blocks(result.subjects, most)
+        yield from self.details(precise=True, most=_MOST_ROWS)
 
 
 def means_caption(result: Comparison) -> str:
@@ -282,7 +293,7 @@ def means_in_brief(result: Comparison, most: int) -> pd.DataFrame:
     """A column for each group. Of many parts, those with the smallest p-values."""
     means, ranked = result.means, _clearest_first(result.intervals)
     parts = list(dict.fromkeys(means["part"]))
-    parts = parts if len(parts) <= most else changed_first(result, list(ranked["part"]))[:most]
+    parts = parts if len(parts) <= most else result.changed_first(list(ranked["part"]))[:most]
     columns = [pd.Series(parts, name="part")]
     for label, own in means.groupby("group", sort=False):
         rows = own.set_index("part").loc[parts, ["mean", "lower", "upper"]].to_numpy()
@@ -290,11 +301,6 @@ def means_in_brief(result: Comparison, most: int) -> pd.DataFrame:
             pd.Series([share_with_interval(*row) for row in rows], name=shortened(label, 24))
         )
     return pd.concat(columns, axis=1)
-
-
-def differing_nodes(result: Comparison) -> set[frozenset[str]]:
-    nodes = zip(result._fitted().layout.nodes, result.nodes["adjusted"], strict=True)
-    return {frozenset(node.leaves) for node, pvalue in nodes if rejects(pvalue, result.level)}
 
 
 def _in_prose(names: Iterable[str], most: int = 4) -> str:

@@ -1,12 +1,13 @@
 """The result of one check of a fit."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import attrs
 import pandas as pd
 
-from ndd.plumbing.display import HTML_ROWS, Block, Heading, Result, shortened
+from ndd.plumbing.display import HTML_ROWS, Block, Heading, shortened
+from ndd.results.result import Document, Result, records
 from ndd.samples.zeros import ZeroTreatment
 
 if TYPE_CHECKING:
@@ -52,29 +53,56 @@ class Diagnosis(Result):
 
     zeros: ZeroTreatment | None = attrs.field(default=None, kw_only=True)
 
+    def labelled(self, most: int | None = None) -> pd.DataFrame:
+        """The table with its index as columns. Only the first `most` rows get their names."""
+        table = self.table
+        if self.row_names is None:
+            plain = isinstance(table.index, pd.RangeIndex) and table.index.name is None
+            names = [name or "" for name in table.index.names]
+            return table.rename_axis(names).reset_index(drop=plain, allow_duplicates=True)
+        named = [self.row_names(row) for row in range(min(len(table), most or len(table)))]
+        table = table.reset_index(drop=True)
+        table.insert(0, "row", named + [""] * (len(table) - len(named)), allow_duplicates=True)
+        return table
+
+    def details(self, most: int | None = None) -> Iterator[Block]:
+        """The table, unless it goes row by row or is too long: the finding names what counts."""
+        if self.row_names is None and 0 < len(self.table) <= (most or len(self.table)):
+            yield self.labelled()
+
     def __repr__(self) -> str:
         return f"<Diagnosis {self.name}: {shortened(self.finding)}>"
 
-    def _blocks(self) -> Iterator[Block]:
+    def to_dict(self) -> Document:
+        table = records(self.labelled())
+        return self._members("finding concern flagged zeros") | {"table": table}
+
+    def blocks(self) -> Iterator[Block]:
         yield Heading(self.name or "Diagnosis")
         yield self.finding
-        yield labelled_table(self, HTML_ROWS)
+        yield self.labelled(HTML_ROWS)
 
 
-def brief_blocks(diagnosis: Diagnosis, most: int | None = None) -> Iterator[Block]:
-    """The table, unless it goes row by row or is too long: the finding names what counts."""
-    if diagnosis.row_names is None and 0 < len(diagnosis.table) <= (most or len(diagnosis.table)):
-        yield labelled_table(diagnosis)
+@attrs.frozen
+class Checks(Result):
+    """Several checks of one fit.
 
+    Attributes
+    ----------
+    diagnoses : mapping of str to Diagnosis
+        Each check that ran, by name.
+    skipped : mapping of str to str
+        Each check that was left out, and why.
+    """
 
-def labelled_table(diagnosis: Diagnosis, most: int | None = None) -> pd.DataFrame:
-    """The table with its index as columns. Only the first `most` rows get their names."""
-    table = diagnosis.table
-    if diagnosis.row_names is None:
-        plain = isinstance(table.index, pd.RangeIndex) and table.index.name is None
-        names = [name or "" for name in table.index.names]
-        return table.rename_axis(names).reset_index(drop=plain, allow_duplicates=True)
-    named = [diagnosis.row_names(row) for row in range(min(len(table), most or len(table)))]
-    table = table.reset_index(drop=True)
-    table.insert(0, "row", named + [""] * (len(table) - len(named)), allow_duplicates=True)
-    return table
+    diagnoses: Mapping[str, Diagnosis]
+    skipped: Mapping[str, str]
+
+    def to_dict(self) -> Document:
+        ran = {name: own.to_dict() for name, own in self.diagnoses.items()}
+        return {"diagnostics": ran, "skipped": dict(self.skipped)}
+
+    def blocks(self) -> Iterator[Block]:
+        for name, own in self.diagnoses.items():
+            yield from (Heading(name), own.finding, *own.details(30))
+        yield from (f"{name} is left out. {reason}" for name, reason in self.skipped.items())

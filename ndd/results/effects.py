@@ -11,8 +11,9 @@ from ndd.inference.design.account import design_in_words
 from ndd.inference.effects.contrast import EffectEstimator
 from ndd.inference.effects.effect_tests import EffectTests
 from ndd.inference.effects.tabulation import TOO_RARE
-from ndd.plumbing.display import Block, Heading, Result
+from ndd.plumbing.display import Block, Heading
 from ndd.results.fold_changes import MOST_NAMED, in_round_steps, moves_by_contrast, readable_table
+from ndd.results.result import Document, Result
 from ndd.tree.nodes import Tree
 
 _MOST_ROWS = 25
@@ -59,6 +60,16 @@ class Effects(Result):
     def branches(self) -> pd.DataFrame:
         """As `table`, for each edge of the tree: the change in a clade's share of its parent."""
         return self._tests.of_branches()
+
+    @property
+    def changed(self) -> pd.DataFrame:
+        """The rows of `table` that pass the false discovery rate, the clearest first."""
+        return discoveries(self.table, self.fdr)
+
+    @property
+    def levels(self) -> tuple[str, str] | None:
+        """The level and the reference of the first contrast, if it compares two groups."""
+        return self._tests.reported[0].levels
 
     @property
     def finding(self) -> str:
@@ -162,7 +173,10 @@ class Effects(Result):
                 )
                 return
 
-    def _blocks(self) -> Iterator[Block]:
+    def to_dict(self) -> Document:
+        return self._members("tree finding estimator fdr table terms branches")
+
+    def blocks(self) -> Iterator[Block]:
         yield Heading("Changed parts")
         yield from self._paragraphs
         yield from effect_blocks(self, _MOST_ROWS)

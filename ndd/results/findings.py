@@ -7,11 +7,11 @@ import numpy as np
 
 from ndd.errors import counted, in_prose, listing
 from ndd.families.counts.boundaries import limiting_alphas
-from ndd.inference.tests.answer import Answer
+from ndd.inference.tests.term_tests import Tested
 from ndd.model.fitted import Model
 from ndd.numerics.arrays import Floats
 from ndd.results.diagnosis import Diagnosis
-from ndd.results.search import SearchResult, certainty_of
+from ndd.results.search import GIVEN_TREE, SearchResult
 from ndd.tree.drawing import deltas
 from ndd.tree.nodes import clade_name
 
@@ -43,7 +43,7 @@ def typical_deltas(model: Model) -> Floats:
 
 def tree_finding(model: Model, found: SearchResult | None) -> Finding:
     """Of a searched tree, only the clades that are sure are named as fact."""
-    layout, certainty = model.layout, certainty_of(found)
+    layout, certainty = model.layout, found.certainty if found else GIVEN_TREE
     origin = "The given tree" if not found else "The best tree" + " found" * (not found.proven)
     if len(layout.nodes) == 1:
         shape = "is flat, with no part nested with another"
@@ -76,18 +76,18 @@ def check_findings(
         yield Finding(name, f"Left out. {reason}")
 
 
-def misfit_advice(model: Model, answers: Sequence[Answer], searched: bool) -> str:
-    """`answers` are those of the tests that ran, of which there may be none."""
+def misfit_advice(model: Model, tests: Sequence[Tested], searched: bool) -> str:
+    """There may be no `tests`."""
     sound, doubtful = [], ["the alphas", "simulated rows"]
     remedies = ["a covariate (--mean)", "merging rare parts (--merge)"]
     if searched:
         doubtful.insert(0, "the tree")
     else:
         remedies.insert(0, "a search for the tree (no --tree)")
-    if answers:
-        if not all(answer.hypothesis.residuals.enough for answer in answers):
+    if tests:
+        if not all(hypothesis.residuals.enough for hypothesis, _ in tests):
             doubtful.insert(0, "the overall p-values (a group is too small for the robust test)")
-        elif all(answer.model_free for answer in answers):
+        elif all(outcome.model_free for _, outcome in tests):
             sound.append("the p-values")
         else:
             doubtful.insert(0, "the likelihood ratio's p-values")

@@ -1,8 +1,8 @@
 """A fitted distribution."""
 
+import json
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
@@ -18,14 +18,14 @@ from ndd.plumbing.display import Block, Heading, Verbatim, shortened
 from ndd.plumbing.files import PathLike, write_atomically
 from ndd.plumbing.options import DEFAULT
 from ndd.results import saved
-from ndd.results.modelled import COMPLETED, REPLACED, Modelled, Scored, scores_in_words
 from ndd.results.new_rows import NewRows, as_frame, row_densities
 from ndd.results.parameters import boundaries_in_words, parameter_table
-from ndd.results.search import Certainty, SearchResult, certainty_of, describe_search
-from ndd.samples.sample import in_order
+from ndd.results.result import COMPLETED, REPLACED, Document, Scored, records, scores_in_words
+from ndd.results.search import Certainty, SearchResult, describe_search
 from ndd.samples.zeros import ZeroTreatment
 from ndd.tree.drawing import draw
 from ndd.tree.nodes import Tree
+from ndd.version import __version__
 
 TREE_KEY = (
     "Each branch takes a share of its node in proportion to its α, and larger α vary less. Δ is a "
@@ -43,8 +43,8 @@ _OF_THE_METHOD = (_POOLED, COMPLETED, REPLACED, _SEARCHED)
 """These notes go with the estimates, and are saved. Any other may name a sample or quote a cell."""
 
 
-@attrs.frozen(repr=False)
-class Fit(Scored, Modelled):
+@attrs.frozen(repr=False, slots=False)
+class Fit(Scored):
     """A tree with the estimates of its alphas.
 
     Attributes
@@ -68,6 +68,10 @@ class Fit(Scored, Modelled):
     notes : tuple of str
         What was decided about the data, or left out of it. A saved fit keeps only the notes on
         its method.
+    model : Model
+        The fitted model.
+    found : SearchResult or None
+        The search that the tree came from. It is not saved.
     """
 
     distribution: NestedDirichlet
@@ -75,20 +79,43 @@ class Fit(Scored, Modelled):
     loglik: float
     optimizer: str
     zeros: ZeroTreatment
-    search: str | None = None
-    criterion: str | None = None
-    proven: bool = False
-    notes: tuple[str, ...] = attrs.field(default=(), eq=False)
-    family: str = "shares"
-    _model: Model | None = attrs.field(default=None, eq=False)
-    _table: pd.DataFrame | None = attrs.field(default=None, eq=False)
-    """`params`, where those need rows that the fit does not hold."""
-    _found: SearchResult | None = attrs.field(default=None, eq=False)
-    _certainty: Certainty | None = attrs.field(default=None, eq=False)
-    """What the search said of the tree, in a fit that was loaded."""
-    estimation: str = DEFAULT["estimation"]
-    _origin: SearchResult | None = attrs.field(default=None, eq=False)
-    """The search that the tree came from, even if it was under another design than this fit's."""
+    search: str | None
+    criterion: str | None
+    proven: bool
+    notes: tuple[str, ...] = attrs.field(eq=False)
+    family: str
+    estimation: str
+    model: Model = attrs.field(eq=False)
+    found: SearchResult | None = attrs.field(default=None, eq=False)
+
+    @classmethod
+    def of(cls, model: Model, found: SearchResult | None = None, pooled: bool = False) -> "Fit":
+        """The fit of a model of one sample, whose tree came from `found` or else was given.
+
+        With `pooled`, that search allowed for a design, so what it proved does not hold here.
+        """
+        sample, own = model.sample, None if pooled else found
+        applies = {
+            COMPLETED: sample.imputed,
+            REPLACED: sample.replaced_nodes(model.layout).any(),
+            _POOLED: found and pooled,
+            _SEARCHED: found,
+        }
+        return cls(
+            distribution=model.distribution(),
+            n=sample.size,
+            loglik=model.loglik,
+            optimizer=model.family.optimizer,
+            zeros=sample.zeros,
+            search=own.search if own else None,
+            criterion=own.criterion if own else None,
+            proven=bool(own and own.proven),
+            notes=(*sample.notes, *(note for note, holds in applies.items() if holds)),
+            family=model.family.name,
+            estimation=model.estimation.name,
+            model=model,
+            found=found,
+        )
 
     @property
     def tree(self) -> Tree:
@@ -108,7 +135,7 @@ class Fit(Scored, Modelled):
     @property
     def data(self) -> pd.DataFrame:
         """The rows as they were fitted: counts; or shares, closed and with zeros treated."""
-        return self._fitted().sample.to_frame()
+        return self.model.sample.to_frame()
 
     @property
     def params(self) -> pd.DataFrame:
@@ -121,8 +148,8 @@ class Fit(Scored, Modelled):
         (layout, alpha), se = parameters(self.distribution), self._estimates["se"].to_numpy()
         if np.isnan(se).all():
             matrix = np.full((len(se), len(se)), np.nan)
-        elif self._table is None:
-            matrix = alpha_covariance(self._fitted())
+        elif self.model.has_rows:
+            matrix = alpha_covariance(self.model)
         else:
             matrix = dirichlet_inverse_information(layout, alpha, self.n).matrix(layout)
             if not np.allclose(matrix.diagonal(), se**2, 1e-6, 0):
@@ -143,14 +170,33 @@ class Fit(Scored, Modelled):
             frame = frame.set_axis(list(self.parts), axis=1)
         return row_densities(frame, *parameters(self.distribution), self.family)
 
+    @cached_property
+    def certainty(self) -> Certainty | None:
+        """How sure the search was of each of the tree's `clades`, and a `finding` on them."""
+        return self.found.certainty if self.found and self.search else None
+
+    def to_dict(self) -> Document:
+        methods = {"zeros": self.zeros.policy, "estimation": self.estimation}
+        certainty = self.certainty and saved.certainty_record(self.certainty, self.parts)
+        return {
+            "format_version": saved.FIT_VERSION,
+            "ndd_version": __version__,
+            **self._members("family tree distribution parts n n_params loglik aic bic proven"),
+            "settings": self._members("optimizer search criterion") | methods,
+            "params": records(self._params.reset_index()),
+            "zeros": saved.zeros_record(self.zeros),
+            "notes": [note for note in self.notes if note in _OF_THE_METHOD],
+            "certainty": certainty,
+        }
+
     def to_json(self) -> str:
         """The saved-fit format. It holds no rows of data."""
-        return saved.to_json(saved_document(self))
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
     def save(self, path: PathLike) -> None:
         """Write the fit as JSON, from which `ndd.load` opens it."""
         write_atomically(
-            path, self.to_json() + "\n", self._model.sample.paths if self._model else ()
+            path, self.to_json() + "\n", self.model.sample.paths if self.model.has_rows else ()
         )
 
     def __repr__(self) -> str:
@@ -158,19 +204,17 @@ class Fit(Scored, Modelled):
 
     @cached_property
     def _params(self) -> pd.DataFrame:
-        if self._table is not None or self._origin is None:
+        if self.found is None:
             return self._estimates
         own = Bounds(*self._estimates[list(Bounds._fields)].to_numpy().T)
-        trees, confidence = self._origin._plausible_trees, Confidence(DEFAULT["level"])
-        return self._estimates.assign(**spanning(own, self._fitted(), trees, confidence)._asdict())
+        trees, confidence = self.found.plausible, Confidence(DEFAULT["level"])
+        return self._estimates.assign(**spanning(own, self.model, trees, confidence)._asdict())
 
     @cached_property
     def _estimates(self) -> pd.DataFrame:
         """`params` with the intervals of this tree alone, which need no further search."""
-        if self._table is not None:
-            return self._table
         (layout, alpha), confidence = parameters(self.distribution), Confidence(DEFAULT["level"])
-        model = self._fitted()
+        model = self.model
         boundaries = model.family.boundaries(layout, alpha, model.sample.values)
         if self.estimation != DEFAULT["estimation"]:  # it may keep a node off its boundary
             on_one = layout.node_sums(1.0 * (self.distribution.alpha.to_numpy() != alpha))
@@ -181,23 +225,46 @@ class Fit(Scored, Modelled):
             self.distribution, fitted_alpha_bounds(model, confidence), boundaries
         )
 
-    @property
-    def _tree_certainty(self) -> Certainty | None:
-        return certainty_of(self._found) if self._found else self._certainty
+    def details(self, precise: bool = False, most: int | None = None) -> Iterator[Block]:
+        """The estimates. `precise` gives more digits, and `most` limits the rows."""
+        yield scores_in_words(self, precise)
+        yield from (note for note in _OF_THE_METHOD if note in self.notes)
+        if self.estimation != DEFAULT["estimation"]:
+            withheld = (
+                " There are no standard errors, since the information does not give this method's "
+                "variance on such rows. A bootstrap of the rows would."
+            )
+            yield (
+                f"The alphas are by {self.estimation}, and the log-likelihood is at those "
+                "estimates." + withheld * bool(self.params["se"].isna().all())
+            )
+        if self.zeros.changed_anything:
+            yield str(self.zeros)
+        table = self.params
+        if words := boundaries_in_words(table):
+            yield words
+        table = (
+            table.reset_index().dropna(axis=1, how="all").drop(columns=[] if words else "boundary")
+        )
+        if precise and "alpha" in table:
+            table["alpha"] = [
+                "" if np.isnan(alpha) else f"{alpha:.4{'f' if alpha > 0.1 else 'g'}}"
+                for alpha in table["alpha"]
+            ]
+        names = {
+            "lower": "95% from",
+            "upper": "to",
+            "se": "std error",
+            "branch_mean": "branch mean",
+        }
+        yield table.rename(columns=names).iloc[:most]
+        if most and len(table) > most:
+            yield f"The other {len(table) - most:,} edges are in --output FILE.csv, and in params."
 
-    def _fitted(self) -> Model:
-        if self._model is None:
-            raise DataError("A saved fit holds no rows. Give the data as well (data= in Python).")
-        (layout, alpha), model = parameters(self.distribution), self._model
-        if layout is model.layout:
-            return model
-        sample = in_order(model.sample, layout.parts, layout.parts)  # `attrs.evolve` changed it
-        return attrs.evolve(model, layout=layout, sample=sample, alpha=alpha[None])
-
-    def _blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[Block]:
         yield Heading("Tree")
         yield Verbatim(shortened(self.tree, 280))
-        certainty = self._tree_certainty
+        certainty = self.certainty
         if self.search and self.criterion:
             sure = f" {certainty.finding}" if certainty else ""
             yield describe_search(self.search, self.criterion, self.proven) + sure
@@ -206,89 +273,7 @@ class Fit(Scored, Modelled):
             yield Verbatim(draw(layout, alpha, certainty.remarks() if certainty else {}))
             yield TREE_KEY
         yield Heading("Estimates")
-        yield from estimate_blocks(self, precise=True, most=MOST_EDGES)
-
-
-def estimate_blocks(fit: Fit, precise: bool = False, most: int | None = None) -> Iterator[Block]:
-    yield scores_in_words(fit, precise)
-    yield from (note for note in _OF_THE_METHOD if note in fit.notes)
-    if fit.estimation != DEFAULT["estimation"]:
-        withheld = (
-            " There are no standard errors, since the information does not give this method's "
-            "variance on such rows. A bootstrap of the rows would."
-        )
-        yield (
-            f"The alphas are by {fit.estimation}, and the log-likelihood is at those estimates."
-            + withheld * bool(fit.params["se"].isna().all())
-        )
-    if fit.zeros.changed_anything:
-        yield str(fit.zeros)
-    table = fit.params
-    if words := boundaries_in_words(table):
-        yield words
-    table = table.reset_index().dropna(axis=1, how="all").drop(columns=[] if words else "boundary")
-    if precise and "alpha" in table:
-        table["alpha"] = [
-            "" if np.isnan(alpha) else f"{alpha:.4{'f' if alpha > 0.1 else 'g'}}"
-            for alpha in table["alpha"]
-        ]
-    names = {"lower": "95% from", "upper": "to", "se": "std error", "branch_mean": "branch mean"}
-    yield table.rename(columns=names).iloc[:most]
-    if most and len(table) > most:
-        yield f"The other {len(table) - most:,} edges are in --output FILE.csv, and in params."
-
-
-def fit_of(model: Model, found: SearchResult | None = None) -> Fit:
-    """The result for a model of one sample, whose tree came from `found` or else was given."""
-    sample, notes = model.sample, [*model.sample.notes, *model.sample.warnings]
-    if sample.imputed:
-        notes.append(COMPLETED)
-    if sample.replaced_nodes(model.layout).any():
-        notes.append(REPLACED)
-    if found:
-        notes.append(_SEARCHED)
-    return Fit(
-        model.distribution(),
-        sample.size,
-        model.loglik,
-        model.family.optimizer,
-        sample.zeros,
-        found.search if found else None,
-        found.criterion if found else None,
-        bool(found and found.proven),
-        tuple(notes),
-        model.family.name,
-        model,
-        found=found,
-        estimation=model.estimation.name,
-        origin=found,
-    )
-
-
-def pooled_fit(model: Model, found: SearchResult | None) -> Fit:
-    """Of all the rows, under a tree that was found with a design. What that proved is lost."""
-    fit = fit_of(model)
-    return attrs.evolve(fit, notes=(*fit.notes, _POOLED, _SEARCHED), origin=found) if found else fit
-
-
-def holding(fit: Fit, model: Model) -> Fit:
-    """The same fit, beside other rows than its own."""
-    return attrs.evolve(fit, model=model, table=fit._estimates)
-
-
-def saved_document(fit: Fit) -> dict[str, object]:
-    derived: dict[str, Any] = {
-        "table": fit._params,
-        "certainty": fit._tree_certainty,
-        "notes": tuple(note for note in fit.notes if note in _OF_THE_METHOD),
-    }
-    fields = {name: getattr(fit, name) for name in saved.Record._fields if name not in derived}
-    return saved.encode(saved.Record(**fields | derived))
-
-
-def from_saved(content: bytes, path: PathLike) -> Fit:
-    with saved.reading(content, path) as document:
-        return Fit(**saved.decode(document)._asdict())
+        yield from self.details(precise=True, most=MOST_EDGES)
 
 
 Distribution = NestedDirichlet | Fit | Tree | str

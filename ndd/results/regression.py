@@ -1,86 +1,106 @@
 """A fitted regression."""
 
 import json
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, counted
+from ndd.families.family import Approximate
 from ndd.inference.confidence import Confidence
+from ndd.inference.design.intraclass_correlation import correlation_table
+from ndd.inference.intervals.coefficients import Coefficients, WaldTests
+from ndd.inference.predictions import Predictions
 from ndd.inference.resampling import Resampler
-from ndd.inference.tests.answer import Answer
 from ndd.inference.tests.group_test import GroupTest
+from ndd.inference.tests.term_tests import TermTests, Tested
 from ndd.model.design import Design, cells_of
 from ndd.model.distribution import NestedDirichlet, distribution_of
 from ndd.model.fitted import Model
+from ndd.model.predictors import LinearPredictors
 from ndd.model.terms import Terms
 from ndd.numerics.arrays import Floats
+from ndd.plumbing.caching import knowing
 from ndd.plumbing.display import Block, Heading, shortened
 from ndd.plumbing.files import PathLike, write_atomically
 from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.parallel import RandomState, Runner, seed_from
 from ndd.results import saved_regression
-from ndd.results.changes import Changes
-from ndd.results.modelled import COMPLETED, REPLACED, Modelled, Scored, scores_in_words
+from ndd.results.anonymity import condensed, require_anonymous, without_influences
 from ndd.results.new_rows import NewRows, as_frame, row_densities
-from ndd.results.regression_record import FittedRegression, SavedRegression
+from ndd.results.result import COMPLETED, REPLACED, Document, Scored, records, scores_in_words
 from ndd.results.subjects import subject_blocks
+from ndd.results.with_effects import FindEffects, WithEffects
 from ndd.samples.sample import Sample
 from ndd.samples.zeros import ZeroTreatment
-from ndd.tree.layout import Layout
-from ndd.tree.marked import marked
 from ndd.tree.nodes import Tree, clade_name
 
 _MOST_ROWS = 40
 
 
-@attrs.frozen(eq=False, repr=False)
-class Regression(Scored, Modelled):
+class WithRows(NamedTuple):
+    """What a regression has only while it has its rows."""
+
+    coefficients: Coefficients
+    tests: TermTests
+    approximate: Approximate
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Regression(WithEffects, Scored):
     """The result of `ndd.regress`: a Dirichlet regression at each node of a tree.
 
     The branch means follow a multinomial logit, and the precision has a log link.
 
     Attributes
     ----------
+    model : Model
+        The fitted model.
+    terms : pair of records
+        For the mean and for the precision: the `formula`, the `names` of its columns, and its
+        model `matrix`.
+    n : int
+        The number of rows.
+    zeros : record
+        The `policy` for zeros, the cells that were `replaced` and the rows that were `dropped`.
     note : str
         Where the tree came from, if it was not given.
     """
 
+    model: Model
+    terms: tuple[Terms, Terms]
+    n: int
+    zeros: ZeroTreatment
     note: str
-    _source: FittedRegression | SavedRegression
+    _predictors: LinearPredictors
+    _imputed: bool
+    _by_subject: bool
+    _rows: WithRows | None = None
+    _find_effects: FindEffects | None = None
 
     @property
     def tree(self) -> Tree:
         """The tree that was given or found."""
-        return marked(self._layout.tree, order=self.parts)
+        return self.model.tree
 
     @property
     def parts(self) -> tuple[str, ...]:
         """The names of the parts, in the order of the data."""
-        return self._layout.parts
-
-    @property
-    def zeros(self) -> ZeroTreatment:
-        """What was done about zeros."""
-        return self._source.outline.zeros
-
-    @property
-    def n(self) -> int:
-        """The number of rows."""
-        return self._source.outline.n
+        return self.model.parts
 
     @property
     def n_params(self) -> int:
         """The number of coefficients."""
-        return self._source.outline.n_params
+        return self.model.n_params
 
     @property
     def loglik(self) -> float:
         """The maximised log-likelihood."""
-        return self._source.outline.loglik
+        return self.model.loglik
 
     @property
     def params(self) -> pd.DataFrame:
@@ -88,7 +108,7 @@ class Regression(Scored, Modelled):
 
         A mean's coefficient is of log(`child` / `versus`).
         """
-        estimate, se, pvalue, lower, upper, unbounded = self._source.estimates
+        estimate, se, pvalue, lower, upper, unbounded = self._estimates
         return self._names.assign(
             estimate=estimate,
             se=se,
@@ -104,19 +124,31 @@ class Regression(Scored, Modelled):
         """The coefficients' covariance, in the order of `params`. Its diagonal is `se` squared."""
         from scipy.linalg import block_diag
 
-        matrix = block_diag(*(factor.T @ factor for factor in self._source.covariance_factors))
-        unbounded = self._source.estimates.unbounded
+        matrix = block_diag(*(factor.T @ factor for factor in self._covariance_factors))
+        unbounded = self._estimates.unbounded
         matrix[unbounded] = matrix[:, unbounded] = np.nan
         index = pd.MultiIndex.from_frame(self._names.drop(columns="versus"))
         return pd.DataFrame(matrix, index, index)
 
-    @property
+    @cached_property
     def subjects(self) -> pd.DataFrame | None:
         """By node, the intraclass correlation of a subject's rows, with a 95% confidence interval.
 
         It is None if no column of subjects was named.
         """
-        return self._source.subjects
+        seed = self._with_rows.tests.resampler.seed
+        return correlation_table(self.model, Confidence(DEFAULT["level"]), seed)
+
+    @cached_property
+    def tested(self) -> list[Tested]:
+        """Each term's hypothesis, and the p-value of the workflow's own test."""
+        tests = self._with_rows.tests
+        return tests.each(None, tests.resampler)
+
+    @property
+    def design_in_words(self) -> list[str]:
+        """How the rows were taken to be laid out, for each term of the mean."""
+        return self._with_rows.tests.design_in_words()
 
     def anova(
         self,
@@ -130,8 +162,9 @@ class Regression(Scored, Modelled):
 
         Unless another is named, the test is that of the workflow which fitted the regression.
         """
-        resampler = self._resampler(random_state, n_jobs, progress)
-        return anova_table(self._with_rows.tests.answers(test, resampler))
+        tests, resampler = self._with_rows.tests, self._resampler(random_state, n_jobs, progress)
+        own = test is None and random_state is None and n_jobs == 1
+        return tests.table(self.tested if own else tests.each(test, resampler))
 
     def test(
         self,
@@ -146,26 +179,26 @@ class Regression(Scored, Modelled):
 
         The narrower mean must be nested in the fitted one. Both have the fitted precision formula.
         """
-        resampler = self._resampler(random_state, n_jobs, progress)
-        return anova_table([self._with_rows.tests.against(against, test, resampler)])
+        tests, resampler = self._with_rows.tests, self._resampler(random_state, n_jobs, progress)
+        return tests.table([tests.against(against, test, resampler)])
 
     def distribution_at(self, row: NewRows) -> NestedDirichlet:
         """The fitted distribution of shares at one set of covariates, as in one cell."""
-        frame, outline = as_frame(row), self._source.outline
+        frame = as_frame(row)
         if len(frame) != 1:
             raise DataError(f"distribution_at takes one row of covariates, and not {len(frame):,}.")
         with np.errstate(over="ignore"):
-            [alpha] = outline.predictors.alpha(*(terms.on(frame) for terms in outline.terms))
+            [alpha] = self._alpha(frame)
         if not (np.isfinite(alpha) & (alpha > 0)).all():
             raise DataError(
                 "That row is so far from the fitted ones that an alpha is 0 or infinite."
             )
-        return distribution_of(self._layout, alpha, outline.family == "counts")
+        return distribution_of(self.model.layout, alpha, self.model.has_boundaries)
 
     def predict(self, rows: NewRows | None = None) -> pd.DataFrame:
         """The mean composition, a column per part, for new rows or else for the fitted ones."""
         index, matrix = self._matrix(rows)
-        means = self._source.predictions.means(matrix)
+        means = self._predictions.means(matrix)
         return pd.DataFrame(means, index, list(self.parts))
 
     def predict_intervals(
@@ -173,13 +206,13 @@ class Regression(Scored, Modelled):
     ) -> pd.DataFrame:
         """The same with a row per part, a standard error, and an interval for the mean."""
         index, matrix = self._matrix(rows)
-        columns = self._source.predictions.estimate(matrix).columns(Confidence(level))
+        columns = self._predictions.estimate(matrix).columns(Confidence(level))
         parts = np.tile(self.parts, len(index))
         return pd.DataFrame({"part": parts, **columns}, index.repeat(len(self.parts)))
 
     def residuals(self) -> pd.DataFrame:
         """Pseudo-residuals, a column per part: each row against its own fitted distribution."""
-        model, runner = self._fitted(), self._with_rows.tests.resampler.runner
+        model, runner = self.model, self._with_rows.tests.resampler.runner
         with runner.meter("Pseudo-residuals", len(model.alpha) * len(self.parts)) as advance:
             result = model.residuals(
                 self._with_rows.approximate, self._with_rows.tests.resampler.seed, advance
@@ -194,132 +227,142 @@ class Regression(Scored, Modelled):
         The rows hold the parts and the covariates. Shares are divided by their total first. For
         counts it is the log probability, given the row's total.
         """
-        frame, outline = as_frame(rows), self._source.outline
-        alpha = outline.predictors.alpha(*(terms.on(frame) for terms in outline.terms))
-        return row_densities(frame, self._layout, alpha, outline.family)
+        frame = as_frame(rows)
+        alpha = self._alpha(frame)
+        return row_densities(frame, self.model.layout, alpha, self.model.family.name)
+
+    def model_on(self, sample: Sample) -> Model:
+        """The fitted coefficients' distributions for other rows."""
+        mean, precision = (terms.on(sample.covariates) for terms in self.terms)
+        design = Design.linear(cells_of(sample.covariates), mean, precision)
+        alpha = self._predictors.alpha(*design.matrices or ())
+        return attrs.evolve(self.model, design=design, sample=sample, alpha=alpha, coefficients=())
+
+    def to_dict(self) -> Document:
+        return {
+            **self._members("tree parts n n_params loglik aic bic note params"),
+            "seed": self._rows and self._rows.tests.resampler.seed,
+            "anova": self._rows and records(self.anova()),
+            "against": None,
+            "predictions": None,
+            **self._members("zeros effects subjects"),
+        }
 
     def save(self, path: PathLike) -> None:
         """Write the regression as JSON, from which `ndd.load` opens it."""
-        fitted = isinstance(self._source, FittedRegression)
-        text = json.dumps(saved_regression.encode(self._source, self.note), allow_nan=False)
-        write_atomically(path, text + "\n", self._fitted().sample.paths if fitted else ())
+        require_anonymous(self.model, self.terms, self.n)
+        record = saved_regression.Record(
+            *(self.model, self.terms, self.n, self.zeros, self.note),
+            *(self._predictors, self._imputed, self._by_subject),
+            self._estimates,
+            [*map(condensed, self._covariance_factors)],
+            without_influences(self._predictions, self.model, self.terms[0].matrix),
+            self.subjects,
+            self._in_words if self.effects or not self._rows else "",  # a reason may name rows
+        )
+        text = json.dumps(saved_regression.encode(record), allow_nan=False)
+        write_atomically(path, text + "\n", self.model.sample.paths if self._rows else ())
+
+    @classmethod
+    def from_saved(cls, record: saved_regression.Record) -> "Regression":
+        """The same class without rows, which knows all that would be worked out from them."""
+        return knowing(
+            cls(*record[:8]),
+            _estimates=record.estimates,
+            _covariance_factors=record.covariance_factors,
+            _predictions=record.predictions,
+            subjects=record.subjects,
+            _in_words=record.changed_parts,
+        )
 
     def __repr__(self) -> str:
-        formulas = "mean ~ {}, precision ~ {}".format(*(t.formula.text for t in self._terms))
+        formulas = "mean ~ {}, precision ~ {}".format(*(t.formula.text for t in self.terms))
         return f"<Regression {shortened(self.tree)}, {formulas}, loglik={self.loglik:.6f}>"
 
-    @property
-    def _layout(self) -> Layout:
-        return self._source.outline.predictors.layout
+    @cached_property
+    def _estimates(self) -> WaldTests:
+        return self._with_rows.coefficients.estimates(Confidence(DEFAULT["level"]))
+
+    @cached_property
+    def _covariance_factors(self) -> list[Floats]:
+        return self._with_rows.coefficients.covariance_factors()
+
+    @cached_property
+    def _predictions(self) -> Predictions:
+        return Predictions.of(self._with_rows.coefficients, self._with_rows.tests)
+
+    @cached_property
+    def _in_words(self) -> str:
+        """The changed parts, and the design that they rest on."""
+        return " ".join([self.changed_parts, *self.design_in_words]) if self._find_effects else ""
+
+    def _alpha(self, rows: pd.DataFrame) -> Floats:
+        return self._predictors.alpha(*(terms.on(rows) for terms in self.terms))
 
     @property
     def _names(self) -> pd.DataFrame:
         """The columns that name each coefficient."""
-        (mean, precision), rows = self._terms, []
-        for node, name in zip(self._layout.nodes, self._layout.node_names, strict=True):
+        (mean, precision), rows = self.terms, []
+        for node, name in zip(self.model.layout.nodes, self.model.layout.node_names, strict=True):
             first, *others = map(clade_name, node.children)
             rows += [(name, "mean", child, first, term) for child in others for term in mean.names]
             rows += [(name, "precision", "", "", term) for term in precision.names]
         return pd.DataFrame(rows, columns=["node", "model", "child", "versus", "term"])
 
     @property
-    def _changes(self) -> Changes | None:
-        return self._source.changes if isinstance(self._source, FittedRegression) else None
-
-    @property
-    def _with_rows(self) -> FittedRegression:
-        if isinstance(self._source, SavedRegression):
+    def _with_rows(self) -> WithRows:
+        if self._rows is None:
             raise DataError(
                 "A saved regression holds no rows. It can predict for new rows, and give their log "
                 "density. For anything else, fit it again."
             )
-        return self._source
+        return self._rows
 
     def _resampler(self, random_state: RandomState, n_jobs: int, progress: bool) -> Resampler:
         own = self._with_rows.tests.resampler.seed
         seed = own if random_state is None else seed_from(random_state)
         return Resampler(seed, Runner(n_jobs, progress))
 
-    @property
-    def _terms(self) -> tuple[Terms, Terms]:
-        """Those of the mean, and of the precision."""
-        return self._source.outline.terms
+    def details(self, precise: bool = False, most: int | None = None) -> Iterator[Block]:
+        """The coefficients. `precise` gives more digits, and `most` limits the rows."""
+        mean, precision = (terms.formula.text for terms in self.terms)
+        tree = shortened(self.tree)
+        yield f"Mean ~ {mean}; precision ~ {precision}; under the tree {tree}. {self.note}"
+        yield scores_in_words(self, precise) + f" {COMPLETED}" * self._imputed
+        if self.zeros.changed_anything:
+            yield str(self.zeros)
+        if self.zeros.by_part and not self._imputed:
+            yield REPLACED
+        table = self.params
+        unbounded = int((table["boundary"] != "").sum())
+        table = table.drop(columns=["z"] if unbounded else ["z", "boundary"])
+        yield table.rename(columns={"lower": "95% from", "upper": "to"}).iloc[:most]
+        if most and len(table) > most:
+            yield f"The other {len(table) - most:,} are in --output FILE.csv, and in params."
+        text = (
+            "A mean coefficient is a change in the log ratio of a child's share to that of its "
+            "node's first child, so main effects and interactions depend on the tree. A precision "
+            "coefficient is a change in log precision."
+        )
+        if self._by_subject:
+            text += " Standard errors come from leaving out each subject."
+        if unbounded:
+            text += (
+                f" The counts leave {counted(unbounded, 'coefficient')} unbounded, as when a child "
+                "is never seen at some level, or a node varies no more than sampling does."
+            )
+        yield text
+        yield from subject_blocks(self.subjects, 12 if most else None)
 
-    def _fitted(self) -> Model:
-        return self._with_rows.coefficients.model
-
-    def _blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[Block]:
         yield Heading("Regression")
-        yield from regression_blocks(self, precise=True, most=_MOST_ROWS)
-        if self._source.changed_parts:
+        yield from self.details(precise=True, most=_MOST_ROWS)
+        if self._in_words:
             yield Heading("Changed parts")
-            yield self._source.changed_parts
+            yield self._in_words
 
     def _matrix(self, rows: NewRows | None) -> tuple["pd.Index[Any]", Floats]:
         if rows is None:
-            return self._fitted().sample.index, self._terms[0].matrix
+            return self.model.sample.index, self.terms[0].matrix
         frame = as_frame(rows)
-        return frame.index, self._terms[0].on(frame)
-
-
-def term_answers(result: Regression) -> list[Answer]:
-    """The workflow's own test of each term."""
-    tests = result._with_rows.tests
-    return list(tests.answers(None, tests.resampler))
-
-
-def anova_table(answers: Iterable[Answer]) -> pd.DataFrame:
-    rows = []
-    for answer in answers:
-        hypothesis, p = answer.hypothesis, answer.outcome
-        term = hypothesis.question.name, hypothesis.question.about
-        figures = (hypothesis.statistic, hypothesis.df, p.value, p.test, p.replicates, p.failed)
-        own = np.nan if p.likelihood_ratio is None else p.likelihood_ratio
-        rows.append((*term, *figures, p.note, answer.robust.value, own))
-    columns = ["term", "model", "statistic", "df", "pvalue", "test", "replicates", "failed"]
-    return pd.DataFrame(
-        rows, columns=[*columns, "note", "robust_pvalue", "likelihood_ratio_pvalue"]
-    )
-
-
-def model_on(result: Regression, sample: Sample) -> Model:
-    """The fitted coefficients' distributions for other rows."""
-    mean, precision = (terms.on(sample.covariates) for terms in result._terms)
-    design = Design.linear(cells_of(sample.covariates), mean, precision)
-    alpha = result._source.outline.predictors.alpha(*design.matrices or ())
-    return attrs.evolve(
-        result._fitted(), design=design, sample=sample, alpha=alpha, coefficients=()
-    )
-
-
-def regression_blocks(
-    result: Regression, precise: bool = False, most: int | None = None
-) -> Iterator[Block]:
-    mean, precision = (terms.formula.text for terms in result._terms)
-    tree = shortened(result.tree)
-    yield f"Mean ~ {mean}; precision ~ {precision}; under the tree {tree}. {result.note}"
-    yield scores_in_words(result, precise) + f" {COMPLETED}" * result._source.outline.imputed
-    if result.zeros.changed_anything:
-        yield str(result.zeros)
-    if result.zeros.by_part and not result._source.outline.imputed:
-        yield REPLACED
-    table = result.params
-    unbounded = int((table["boundary"] != "").sum())
-    table = table.drop(columns=["z"] if unbounded else ["z", "boundary"])
-    yield table.rename(columns={"lower": "95% from", "upper": "to"}).iloc[:most]
-    if most and len(table) > most:
-        yield f"The other {len(table) - most:,} are in --output FILE.csv, and in params."
-    text = (
-        "A mean coefficient is a change in the log ratio of a child's share to that of its node's "
-        "first child, so main effects and interactions depend on the tree. A precision coefficient "
-        "is a change in log precision."
-    )
-    if result._source.outline.by_subject:
-        text += " Standard errors come from leaving out each subject."
-    if unbounded:
-        text += (
-            f" The counts leave {counted(unbounded, 'coefficient')} unbounded, as when a child is "
-            "never seen at some level, or a node varies no more than sampling does."
-        )
-    yield text
-    yield from subject_blocks(result.subjects, 12 if most else None)
+        return frame.index, self.terms[0].on(frame)

@@ -6,23 +6,28 @@ covariates, each replaced zero, and each unit's influence.
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ndd.families.family import Family
 from ndd.inference.intervals.coefficients import WaldTests
 from ndd.inference.intervals.delta_method import ModelMeans
 from ndd.inference.intervals.means import MeanEstimate
 from ndd.inference.intervals.sandwich import SandwichMeans
 from ndd.inference.predictions import Predictions
+from ndd.model.design import Design
+from ndd.model.fitted import Model
 from ndd.model.formula import Formula
 from ndd.model.predictors import LinearPredictors
 from ndd.model.terms import Terms
 from ndd.numerics.arrays import Floats
-from ndd.results.anonymity import anonymous
-from ndd.results.regression_record import FittedRegression, Outline, SavedRegression
-from ndd.results.saved import REGRESSION_VERSION, field, items, plain, saved_zeros, zeros_from
+from ndd.plumbing.caching import knowing
+from ndd.results.result import plain
+from ndd.results.saved import REGRESSION_VERSION, field, items, zeros_from, zeros_record
+from ndd.samples.zeros import ZeroTreatment
 from ndd.tree.layout import Layout
 from ndd.tree.parser import parse_tree
 from ndd.version import __version__
@@ -31,34 +36,53 @@ _GROUP_FIELDS = MeanEstimate._fields[:5]
 _WITH_ROWS = 3
 
 
-def encode(source: FittedRegression | SavedRegression, note: str) -> dict[str, Any]:
-    source = anonymous(source)
-    outline, subjects = source.outline, source.subjects
+class Record(NamedTuple):
+    """A regression's own fields, and then what it worked out from its rows."""
+
+    model: Model
+    terms: tuple[Terms, Terms]
+    n: int
+    zeros: ZeroTreatment
+    note: str
+    predictors: LinearPredictors
+    imputed: bool
+    by_subject: bool
+    estimates: WaldTests
+    covariance_factors: list[Floats]
+    predictions: Predictions
+    subjects: pd.DataFrame | None
+    changed_parts: str
+
+
+def encode(record: Record) -> dict[str, Any]:
+    model, predictors = record.model, record.predictors
     return {
         "format_version": REGRESSION_VERSION,
         "ndd_version": __version__,
         "kind": "regression",
-        **{
-            key: getattr(outline, key)
-            for key in ("family", "n", "n_params", "loglik", "imputed", "by_subject")
-        },
-        "tree": str(outline.predictors.layout.tree),
-        "parts": list(outline.predictors.layout.parts),
-        "note": note,
-        "zeros": saved_zeros(outline.zeros),
-        "mean": _formula_record(outline.terms[0], outline.predictors.bases[0]),
-        "precision": _formula_record(outline.terms[1], outline.predictors.bases[1]),
-        "coefficients": [*map(_listed, outline.predictors.coefficients)],
-        "params": {name: _listed(column) for name, column in source.estimates._asdict().items()},
-        "covariance_factors": [*map(_listed, source.covariance_factors)],
-        "predictions": _predictions_record(source.predictions),
-        "subjects": None if subjects is None else _listed(subjects.to_numpy()),
-        "changed_parts": source.changed_parts,
+        "family": model.family.name,
+        "n": record.n,
+        "n_params": model.n_params,
+        "loglik": model.loglik,
+        "imputed": record.imputed,
+        "by_subject": record.by_subject,
+        "tree": str(model.layout.tree),
+        "parts": list(model.parts),
+        "note": record.note,
+        "zeros": zeros_record(record.zeros),
+        "mean": _formula_record(record.terms[0], predictors.bases[0]),
+        "precision": _formula_record(record.terms[1], predictors.bases[1]),
+        "coefficients": [*map(_listed, predictors.coefficients)],
+        "params": {name: _listed(column) for name, column in record.estimates._asdict().items()},
+        "covariance_factors": [*map(_listed, record.covariance_factors)],
+        "predictions": _predictions_record(record.predictions),
+        "subjects": None if record.subjects is None else _listed(record.subjects.to_numpy()),
+        "changed_parts": record.changed_parts,
     }
 
 
-def decode(document: Any) -> tuple[str, SavedRegression]:
-    """The note and the regression. A damaged document raises `ValueError`, or a kindred error."""
+def decode(document: Any, family_of: Callable[[bool], Family]) -> Record:
+    """A damaged document raises `ValueError`, or a kindred error."""
     tree, parts = parse_tree(field(document, "tree", str)), items(document, "parts", str)
     family = field(document, "family", str)
     if family not in ("shares", "counts") or sorted(parts) != sorted(tree.leaves):
@@ -69,17 +93,9 @@ def decode(document: Any) -> tuple[str, SavedRegression]:
     layout, mean, precision = Layout.of(tree, parts), document["mean"], document["precision"]
     bases = _array(mean["basis"]), _array(precision["basis"])
     predictors = LinearPredictors(layout, bases, [*map(_array, document["coefficients"])])
-    outline = Outline(
-        family,
-        (terms(mean), terms(precision)),
-        predictors,
-        field(document, "n", int),
-        field(document, "n_params", int),
-        float(field(document, "loglik", int | float)),
-        zeros_from(document),
-        field(document, "imputed", bool),
-        field(document, "by_subject", bool),
-    )
+    no_cells = np.empty((0, len(bases[0]))), np.empty((0, len(bases[1])))
+    design = knowing(Design(np.empty(0, np.int64), (), no_cells), bases=bases)
+    fitted = np.empty((0, len(layout.heads))), _array([field(document, "loglik", int | float)])
     *numbers, unbounded = (_array(document["params"][name]) for name in WaldTests._fields)
     subjects = None
     if document["subjects"] is not None:
@@ -87,29 +103,35 @@ def decode(document: Any) -> tuple[str, SavedRegression]:
         subjects = pd.DataFrame(
             _array(document["subjects"]), index, ["correlation", "lower", "upper"]
         )
-    saved = SavedRegression(
-        outline,
+    record = Record(
+        Model(family_of(family == "counts"), layout, design, None, *fitted),
+        (terms(mean), terms(precision)),
+        field(document, "n", int),
+        zeros_from(document),
+        field(document, "note", str),
+        predictors,
+        field(document, "imputed", bool),
+        field(document, "by_subject", bool),
         WaldTests._make([*numbers, unbounded > 0]),
         [*map(_array, document["covariance_factors"])],
         _predictions(document["predictions"], predictors),
         subjects,
         field(document, "changed_parts", str),
     )
-    _require_consistent(saved)
-    return field(document, "note", str), saved
+    _require_consistent(record, field(document, "n_params", int))
+    return record
 
 
-def _require_consistent(saved: SavedRegression) -> None:
+def _require_consistent(record: Record, n_params: int) -> None:
     """Arrays of the wrong shapes fail here, and not when the regression is used."""
-    outline = saved.outline
-    mean, precision = (np.zeros((1, len(terms.names))) for terms in outline.terms)
-    alpha = outline.predictors.alpha(mean, precision)
-    saved.predictions.estimate(mean)
-    layout, columns = outline.predictors.layout, sum(f.shape[1] for f in saved.covariance_factors)
-    count = mean.size * (len(layout.parts) - 1) + precision.size * len(layout.spans)
-    if {outline.n_params, columns, *map(len, saved.estimates)} != {count}:
+    mean, precision = (np.zeros((1, len(terms.names))) for terms in record.terms)
+    alpha, model = record.predictors.alpha(mean, precision), record.model
+    record.predictions.estimate(mean)
+    columns = sum(factor.shape[1] for factor in record.covariance_factors)
+    count = mean.size * (len(model.parts) - 1) + precision.size * len(model.layout.spans)
+    if {n_params, model.n_params, columns, *map(len, record.estimates)} != {count}:
         raise ValueError("the formulas and the coefficients disagree")
-    if not (np.isfinite(alpha).all() and math.isfinite(outline.loglik) and 2 <= outline.n < 2**63):
+    if not (np.isfinite(alpha).all() and math.isfinite(model.loglik) and 2 <= record.n < 2**63):
         raise ValueError("a number is out of range")
 
 

@@ -9,8 +9,9 @@ import attrs
 import pandas as pd
 
 from ndd.errors import counted, listing
-from ndd.plumbing.display import Block, Heading, Result, Verbatim, shortened
+from ndd.plumbing.display import Block, Heading, Verbatim, shortened
 from ndd.results.diagnosis import Diagnosis
+from ndd.results.result import Document, Result, records
 from ndd.samples.zeros import ZeroTreatment
 from ndd.searching.clade_probabilities import SURE, CladePosterior
 from ndd.tree.nodes import Tree, joined
@@ -61,9 +62,8 @@ class Certainty(NamedTuple):
         return {c: own if self.is_fact(c) else f"uncertain: {own}" for c, own in words.items()}
 
 
-def certainty_of(found: "SearchResult | None") -> Certainty:
-    """A tree that was given has nothing to be unsure of."""
-    return found._certainty if found else Certainty({}, "", False)
+GIVEN_TREE = Certainty({}, "", False)
+"""A tree that was given has nothing to be unsure of."""
 
 
 def describe_search(search: str, criterion: str, proven: bool) -> str:
@@ -151,106 +151,109 @@ class SearchResult(Result):
             text = f"The next best tree found is {gaps.iloc[0]:.1f} worse by {self.criterion}."
         return text
 
+    @property
+    def partial_tree(self) -> Tree | None:
+        """The partial tree that the search had to keep, if there was one."""
+        return self._posterior.within
+
+    @property
+    def origin(self) -> str:
+        """How the best tree was found, in words."""
+        return describe_search(self.search, self.criterion, self.proven) + self._scope
+
+    @property
+    def _scope(self) -> str:
+        return " Only trees that keep the given clades were searched." * bool(self.partial_tree)
+
     @cached_property
-    def _plausible_trees(self) -> list[Tree]:
+    def plausible(self) -> list[Tree]:
+        """The trees that are at least a twentieth as probable as the best."""
         return self._plausible()
 
     @cached_property
-    def _certainty(self) -> Certainty:
+    def certainty(self) -> Certainty:
+        """The probability of each of the best tree's `clades`, and a `finding` on them."""
         own = _searched(self, self.clades[self.clades["in_best"]])
         chances = dict(zip(map(frozenset, own["parts"]), own["probability"], strict=True))
         test = None
         if self._test_of_fit and max(chances.values(), default=0) >= SURE:
             test = self._test_of_fit()
-        words = f"{scope_in_words(self)} {_certainty_in_words(self, list(chances.values()), test)}"
+        words = f"{self._scope} {self._certainty_in_words(list(chances.values()), test)}"
         return Certainty(chances, words.strip(), test is not None and not test.concern)
 
     def __repr__(self) -> str:
         return f"<SearchResult {shortened(self.tree)}, by {self.search} and {self.criterion}>"
 
-    def _blocks(self) -> Iterator[Block]:
-        return search_blocks(self, decimals=3, most=12)
+    def _certainty_in_words(self, chances: list[float], test: Diagnosis | None) -> str:
+        given = bool(self.partial_tree)
+        clade = "added clade" if given else "clade"
+        no_reason = f"no reason to {'add a clade' if given else 'leave the ordinary Dirichlet'}."
+        sure, estimated = sum(chance >= SURE for chance in chances), not self.clades.attrs["exact"]
+        bar = f"{'an estimated' if estimated else 'a'} probability of {SURE:g}"
+        if not chances:
+            return f"The data give {no_reason}"
+        if not sure:
+            # Rival clades can share the evidence between them, and leave the flat tree none.
+            if self._posterior.probabilities.smallest >= 1 - SURE:
+                return f"None of its {clade}s reaches {bar}, so the data give {no_reason}"
+            return (
+                f"None of its {clade}s reaches {bar}, so its shape is uncertain, though some "
+                "nesting fits better than none."
+            )
+        if test is None or test.concern:
+            reason = "has not been tested" if test is None else "fails its test of fit"
+            return f"No {clade} is established: the probabilities assume the model, which {reason}."
+        if sure == len(chances):
+            return f"{f'Its {clade}' if sure == 1 else f'Each of its {clade}s'} has {bar} or more."
+        verb = "reaches" if sure == 1 else "reach"
+        rest = "other is" if len(chances) - sure == 1 else "others are"
+        return f"{sure} of its {len(chances)} {clade}s {verb} {bar}; the {rest} uncertain."
 
+    def to_dict(self) -> Document:
+        return {
+            **self._members("tree search criterion proven n n_groups replicates failed seed"),
+            "trees": records(self.table.reset_index()),
+            "clades_exact": self.clades.attrs["exact"],
+            **self._members("clades support zeros"),
+        }
 
-def partial_tree_of(found: SearchResult | None) -> Tree | None:
-    """The partial tree that the search had to keep, if there was one."""
-    return found._posterior.within if found else None
-
-
-def scope_in_words(found: SearchResult | None) -> str:
-    """A sentence, after a space, that qualifies "the best tree"; empty if any tree was allowed."""
-    return " Only trees that keep the given clades were searched." * bool(partial_tree_of(found))
-
-
-def _given_clades(found: SearchResult) -> frozenset[frozenset[str]]:
-    partial = partial_tree_of(found)
-    return partial.clades if partial else frozenset()
-
-
-def search_blocks(found: SearchResult, decimals: int, most: int) -> Iterator[Block]:
-    yield Heading("Best trees")
-    origin = describe_search(found.search, found.criterion, found.proven)
-    yield f"{origin}{scope_in_words(found)} {found.finding}"
-    if found.n_groups > 1:
-        yield f"In this table, each of the {found.n_groups} groups has alphas of its own."
-    if len(str(found.tree)) > 60:
-        yield Verbatim(shortened(found.tree, 280))
-    table = found.table.reset_index().assign(tree=_tree_column(found.trees))
-    for column in ("loglik", "criterion", "gap", "weight"):
-        table[column] = [
-            f"{value:.{max(decimals, 2 * (column == 'weight'))}f}" for value in table[column]
-        ]
-    table["probability"] = table["probability"].map(probability_in_words)
-    yield table.rename(columns={"criterion": found.criterion, "n_params": "parameters"})
-    basis = "their scores" if found._posterior.penalised else "ebic"
-    how = "exact" if found.clades.attrs["exact"] else "estimated"
-    yield (
-        "A weight is exp(−gap / 2), as a share among the trees listed. Probabilities are among all "
-        f"{'such ' * bool(partial_tree_of(found))}trees, by {basis}, and are {how}."
-    )
-    clades = found.clades[found.clades["in_best"] | (found.clades["probability"] >= 0.05)]
-    clades = _searched(found, clades)
-    if len(clades):
-        yield Heading("Probability of each clade")
-        yield found._certainty.finding
-        shown = _with_names(clades).assign(
-            probability=[*map(probability_in_words, clades["probability"])]
-        )
-        yield from _first(shown.rename(columns={"in_best": "in the best tree"}), most)
-    if found.support is not None:
-        yield Heading("Support for each clade")
-        failures = f" ({found.failed} more could not be fitted)" if found.failed else ""
+    def blocks(self, decimals: int = 3, most: int = 12) -> Iterator[Block]:
+        yield Heading("Best trees")
+        yield f"{self.origin} {self.finding}"
+        if self.n_groups > 1:
+            yield f"In this table, each of the {self.n_groups} groups has alphas of its own."
+        if len(str(self.tree)) > 60:
+            yield Verbatim(shortened(self.tree, 280))
+        table = self.table.reset_index().assign(tree=_tree_column(self.trees))
+        for column in ("loglik", "criterion", "gap", "weight"):
+            table[column] = [
+                f"{value:.{max(decimals, 2 * (column == 'weight'))}f}" for value in table[column]
+            ]
+        table["probability"] = table["probability"].map(probability_in_words)
+        yield table.rename(columns={"criterion": self.criterion, "n_params": "parameters"})
+        basis = "their scores" if self._posterior.penalised else "ebic"
+        how = "exact" if self.clades.attrs["exact"] else "estimated"
         yield (
-            f"The share of {found.replicates - found.failed} resamples{failures} whose best tree "
-            f"has the clade. Seed {found.seed}."
+            "A weight is exp(−gap / 2), as a share among the trees listed. Probabilities are among "
+            f"all {'such ' * bool(self.partial_tree)}trees, by {basis}, and are {how}."
         )
-        yield from _first(_with_names(_searched(found, found.support)), most)
-
-
-def _certainty_in_words(found: SearchResult, chances: list[float], test: Diagnosis | None) -> str:
-    given = bool(partial_tree_of(found))
-    clade = "added clade" if given else "clade"
-    no_reason = f"no reason to {'add a clade' if given else 'leave the ordinary Dirichlet'}."
-    sure, estimated = sum(chance >= SURE for chance in chances), not found.clades.attrs["exact"]
-    bar = f"{'an estimated' if estimated else 'a'} probability of {SURE:g}"
-    if not chances:
-        return f"The data give {no_reason}"
-    if not sure:
-        # Rival clades can share the evidence between them, and leave the flat tree none.
-        if found._posterior.probabilities.smallest >= 1 - SURE:
-            return f"None of its {clade}s reaches {bar}, so the data give {no_reason}"
-        return (
-            f"None of its {clade}s reaches {bar}, so its shape is uncertain, though some nesting "
-            "fits better than none."
-        )
-    if test is None or test.concern:
-        reason = "has not been tested" if test is None else "fails its test of fit"
-        return f"No {clade} is established: the probabilities assume the model, which {reason}."
-    if sure == len(chances):
-        return f"{f'Its {clade}' if sure == 1 else f'Each of its {clade}s'} has {bar} or more."
-    verb = "reaches" if sure == 1 else "reach"
-    rest = "other is" if len(chances) - sure == 1 else "others are"
-    return f"{sure} of its {len(chances)} {clade}s {verb} {bar}; the {rest} uncertain."
+        clades = self.clades[self.clades["in_best"] | (self.clades["probability"] >= 0.05)]
+        clades = _searched(self, clades)
+        if len(clades):
+            yield Heading("Probability of each clade")
+            yield self.certainty.finding
+            shown = _with_names(clades).assign(
+                probability=[*map(probability_in_words, clades["probability"])]
+            )
+            yield from _first(shown.rename(columns={"in_best": "in the best tree"}), most)
+        if self.support is not None:
+            yield Heading("Support for each clade")
+            failures = f" ({self.failed} more could not be fitted)" if self.failed else ""
+            yield (
+                f"The share of {self.replicates - self.failed} resamples{failures} whose best tree "
+                f"has the clade. Seed {self.seed}."
+            )
+            yield from _first(_with_names(_searched(self, self.support)), most)
 
 
 def probability_in_words(chance: float) -> str:
@@ -260,7 +263,7 @@ def probability_in_words(chance: float) -> str:
 
 def _searched(found: SearchResult, clades: pd.DataFrame) -> pd.DataFrame:
     """A table of clades, without those that were given."""
-    given = _given_clades(found)
+    given = found.partial_tree.clades if found.partial_tree else frozenset()
     return clades.loc[[frozenset(parts) not in given for parts in clades["parts"]]]
 
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import attrs
 import pandas as pd
 
-from ndd.plumbing.display import TEXT_ROWS, Block, Heading, Result
+from ndd.plumbing.display import TEXT_ROWS, Block, Heading
+from ndd.results.result import Document, Result
 
 GRID = ("tree", "search", "criterion", "test", "optimizer")
 """The keywords that every study has a column for. The grid's other keywords follow them."""
@@ -36,7 +37,10 @@ class Study(Result):
     def __repr__(self) -> str:
         return f"<Study with {len(self.table)} estimates, seed {self.seed}>"
 
-    def _blocks(self) -> Iterator[Block]:
+    def to_dict(self) -> Document:
+        return self._members("seed table")
+
+    def blocks(self) -> Iterator[Block]:
         yield Heading("Simulation study")
         yield f"Means over simulated data sets, with Monte Carlo standard errors. Seed {self.seed}."
         yield from self.notes

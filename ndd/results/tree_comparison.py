@@ -6,7 +6,8 @@ import attrs
 import pandas as pd
 
 from ndd.errors import listing
-from ndd.plumbing.display import Block, Heading, Result, shortened
+from ndd.plumbing.display import Block, Heading, shortened
+from ndd.results.result import Document, Result
 from ndd.samples.zeros import ZeroTreatment
 from ndd.tree.nodes import Tree
 
@@ -59,7 +60,11 @@ class TreeComparison(Result):
     def __repr__(self) -> str:
         return f"<TreeComparison of {len(self.table)} models on {self.n:,} rows>"
 
-    def _blocks(self) -> Iterator[Block]:
+    def to_dict(self) -> Document:
+        trees = {name: str(tree) for name, tree in self.trees.items()}
+        return self._members("finding n folds seed notes table zeros") | {"trees": trees}
+
+    def blocks(self) -> Iterator[Block]:
         yield Heading("Comparison of trees")
         yield self.finding
         table = self.table.dropna(axis=1, how="all")

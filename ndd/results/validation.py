@@ -7,7 +7,8 @@ import attrs
 import pandas as pd
 
 from ndd.errors import listing
-from ndd.plumbing.display import Block, Heading, Result
+from ndd.plumbing.display import Block, Heading
+from ndd.results.result import Document, Result
 
 FAILED = "It failed with"
 ERRORS = {
@@ -48,7 +49,10 @@ class Validation(Result):
     def __repr__(self) -> str:
         return f"<Validation of {listing(self.table['approximator'].unique())} by {self.reference}>"
 
-    def _blocks(self) -> Iterator[Block]:
+    def to_dict(self) -> Document:
+        return self._members("reference tail table points")
+
+    def blocks(self) -> Iterator[Block]:
         rows = self.table.to_dict("records")
         shortfalls = dict.fromkeys(
             f"- On {place(row)}, the {side} tail was reached only to {row[name]:.2g}, since shares "

@@ -13,7 +13,7 @@ from ndd.studies.entries import Functions, check_keys, function_from, listed
 from ndd.studies.generators import RandomSplit, Simulation
 from ndd.studies.grid import KNOWN, SEARCHED, Baseline, Choice, read_grid
 from ndd.studies.measures import Measure, built_in_measure
-from ndd.studies.models import Truth, read_model
+from ndd.studies.models import StudyModel, read_model
 from ndd.tree.nodes import Tree, is_partial
 
 _REPLICATES = 200
@@ -26,7 +26,7 @@ BUILT_IN = "built-in"
 class Scenario:
     """One model at one sample size, analysed with one combination of methods."""
 
-    model: Truth
+    model: StudyModel
     n: int
     labels: Mapping[str, str | bool | None]
     """The combination, as the results show it. None is for a method that plays no part."""
@@ -107,14 +107,14 @@ def _read_measures(entry: Any, functions: Functions) -> dict[str, Measure | None
     }
 
 
-def _default_tree(model: Truth, grid: Any, measures: Mapping[str, Measure | None]) -> str:
+def _default_tree(model: StudyModel, grid: Any, measures: Mapping[str, Measure | None]) -> str:
     """The built-in measures take the true tree as known, unless the grid varies the search."""
     varies_search = isinstance(grid, Mapping) and {"search", "criterion"} & set(grid)
     return SEARCHED if varies_search or model.tree is None or all(measures.values()) else KNOWN
 
 
 def _scenario(
-    model: Truth,
+    model: StudyModel,
     n: int,
     choices: Mapping[str, Choice],
     measures: Mapping[str, Measure | None],
@@ -138,7 +138,7 @@ def _scenario(
     return Scenario(model, n, labels, keywords | {"tree": tree}, bound)
 
 
-def _tree(model: Truth, choice: Tree | str) -> Tree | str | None:
+def _tree(model: StudyModel, choice: Tree | str) -> Tree | str | None:
     if choice == KNOWN and model.tree is None:
         raise OptionError(
             f"[models.{model.name}] has no known tree. In [grid], give the tree's text instead."
@@ -146,7 +146,7 @@ def _tree(model: Truth, choice: Tree | str) -> Tree | str | None:
     return model.tree if choice == KNOWN else None if choice == SEARCHED else choice
 
 
-def _built_in(model: Truth, level: float, searched: bool) -> Measure:
+def _built_in(model: StudyModel, level: float, searched: bool) -> Measure:
     if not isinstance(model.draw, Simulation | RandomSplit):
         raise OptionError(
             f"The built-in measures need to know the truth, and [models.{model.name}] is a "

@@ -20,8 +20,7 @@ from ndd.model.estimating_equations import flat_layout
 from ndd.numerics.arrays import Flags, Floats
 from ndd.results.comparison import Comparison
 from ndd.results.fit import Fit
-from ndd.results.modelled import model_of
-from ndd.results.regression import Regression, term_answers
+from ndd.results.regression import Regression
 from ndd.results.saved_outcomes import Outcome
 from ndd.studies.generators import GROUP, RandomSplit, Simulation, alpha_by_edge
 from ndd.tree.nodes import Tree
@@ -56,9 +55,9 @@ def _one_sample(
 ) -> Outcome:
     [distribution] = truth.distributions
     if truth.subject:  # a regression on a constant is the one-sample job that takes subjects
-        model = model_of(workflow.regress(data, parts=truth.parts, subject=truth.subject)).pooled()
+        model = workflow.regress(data, parts=truth.parts, subject=truth.subject).model.pooled()
     else:
-        model = model_of(workflow.fit(data, parts=truth.parts))
+        model = workflow.fit(data, parts=truth.parts).model
     if searched or model.layout.tree != distribution.tree:
         return _recovery(truth, model.layout.tree)
     _, lower, upper = fitted_alpha_bounds(model, Confidence(level))
@@ -118,14 +117,14 @@ def _factorial(
     result = workflow.regress(
         data, mean=mean, precision=precision, parts=truth.parts, subject=truth.subject
     )
-    layout = parameters(truth.distributions[0])[0] if searched else model_of(result).layout
-    cell = model_of(result).design.cell
+    layout = parameters(truth.distributions[0])[0] if searched else result.model.layout
+    cell = result.model.design.cell
     first_rows = data[list(truth.cells)].drop_duplicates()
     own = truth.cells.merge(first_rows.reset_index(names="(row)"), how="left")
     one_per_cell = cell[own["(row)"].to_numpy()]
     outcome = _recovery(truth, result.tree) if searched else {}
-    questions = term_questions(*result._terms, cell)
-    for question, answer in zip(questions, term_answers(result), strict=True):
+    questions = term_questions(*result.terms, cell)
+    for question, (_, answer) in zip(questions, result.tested, strict=True):
         if question.about == "mean":  # it is null if the true logits project alike without it
             # Under a searched tree, a model-free test is of the log ratios of the parts.
             tested = flat_layout(truth.parts) if searched and answer.model_free else layout
@@ -134,7 +133,7 @@ def _factorial(
             matrices = (x[one_per_cell] for x in question.matrices)
             narrow, wide = (x @ np.linalg.pinv(x) @ logits for x in matrices)
             measure = "size" if np.allclose(narrow, wide, 0, 1e-9) else "power"
-            outcome[f"{measure}:{question.name}"] = _rejects(answer.outcome.value, level)
+            outcome[f"{measure}:{question.name}"] = _rejects(answer.value, level)
     intervals = result.predict_intervals(truth.cells, level=level)
     covered = _covered(intervals["lower"], truth.means.ravel(), intervals["upper"])
     return outcome | {"coverage:mean": covered}

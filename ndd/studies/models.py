@@ -23,7 +23,7 @@ _SAMPLING = ("subjects", "totals", "sizes")
 
 
 @attrs.frozen(eq=False)
-class Truth:
+class StudyModel:
     name: str
     draw: Draw
     tree: Tree | None = None
@@ -33,7 +33,7 @@ class Truth:
     note: str = ""
 
 
-def read_model(name: str, entry: Any, functions: Functions, folder: Path) -> Truth:
+def read_model(name: str, entry: Any, functions: Functions, folder: Path) -> StudyModel:
     """The path of a table is relative to `folder`."""
     where, note = f"[models.{name}]", ""
     if not isinstance(entry, Mapping | Pilot):
@@ -44,13 +44,13 @@ def read_model(name: str, entry: Any, functions: Functions, folder: Path) -> Tru
         note = f"The model {name} is a pilot, and {change}"
     elif "draw" in entry:
         check_keys(where, entry, ("draw",), ())
-        return Truth(name, function_from(f"{where} draw", entry["draw"], functions))
+        return StudyModel(name, function_from(f"{where} draw", entry["draw"], functions))
     elif "table" in entry:
-        return Truth(name, _random_split(where, entry, folder))
+        return StudyModel(name, _random_split(where, entry, folder))
     else:
         simulation = _simulation(where, entry)
     family = "counts" if simulation.totals else "shares"
-    return Truth(name, simulation, simulation.distributions[0].tree, family, note)
+    return StudyModel(name, simulation, simulation.distributions[0].tree, family, note)
 
 
 def _random_split(where: str, entry: Mapping[str, Any], folder: Path) -> RandomSplit:

@@ -14,7 +14,6 @@ from ndd.numerics.arrays import Floats
 from ndd.plumbing.options import DEFAULT
 from ndd.results.comparison import Comparison
 from ndd.results.fit import Fit
-from ndd.results.modelled import model_of
 from ndd.results.regression import Regression
 from ndd.samples.sample import as_repeated, numbered
 from ndd.studies.generators import GROUP, Simulation, Subjects, unused_name
@@ -31,10 +30,10 @@ def simulation_of(where: str, pilot: Pilot) -> tuple[Simulation, str]:
         fitted = Simulation((pilot.distribution,), pd.DataFrame(index=[0]), None, None, (), (1.0,))
         alphas, counted = alpha[None], False
     else:
-        model, fitted = model_of(pilot), _as_fitted(where, pilot)
+        model, fitted = pilot.model, _as_fitted(where, pilot)
         layout, alphas, counted = model.layout, model.alpha, model.has_boundaries
         if isinstance(pilot, Regression):
-            rows, columns = ([model.sample], [terms.matrix.shape[1] for terms in pilot._terms])
+            rows, columns = ([model.sample], [terms.matrix.shape[1] for terms in pilot.terms])
         else:
             rows, columns = [group.sample for group in model.groups], [1, 1]
         factors = _unbiasing(layout, np.array([x.informative_rows(layout) for x in rows]), *columns)
@@ -50,7 +49,7 @@ def simulation_of(where: str, pilot: Pilot) -> tuple[Simulation, str]:
 
 def _is_of_independent_shares(fit: Fit) -> bool:
     """Its alphas are then all that is needed, so a saved one, without rows, serves."""
-    return fit.family != "counts" and not (fit._model and fit._model.sample.clustered)
+    return fit.family != "counts" and not (fit.model.has_rows and fit.model.sample.clustered)
 
 
 def _unbiasing(layout: Layout, rows: Floats, means: int, precisions: int) -> Floats:
@@ -67,11 +66,11 @@ def _unbiasing(layout: Layout, rows: Floats, means: int, precisions: int) -> Flo
 
 def _as_fitted(where: str, pilot: Pilot) -> Simulation:
     """Each of the pilot's cells has its fitted distribution, its median total and its subjects."""
-    model, formulas = model_of(pilot), None
+    model, formulas = pilot.model, None
     sample, members = model.sample, model.design.members
     cells = sample.covariates.iloc[[rows[0] for rows in members]].reset_index(drop=True)
     if isinstance(pilot, Regression):
-        mean, precision = pilot._terms
+        mean, precision = pilot.terms
         formulas = mean.formula.text, precision.formula.text
         if (block := Block.beside(mean, ())) and block.labels.max() > 3:
             raise OptionError(

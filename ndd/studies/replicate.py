@@ -13,7 +13,7 @@ from ndd.errors import DataError, FitError, PluginError, held_warnings
 from ndd.results.saved_outcomes import Outcome
 from ndd.studies.design import Scenario
 from ndd.studies.grid import Baseline
-from ndd.studies.models import Truth
+from ndd.studies.models import StudyModel
 
 
 def run_replicate(baseline: Baseline, scenario: Scenario, seed: int, replicate: int) -> Outcome:
@@ -33,7 +33,7 @@ def run_replicate(baseline: Baseline, scenario: Scenario, seed: int, replicate: 
     return outcome
 
 
-def generate(model: Truth, n: int, seed: int, replicate: int) -> tuple[pd.DataFrame, int]:
+def generate(model: StudyModel, n: int, seed: int, replicate: int) -> tuple[pd.DataFrame, int]:
     """A data set, and the seed of its analysis. Neither depends on the methods or the workers."""
     name = int.from_bytes(hashlib.sha256(model.name.encode()).digest()[:8], "little")
     rng = np.random.default_rng([seed, name, n, replicate])

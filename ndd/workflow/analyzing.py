@@ -10,15 +10,13 @@ from ndd.hooks.protocols import Diagnostic
 from ndd.hooks.registry import describe
 from ndd.inference.confidence import Confidence
 from ndd.plumbing.options import DEFAULT
-from ndd.results.analysis import Analysis, findings
+from ndd.results.analysis import Analysis
 from ndd.results.findings import misfit_advice
-from ndd.results.fit import fit_of, pooled_fit
-from ndd.results.regression import anova_table, term_answers
-from ndd.results.search import partial_tree_of
+from ndd.results.fit import Fit
 from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree, is_partial
 from ndd.workflow.comparing import compare, control
-from ndd.workflow.diagnosing import Checks
+from ndd.workflow.diagnosing import run_checks
 from ndd.workflow.estimating import estimated, require_served
 from ndd.workflow.keywords import job
 from ndd.workflow.methods import Choices, Settings
@@ -64,7 +62,7 @@ def analyze(
     methods, formulas = Settings(**choices).methods.seeded(), formulas_of(group, mean, precision)
     plan, chosen = Plan(versus, contrasts), methods.diagnostics(diagnostics)
     comparison = regression = anova = None
-    answers = []
+    tests = []
     # The warnings are held back, since the report repeats them.
     with held_warnings() as held, methods.runner.meter("Analysing"):
         problem = prepare(
@@ -78,17 +76,18 @@ def analyze(
         model, found = solution = solve(methods, problem, DEFAULT["top"], support)
         if problem.terms:
             regression = regression_of(methods, solution, problem.terms, plan)
-            anova = anova_table(answers := term_answers(regression))
+            anova, tests = regression.anova(), regression.tested
         elif len(problem.design.labels) > 1:
             confidence = Confidence(DEFAULT["level"], DEFAULT["adjust"])
             comparison = compare(methods, solution, confidence, plan=plan)
-            answers = [comparison._post_hoc.answer]
-        one_sample = len(model.design.labels) == 1
-        pooled, result_of = (model, fit_of) if one_sample else (model.pooled(), pooled_fit)
+            tests = [comparison.tested]
+        pooled = len(model.design.labels) != 1
+        fit = Fit.of(
+            estimated(methods.estimation, model.pooled() if pooled else model), found, pooled
+        )
         # The checks, like the tests, are of the maximum.
-        checks = Checks(methods.within(partial_tree_of(found)), model, result_of(pooled, found))
-        fit = result_of(estimated(methods.estimation, pooled), found)
-        diagnoses, skipped = checks.run_all(chosen)
+        checks = run_checks(methods.within(found.partial_tree if found else None), model, chosen)
+        diagnoses, skipped = checks.diagnoses, checks.skipped
         settings: dict[str, str | int | bool | None] = {
             "tree": None if problem.tree is None else str(problem.tree),
             "group": group,
@@ -108,10 +107,10 @@ def analyze(
         fits_poorly = any(check.concern and not check.flagged for check in diagnoses.values())
         analysis = Analysis(
             *(fit, found, diagnoses, skipped, comparison, regression, anova, (), settings),
-            misfit_advice(model, answers, searched=found is not None) if fits_poorly else "",
+            misfit_advice(model, tests, searched=found is not None) if fits_poorly else "",
             _page,
         )
-        list(findings(analysis))  # what they rest on is worked out now, with any warning
+        _ = analysis.findings  # what they rest on is worked out now, with any warning
     for message in (warnings := tuple(dict.fromkeys(held))):
         warn(message)
     return attrs.evolve(analysis, warnings=warnings)

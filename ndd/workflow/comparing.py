@@ -1,6 +1,7 @@
 """Comparing groups with one another, or one sample with a stated mean."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TypeAlias, Unpack
 
 import numpy as np
@@ -10,13 +11,13 @@ from numpy.typing import ArrayLike
 from ndd.errors import OptionError, listing, suggestion
 from ndd.inference.confidence import Confidence
 from ndd.inference.design.question import Question
-from ndd.inference.tests.hypothesis import ModelHypothesis
+from ndd.inference.tests.hypothesis import Hypothesis
 from ndd.inference.tests.post_hoc import PostHoc
 from ndd.model.design import Design
 from ndd.numerics.arrays import Floats
 from ndd.plumbing.options import DEFAULT
 from ndd.results.comparison import Comparison
-from ndd.results.fit import fit_of
+from ndd.results.fit import Fit
 from ndd.tables.names import find_column, is_glob, split_names
 from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree
@@ -127,26 +128,28 @@ def compare(
     plan = plan._replace(versus=None if versus is None else [model.design.labels[versus]])
     changes = changes_between_groups(methods, model, question, plan) if stated is None else None
     find_tree = solution.find_tree(methods)
-    hypothesis = ModelHypothesis(model, question, find_tree, methods.resampler)
-    answer = run_test(methods.registry, methods.test, hypothesis)
+    hypothesis = Hypothesis(model, question, find_tree, methods.resampler)
+    outcome = run_test(methods.registry, methods.test, hypothesis)
     groups = zip(model.design.labels, estimated(methods.estimation, model).groups, strict=True)
     return Comparison(
         df=hypothesis.df,
-        pvalue=answer.outcome.value,
-        test=str(answer.outcome.test),
-        fits={label: fit_of(group, found) for label, group in groups},
+        pvalue=outcome.value,
+        test=str(outcome.test),
+        fits={label: Fit.of(group, found) for label, group in groups},
         level=confidence.level,
         adjust=confidence.adjust,
         zeros=model.sample.zeros,
-        post_hoc=PostHoc(answer, confidence, versus),
-        changes=changes,
+        post_hoc=PostHoc(hypothesis, outcome, confidence, versus),
+        find_effects=changes,
+        run_test=partial(run_test, methods.registry),
+        found=found,
         search=found.search if found else None,
         criterion=found.criterion if found else None,
         proven=bool(found and found.proven),
-        replicates=answer.outcome.replicates,
-        failed=answer.outcome.failed,
+        replicates=outcome.replicates,
+        failed=outcome.failed,
         seed=hypothesis.resampler.seed,
-        note=answer.outcome.note,
+        note=outcome.note,
     )
 
 

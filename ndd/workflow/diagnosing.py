@@ -15,9 +15,7 @@ from ndd.hooks.registry import describe
 from ndd.model.design import Design
 from ndd.model.fitted import GIVEN, Model
 from ndd.numerics.arrays import Ints
-from ndd.results.diagnosis import Diagnosis
-from ndd.results.fit import Fit, holding
-from ndd.results.modelled import model_of
+from ndd.results.diagnosis import Checks, Diagnosis
 from ndd.results.validation import FAILED
 from ndd.samples.sample import Sample
 from ndd.tree.nodes import Tree
@@ -31,85 +29,63 @@ _COST_OF_A_CELL = {"shares": 1, "counts": 5}
 """How long a check takes on a cell of each family, against a cell of shares."""
 
 
-@attrs.frozen(eq=False)
-class Checks:
-    """A model to check, and the pooled fit if the user has one."""
-
-    methods: Methods
-    model: Model
-    fit: Fit | None
-
-    def run(self, diagnostic: Diagnostic) -> Diagnosis:
-        """One check, on every row."""
-        result = _diagnosis(diagnostic, self._serving(diagnostic)._context(_LEVEL), self.model)
-        if (drawn := self.model.sample.drawn) is None or not drawn.any():
-            return result
-        note = f"{counted(int(drawn.sum()), 'cell')} under a limit had to be drawn from the model."
-        return attrs.evolve(result, finding=f"{result.finding} {note}")
-
-    def run_all(
-        self, diagnostics: Sequence[Diagnostic]
-    ) -> tuple[dict[str, Diagnosis], dict[str, str]]:
-        """The results, and the reason for each that is left out. One failure stops no other."""
-        diagnoses, skipped, n = {}, {}, self.model.sample.n
-        level = min(_LEVEL, _JOINT_LEVEL / max(1, len(diagnostics)))
-        contexts: dict[tuple[int, bool], Context] = {}  # those with the same rows share residuals
-        for diagnostic in diagnostics:
-            name = describe(diagnostic)
-            try:
-                checks = self._serving(diagnostic)._thinned(diagnostic)
-                rows = checks.model.sample.n
-                key = rows, len(checks.model.alpha) == 1
-                context = contexts.setdefault(key, checks._context(level))
-                with self.methods.runner.meter(f"Checking {name}"):
-                    result = _diagnosis(diagnostic, context, self.model)
-            except NotApplicableError as error:
-                skipped[name] = str(error)
-            except Exception as error:
-                skipped[name] = f"{FAILED} {fault_in(error)}"
-                warn(f"The diagnostic {name} is left out. {skipped[name]}")
-            else:
-                thin = f" This used {rows:,} of the {n:,} rows, drawn at random." * (rows < n)
-                diagnoses[name] = attrs.evolve(result, finding=result.finding + thin)
-        return diagnoses, skipped
-
-    def _serving(self, diagnostic: Diagnostic) -> "Checks":
-        """A check that knows nothing of designs gets one fit to all the rows."""
-        for duty in self.model.sample.features:
-            if not serves(diagnostic, duty):
-                raise NotApplicableError(
-                    f"{describe(diagnostic)} does not say that it serves {duty}."
-                )
-        if len(self.model.alpha) == 1 or serves(diagnostic, "designs"):
-            return self
-        return attrs.evolve(self, model=model_of(self.fit) if self.fit else self.model.pooled())
-
-    def _thinned(self, diagnostic: Diagnostic) -> "Checks":
-        """With as many random rows as its `max_cells` and `max_marginals` allow."""
-        model, most = self.model, _most_rows(diagnostic, self.model)
-        if model.sample.n <= most:
-            return self
-        some = model.take(_some_rows(model.design, most, self.methods.resampler.seed))
-        fit = holding(self.fit, some) if self.fit and len(model.alpha) == 1 else None
-        return attrs.evolve(self, model=some, fit=fit)
-
-    def _context(self, level: float) -> Context:
-        methods, find = self.methods, partial(_named_search, self.methods)
-        seed, best = methods.resampler.seed, methods.tree_search.best
-        return Context(
-            self.model, self.fit, methods.approximator, seed, level, find, methods.runner, best
-        )
+def run_check(methods: Methods, model: Model, diagnostic: Diagnostic) -> Diagnosis:
+    """One check, on every row."""
+    _require_served(diagnostic, model)
+    result = _diagnosis(diagnostic, _context(methods, model, _LEVEL))
+    if (drawn := model.sample.drawn) is None or not drawn.any():
+        return result
+    note = f"{counted(int(drawn.sum()), 'cell')} under a limit had to be drawn from the model."
+    return attrs.evolve(result, finding=f"{result.finding} {note}")
 
 
-def _diagnosis(diagnostic: Diagnostic, context: Context, asked: Model) -> Diagnosis:
+def run_checks(methods: Methods, model: Model, diagnostics: Sequence[Diagnostic]) -> Checks:
+    """Several together, each on as many rows as it allows. One failure stops no other."""
+    diagnoses, skipped, n = {}, {}, model.sample.n
+    level = min(_LEVEL, _JOINT_LEVEL / max(1, len(diagnostics)))
+    contexts: dict[int, Context] = {}  # those with the same rows share residuals
+    for diagnostic in diagnostics:
+        name = describe(diagnostic)
+        try:
+            _require_served(diagnostic, model)
+            some = _thinned(diagnostic, model, methods.resampler.seed)
+            context = contexts.setdefault(rows := some.sample.n, _context(methods, some, level))
+            with methods.runner.meter(f"Checking {name}"):
+                result = _diagnosis(diagnostic, context)
+        except NotApplicableError as error:
+            skipped[name] = str(error)
+        except Exception as error:
+            skipped[name] = f"{FAILED} {fault_in(error)}"
+            warn(f"The diagnostic {name} is left out. {skipped[name]}")
+        else:
+            thin = f" This used {rows:,} of the {n:,} rows, drawn at random." * (rows < n)
+            diagnoses[name] = attrs.evolve(result, finding=result.finding + thin)
+    return Checks(diagnoses, skipped)
+
+
+def _require_served(diagnostic: Diagnostic, model: Model) -> None:
+    for duty in (*model.sample.features, *["designs"] * (len(model.alpha) > 1)):
+        if not serves(diagnostic, duty):
+            raise NotApplicableError(f"{describe(diagnostic)} does not say that it serves {duty}.")
+
+
+def _thinned(diagnostic: Diagnostic, model: Model, seed: int) -> Model:
+    """With as many random rows as its `max_cells` and `max_marginals` allow."""
+    most = _most_rows(diagnostic, model)
+    return model if model.sample.n <= most else model.take(_some_rows(model.design, most, seed))
+
+
+def _context(methods: Methods, model: Model, level: float) -> Context:
+    seed, find = methods.resampler.seed, partial(_named_search, methods)
+    best = methods.tree_search.best
+    return Context(model, methods.approximator, seed, level, find, methods.runner, best)
+
+
+def _diagnosis(diagnostic: Diagnostic, context: Context) -> Diagnosis:
     result = diagnostic.diagnose(context)
     if not isinstance(result, Diagnosis):
         raise PluginError(f"The diagnostic {describe(diagnostic)} must return a Diagnosis.")
-    model, finding = model_of(context), result.finding
-    if len(model.alpha) == 1 < len(asked.alpha):
-        finding += (
-            " It checks one fit to all the rows, where a real effect can look like a poor fit."
-        )
+    model, finding = context.model, result.finding
     if model.estimation == GIVEN:
         finding += (
             " The distribution was given, so nothing is allowed for fitting it to these rows."

@@ -32,8 +32,8 @@ from ndd.model.fitted import Model
 from ndd.model.formula import Formula
 from ndd.model.terms import Terms
 from ndd.plumbing.options import DEFAULT
-from ndd.results.changes import Changes
 from ndd.results.effects import Effects
+from ndd.results.with_effects import FindEffects
 from ndd.samples.sample import Sample
 from ndd.tables.names import find_column, split_names
 from ndd.tables.reading import Data, as_table
@@ -160,19 +160,21 @@ def _reference(
 
 def changes_between_groups(
     methods: Methods, model: Model, question: Question, plan: Plan
-) -> Changes:
+) -> FindEffects:
     if plan.contrasts is not None:  # a mistake in it is reported at once
         plan.of(Term.of_groups(question, model.sample.covariates[question.name]).factors)
-    return Changes(partial(_of_groups, _estimators(methods), model, question, plan))
+    return partial(_of_groups, _estimators(methods), model, question, plan)
 
 
-def changes_with_terms(methods: Methods, model: Model, terms: Terms, plan: Plan) -> Changes | None:
+def changes_with_terms(
+    methods: Methods, model: Model, terms: Terms, plan: Plan
+) -> FindEffects | None:
     if plan.references or plan.contrasts is not None:  # a mistake in it is reported at once
         plan.of(f for term in _chosen_terms(model.sample, terms, Request()) for f in term.factors)
     elif not terms.formula.columns:
         return None
     find = partial(_of_formula, _estimators(methods), model.sample, terms, model.layout.tree)
-    return Changes(partial(find, Request(plan=plan), skip_untestable=True))
+    return partial(find, Request(plan=plan), skip_untestable=True)
 
 
 _Estimators = tuple[EffectEstimator, EffectEstimator | None]

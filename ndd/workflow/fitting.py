@@ -4,7 +4,7 @@ from typing import Unpack, cast
 
 from ndd.errors import OptionError
 from ndd.plumbing.options import DEFAULT
-from ndd.results.fit import Fit, fit_of
+from ndd.results.fit import Fit
 from ndd.results.search import SearchResult
 from ndd.samples.weights import Weights
 from ndd.searching.scorer import NodeScorer
@@ -49,7 +49,7 @@ def fit(
     problem = prepare(methods, data, tree, parts, subject=subject, weights=weights)
     require_served(methods.estimation, problem.sample, formulas=False)
     model, found = solve(methods, problem)
-    return fit_of(estimated(methods.estimation, model), found)
+    return Fit.of(estimated(methods.estimation, model), found)
 
 
 @job

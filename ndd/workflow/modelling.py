@@ -18,13 +18,13 @@ from ndd.model.fitted import Model
 from ndd.model.terms import Terms, name_cells
 from ndd.numerics.arrays import Floats
 from ndd.results.diagnosis import Diagnosis
-from ndd.results.search import SearchResult, partial_tree_of
+from ndd.results.search import SearchResult
 from ndd.samples.sample import Sample, as_repeated, closed
 from ndd.samples.zeros import replaced_cells
 from ndd.searching.scorer import Scorer
 from ndd.tree.nodes import Tree, is_partial
 from ndd.workflow.bootstrap_support import with_support
-from ndd.workflow.diagnosing import Checks
+from ndd.workflow.diagnosing import run_checks
 from ndd.workflow.methods import Methods
 from ndd.workflow.preparing import Problem
 from ndd.workflow.searching import plausible_trees, provisional_tree, search, searching_within
@@ -40,7 +40,7 @@ class Solution(NamedTuple):
 
     def find_tree(self, methods: Methods) -> Callable[[Scorer], Tree] | None:
         """The search that found the tree, with its constraints, to repeat on other rows."""
-        return methods.within(partial_tree_of(self.found)).tree_search.best if self.found else None
+        return methods.within(self.found.partial_tree).tree_search.best if self.found else None
 
 
 def solve(methods: Methods, problem: Problem, top: int = 1, support: int = 0) -> Solution:
@@ -79,8 +79,8 @@ def _test_of_fit(methods: Methods, problem: Problem, tree: Tree) -> Diagnosis | 
     methods = attrs.evolve(methods, random_state=methods.random_state or 0)
     test = methods.registry.resolve(kinds.DIAGNOSTIC, TEST_OF_FIT)
     with held_warnings():
-        diagnoses, _ = Checks(methods, _fitted(methods, problem, tree), None).run_all([test])
-    return diagnoses.get(TEST_OF_FIT)
+        checks = run_checks(methods, _fitted(methods, problem, tree), [test])
+    return checks.diagnoses.get(TEST_OF_FIT)
 
 
 def completed(

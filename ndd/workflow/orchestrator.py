@@ -73,6 +73,7 @@ class Workflow(Settings):
     tree: Tree | str | None = DEFAULT["tree"]
 
     analyze = _Bound(analyzing.analyze)
+    check = _Bound(other_rows.check)
     compare_groups = _Bound(comparing.compare_groups)
     compare_mean = _Bound(comparing.compare_mean)
     compare_trees = _Bound(comparing_trees.compare_trees)

@@ -1,5 +1,6 @@
-"""The job `diagnose`: a model held against its own rows, or against others."""
+"""The jobs `diagnose` and `check`: a model held against its own rows, or against others."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Unpack
 
@@ -11,23 +12,23 @@ from ndd.model.design import Design
 from ndd.model.distribution import NestedDirichlet, parameters
 from ndd.model.fitted import GIVEN, Model
 from ndd.plumbing.options import DEFAULT
+from ndd.results.analysis import Analysis
 from ndd.results.comparison import Comparison
-from ndd.results.diagnosis import Diagnosis
-from ndd.results.fit import Distribution, Fit, distribution_in, fit_of, holding
-from ndd.results.modelled import Modelled, model_of
-from ndd.results.regression import Regression, model_on
-from ndd.results.search import partial_tree_of
+from ndd.results.diagnosis import Checks, Diagnosis
+from ndd.results.fit import Distribution, Fit, distribution_in
+from ndd.results.regression import Regression
 from ndd.samples.sample import Sample, in_order
 from ndd.tables.reading import Data, as_table
 from ndd.tables.table import Table
 from ndd.tree.marked import marked
 from ndd.tree.nodes import flat_tree
-from ndd.workflow.diagnosing import Checks
+from ndd.workflow.diagnosing import run_check, run_checks
 from ndd.workflow.keywords import job
 from ndd.workflow.methods import Choices, Methods, Settings
 from ndd.workflow.modelling import completed
 from ndd.workflow.preparing import Problem, sample_of
 
+Modelled = Fit | Comparison | Regression | Analysis
 Source = Modelled | NestedDirichlet
 
 
@@ -63,52 +64,74 @@ def diagnose(
     >>> ndd.diagnose(flat, "moments").concern
     True
     """
-    methods = Settings(**choices).methods
+    source = fit if isinstance(fit, Modelled) else distribution_in(fit)
+    methods, model = _to_check(Settings(**choices).methods, source, data)
     [method] = methods.diagnostics(diagnostic)
-    return _checks(methods, fit if isinstance(fit, Modelled) else distribution_in(fit), data).run(
-        method
-    )
+    return run_check(methods, model, method)
 
 
-def run_checks(
-    methods: Methods, source: Modelled, diagnostics: object, data: Data | None
-) -> tuple[dict[str, Diagnosis], dict[str, str]]:
-    """Several checks together, as `analyze` runs them: the results, and why any is left out."""
-    return _checks(methods, source, data).run_all(methods.diagnostics(diagnostics))
+@job
+def check(
+    fit: Distribution | Comparison | Regression,
+    diagnostics: Sequence[str | Diagnostic] | None = None,
+    *,
+    data: Data | None = None,
+    **choices: Unpack[Choices],
+) -> Checks:
+    """Run several checks of a model's fit together, as `analyze` does.
+
+    They share one rate of false alarms, and on a large table each takes some rows at random.
+
+    Parameters
+    ----------
+    fit : Fit, Comparison, Regression or NestedDirichlet
+        The model, as for `diagnose`.
+    data : DataFrame, 2-D array or path, optional
+        Other rows to check.
+
+    Returns
+    -------
+    Checks
+        Each check's result, and why any is left out.
+
+    Examples
+    --------
+    >>> import ndd
+    >>> list(ndd.check(ndd.fit(ndd.example("maze")), ["moments"]).diagnoses)
+    ['moments']
+    """
+    source = fit if isinstance(fit, Modelled) else distribution_in(fit)
+    methods, model = _to_check(Settings(**choices).methods, source, data)
+    return run_checks(methods, model, methods.diagnostics(diagnostics))
 
 
-def _checks(methods: Methods, source: Source, data: Data | None) -> Checks:
-    """On the source's own rows, or on `data`."""
+def _to_check(methods: Methods, source: Source, data: Data | None) -> tuple[Methods, Model]:
+    """The model on its own rows, or on `data`. Any search keeps what the source's had to."""
     methods = methods.seeded()
-    if isinstance(source, NestedDirichlet):
-        if data is None:
-            raise DataError("A distribution holds no rows. Give them as data=.")
-        model = _on_other_rows(methods, source, data)
-        return Checks(methods, model, fit_of(model))
-    fit = next(iter(source.fits.values())) if isinstance(source, Comparison) else source
-    if isinstance(fit, Fit):
-        methods = methods.within(partial_tree_of(fit._found))
+    if isinstance(source, Fit | Comparison) and source.found:
+        methods = methods.within(source.found.partial_tree)
     if data is not None:
-        model = _on_other_rows(methods, source, data)
-        return Checks(methods, model, holding(source, model) if isinstance(source, Fit) else None)
-    if model_of(source).sample.weights is not None:
+        return methods, _on_other_rows(methods, source, data)
+    if isinstance(source, NestedDirichlet):
+        raise DataError("A distribution holds no rows. Give them as data=.")
+    if source.model.sample.weights is not None:
         raise NotApplicableError(
             "The checks take no weights. Give the rows to check as data=, each as often as it "
             "counts."
         )
-    return Checks(methods, model_of(source), source if isinstance(source, Fit) else None)
+    return methods, source.model
 
 
 def _on_other_rows(methods: Methods, source: Source, data: Data) -> Model:
     names: list[str] = []
     if isinstance(source, NestedDirichlet):
         layout, family = parameters(source)[0], methods.settings.family
-    elif isinstance(source, Fit):
-        layout, family = parameters(source.distribution)[0], source.family
     else:
-        own = model_of(source)
-        layout, family = own.layout, own.family.name
-        names = list(map(str, own.sample.covariates))
+        layout, family = source.model.layout, source.model.family.name
+    if isinstance(source, Regression):
+        names = list(dict.fromkeys(name for own in source.terms for name in own.formula.columns))
+    elif isinstance(source, Comparison | Analysis):
+        names = list(map(str, source.model.sample.covariates))
     methods, table = methods.with_settings(family=family), as_table(data)
     if absent := [name for name in names if name not in table.frame]:
         raise DataError(f"The rows to check lack {listing(absent)}, which the model needs.")
@@ -123,10 +146,9 @@ def _on_other_rows(methods: Methods, source: Source, data: Data) -> Model:
 
 def _subject(source: Source, table: Table, independent: bool) -> str | None:
     """The model's column of subjects, if the new rows have it too, and more than one in it."""
-    saved = isinstance(source, NestedDirichlet) or (
-        isinstance(source, Fit) and source._model is None
-    )
-    if saved or (name := model_of(source).sample.subject) is None:
+    if isinstance(source, NestedDirichlet) or not source.model.has_rows:
+        return None
+    if (name := source.model.sample.subject) is None:
         return None
     frame = table.frame
     if name not in frame and name != frame.index.name:
@@ -147,12 +169,8 @@ def _model_for(methods: Methods, source: Source, sample: Sample) -> Model:
             methods.family(sample.counted), layout, design, sample, alpha[None], logliks, (), GIVEN
         )
     if isinstance(source, Regression):
-        return model_on(source, sample)
-    if isinstance(source, Fit):
-        (layout, alpha), logliks = parameters(source.distribution), np.array([source.loglik])
-        design = Design.single(sample.n)
-        return Model(methods.family(sample.counted), layout, design, sample, alpha[None], logliks)
-    own = model_of(source)
+        return source.model_on(sample)
+    own = source.model
     cell = np.zeros(sample.n, np.int64)
     if len(own.design.labels) > 1:
         labels = sample.covariates.iloc[:, 0].astype(object)
@@ -163,4 +181,11 @@ def _model_for(methods: Methods, source: Source, sample: Sample) -> Model:
             f"{sample.places.where(int(cell.argmin()))} is in a group that was not fitted."
         )
     design, kept = Design(cell, own.design.labels).take(np.arange(sample.n)), np.unique(cell)
-    return Model(own.family, own.layout, design, sample, own.alpha[kept], own.logliks[kept])
+    return Model(
+        methods.family(sample.counted),
+        own.layout,
+        design,
+        sample,
+        own.alpha[kept],
+        own.logliks[kept],
+    )

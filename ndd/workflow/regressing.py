@@ -9,9 +9,7 @@ from ndd.inference.tests.term_tests import TermTests
 from ndd.model.fitted import Model
 from ndd.model.terms import Terms, linear_design
 from ndd.plumbing.options import DEFAULT
-from ndd.results.regression import Regression
-from ndd.results.regression_record import FittedRegression
-from ndd.results.search import describe_search, scope_in_words
+from ndd.results.regression import Regression, WithRows
 from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree
 from ndd.workflow.effects import changes_with_terms
@@ -77,9 +75,7 @@ def regression_of(
     except FitError as error:
         raise FitError(f"{error} {likely_cause(terms[1])}") from None
     if found:
-        note = describe_search(found.search, found.criterion, found.proven)
-        note += scope_in_words(found)
-        note += " A node's coefficients are the same in every tree that has it."
+        note = f"{found.origin} A node's coefficients are the same in every tree that has it."
     tests = TermTests(
         model,
         terms,
@@ -89,6 +85,9 @@ def regression_of(
         methods.test,
         methods.resampler,
     )
-    changes = changes_with_terms(methods, model, terms[0], plan)
-    source = FittedRegression(coefficients, tests, methods.approximator.marginal, changes)
-    return Regression(note, source)
+    return Regression(
+        *(model, terms, model.sample.n, model.sample.zeros, note),
+        *(coefficients.predictors, model.sample.imputed, coefficients.by_subject),
+        WithRows(coefficients, tests, methods.approximator.marginal),
+        changes_with_terms(methods, model, terms[0], plan),
+    )

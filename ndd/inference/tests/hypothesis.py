@@ -1,7 +1,8 @@
-"""A question put to a fitted model. This is the `Hypothesis` that every group test is given."""
+"""A question put to a fitted model. Every group test is given one."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -12,7 +13,6 @@ from ndd.families.shares.tabulated_scorer import MAX_TABULATED_PARTS
 from ndd.inference.design.account import Account
 from ndd.inference.design.question import Question
 from ndd.inference.resampling import Resampler, Work
-from ndd.inference.tests.group_test import Designs
 from ndd.inference.tests.likelihood_ratio import LikelihoodRatio
 from ndd.inference.tests.score_residuals import ScoreResiduals
 from ndd.inference.tests.wild_bootstrap import Scores
@@ -32,9 +32,16 @@ _MANY_PARTS = 7
 """From here, a change in one part can be lost in a sum over all of them."""
 
 
+class Designs(NamedTuple):
+    """Two model matrices, with a row for each row of data."""
+
+    narrow: Floats
+    wide: Floats
+
+
 @attrs.frozen(eq=False, slots=False)
-class ModelHypothesis:
-    """The protocol `Hypothesis` describes the members that a plugin may use."""
+class Hypothesis:
+    """What a group test is given. A replicate that could not be fitted is NaN."""
 
     model: Model
     """A fit whose design has the question's cells. Its own alphas play no part in the test."""
@@ -45,27 +52,33 @@ class ModelHypothesis:
 
     @property
     def statistic(self) -> float:
+        """The likelihood ratio statistic."""
         return float(self.likelihood_ratio.by_node.sum())
 
     @property
     def df(self) -> int:
+        """Its degrees of freedom."""
         layout = self.model.layout
         return self.question.wide.n_params(layout) - self.question.narrow.n_params(layout)
 
     @property
     def smallest_group(self) -> int:
+        """The rows in the smallest group; in a regression, the rows per mean coefficient."""
         return self.question.wide.rows_per_mean
 
     @property
     def in_regression(self) -> bool:
+        """Whether a term of a regression is tested, and not a set of groups or a stated mean."""
         return not self.question.wide.free
 
     @property
     def searched_parts(self) -> int:
+        """The number of parts if replicates must search for their tree again, and else 0."""
         return 0 if self.likelihood_ratio.find_tree is None else len(self.model.layout.parts)
 
     @property
     def doubt(self) -> str:
+        """Why any test that assumes the model is unsafe on these data, or an empty string."""
         if self.model.sample.doubt:
             return self.model.sample.doubt
         if self.find_tree and self.question.is_interaction:
@@ -74,18 +87,22 @@ class ModelHypothesis:
 
     @property
     def data(self) -> pd.DataFrame:
+        """The rows as observed, with a column for each part: counts, or shares with their zeros."""
         return self.model.sample.as_observed()
 
     @property
     def design(self) -> Designs:
+        """The model matrices of what is tested, under the null and the alternative."""
         return Designs(*self.question.by_row)
 
     @property
     def subjects(self) -> Ints:
+        """The independent unit of each row, numbered from 0: its subject, or else itself."""
         return self.account.units
 
     @cached_property
     def account(self) -> Account:
+        """What the design says of the rows: their units, blocks and strata."""
         return Account(self.model.sample, self.question)
 
     @cached_property
@@ -96,11 +113,15 @@ class ModelHypothesis:
 
     @cached_property
     def residuals(self) -> ScoreResiduals:
+        """The score residuals under the null."""
         return ScoreResiduals(self.account, self.resampler.seed)
 
     @cached_property
     def scores(self) -> Scores:
-        """Without a given tree, a term is linear in the log ratios of the parts themselves."""
+        """The score residuals, for a test that does not assume the model.
+
+        Without a given tree, a term is linear in the log ratios of the parts themselves.
+        """
         model = self.model
         if self.question.about == "precision":
             null = Model.of(model.family, model.layout.tree, self.question.narrow, model.sample)
@@ -130,12 +151,21 @@ class ModelHypothesis:
         return Layout.of(tree, sample.parts)
 
     def largest(self, replicates: int) -> list[Floats]:
+        """The largest statistic of any one part, for the same replicates as `scores.resample`.
+
+        The list is empty where that adds nothing to the nodes' statistics, as with few parts.
+        """
         many = len(self.model.layout.parts) >= _MANY_PARTS
         if self.question.about == "precision" or not (many or self.residuals.separated.any()):
             return []
         return [by_part.max(axis=1) for by_part in self.residuals.part_statistics(replicates)]
 
     def bootstrap(self, replicates: int, search: bool = True, exact: bool = True) -> Floats:
+        """The statistic in a parametric bootstrap. Each draw searches again, unless told not to.
+
+        Without `exact`, a replicate below the observed statistic may be given as any value between
+        the two. That is quicker, and leaves a p-value as it is.
+        """
         if self.model.sample.clustered:
             raise NotApplicableError(
                 "The parametric bootstrap draws independent rows, and so cannot respect --subject. "
@@ -146,19 +176,22 @@ class ModelHypothesis:
         return np.asarray(self.bootstrap_by_node(replicates, exact).sum(axis=1))
 
     def bootstrap_by_node(self, replicates: int, exact: bool) -> Floats:
+        """The same by replicate and node, under the model's own tree."""
         if (key := (replicates, exact)) not in self._bootstraps:
             work = partial(self.likelihood_ratio.bootstrap_by_node, exact=exact)
             self._bootstraps[key] = self._run(work, replicates, searches=False)
         return self._bootstraps[key]
 
     def permute(self, replicates: int) -> Floats:
+        """The statistic with the rows, or whole subjects, permuted among the groups."""
         if self.in_regression:
             raise NotApplicableError("A regression's rows cannot be permuted. Use --test robust.")
         if self.question.narrow.stated is not None:
             raise NotApplicableError("One sample has no groups to permute. Use --test robust.")
         return self._run(self.likelihood_ratio.permuted, replicates, bool(self.searched_parts))
 
-    def averaged(self) -> "ModelHypothesis":
+    def averaged(self) -> "Hypothesis":
+        """The same, with each subject's rows in a group taken together as one independent row."""
         model = self.model
         if not model.sample.clustered:
             return self
@@ -166,11 +199,11 @@ class ModelHypothesis:
         model = Model.of(model.family, model.layout.tree, question.wide, sample)
         return attrs.evolve(self, model=model, question=question)
 
-    def between(self, first: int, second: int, seed: int) -> "ModelHypothesis":
+    def between(self, first: int, second: int, seed: int) -> "Hypothesis":
         """The hypothesis that two of the groups have one mean, on their rows alone."""
         model = self.model.take(np.flatnonzero(np.isin(self.question.cell, (first, second))))
         resampler = attrs.evolve(self.resampler, seed=seed)
-        return ModelHypothesis(model, Question.of_groups(model.design), None, resampler)
+        return Hypothesis(model, Question.of_groups(model.design), None, resampler)
 
     @cached_property
     def _bootstraps(self) -> dict[tuple[int, bool], Floats]:

@@ -17,9 +17,8 @@ from ndd.inference.intervals.means import (
     paired_means,
 )
 from ndd.inference.multiplicity import holm, westfall_young, wilson_hilferty
-from ndd.inference.tests.answer import Answer
 from ndd.inference.tests.group_test import PValue
-from ndd.inference.tests.hypothesis import ModelHypothesis
+from ndd.inference.tests.hypothesis import Hypothesis
 from ndd.numerics.arrays import Floats
 
 _MOST_STATISTICS = 20_000
@@ -34,7 +33,8 @@ class PostHoc:
     tree's nodes, would otherwise be picked out too often.
     """
 
-    answer: Answer
+    hypothesis: Hypothesis
+    outcome: PValue
     confidence: Confidence
     versus: int | None = None
     """The group that each other one is compared with, or None for every pair."""
@@ -42,7 +42,7 @@ class PostHoc:
     @cached_property
     def estimates(self) -> list[MeanEstimate]:
         """Each group's mean, and then any stated mean."""
-        model, stated = self._hypothesis.model, self._hypothesis.question.narrow.stated
+        model, stated = self.hypothesis.model, self.hypothesis.question.narrow.stated
         estimates = observed_means(model.sample, model.design.members)
         if stated is None:
             return estimates
@@ -53,14 +53,14 @@ class PostHoc:
 
     @cached_property
     def nodes(self) -> pd.DataFrame:
-        hypothesis, layout = self._hypothesis, self._hypothesis.model.layout
+        hypothesis, layout = self.hypothesis, self.hypothesis.model.layout
         statistics = hypothesis.likelihood_ratio.by_node
         df = hypothesis.question.tested.shape[1] * (np.bincount(layout.tails) - 1)
         if hypothesis.residuals.enough:
-            schemes = hypothesis.residuals.of_tree(layout).resample(self._replicates)
+            schemes = hypothesis.residuals.of_tree(layout).resample(self.outcome.further_replicates)
         else:
             few = hypothesis.averaged()
-            drawn = few.bootstrap_by_node(self._replicates, exact=False)
+            drawn = few.bootstrap_by_node(self.outcome.further_replicates, exact=False)
             schemes = [np.vstack([few.likelihood_ratio.by_node, drawn])]
         resampled = np.max(
             [(t >= t[0] - 1e-8).sum(axis=0) / (~np.isnan(t)).sum(axis=0) for t in schemes], axis=0
@@ -76,13 +76,13 @@ class PostHoc:
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
-        pvalues = adjusted = np.array([self.answer.outcome.value])
-        if len(self.estimates) > 2 and self._hypothesis.residuals.enough:
+        pvalues = adjusted = np.array([self.outcome.value])
+        if len(self.estimates) > 2 and self.hypothesis.residuals.enough:
             totals = [
                 [
                     t.sum(axis=1, keepdims=True)
-                    for t in pair.residuals.of_tree(self._hypothesis.blind_layout).resample(
-                        self._replicates
+                    for t in pair.residuals.of_tree(self.hypothesis.blind_layout).resample(
+                        self.outcome.further_replicates
                     )
                 ]
                 for pair in self._pair_hypotheses()
@@ -100,10 +100,11 @@ class PostHoc:
         With so many pairs that Holm's rule could not reach 5%, Westfall and Young's is used. It
         steps down, so it too asks only which replicates reach an observed statistic.
         """
-        many = len(self._pairs) > 0.05 * (self._replicates + 1)
+        many = len(self._pairs) > 0.05 * (self.outcome.further_replicates + 1)
         few = (pair.averaged() for pair in self._pair_hypotheses())
         drawn = [
-            np.append(h.statistic, h.bootstrap(self._replicates, False, exact=False)) for h in few
+            np.append(h.statistic, h.bootstrap(self.outcome.further_replicates, False, exact=False))
+            for h in few
         ]
         pvalues = np.array([PValue.from_replicates(t[0], t[1:]).value for t in drawn])
         if not many:
@@ -112,7 +113,7 @@ class PostHoc:
 
     @cached_property
     def means(self) -> pd.DataFrame:
-        design, parts = self._hypothesis.model.design, self._hypothesis.model.layout.parts
+        design, parts = self.hypothesis.model.design, self.hypothesis.model.layout.parts
         tables = [
             pd.DataFrame(
                 {
@@ -129,7 +130,7 @@ class PostHoc:
     @cached_property
     def differences(self) -> pd.DataFrame:
         """Group minus versus, and group over versus. The family is every part in every pair."""
-        parts = self._hypothesis.model.layout.parts
+        parts = self.hypothesis.model.layout.parts
         confidence = attrs.evolve(self.confidence, family=len(self._pairs) * len(parts))
         each = [contrast_columns(first, second, confidence) for first, second in self._sides]
         columns = {name: np.concatenate([own[name] for own in each]) for name in each[0]}
@@ -140,8 +141,8 @@ class PostHoc:
     @cached_property
     def within_subjects(self) -> list[bool]:
         """For each pair, whether it is compared within subjects who are not alike in their rows."""
-        sample, members = self._hypothesis.model.sample, self._hypothesis.model.design.members
-        if len(members) < 2 or not self._hypothesis.question.varies_within(sample.units):
+        sample, members = self.hypothesis.model.sample, self.hypothesis.model.design.members
+        if len(members) < 2 or not self.hypothesis.question.varies_within(sample.units):
             return [False] * len(self._pairs)
         rows = [np.bincount(sample.units[own], minlength=sample.units.max() + 1) for own in members]
         return [
@@ -154,7 +155,7 @@ class PostHoc:
     @cached_property
     def _sides(self) -> list[list[MeanEstimate]]:
         """The two means that each pair compares."""
-        sample, members = self._hypothesis.model.sample, self._hypothesis.model.design.members
+        sample, members = self.hypothesis.model.sample, self.hypothesis.model.design.members
         return [
             paired_means(sample, members[i], members[j])
             if within
@@ -167,24 +168,18 @@ class PostHoc:
         return self.differences.assign(adjusted=self._at_least_overall(self._part_pvalues()))
 
     def _part_pvalues(self) -> Floats:
-        if self._hypothesis.residuals.enough and len(self.differences) <= _MOST_STATISTICS:
+        if self.hypothesis.residuals.enough and len(self.differences) <= _MOST_STATISTICS:
             pairs = self._pair_hypotheses()
-            return _jointly([pair.residuals.part_statistics(self._replicates) for pair in pairs])
+            return _jointly(
+                [pair.residuals.part_statistics(self.outcome.further_replicates) for pair in pairs]
+            )
         errors = [contrast_error(first, second, log=False) for first, second in self._sides]
         se, df = map(np.concatenate, zip(*errors, strict=True))
         pvalues = self.confidence.pvalue(self.differences["difference"].to_numpy(), se, df)
         return holm(np.nan_to_num(pvalues, nan=1))
 
-    @property
-    def _hypothesis(self) -> ModelHypothesis:
-        return self.answer.hypothesis
-
-    @property
-    def _replicates(self) -> int:
-        return self.answer.replicates
-
     def _at_least_overall(self, pvalues: Floats) -> Floats:
-        return pvalues.clip(self.answer.outcome.value)
+        return pvalues.clip(self.outcome.value)
 
     @cached_property
     def _pairs(self) -> list[tuple[int, int]]:
@@ -192,20 +187,20 @@ class PostHoc:
 
     def _names(self, times: int) -> dict[str, list[object]]:
         """The columns that name each pair, with so many rows for each."""
-        labels = (*self._hypothesis.model.design.labels, "stated")
+        labels = (*self.hypothesis.model.design.labels, "stated")
         return {
             name: [labels[pair[side]] for pair in self._pairs for _ in range(times)]
             for side, name in enumerate(("group", "versus"))
         }
 
-    def _pair_hypotheses(self) -> Iterator[ModelHypothesis]:
+    def _pair_hypotheses(self) -> Iterator[Hypothesis]:
         """Each pair is resampled on its own, which makes the adjustment a little conservative."""
         if len(self.estimates) == 2:
-            yield self._hypothesis
+            yield self.hypothesis
             return
         for pair in self._pairs:
-            seed = np.random.SeedSequence([self._hypothesis.resampler.seed, *sorted(pair)])
-            yield self._hypothesis.between(*pair, int(seed.generate_state(1)[0]))
+            seed = np.random.SeedSequence([self.hypothesis.resampler.seed, *sorted(pair)])
+            yield self.hypothesis.between(*pair, int(seed.generate_state(1)[0]))
 
 
 def _jointly(by_pair: list[list[Floats]]) -> Floats:

@@ -1,23 +1,25 @@
 """The tests of a regression's terms: the analysis of deviance, and its robust counterpart."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from ndd.errors import OptionError, listing
 from ndd.inference.design.account import design_in_words
 from ndd.inference.design.question import Question, term_questions
 from ndd.inference.resampling import Resampler
-from ndd.inference.tests.answer import Answer
-from ndd.inference.tests.group_test import GroupTest
-from ndd.inference.tests.hypothesis import ModelHypothesis
+from ndd.inference.tests.group_test import GroupTest, PValue, RunTest, robust_pvalue
+from ndd.inference.tests.hypothesis import Hypothesis
 from ndd.model.design import Design, orthonormal
 from ndd.model.fitted import Model
 from ndd.model.formula import Formula
 from ndd.model.terms import Terms
 from ndd.searching.scorer import Scorer
 from ndd.tree.nodes import Tree
+
+Tested = tuple[Hypothesis, PValue]
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -28,21 +30,33 @@ class TermTests:
     groups: Model | None
     """The same model as a set of groups, if both formulas name one factor and nothing else."""
     find_tree: Callable[[Scorer], Tree] | None
-    run_test: Callable[[str | GroupTest, ModelHypothesis], Answer]
+    run_test: RunTest
     test: GroupTest
     """The workflow's test, which runs unless another is named."""
     resampler: Resampler
 
-    def answers(self, test: str | GroupTest | None, resampler: Resampler) -> Iterator[Answer]:
-        for hypothesis in self._hypotheses(resampler):
-            yield self.run_test(self.test if test is None else test, hypothesis)
+    def each(self, test: str | GroupTest | None, resampler: Resampler) -> list[Tested]:
+        """The test of each term."""
+        return [(h, self.run_test(test or self.test, h)) for h in self._hypotheses(resampler)]
+
+    def table(self, tested: Iterable[Tested]) -> pd.DataFrame:
+        rows = []
+        for hypothesis, p in tested:
+            term = hypothesis.question.name, hypothesis.question.about
+            figures = (hypothesis.statistic, hypothesis.df, p.value, p.test, p.replicates, p.failed)
+            own = np.nan if p.likelihood_ratio is None else p.likelihood_ratio
+            rows.append((*term, *figures, p.note, robust_pvalue(self.run_test, hypothesis, p), own))
+        columns = ["term", "model", "statistic", "df", "pvalue", "test", "replicates", "failed"]
+        return pd.DataFrame(
+            rows, columns=[*columns, "note", "robust_pvalue", "likelihood_ratio_pvalue"]
+        )
 
     def design_in_words(self) -> list[str]:
         """The design, for each term of the mean."""
         hypotheses = self._hypotheses(self.resampler)
         return design_in_words(own.account for own in hypotheses if own.question.about == "mean")
 
-    def against(self, text: str, test: str | GroupTest | None, resampler: Resampler) -> Answer:
+    def against(self, text: str, test: str | GroupTest | None, resampler: Resampler) -> Tested:
         """The fitted mean against a narrower one."""
         (mean, precision), sample = self.terms, self.model.sample
         formula = Formula.parse(text, sample.covariates.columns)
@@ -63,13 +77,14 @@ class TermTests:
         cell = self.model.design.cell
         first, second = (Design.linear(cell, x.matrix, precision.matrix) for x in (narrow, mean))
         question = Question.of_terms(mean, tested or list(mean.formula.terms), (first, second))
-        return self.run_test(test or self.test, self._hypothesis(question, resampler))
+        hypothesis = self._hypothesis(question, resampler)
+        return hypothesis, self.run_test(test or self.test, hypothesis)
 
-    def _hypotheses(self, resampler: Resampler) -> Iterator[ModelHypothesis]:
+    def _hypotheses(self, resampler: Resampler) -> Iterator[Hypothesis]:
         for question in term_questions(*self.terms, self.model.design.cell):
             yield self._hypothesis(question, resampler)
 
-    def _hypothesis(self, question: Question, resampler: Resampler) -> ModelHypothesis:
+    def _hypothesis(self, question: Question, resampler: Resampler) -> Hypothesis:
         """Where the null is that groups share one mean, it is put as a comparison puts it."""
         narrow, model = question.matrices[0], self.model
         is_constant = narrow.shape[1] == 1 and not np.ptp(narrow)
@@ -78,4 +93,4 @@ class TermTests:
                 self.groups,
                 Question.of_groups(self.groups.design, name=question.name),
             )
-        return ModelHypothesis(model, question, self.find_tree, resampler)
+        return Hypothesis(model, question, self.find_tree, resampler)

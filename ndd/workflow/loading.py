@@ -3,9 +3,10 @@
 import pandas as pd
 
 from ndd.plumbing.files import PathLike, read_bytes
-from ndd.results import saved, saved_outcomes, saved_regression
+from ndd.results import saved, saved_fit, saved_outcomes, saved_regression
 from ndd.results.fit import Fit
 from ndd.results.regression import Regression
+from ndd.workflow.methods import Settings
 
 
 def load(path: PathLike) -> Fit | Regression | pd.DataFrame:
@@ -34,5 +35,12 @@ def load(path: PathLike) -> Fit | Regression | pd.DataFrame:
         return saved_outcomes.outcomes_table(header, content, path)
     with saved.reading(content, path) as document:
         if document.get("kind") == "regression":
-            return Regression(*saved_regression.decode(document))
-        return Fit(**saved.decode(document)._asdict())
+            return Regression.from_saved(
+                saved_regression.decode(document, Settings().methods.family)
+            )
+        return saved_fit.decode(document, Settings().methods.family)
+
+
+def fit_in(content: bytes, path: PathLike) -> Fit:
+    with saved.reading(content, path) as document:
+        return saved_fit.decode(document, Settings().methods.family)
