@@ -106,13 +106,16 @@ class Regression(WithEffects, Scored):
     def params(self) -> pd.DataFrame:
         """Each coefficient, with a Wald test and a 95% confidence interval from Student's t.
 
-        A mean's coefficient is of log(`child` / `versus`).
+        A mean's coefficient is of log(`child` / `versus`). `z` is the estimate over its standard
+        error. `t` also allows for bias and few rows, and gives `pvalue` on `df` degrees of freedom.
         """
-        estimate, se, pvalue, lower, upper, unbounded = self._estimates
+        estimate, se, pvalue, lower, upper, unbounded, t, df = self._estimates
         return self._names.assign(
             estimate=estimate,
             se=se,
             z=estimate / np.where(se > 0, se, np.nan),
+            t=t,
+            df=df,
             pvalue=pvalue,
             lower=lower,
             upper=upper,
@@ -335,7 +338,7 @@ class Regression(WithEffects, Scored):
             yield REPLACED
         table = self.params
         unbounded = int((table["boundary"] != "").sum())
-        table = table.drop(columns=["z"] if unbounded else ["z", "boundary"])
+        table = table.drop(columns=["z", "t", "df"] + ["boundary"] * (not unbounded))
         yield table.rename(columns={"lower": "95% from", "upper": "to"}).iloc[:most]
         if most and len(table) > most:
             yield f"The other {len(table) - most:,} are in --output FILE.csv, and in params."

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ndd.families.family import Family
 from ndd.inference.intervals.coefficients import WaldTests
@@ -33,6 +34,7 @@ from ndd.tree.parser import parse_tree
 from ndd.version import __version__
 
 _GROUP_FIELDS = MeanEstimate._fields[:5]
+_PARAMS = WaldTests._fields[:6]
 _WITH_ROWS = 3
 
 
@@ -73,7 +75,7 @@ def encode(record: Record) -> dict[str, Any]:
         "mean": _formula_record(record.terms[0], predictors.bases[0]),
         "precision": _formula_record(record.terms[1], predictors.bases[1]),
         "coefficients": [*map(_listed, predictors.coefficients)],
-        "params": {name: _listed(column) for name, column in record.estimates._asdict().items()},
+        "params": {name: _listed(getattr(record.estimates, name)) for name in _PARAMS},
         "covariance_factors": [*map(_listed, record.covariance_factors)],
         "predictions": _predictions_record(record.predictions),
         "subjects": None if record.subjects is None else _listed(record.subjects.to_numpy()),
@@ -96,7 +98,6 @@ def decode(document: Any, family_of: Callable[[bool], Family]) -> Record:
     no_cells = np.empty((0, len(bases[0]))), np.empty((0, len(bases[1])))
     design = knowing(Design(np.empty(0, np.int64), (), no_cells), bases=bases)
     fitted = np.empty((0, len(layout.heads))), _array([field(document, "loglik", int | float)])
-    *numbers, unbounded = (_array(document["params"][name]) for name in WaldTests._fields)
     subjects = None
     if document["subjects"] is not None:
         index = pd.Index(layout.node_names, name="node")
@@ -112,7 +113,7 @@ def decode(document: Any, family_of: Callable[[bool], Family]) -> Record:
         predictors,
         field(document, "imputed", bool),
         field(document, "by_subject", bool),
-        WaldTests._make([*numbers, unbounded > 0]),
+        _wald_tests(document["params"], field(document["predictions"], "df", int | float)),
         [*map(_array, document["covariance_factors"])],
         _predictions(document["predictions"], predictors),
         subjects,
@@ -120,6 +121,15 @@ def decode(document: Any, family_of: Callable[[bool], Family]) -> Record:
     )
     _require_consistent(record, field(document, "n_params", int))
     return record
+
+
+def _wald_tests(params: Any, df: float) -> WaldTests:
+    """A 95% interval is centred on t standard errors, and so gives t."""
+    estimate, se, pvalue, lower, upper, unbounded = (_array(params[name]) for name in _PARAMS)
+    t = (lower + upper) / (upper - lower) * special.stdtrit(df, 0.975)
+    return WaldTests(
+        estimate, se, pvalue, lower, upper, unbounded > 0, t, np.full(len(t), 1.0 * df)
+    )
 
 
 def _require_consistent(record: Record, n_params: int) -> None:

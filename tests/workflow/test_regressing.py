@@ -228,3 +228,13 @@ def test_a_number_that_tells_the_subjects_apart_leaves_them_the_units():
     ages = pd.factorize(trials["mouse"])[0] + 10.0
     model = ndd.regress(trials.assign(age=ages), "TQ,OQ,AQ1,AQ2", mean="age", subject="mouse")
     assert "leaving out each subject" in model.summary()
+
+
+@pytest.mark.parametrize("subject", [None, "mouse"])
+def test_a_coefficient_s_pvalue_follows_from_t_and_df(subject, tmp_path):
+    trials, tree = ndd.example("trials"), "(TQ,AQ2)(AQ1,OQ)"
+    fitted = ndd.regress(trials, tree, mean="genotype", subject=subject, independent=True)
+    fitted.save(tmp_path / "saved.json")
+    for params in fitted.params, ndd.load(tmp_path / "saved.json").params:
+        by_hand = 2 * stats.t.sf(params["t"].abs(), params["df"])
+        assert params["pvalue"].to_numpy() == pytest.approx(by_hand, rel=1e-6)

@@ -31,6 +31,9 @@ class WaldTests(NamedTuple):
     lower: Floats
     upper: Floats
     unbounded: Flags
+    t: Floats
+    """The statistic behind `pvalue`, which allows for the bias and the small sample."""
+    df: Floats
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -191,9 +194,11 @@ class Coefficients:
             se[unbounded] = np.nan
             lower, upper = confidence.interval(estimate - bias, se * self.widening, self.df)
             pvalue = confidence.pvalue(estimate - bias, se * self.widening, self.df)
+            t = (estimate - bias) / np.where(se > 0, se * self.widening, np.nan)
             if replaced[node]:  # they take a constant in place of a zero as observed
-                lower[:] = upper[:] = pvalue[:] = np.nan
-            rows.append((np.where(unbounded, far, estimate), se, pvalue, lower, upper, unbounded))
+                lower[:] = upper[:] = pvalue[:] = t[:] = np.nan
+            estimate, df = np.where(unbounded, far, estimate), np.full(len(t), float(self.df))
+            rows.append((estimate, se, pvalue, lower, upper, unbounded, t, df))
         return WaldTests(*map(np.concatenate, zip(*rows, strict=True)))
 
     @cached_property
