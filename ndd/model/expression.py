@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.errors import DataError, OptionError, listing, warn
+from ndd.errors import DataError, OptionError, listing
 from ndd.model.covariates import IDENTIFIER_ADVICE, MAX_LEVELS
 from ndd.model.spelling import Spelling
 
@@ -105,6 +105,27 @@ class Expression:
         listed = [keyword.value for keyword in keywords if keyword.arg == "levels"]
         return list(self._value(listed[0], pd.DataFrame(), {})) if listed else []
 
+    def require_order(self, rows: pd.DataFrame) -> None:
+        """Refuse a coding that needs an order or equal steps, if the levels lack them."""
+        if self.coding not in ORDERED_CODINGS or not isinstance(self.tree, ast.Call):
+            return
+        name = self._text(self.tree.args[0])
+        labels = pd.Categorical(self._value(self.tree.args[0], rows, {}))
+        order, present = self.listed_levels or list(labels.categories), set(labels)
+        if len(present) > 2 and not (self.listed_levels or has_order(labels)):
+            raise OptionError(
+                f"{self.coding} needs an order, and the levels of {name} have none: "
+                f"{listing(order)}. List them from low to high, as in "
+                f"C({name}, {self.coding}, levels=[…])."
+            )
+        steps = [step for step, level in enumerate(order) if level in present]
+        equal_steps = self.coding == "contr.poly" and "scores" not in ast.unparse(self.tree)
+        if equal_steps and len(set(np.diff(steps))) > 1:
+            raise OptionError(
+                f"No row has the {name} {listing(x for x in order if x not in present)}, so the "
+                f"other levels are not in equal steps. Write contr.poly(scores={steps})."
+            )
+
     def on(self, rows: pd.DataFrame, learnt: Learnt) -> Any:
         """Its values. The first rows that it meets fill `learnt`, which then codes all others."""
         return self._value(self.tree, rows, learnt)
@@ -134,21 +155,19 @@ class Expression:
                 if name in _LEARNING:
                     options["_state"] = learnt.setdefault(self._text(node), {})
                 elif name == "C":
-                    self._check_levels(node, given[0], options.get("levels"), learnt)
+                    known = self._checked_levels(node, given[0], options.get("levels"), learnt)
+                    if "levels" in options:  # one that no row has would be a column of zeros
+                        options["levels"] = [level for level in options["levels"] if level in known]
                 return _function(name)(*given, **options)
         return ast.literal_eval(node)
 
-    def _check_levels(self, call: ast.Call, values: Any, listed: Any, learnt: Learnt) -> None:
+    def _checked_levels(
+        self, call: ast.Call, values: Any, listed: Any, learnt: Learnt
+    ) -> list[Any]:
         """formulaic would code a value that is no level as the baseline."""
         name, levels = self._text(call.args[0]), pd.Series(np.asarray(values)).drop_duplicates()
         if levels.isna().any():
             raise DataError(f"{name} is undefined in some rows, so it cannot give them a level.")
-        needs_order = self.coding in ORDERED_CODINGS and listed is None and len(levels) > 2
-        if needs_order and self._text(call) not in learnt and not has_order(pd.Categorical(values)):
-            warn(
-                f"{self.coding} takes the levels of {name} in alphabetical order: "
-                f"{listing(sorted(levels))}. To give another, add levels=[…] to C()."
-            )
         known = learnt.setdefault(self._text(call), dict.fromkeys(sorted(levels)))
         if len(known) > MAX_LEVELS:
             raise DataError(
@@ -164,15 +183,16 @@ class Expression:
             raise DataError(
                 f"{name} has the level {listing(unlisted)}, which {self._text(call)} lacks."
             )
+        return list(known)
 
     def _text(self, node: ast.expr) -> str:
         return self.spelling.restored(ast.unparse(node))
 
 
 def has_order(labels: "pd.Categorical[Any]") -> bool:
-    """Whether the levels are numbers, or were put in some other order than the alphabet's."""
+    """Whether the levels are declared to be ordered, or are rising numbers."""
     levels = labels.categories
-    return bool(labels.ordered or levels.dtype.kind in "iuf" or not levels.is_monotonic_increasing)
+    return bool(labels.ordered or (levels.dtype.kind in "iuf" and levels.is_monotonic_increasing))
 
 
 def _number(value: Any) -> Any:

@@ -16,11 +16,10 @@ from ndd.results.fold_changes import MOST_NAMED, in_round_steps, moves_by_contra
 from ndd.tree.nodes import Tree
 
 _MOST_ROWS = 25
-_BLOOM = 0.1
-"""A part whose share moves by this much of the total pushes the other shares with it."""
-_FAR_APART = 2.0
-"""If the typical part moves this many fold against the total, a reader must choose between them."""
-_PREVALENCE = "in prevalence (the fraction of rows that hold a part, at equal depth)"
+_MEASURES = {
+    "share": "in geometric mean share",
+    "prevalence": "in prevalence (the fraction of rows that hold a part, at equal depth)",
+}
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -31,7 +30,8 @@ class Effects(Result):
     ----------
     table : DataFrame
         A row for each contrast and part: the log2 fold change of a level over its reference, its
-        95% confidence interval, p-value and q-value, what each side holds, and the standard error.
+        95% confidence interval, p-value and q-value, each side's geometric mean and what it holds,
+        and the standard error.
     terms : DataFrame
         A row for each term and part, which tests all of the term's contrasts at once.
     estimator : str
@@ -46,8 +46,6 @@ class Effects(Result):
     fdr: float
     _tests: EffectTests
     _method: EffectEstimator
-    _other_method: EffectEstimator | None
-    """The estimator whose answer is pointed out where it differs."""
     _notes: tuple[str, ...] = ()
 
     @property
@@ -69,18 +67,30 @@ class Effects(Result):
     def _paragraphs(self) -> list[str]:
         """The answer, and then any cautions."""
         found = for_reading(self, discoveries(self.table, self.fdr))
+        # A spline's columns have no unit of their own, so only its test as a whole is told.
+        terms = (tests.term for tests in self._tests.terms)
+        curves = [term.name for term in terms if any(own.is_curve for own in term.factors)]
+        found = found[~found["term"].isin(curves)]
         scope = f"{scope_of(self)}, at a false discovery rate of {self.fdr * 100:g}%"
-        sentences = [f"No part clearly changed {scope}."]
-        if len(found):
-            sentences = [*moves_by_contrast(found), f"Changes are {scope}."]
+        sentences = [*moves_by_contrast(found, self._of_two_shares), *self._whole_terms(found)]
         if self.table["pvalue"].isna().all():
             sentences = ["No part is seen in enough rows to be tested."]
-        paragraphs = [*sentences, *self._whole_terms(found)], self._cautions()
+        elif sentences:
+            sentences.append(f"Changes are {scope}.")
+        else:
+            sentences = [f"No part clearly changed {scope}."]
+        paragraphs = sentences, [*self._tests.cautions(), *self._notes]
         return [text for text in map(" ".join, paragraphs) if text]
 
     def __repr__(self) -> str:
         number = counted(discoveries(self.table, self.fdr)["part"].nunique(), "part")
         return f"<Effects of {listing(self.terms['term'].unique())}: {number} changed>"
+
+    @property
+    def _of_two_shares(self) -> set[tuple[str, str]]:
+        """Each term and contrast whose fold changes are of one level's share over another's."""
+        pairs = {(own.term.name, own.label) for own in self._tests.reported if own.levels}
+        return pairs if _measure(self) == "share" else set()
 
     def _whole_terms(self, found: pd.DataFrame) -> Iterator[str]:
         quiet = [term for term in self.terms["term"].unique() if term not in set(found["term"])]
@@ -95,73 +105,6 @@ class Effects(Result):
         if quiet and len(found):
             yield f"No part clearly changed with {listing(quiet)}."
 
-    @cached_property
-    def _other_table(self) -> pd.DataFrame | None:
-        return None if self._other_method is None else self._tests.by_contrast(self._other_method)
-
-    def _cautions(self) -> Iterator[str]:
-        yield from self._dissent()
-        if getattr(self._method, "assumes_few_changes", False) and self._tests.reference is None:
-            yield from self._doubts_of_the_typical_part(self._other_table)
-        yield from self._tests.cautions()
-        yield from self._notes
-
-    def _doubts_of_the_typical_part(self, theirs: pd.DataFrame | None) -> Iterator[str]:
-        """The counts alone cannot say which parts stood still, if most of them moved."""
-        tested = self.table.dropna(subset="pvalue")
-        contrasts, reasons = [tested["term"], tested["contrast"]], []
-        if (tested["qvalue"] <= self.fdr).groupby(contrasts).mean().max() > 1 / 3:
-            reasons.append("Over a third of the parts changed.")
-        if theirs is not None:
-            ours, theirs = (for_reading(self, own.loc[tested.index]) for own in (tested, theirs))
-            gaps = (theirs["log2_fold_change"] - ours["log2_fold_change"]).groupby(contrasts)
-            clear = gaps.median().abs() > ours["se"].groupby(contrasts).median()
-            if (fold := 2 ** gaps.median().abs()[clear].max()) >= _FAR_APART:
-                reasons.append(f"The typical part itself moved {fold:,.1f}-fold against the total.")
-        if reasons:
-            yield (
-                f"{' '.join(reasons)} The method assumes that most parts did not change. A "
-                "spike-in (--reference) or measured totals (--load) would show whether that is so."
-            )
-
-    def _dissent(self) -> Iterator[str]:
-        """The other estimator, where it alone finds an effect of a term, or finds the opposite."""
-        if (theirs := self._other_table) is None:
-            return
-        ours, clear = self.table, self.table["qvalue"] <= self.fdr
-        opposed = clear & (ours["log2_fold_change"] * theirs["log2_fold_change"] < 0)
-        alone = ~clear.groupby(ours["term"]).transform("any")
-        if len(found := discoveries(theirs[opposed | alone], self.fdr)):
-            moves = " ".join(moves_by_contrast(for_reading(self, found), most=3))
-            yield f"Against {_against(self._other_method)}, the answer differs. {moves}"
-
-    def _other_answer(self) -> Iterator[str]:
-        """All that only the other estimator finds, and why. It goes with the tables."""
-        if (theirs := self._other_table) is None:
-            return
-        other = self._other_method
-        ours_found, theirs_found = (table["qvalue"] <= self.fdr for table in (self.table, theirs))
-        unsaid = ~ours_found & ours_found.groupby(self.table["term"]).transform("any")
-        if len(only := discoveries(theirs[unsaid], self.fdr)):
-            moves = " ".join(moves_by_contrast(for_reading(self, only), most=3))
-            yield f"Against {_against(other)}, other parts changed too. {moves}"
-        # A bloom is a large move in one part, and others that only one method sees move against it.
-        gain = self.table["mean_share"] - self.table["mean_share_reference"]
-        for _, own in gain.groupby([self.table["term"], self.table["contrast"]], sort=False):
-            driver = int(own.index[int(own.abs().argmax())])
-            pushed = own[(ours_found != theirs_found)[own.index] & (own * own[driver] < 0)]
-            agreed = ours_found[driver] and theirs_found[driver]
-            if agreed and abs(own[driver]) >= _BLOOM and len(pushed):
-                row, why = self.table.iloc[driver], "That is why the two answers differ."
-                if not len(only):
-                    why = f"Against {_against(other)}, some of those did not clearly change."
-                yield (
-                    f"The share of {row['part']} went from {row['mean_share_reference']:.0%} to "
-                    f"{row['mean_share']:.0%}, which by itself pushes the other shares "
-                    f"{'down' if own[driver] > 0 else 'up'}. {why}"
-                )
-                return
-
     def _blocks(self) -> Iterator[Block]:
         yield Heading("Changed parts")
         yield from self._paragraphs
@@ -174,7 +117,10 @@ def scope_of(effects: Effects) -> str:
     """What the fold changes are of, or what they are measured against, in words."""
     if (reference := effects._tests.reference) is not None:
         return reference.scope
-    return _PREVALENCE if _of_prevalence(effects) else f"against {_against(effects._method)}"
+    against = f"against {getattr(effects._method, 'against', 'the other parts')}"
+    if effects.table["geometric_mean"].notna().any():
+        against = f"in geometric mean, {against}"
+    return _MEASURES.get(_measure(effects), against)
 
 
 def for_reading(effects: Effects, rows: pd.DataFrame) -> pd.DataFrame:
@@ -191,12 +137,16 @@ def effect_blocks(effects: Effects, most: int) -> Iterator[Block]:
     """The changed parts as a table for reading; if there are none, those that come nearest."""
     table = effects.table
     found = discoveries(table, effects.fdr)
-    if len(shown := found.head(most) if len(found) else table.nsmallest(3, "pvalue").dropna()):
+    if len(
+        shown := found.head(most)
+        if len(found)
+        else table.dropna(subset="pvalue").nsmallest(3, "pvalue")
+    ):
         yield from () if len(found) else ["The parts that come nearest:"]
-        yield readable_table(for_reading(effects, shown), "part", _of_prevalence(effects))
-    if other := " ".join(effects._other_answer()):
-        yield other
-    remarks = [f"These are the {most} clearest of {len(found):,} changes."] * (len(found) > most)
+        yield readable_table(for_reading(effects, shown), "part", _measure(effects))
+    remarks = []
+    if len(found) > most:
+        remarks.append(f"These are the {most} clearest of {len(found):,} changes.")
     rare = (table["note"] == TOO_RARE).groupby(table["part"], sort=False).all()
     if rare.any():
         remarks.append(f"Too rare to test: {listing(rare.index[rare], MOST_NAMED)}.")
@@ -218,16 +168,13 @@ def branch_blocks(effects: Effects, most: int) -> Iterator[Block]:
         return
     yield Heading("Branches of the tree")
     if len(found := discoveries(effects.branches, effects.fdr)):
-        cut = f" (the {most} clearest of {len(found):,})" * (len(found) > most)
+        cut = f" (the {most} clearest of {len(found):,})" if len(found) > most else ""
         yield f"Clades and parts whose share of their parent changed{cut}:"
-        yield readable_table(for_reading(effects, found.head(most)), "clade")
+        yield readable_table(for_reading(effects, found.head(most)), "clade", "share")
     else:
         yield "No clade or part clearly changed its share of its parent."
 
 
-def _of_prevalence(effects: Effects) -> bool:
-    return getattr(effects._method, "measures", None) == "prevalence"
-
-
-def _against(method: EffectEstimator | None) -> str:
-    return str(getattr(method, "against", "the other parts"))
+def _measure(effects: Effects) -> str:
+    measure = str(getattr(effects._method, "measures", ""))
+    return measure if measure in _MEASURES else "amount"

@@ -1,7 +1,7 @@
 """Rows of a table of effects, as sentences and as a table for reading."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,12 @@ from ndd.inference.design.contrasts import Coefficient
 from ndd.plumbing.display import shortened
 
 MOST_NAMED = 5
+_AVERAGES = {
+    "share": "geometric mean share",
+    "amount": "geometric mean",
+    "prevalence": "rows that hold it",
+    "mean share": "mean share",
+}
 
 
 def in_round_steps(rows: pd.DataFrame, coefficients: Iterable[Coefficient]) -> pd.DataFrame:
@@ -45,34 +51,48 @@ def contrast_title(term: object, contrast: object) -> str:
     return str(contrast) if is_slope else f"{term}, {contrast}"
 
 
-def moves_by_contrast(found: pd.DataFrame, most: int = MOST_NAMED) -> Iterator[str]:
-    """A sentence for each contrast, which names its clearest changes."""
+def moves_by_contrast(found: pd.DataFrame, of_shares: Container[object]) -> Iterator[str]:
+    """A sentence for each contrast, which names its clearest changes.
+
+    For each term and contrast in `of_shares`, it gives the two shares that are compared.
+    """
     contrasts = list(found.sort_index().groupby(["term", "contrast"], sort=False))
-    for (term, contrast), rows in contrasts[:most]:
-        clearest = rows.sort_values("pvalue", kind="stable").head(most)
-        moves = [f"{row['part']} is {move_in_words(row)}" for _, row in clearest.iterrows()]
-        moves += [f"{counted(len(rows) - most, 'more part')} changed"] * (len(rows) > most)
+    for (term, contrast), rows in contrasts[:MOST_NAMED]:
+        moves = []
+        for _, row in rows.sort_values("pvalue", kind="stable").head(MOST_NAMED).iterrows():
+            sides = f" ({_sides(row, 'share')})" if (term, contrast) in of_shares else ""
+            moves.append(f"{row['part']} is {move_in_words(row)}{sides}")
+        if len(rows) > MOST_NAMED:
+            moves.append(f"{counted(len(rows) - MOST_NAMED, 'more part')} changed")
         title = contrast_title(term, contrast)
         opening = "P" + title[1:] if title == contrast else f"For {title}"
         yield f"{opening}, {in_prose(moves)}."
-    if len(contrasts) > most:
-        yield f"There are changes in {counted(len(contrasts) - most, 'more contrast')}."
+    if len(contrasts) > MOST_NAMED:
+        yield f"There are changes in {counted(len(contrasts) - MOST_NAMED, 'more contrast')}."
 
 
-def readable_table(rows: pd.DataFrame, key: str, prevalence: bool = False) -> pd.DataFrame:
-    """Fold changes in place of their logs, beside each side's mean share or its sightings."""
+def _sides(row: "pd.Series[Any]", measure: str) -> str:
+    """The level's average and then its reference's, as in `80.5% vs 75.5%`."""
+
+    def average(side: str) -> str:
+        if measure == "prevalence":
+            return f"{row['seen' + side]} of {row['rows' + side]}"
+        if not row["seen" + side]:
+            return "none"
+        value = row[("mean_share" if measure == "mean share" else "geometric_mean") + side]
+        return _digits(value, 3) if measure == "amount" else f"{_digits(100 * min(value, 1), 3)}%"
+
+    return f"{average('')} vs {average('_reference')}"
+
+
+def readable_table(rows: pd.DataFrame, key: str, measure: str) -> pd.DataFrame:
+    """Fold changes in place of their logs, beside the two averages that each compares."""
     order = rows.sort_index().groupby(["term", "contrast"], sort=False).ngroup()
     rows = rows.iloc[np.argsort(order[rows.index].to_numpy(), kind="stable")]
     ends = rows[["log2_fold_change", "lower", "upper"]].to_numpy()
-    shares = 100 * rows[["mean_share", "mean_share_reference"]].to_numpy()
-    ratio, sides = (
-        "fold change",
-        {"mean share": [f"{_digits(a)}% vs {_digits(b)}%" for a, b in shares]},
-    )
-    if prevalence:
-        counts = rows[["seen", "rows", "seen_reference", "rows_reference"]].to_numpy()
-        seen = [f"{a} of {n} vs {b} of {m}" for a, n, b, m in counts]
-        ratio, sides = "prevalence ratio", {"rows that hold it": seen}
+    if measure != "prevalence" and rows["geometric_mean"].isna().all():
+        measure = "mean share"  # an estimator need not say what it averages
+    ratio = "prevalence ratio" if measure == "prevalence" else "fold change"
     contrasts = rows["contrast"]
     if rows["term"].nunique() > 1:
         contrasts = pd.Series(map(contrast_title, rows["term"], contrasts), rows.index)
@@ -82,7 +102,7 @@ def readable_table(rows: pd.DataFrame, key: str, prevalence: bool = False) -> pd
             key: [shortened(name, 40) for name in rows[key]],
             **({"within": [shortened(n, 30) for n in rows["parent"]]} if key == "clade" else {}),
             f"{ratio} (95% interval)": [_fold_interval(*three) for three in ends],
-            **sides,
+            _AVERAGES[measure]: [_sides(row, measure) for _, row in rows.iterrows()],
             "q-value": [f"{q:.2g}" for q in rows["qvalue"]],
         }
     )

@@ -18,7 +18,6 @@ from ndd.errors import (
     suggestion,
     warn,
 )
-from ndd.hooks import specs
 from ndd.hooks.duties import serves
 from ndd.hooks.protocols import EffectEstimator
 from ndd.hooks.registry import describe
@@ -88,7 +87,7 @@ def find_effects(
     for message in held:
         warn(message)
     sample = attrs.evolve(sample, warnings=tuple(held))
-    return _of_formula(_estimators(methods), sample, terms, given, request, reference)
+    return _of_formula(methods.estimator, sample, terms, given, request, reference)
 
 
 def _reference(
@@ -99,7 +98,7 @@ def _reference(
     if not serves(estimator, "reference"):
         raise OptionError(
             f"The estimator {describe(estimator)} takes no --reference or --load. For absolute "
-            "changes, use --estimator fold-change."
+            "changes, leave out --estimator."
         )
     if request.reference is None:
         return Reference.of_load(str(request.load), sample)
@@ -113,7 +112,7 @@ def changes_between_groups(
 ) -> Changes:
     if plan.contrasts is not None:  # a mistake in it is reported at once
         plan.of(Term.of_groups(question, model.sample.covariates[question.name]).factors)
-    return Changes(partial(_of_groups, _estimators(methods), model, question, plan))
+    return Changes(partial(_of_groups, methods.estimator, model, question, plan))
 
 
 def changes_with_terms(
@@ -123,31 +122,22 @@ def changes_with_terms(
         plan.of(f for term in _chosen_terms(model.sample, terms, Request()) for f in term.factors)
     elif not terms.formula.columns:
         return None
-    find = partial(_of_formula, _estimators(methods), model.sample, terms, model.layout.tree)
+    find = partial(_of_formula, methods.estimator, model.sample, terms, model.layout.tree)
     return Changes(partial(find, Request(plan=plan), skip_untestable=True))
 
 
-_Estimators = tuple[EffectEstimator, EffectEstimator | None]
-
-
-def _estimators(methods: Methods) -> _Estimators:
-    """The chosen one, and the one that it asks to be compared with."""
-    other = getattr(methods.estimator, "compare_with", None)
-    return methods.estimator, other and methods.registry.resolve(specs.EFFECT_ESTIMATOR, other)
-
-
 def _of_groups(
-    estimators: _Estimators, model: FittedModel, question: Question, plan: Plan
+    estimator: EffectEstimator, model: FittedModel, question: Question, plan: Plan
 ) -> Effects:
     term = Term.of_groups(question, model.sample.covariates[question.name])
     tests = EffectTests(
         [_term_effects(model.sample, term, plan.of(term.factors))], model.layout.tree
     )
-    return _result(estimators, tests, DEFAULT["fdr"], [])
+    return _result(estimator, tests, DEFAULT["fdr"], [])
 
 
 def _of_formula(
-    estimators: _Estimators,
+    estimator: EffectEstimator,
     sample: Sample,
     terms: Terms,
     tree: Tree | None,
@@ -175,7 +165,7 @@ def _of_formula(
         for name, factor in factors.items()
         if terms.formula.factors[name].coding and bool(factor.coded) == (name in planned)
     ]
-    return _result(estimators, EffectTests(tests, tree, reference), request.fdr, notes)
+    return _result(estimator, EffectTests(tests, tree, reference), request.fdr, notes)
 
 
 class _TooManyLevelsError(DataError):
@@ -193,18 +183,13 @@ def _term_effects(sample: Sample, term: Term, planned: dict[str, list[Weights]])
     return TermEffects.of(sample, term, term.coefficients(planned))
 
 
-def _result(estimators: _Estimators, tests: EffectTests, fdr: float, notes: list[str]) -> Effects:
-    estimator, other = estimators
-    if tests.reference is not None:
-        other = None
-    elif other and getattr(estimator, "assumes_few_changes", False) and tests.tests_two_parts:
-        estimator, other = other, None
-        notes.append(
-            "With two parts to test, neither is the typical one, so these are the changes in their "
-            "shares. To measure one against the other, name it in --reference."
-        )
+def _result(
+    estimator: EffectEstimator, tests: EffectTests, fdr: float, notes: list[str]
+) -> Effects:
+    if choose := getattr(estimator, "choose", None):
+        estimator = choose(tests.reference is not None)
     table, terms = tests.of_parts(estimator)
-    return Effects(table, terms, describe(estimator), fdr, tests, estimator, other, tuple(notes))
+    return Effects(table, terms, describe(estimator), fdr, tests, estimator, tuple(notes))
 
 
 def _chosen_terms(sample: Sample, terms: Terms, request: Request) -> list[Term]:
@@ -238,7 +223,7 @@ def _chosen_terms(sample: Sample, terms: Terms, request: Request) -> list[Term]:
     strata = [_stratum(sample, name) for name in within]
     if (cells := math.prod(len(factor.levels) for factor in strata)) > _MOST_LEVELS:
         raise OptionError(f"--within makes {cells:,} cells, and the limit is {_MOST_LEVELS}.")
-    return [Term.in_formula(terms, term, strata) for term in known]
+    return [Term.in_formula(terms, term, sample.covariates, strata) for term in known]
 
 
 def _stratum(sample: Sample, name: str) -> Factor:

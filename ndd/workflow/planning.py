@@ -74,9 +74,9 @@ def _trends(factors: Sequence[Factor]) -> dict[str, list[Weights]]:
     if factors and not any(factor.order for factor in factors):
         factor = max(factors, key=lambda own: len(own.levels))
         raise OptionError(
-            f"A trend needs an ordered factor, and the levels of {factor.name} have no order. Make "
-            f"it an ordered categorical, or list them from low to high in the formula, as in "
-            f"C({factor.name}, levels={list(factor.levels)})."
+            f"A trend needs an ordered factor, and the levels of {factor.name} have no order: "
+            f"{listing(factor.levels)}. Make it an ordered categorical, or list them from low to "
+            f"high in the formula, as in C({factor.name}, levels=[…])."
         )
     return {factor.name: [factor.trend()] for factor in factors if factor.order}
 

@@ -2,7 +2,7 @@
 
 from ndd.plugin import EffectEstimator, hookimpl
 
-from .clade_controls import CladeControls
+from .auto import Auto
 from .fold_change import FoldChange
 from .prevalence import Prevalence
 from .share import Share
@@ -10,4 +10,4 @@ from .share import Share
 
 @hookimpl
 def ndd_effect_estimators() -> list[type[EffectEstimator]]:
-    return [FoldChange, Share, Prevalence, CladeControls]
+    return [Auto, Share, FoldChange, Prevalence]

@@ -16,49 +16,36 @@ from ndd.plugin import Contrast
 from tests.benchmarks import effects_peers as peers
 from tests.benchmarks.effects import judged, measured
 from tests.benchmarks.effects_studies import MAIN, SPLITS, replicated
-from tests.benchmarks.effects_trials import HARDER, TWO_GROUPS
+from tests.benchmarks.effects_trials import HARDER, SHARES, TWO_GROUPS
 from tests.benchmarks.measuring import REAL_DATA, header, row, trials
 
 DATA_SETS = 200
-TRIALS = TWO_GROUPS | HARDER
-SMALL = ("cells 3+3", "null cells 3+3", "null cells 20+6, the 6 noisy")
-SPARSE = ("gut 45+45", "throat, a fifth fall", "null gut, one side shallow")
-CLADES = ("clades 8+8", "one whole clade of three rises")
+TRIALS = {"share": SHARES, "fold-change": TWO_GROUPS | HARDER}
 
 CHANGES = {
+    "share": (
+        (
+            *("null cells 3+3", "spreads: cells 20+6, the 6 twice", "depths: gut 45+45, tenfold"),
+            *("depths: throat 25+25, fivefold", "cells 3+3", "cells 10+10", "Dirichlet 5+5"),
+            "depths: throat 25+25, thirtyfold",
+        ),
+        ("log_ratios._WINSORIZED", 0),
+        ("log_ratios._COUNTING_NOISE", 0),
+        ("moderation._MOST_PRIOR_DF", 100),
+        ("least_squares._EQUAL_RESPONSES", 1e9),
+    ),
     "fold-change": (
-        (*SMALL, *SPARSE, "a guild changes, cirrhosis", CLADES[1]),
+        (
+            *("cells 3+3", "null cells 3+3", "null cells 20+6, the 6 noisy", "gut 45+45"),
+            *("throat, a fifth fall", "null gut, one side shallow", "a guild changes, cirrhosis"),
+            "one whole clade of three rises",
+        ),
         ("fold_change._ROUNDS", 1),
-        ("fold_change._BANDWIDTH", 8),
         ("fold_change._BANDWIDTH", 128),
         ("fold_change._NARROWING", 0.4),
         ("fold_change._SPREAD", 0),
         ("fold_change._SPREAD", 4),
-        ("fold_change._EVENNESS", 0),
-        ("fold_change._WINSORIZED", 0),
-        ("fold_change._COUNTING_NOISE", 0),
-        ("fold_change._MOST_HIDDEN", 1),
-        ("log_counts._PSEUDOCOUNT", 1),
-        ("log_counts._SHALLOW", 0),
-        ("log_counts._SLIGHT_THINNING", 1),
-        ("moderation._MOST_PRIOR_DF", 100),
-        ("least_squares._EQUAL_RESPONSES", 1e9),
-        ("contrast._FAR_TAIL", 0.75),
-    ),
-    "clade-controls": (
-        (*SMALL, *SPARSE, *CLADES),
-        ("log_counts._MOST_CORRECTION", 0),
-        ("moderation._MOST_GUARDED_DF", 100),
-        ("moderation._OUTLYING", 100),
-        ("moderation._SLOPE_VARIANCE", 1e-9),
-        ("controls._TRUST", (0.0,)),
-        ("controls._FOLDS", 2),
-        ("controls._TREE_WEIGHT", 0),
-        ("controls._PRIOR_PARTS", 1),
-        ("controls._SLAB", 100),
-        ("controls._CAUTION", 1),
-        ("controls._LEAK", 0),
-        ("controls._HEAD_START", 0),
+        ("log_ratios._MOST_HIDDEN", 1),
     ),
 }
 """For each estimator: the trials that strain it, and then each constant with another value."""
@@ -75,7 +62,7 @@ def changed(estimator, change):
     if change is None:
         return contextlib.nullcontext()
     (module, constant), own = change[0].split("."), type(estimator).__module__.rpartition(".")[0]
-    package = own if module in ("fold_change", "controls") else "ndd.inference.effects"
+    package = own if module == "fold_change" else "ndd.inference.effects"
     return mock.patch.object(importlib.import_module(f"{package}.{module}"), constant, change[1])
 
 
@@ -103,7 +90,7 @@ def main():
         for change in (None, *changes):
             methods = {name: partial(peers.tested, partial(as_peer, name, change))}
             real = sum(trials(partial(replicated, s, methods), SPLITS)[name].mean() for s in MAIN)
-            outcomes = (partial(on_trial, name, change, TRIALS[trial]) for trial in chosen)
+            outcomes = (partial(on_trial, name, change, TRIALS[name][trial]) for trial in chosen)
             table = pd.DataFrame([measured(own, 300, DATA_SETS) for own in outcomes], chosen)
             row(
                 "as it is" if change is None else f"`{change[0]}` = {change[1]}",

@@ -1,20 +1,30 @@
 """Which parts changed: false discovery rate, power, coverage and time, beside the usual methods."""
 
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 import ndd
+from ndd.inference.design import detection
 from tests import baseline
 from tests.benchmarks import effects_peers as peers
 from tests.benchmarks import effects_studies as studies
-from tests.benchmarks.effects_trials import DESIGNS, HARDER, TWO_GROUPS, Trial, cells
+from tests.benchmarks.effects_trials import (
+    DESIGNS,
+    HARDER,
+    SHARES,
+    TWO_GROUPS,
+    Trial,
+    cells,
+    censored,
+)
 from tests.benchmarks.measuring import REAL_DATA, header, row, trials, verdict
 from tests.benchmarks.speed import compare
 from tests.simulation import random_model
 
-DATA_SETS, DATA_SETS_FOR_DESIGNS = 400, 200
+DATA_SETS_FOR_SHARES, DATA_SETS = 400, 200
 
 
 def effects_of(trial):
@@ -48,15 +58,13 @@ def ours(trial):
 def with_peers(draw, rng):
     trial = draw(rng)
     outcome = ours(trial)
-    controlled = ours(trial._replace(call=trial.call | {"estimator": "clade-controls"}))
-    outcome |= {f"controls {k}": v for k, v in controlled.items()}
     for name, peer in peers.PEERS.items():
         found, _, signs = peers.tested(peer, trial.amounts, (trial.design["g"] == "b").to_numpy())
         outcome |= {f"{name} {k}": v for k, v in judged(found, signs, trial.truth).items()}
     return outcome
 
 
-def measured(outcome_of, stream, count=DATA_SETS_FOR_DESIGNS):
+def measured(outcome_of, stream, count=DATA_SETS):
     """Mean percentages. Each trial has a stream of seeds of its own."""
     table = trials(lambda rng: outcome_of(rng.spawn(stream + 1)[stream]), count)
     assert table["false"].notna().all(), "a data set was refused"
@@ -73,12 +81,41 @@ def coverage(means):
     return f"{means['cover']:.1f}{changed}"
 
 
+def shares():
+    """Where nothing changed, the false discovery rate is that of data sets with a discovery."""
+    prefixes = [*(f"{name} " for name in peers.PEERS), ""]
+    header("false / power, %", *peers.PEERS, "`share`", "its coverage")
+    for stream, (name, draw) in enumerate(SHARES.items(), 300):
+        means = measured(partial(with_peers, draw), stream, DATA_SETS_FOR_SHARES)
+        row(name, *(rates(means, prefix) for prefix in prefixes), coverage(means))
+    print()
+
+
+def cost_of_equal_limits():
+    header(
+        "limits, 20+20 rows",
+        "no change: as given",
+        "made equal",
+        "a change: as given",
+        "made equal",
+    )
+    for stream, limits in enumerate([(3, 3), (2, 4), (1, 6)], 400):
+        figures = []
+        for fold in (1.0, 1.8):
+            draw = partial(censored, n=20, limits=limits, fold=fold)
+            for level in (0, detection._EVIDENT):
+                with mock.patch.object(detection, "_EVIDENT", level):
+                    figures.append(rates(measured(lambda rng, draw=draw: ours(draw(rng)), stream)))
+        row("{}% and {}%".format(*limits), *figures)
+    print()
+
+
 def two_groups():
-    prefixes = [*(f"{name} " for name in peers.PEERS), "controls ", ""]
-    header("false / power, %", *peers.PEERS, "`clade-controls`", "`fold-change`", "its coverage")
+    prefixes = [*(f"{name} " for name in peers.PEERS), ""]
+    header("false / power, %", *peers.PEERS, "`fold-change`", "its coverage")
     rows = []
     for stream, (name, draw) in enumerate(TWO_GROUPS.items()):
-        rows.append(means := measured(partial(with_peers, draw), stream, DATA_SETS))
+        rows.append(means := measured(partial(with_peers, draw), stream))
         row(name, *(rates(means, prefix) for prefix in prefixes), coverage(means))
     table = pd.DataFrame(rows)
     overall = table.mean().where(~table.columns.str.endswith("false"), table.max())
@@ -101,7 +138,7 @@ def designs():
 def harder():
     header("", "false / power, %", "coverage (of changed parts)")
     for stream, (name, draw) in enumerate(HARDER.items(), 200):
-        count = 1000 if "learnt tree" in name else DATA_SETS_FOR_DESIGNS  # it is near the target
+        count = 1000 if "learnt tree" in name else DATA_SETS  # it is near the target
         means = measured(lambda rng, draw=draw: ours(draw(rng)), stream, count)
         row(name, rates(means), coverage(means))
     print()
@@ -163,6 +200,8 @@ def main():
         print("These trials need the real data, in the folder that NDD_REFERENCE_DATA names.")
         return
     studies.main()
+    shares()
+    cost_of_equal_limits()
     two_groups()
     designs()
     harder()

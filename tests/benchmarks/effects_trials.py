@@ -9,6 +9,9 @@ import pandas as pd
 from tests.benchmarks.effects_studies import study
 from tests.benchmarks.measuring import REAL_DATA
 
+_FOLD_CHANGES = {"family": "counts", "estimator": "fold-change"}
+_SHARES = {"family": "shares", "estimator": "share"}
+
 
 class Trial(NamedTuple):
     amounts: np.ndarray
@@ -116,7 +119,7 @@ def cells(rng, plan, fold=2.5, changed=2, noise="lognormal", null="fold-change",
         effect[changed] = np.log(fold)
     else:
         which = rng.permutation(12)[:changed]
-        signs = [1, -1] if null == "share" else rng.choice([1, -1], changed)
+        signs = [1, -1][:changed] if null == "share" else rng.choice([1, -1], changed)
         effect[which], conserved[which] = np.log(fold) * np.array(signs), null == "share"
 
     def variation(n):
@@ -137,6 +140,7 @@ def cells(rng, plan, fold=2.5, changed=2, noise="lognormal", null="fold-change",
     logs = levels + variation(n) * np.reshape(plan.spread, (-1, 1))
     logs += np.reshape(plan.nuisance, (-1, 1)) * rng.normal(0, 0.8, 12) * (rng.random(12) < 1 / 3)
     truth, call = effect, plan.call | {"family": "counts" if measured == "counts" else "shares"}
+    call["estimator"] = "fold-change" if null == "fold-change" else "share"
     if "subject" in plan.design:  # each has its own level, and its own response to the dose
         subject = plan.design["subject"].to_numpy()
         logs += variation(n)[subject] + 0.5 * variation(n)[subject] * (plan.dose[:, None] - 0.5)
@@ -145,10 +149,8 @@ def cells(rng, plan, fold=2.5, changed=2, noise="lognormal", null="fold-change",
         before, after = (treated(many, np.full(2000, dose)) for dose in (0, 1))
         if null == "branches":
             before, after = _branch_shares(before), _branch_shares(after)
-        if ":" in call.get("term", ""):  # an interaction is a ratio of odds ratios
-            before, after = before / (1 - before), after / (1 - after)
         truth = np.log(after / before).mean(axis=0).round(9)
-        call |= {"tree": CLADES} if null == "branches" else {"estimator": "share"}
+        call |= {"tree": CLADES} if null == "branches" else {}
     amounts = treated(logs, plan.dose)
     if measured == "counts":
         amounts = rng.multinomial(rng.integers(2000, 8000, n), amounts)
@@ -240,14 +242,61 @@ def most_of_a_clade(rng):
     logs = np.linspace(1.5, -2, 24) + np.outer(plan.dose, effect) + rng.normal(0, 0.15, (60, 24))
     amounts = np.exp(logs + rng.normal(0, 0.9, (60, 6))[:, clade])
     counts = rng.multinomial(4000, amounts / amounts.sum(axis=1)[:, None])
-    return Trial(counts, plan.design, effect, plan.call | {"family": "counts"})
+    return Trial(counts, plan.design, effect, plan.call | _FOLD_CHANGES)
+
+
+def censored(rng, n, limits, fold=1.0):
+    """Simulated: six percentages, which are 0 under each group's limit.
+
+    The first two change by `fold`, up and down, and keep their joint share.
+    """
+
+    def shares(dose):
+        drawn = rng.dirichlet([2, 2, 8, 6, 5, 4], len(dose))
+        pair = drawn[:, :2] * fold ** np.outer(dose, [1, -1])
+        drawn[:, :2] = pair * (drawn[:, :2].sum(axis=1) / pair.sum(axis=1))[:, None]
+        return drawn
+
+    trial = _of_shares(rng, n, shares, changed=(np.arange(6) < 2) * (fold != 1))
+    return trial._replace(amounts=trial.amounts * (trial.amounts >= np.repeat(limits, n)[:, None]))
+
+
+def dominant(rng, n, fold=1.0):
+    """Simulated: one part of seven is nine tenths of its row, and its odds change by `fold`."""
+
+    def shares(dose):
+        amounts = rng.lognormal(np.log([90, 4, 2, 1, 1, 1, 1]), 0.4, (len(dose), 7))
+        amounts[:, 0] *= fold**dose
+        return amounts / amounts.sum(axis=1)[:, None]
+
+    return _of_shares(rng, n, shares, changed=fold != 1)
+
+
+def noisier(rng, sizes):
+    """Simulated: twelve minor shares vary twice as much in one group, about equal geometric means.
+
+    The thirteenth part is the rest, and so its geometric mean falls a little.
+    """
+    plan = groups(*sizes)(rng)
+    noise = rng.normal(0, rng.lognormal(np.log(0.4), 0.2, 12), (len(plan.dose), 12))
+    minor = np.geomspace(0.001, 0.01, 12) * np.exp(noise * (1 + plan.dose[:, None]))
+    counts = rng.poisson(5000 * np.column_stack([minor, (1 - minor.sum(axis=1)).clip(0.01)]))
+    truth = np.append(np.zeros(12), -0.015)
+    return Trial(counts, plan.design, truth, plan.call | _SHARES | {"family": "counts"})
+
+
+def _of_shares(rng, n, shares, changed):
+    plan = groups(n, n)(rng)
+    before, after = (np.log(shares(np.full(5000, dose))).mean(axis=0) for dose in (0, 1))
+    truth = (after - before) * changed
+    return Trial(100 * shares(plan.dose), plan.design, truth, plan.call | _SHARES)
 
 
 def _thinned(rng, table, plan, logs, truth, call):
     rows = table[rng.permutation(len(table))[: len(logs)]]
     counts = rng.binomial(rows, np.exp(logs - logs.max(axis=0)))
     counts, design = counts[counts.any(axis=1)], plan.design[counts.any(axis=1)]
-    call = plan.call | {"family": "counts"} | call
+    call = plan.call | _FOLD_CHANGES | call
     amounts = counts if call["family"] == "counts" else counts / counts.sum(axis=1)[:, None]
     return Trial(amounts, design, truth, call)
 
@@ -287,6 +336,46 @@ TWO_GROUPS = {
     "a guild changes, cirrhosis": partial(planted_guild, name="cirrhosis"),
 }
 
+
+def _unchanged(name, plan, **settings):
+    return _real(name, plan, fraction=0, estimator="share", **settings)
+
+
+SHARES = {
+    "null cells 3+3": _cells(groups(3, 3), changed=0, null="share"),
+    "null cells 10+10": _cells(groups(10, 10), changed=0, null="share"),
+    "null blood 10+10": _unchanged("gong", groups(10, 10)),
+    "null gut 32+8": _unchanged("combo", groups(32, 8)),
+    "null, one part is 90%, 8+8": partial(dominant, n=8),
+    "depths: gut 45+45, tenfold": _unchanged("combo", groups(45, 45), shallower=10),
+    "depths: throat 25+25, fivefold": _unchanged("throat", groups(25, 25), shallower=5),
+    "depths: throat 40+15, the 15 tenfold": _unchanged("throat", groups(40, 15), shallower=10),
+    "depths: gut as shares, fivefold": _unchanged(
+        "combo", groups(45, 45), shallower=5, family="shares"
+    ),
+    "spreads: cells 20+6, the 6 twice": _cells(
+        groups(20, 6, spreads=(1, 2)), changed=0, null="share"
+    ),
+    "spreads: cells 6+20, the 20 twice": _cells(
+        groups(6, 20, spreads=(1, 2)), changed=0, null="share"
+    ),
+    "spreads: cells 10+10, twice": _cells(groups(10, 10, spreads=(1, 2)), changed=0, null="share"),
+    "limits: 1% and 6%, 40+40": partial(censored, n=40, limits=(1, 6)),
+    "limits: 1% and 6%, 10+10": partial(censored, n=10, limits=(1, 6)),
+    "limits: 1% and 6%, 5+5": partial(censored, n=5, limits=(1, 6)),
+    "limits: 2% and 4%, 40+40": partial(censored, n=40, limits=(2, 4)),
+    "limits: none and 3%, 100+100": partial(censored, n=100, limits=(0, 3)),
+    "cells 3+3": _cells(groups(3, 3), fold=3, null="share"),
+    "cells 5+5": _cells(groups(5, 5), null="share"),
+    "cells 10+10": _cells(groups(10, 10), fold=1.8, null="share"),
+    "Dirichlet 5+5": _cells(groups(5, 5), noise="dirichlet", null="share"),
+    "one part is 90%, and rises, 8+8": partial(dominant, n=8, fold=1.6),
+    "spreads, equal geometric means: 20+6": partial(noisier, sizes=(20, 6)),
+    "spreads, equal geometric means: 10+10": partial(noisier, sizes=(10, 10)),
+    "depths: throat 25+25, thirtyfold": _unchanged("throat", groups(25, 25), shallower=30),
+}
+"""Trials of the default, in which it is known which shares changed."""
+
 DESIGNS = {
     "a confounding covariate": {"plan": confounded},
     "a skewed slope": {"plan": slope},
@@ -312,10 +401,6 @@ HARDER = {
     "gut, three groups": _real("combo", groups(25, 25, 25)),
     "gut, an interaction": _real("combo", partial(factorial, n=22), fold=8),
     "gut as shares, one side shallow": _real("combo", groups(45, 45), shallower=5, family="shares"),
-    "`share`: null gut 32+8": _real("combo", groups(32, 8), fraction=0, estimator="share"),
-    "`share`: null gut, one side shallow": _real(
-        "combo", groups(45, 45), fraction=0, shallower=10, estimator="share"
-    ),
     "`prevalence`: null gut, one side shallow": _real(
         "combo", groups(45, 45), fraction=0, shallower=10, estimator="prevalence"
     ),

@@ -11,7 +11,7 @@ import ndd
 
 
 def effects(data, formula, **keywords):
-    return ndd.effects(data, formula, family="counts", **keywords)
+    return ndd.effects(data, formula, family="counts", estimator="fold-change", **keywords)
 
 
 def ratio(table, contrast, part):
@@ -92,13 +92,12 @@ def test_a_bad_plan_is_refused(made_up, keywords, message):
 def test_a_coding_is_never_passed_over_in_silence(made_up):
     data = made_up("all_pairs")
     assert "do not follow the coding" in effects(data, "C(group, contr.sum)").finding
-    with pytest.warns(ndd.NddWarning, match="in alphabetical order"):
-        effects(data, "C(group, contr.poly)")
 
 
 def test_the_other_jobs_take_contrasts(made_up):
     data, tree = made_up("all_pairs"), ",".join(f"t{j}" for j in range(1, 11))
-    options = {"family": "counts", "contrasts": {"mine": {"drugA": 1, "drugB": -1}}}
+    options = {"family": "counts", "estimator": "fold-change"}
+    options["contrasts"] = {"mine": {"drugA": 1, "drugB": -1}}
     expected = effects(data, "group", contrasts=options["contrasts"]).table
     analysis = ndd.analyze(data, tree, group="group", diagnostics=[], test="chi2", **options)
     pd.testing.assert_frame_equal(analysis.effects.table, expected)
@@ -108,6 +107,7 @@ def test_the_other_jobs_take_contrasts(made_up):
 def test_flags_that_take_lists_keep_every_value(cli, designs):
     def table(options):
         arguments = ["effects", designs / "three_factors.csv", "--family", "counts", "--json"]
+        arguments += ["--estimator", "fold-change"]
         return pd.DataFrame(json.loads(cli(*arguments, *options.split()).stdout)["table"])
 
     cells = table("--formula geno*tissue*tx --term geno --within tissue --within tx")

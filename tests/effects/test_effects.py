@@ -2,6 +2,7 @@
 
 import json
 
+import attrs
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -43,14 +44,15 @@ def factorial():
     return planted(design, lambda d: {"p1": 2 * ((d["g"] == "b") & (d["h"] == "y"))})
 
 
-def test_a_bloom_is_one_change_against_the_typical_part_and_twelve_in_shares(bloom):
-    found = effects(bloom, "g")
+def test_a_bloom_is_twelve_changes_in_shares_and_one_against_the_typical_part(bloom):
+    shares = effects(bloom, "g")
+    expected = np.log2(np.array([8] + [1] * 11) * 12 / 19)
+    assert shares.table["log2_fold_change"].tolist() == pytest.approx(expected, abs=0.2)
+    assert shares.estimator == "share"
+    found = effects(bloom, "g", estimator="fold-change")
     assert changes(found.table) == pytest.approx({("b vs a", "p0"): 3}, abs=0.15)
     assert "against the typical part" in found.finding
     assert "b vs a, p0 is up 8." in found.finding
-    assert "The share of p0 went from 8% to 4" in " ".join(str(found).split())
-    shares = effects(bloom, "g", estimator="share").table["log2_fold_change"]
-    assert shares.tolist() == pytest.approx(np.log2(np.array([8] + [1] * 11) * 12 / 19), abs=0.2)
 
 
 def test_order_and_the_reference_level_do_not_matter(bloom):
@@ -65,14 +67,14 @@ def test_order_and_the_reference_level_do_not_matter(bloom):
 def test_shares_give_the_fold_change_of_their_counts_without_a_zero_policy(bloom):
     shares = bloom[PARTS].div(bloom[PARTS].sum(axis=1), axis=0).assign(g=bloom["g"])
     shares["p5"] = (shares["p5"] / 50).mask(shares["p5"] < shares["p5"].quantile(0.2), 0)
-    found = effects(shares, "g", family="shares")
+    found = effects(shares, "g", family="shares", estimator="fold-change")
     assert changes(found.table) == pytest.approx({("b vs a", "p0"): 3}, abs=0.3)
 
 
 def test_an_interaction_and_the_simple_effects(factorial):
-    crossed = effects(factorial, "g * h", term="h:g")
+    crossed = effects(factorial, "g * h", term="h:g", estimator="fold-change")
     assert changes(crossed.table) == pytest.approx({("b vs a × y vs x", "p1"): 2}, abs=0.3)
-    simple = effects(factorial, "g * h", within="h", versus="c")
+    simple = effects(factorial, "g * h", within="h", versus="c", estimator="fold-change")
     assert changes(simple.table) == pytest.approx({("b vs c (h = y)", "p1"): 2}, abs=0.2)
     assert simple.terms.query("qvalue < 1e-3")[["term", "part"]].to_numpy().tolist() == [
         ["g", "p1"]
@@ -87,7 +89,7 @@ def test_the_test_of_a_whole_term_does_not_depend_on_the_reference(factorial):
 def test_a_slope_is_per_unit_and_a_confounder_is_adjusted_for():
     age = np.linspace(20, 60, 24) + np.tile([-4, 4], 12)
     data = planted({"g": np.repeat(["a", "b"], 12), "age": age}, lambda d: {"p2": d["age"] / 20})
-    found = effects(data, "g + age")
+    found = effects(data, "g + age", estimator="fold-change")
     assert changes(found.table) == pytest.approx({("per unit of age", "p2"): 0.05}, abs=0.01)
     assert ("b vs a", "p2") in changes(effects(data, "g").table)
 
@@ -102,17 +104,10 @@ def test_copies_of_a_subjects_row_add_no_evidence():
         effects(copied, "g")
 
 
-def test_a_correlated_part_is_a_control_that_reveals_a_small_change():
+def test_the_learnt_tree_joins_the_parts_that_vary_together():
     shared = np.random.default_rng(1).normal(0, 1.5, 30)
-    shared[15:] += shared[:15].mean() - shared[15:].mean()
-    data = planted(
-        {"g": np.repeat(["a", "b"], 15)},
-        lambda d: dict.fromkeys(PARTS[:3], shared) | {"p3": shared + 0.6 * (d["g"] == "b")},
-    )
-    found = effects(data, "g", estimator="clade-controls")
-    assert changes(found.table) == pytest.approx({("b vs a", "p3"): 0.6}, abs=0.2)
-    assert effects(data, "g", estimator="share").table["pvalue"][3] > 0.05
-    assert frozenset(PARTS[:4]) in found.tree.clades
+    data = planted({"g": np.repeat(["a", "b"], 15)}, lambda d: dict.fromkeys(PARTS[:4], shared))
+    assert frozenset(PARTS[:4]) in effects(data, "g").tree.clades
 
 
 def test_branches_tell_a_clades_rise_from_a_change_within_it():
@@ -174,7 +169,7 @@ class Faulty:
         variances, df = contrast.variances(contrast.regression.residuals(logs), trend)
         too_sure = variances / (9 if self.fault == "too sure" else 1)
         found = contrast.t_test(contrast.regression.weights @ logs, too_sure, df)
-        return found._replace(pvalue=found.pvalue / (100 if self.fault == "disagrees" else 1))
+        return attrs.evolve(found, pvalue=found.pvalue / (100 if self.fault == "disagrees" else 1))
 
 
 @pytest.mark.parametrize(
@@ -196,9 +191,9 @@ def test_the_other_jobs_name_the_changed_part(bloom):
         analysis.comparison.finding,
         ndd.regress(bloom, flat, mean="g", **options).summary(),
     ):
-        assert "p0 is up 8." in " ".join(text.split())
+        assert "p0 is up 5." in " ".join(text.split())
     page = analysis.to_html()
-    assert page.index("p0 is up 8.") < page.index("<h2>Findings")
+    assert page.index("p0 is up 5.") < page.index("<h2>Findings")
 
 
 class NeverRejects:
@@ -230,9 +225,9 @@ def test_the_command_writes_its_table_json_and_report(cli, bloom, tmp_path):
     bloom.rename(columns={"p0": "p<b>0"}).to_csv("cells.csv", index=False)
     arguments = "effects cells.csv --parts p* --formula g --output t.csv --report r.html --json"
     document = json.loads(cli(*arguments.split()).stdout)
-    assert document["table"][0]["log2_fold_change"] == pytest.approx(3, abs=0.15)
+    assert document["table"][0]["log2_fold_change"] == pytest.approx(np.log2(96 / 19), abs=0.15)
     assert pd.read_csv("t.csv")["qvalue"][0] == pytest.approx(document["table"][0]["qvalue"])
-    assert "p&lt;b&gt;0 is up 8." in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "p&lt;b&gt;0 is up 5." in (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "--formula" in cli("effects", "cells.csv", code=2).stderr
 
 
@@ -270,13 +265,12 @@ def test_rows_without_a_clade_say_nothing_of_how_it_is_divided():
     assert table.loc["p1", "lower"] < 0 < table.loc["p1", "upper"] < 0.3
 
 
-def test_an_interaction_in_shares_is_a_ratio_of_odds_ratios():
-    """The first share triples and the second rises by half, yet its odds rise the more."""
-    share = np.repeat([0.05, 0.15, 0.6, 0.9], 6)
+def test_an_interaction_in_shares_is_a_ratio_of_their_fold_changes():
+    share = np.repeat([0.05, 0.15, 0.2, 0.3], 6)
     design = {"s": np.repeat(["f", "m"], 12), "t": np.repeat(["0", "1", "0", "1"], 6)}
     data = planted(design, lambda d: {"p0": np.log2(11 * share / (1 - share))}, noise=0.05)
-    [found] = effects(data, "t * s", estimator="share", term="t:s").table["log2_fold_change"][:1]
-    assert found == pytest.approx(np.log2((9 / 1.5) / (0.15 / 0.85 * 19)), abs=0.15)
+    row = effects(data, "t * s", term="t:s").table.iloc[0]
+    assert row["lower"] < np.log2(1.5 / 3) < row["upper"] < 0
 
 
 def test_the_finding_says_where_a_size_could_mislead():
@@ -284,4 +278,10 @@ def test_the_finding_says_where_a_size_could_mislead():
     data = planted({"donor": donor, "age": 4 * donor + np.tile([0, 1, 2], 12)}, lambda d: {})
     assert "between subjects as well" in effects(data, "age", subject="donor").finding
     assert "between subjects" not in effects(data, "age").finding
-    assert "no unit of their own" in effects(data, "poly(age, 2)").finding
+
+
+def test_a_curve_is_told_without_the_sizes_of_its_columns():
+    data = planted({"age": np.arange(30)}, lambda d: {"p0": ((d["age"] - 15) / 15) ** 2})
+    finding = effects(data, "poly(age, 2)").finding
+    assert "there is a change in p0" in finding
+    assert "-fold" not in finding

@@ -23,7 +23,7 @@ def test_one_large_count_among_zeros_gives_no_vast_fold_change(made_up):
         return found.table.set_index("part").loc["patchy", "log2_fold_change"]
 
     assert 2 ** patchy("carrier", "fold-change") == pytest.approx(86, rel=0.1)
-    for estimator in ("fold-change", "share", "clade-controls"):
+    for estimator in ("fold-change", "share"):
         assert patchy("carrier", estimator) < min(
             np.log2(492), patchy("carrier_removed", estimator)
         )
@@ -34,7 +34,7 @@ def test_most_of_a_clade_rises_and_its_last_part_is_not_said_to_fall():
     logs = rng.normal(0, 0.9, (100, 6))[np.arange(200) % 100][:, np.arange(24) % 6]
     logs += rng.normal(0, 0.15, (200, 24)) + 0.6 * np.outer(second, np.isin(range(24), [0, 6, 12]))
     data = pd.DataFrame(rng.poisson(300 * np.exp(logs))).add_prefix("p").assign(g=second)
-    table = ndd.effects(data, "g", parts="p*", family="counts").table
+    table = ndd.effects(data, "g", parts="p*", family="counts", estimator="fold-change").table
     assert table.query("qvalue <= 0.05")["part"].tolist() == ["p0", "p6", "p12"]
 
 
@@ -55,7 +55,9 @@ def test_stated_limits_that_differ_by_group_invent_no_change(designs, estimator)
 
 
 def test_no_term_is_left_out_on_a_guess(made_up):
-    found = ndd.effects(made_up("five_treatments"), "treatment + batch", family="counts")
+    found = ndd.effects(
+        made_up("five_treatments"), "treatment + batch", family="counts", estimator="fold-change"
+    )
     [change] = found.table.query("qvalue <= 0.05").itertuples()
     assert (change.contrast, change.part) == ("E vs A", "c0")
     assert change.lower < np.log2(10) < change.upper
@@ -80,8 +82,9 @@ def test_two_parts_get_the_change_in_their_shares(made_up):
     found = ndd.effects(data, "g")
     expected, _ = plain_ratios(data[["awake", "asleep"]], data["g"] == "b")
     assert found.table["log2_fold_change"].to_numpy() == pytest.approx(expected, abs=0.03)
-    assert found.estimator == "share"
-    assert "neither is the typical one" in found.finding
+    assert found.table["pvalue"][0] == pytest.approx(found.table["pvalue"][1])
+    with pytest.raises(ndd.DataError, match="neither is the typical one"):
+        ndd.effects(data, "g", estimator="fold-change")
 
 
 @pytest.mark.parametrize("reference", ["spike", ["spike", "t9"], "spike,t9"])
@@ -105,11 +108,6 @@ def test_a_reference_need_not_be_one_of_the_parts(made_up, cli, designs):
     assert apart.table["log2_fold_change"].tolist() == pytest.approx(among.tolist())
 
 
-def test_a_finding_offers_a_reference_where_the_typical_part_is_far_from_the_total(made_up):
-    assert "--reference" in ndd.effects(made_up("spike"), "group", family="counts").finding
-    assert "--reference" not in ndd.effects(made_up("carrier"), "group", family="counts").finding
-
-
 @pytest.mark.parametrize("family", ["counts", "shares"])
 def test_a_load_gives_plain_ratios_of_absolute_amounts(made_up, family):
     data = made_up("spike")
@@ -120,7 +118,7 @@ def test_a_load_gives_plain_ratios_of_absolute_amounts(made_up, family):
     )
     expected, _ = plain_ratios(counts.mul(load / counts.sum(axis=1), axis=0), second)
     assert found.table["log2_fold_change"].to_numpy() == pytest.approx(expected, abs=0.005)
-    assert "Changes are in absolute amount, by cells" in found.finding
+    assert "Changes are in geometric mean absolute amount, by cells" in found.finding
 
 
 @pytest.mark.parametrize(
@@ -162,7 +160,7 @@ def test_prevalence_is_the_score_test_of_two_proportions():
     assert "prevalence" in ndd.plot.effects(found).get_supxlabel()
 
 
-@pytest.mark.parametrize("estimator", ["prevalence", "fold-change"])
+@pytest.mark.parametrize("estimator", ["prevalence", "fold-change", "share"])
 def test_a_shallow_side_invents_no_change(estimator):
     rng, second = np.random.default_rng(3), np.arange(80) >= 40
     means = np.geomspace(0.3, 100, 150) * np.where(second, 0.1, 1)[:, None]
@@ -181,9 +179,8 @@ class Broken:
     def estimate(self, contrast):
         logs, trend = contrast.log_counts(contrast.totals)
         variances, df = contrast.variances(contrast.regression.residuals(logs), trend)
-        size, lower, upper, pvalue = contrast.t_test(
-            contrast.regression.weights @ logs, variances, df
-        )
+        found = contrast.t_test(contrast.regression.weights @ logs, variances, df)
+        size, lower, upper, pvalue = found.log2_fold_change, found.lower, found.upper, found.pvalue
         if self.fault == "NaN":
             pvalue = np.where(contrast.counts.min(axis=0) == 0, np.nan, pvalue)
         if self.fault == "changed the counts":

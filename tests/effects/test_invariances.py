@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import ndd
 
 NUMBERS = ["log2_fold_change", "lower", "upper", "pvalue", "se"]
-ESTIMATORS = st.sampled_from(["fold-change", "share", "prevalence", "clade-controls"])
+ESTIMATORS = st.sampled_from(["fold-change", "share", "prevalence"])
 SEEDS = st.integers(0, 10**6)
 few = settings(max_examples=10)
 
@@ -102,7 +102,8 @@ def test_a_date_is_a_covariate_like_any_other(made_up):
     data = made_up("years")
     data["date"] = pd.Timestamp("2020-06-01") + pd.to_timedelta(data["x"], "D")
     found = [
-        effects(data, f"g * {name}", parts="t*", term=f"g:{name}") for name in ("x", "year", "date")
+        effects(data, f"g * {name}", parts="t*", term=f"g:{name}", estimator="fold-change")
+        for name in ("x", "year", "date")
     ]
     for other in found[1:]:
         assert_same(found[0].table, other.table)
@@ -117,4 +118,4 @@ def test_a_slope_is_told_for_a_step_of_its_own_size(made_up, unit, step):
     data = made_up("years").query("g == 'b'")
     plain, scaled = (effects(data.assign(x=data["x"] * k), "x", parts="t*") for k in (1, unit))
     assert scaled.finding == plain.finding.replace("Per unit of", f"Per {step} units of")
-    assert "t0 is up 1." in scaled.finding
+    assert "t0 is up 4" in scaled.finding

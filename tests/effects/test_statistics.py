@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, stats
 
 from ndd.inference.effects.least_squares import LeastSquares, Variance
-from ndd.inference.effects.log_counts import expected_log, log_counts
+from ndd.inference.effects.log_counts import expected_log, rarefied_logs
 from ndd.inference.effects.moderation import moderated
 from ndd.inference.effects.shares_as_counts import as_counts
 from ndd.inference.multiplicity import benjamini_hochberg, simes
@@ -71,27 +71,25 @@ def test_the_rarefied_log_is_the_mean_over_binomial_draws(kept):
         return stats.binom.pmf(draws, count, kept) @ np.log1p(draws / 0.7)
 
     counts = [0, 1, 2, 7, 40, 900]
-    logs, slopes = expected_log(np.array([counts], float), np.array([[kept]]), np.array([[0.7]]))
+    logs = expected_log(np.array([counts], float), np.array([[kept]]), np.array([[0.7]]))
     assert logs[0] == pytest.approx([exact(c) for c in counts], abs=1e-3)
-    steps = [c and c * (exact(c) - exact(c - 1)) for c in counts]
-    assert slopes[0] == pytest.approx(steps, rel=0.02)
 
 
-def test_log_counts_show_the_whole_fold_change_of_a_rare_part_and_none_of_the_depth():
+def test_a_part_is_rarefied_only_where_the_shallow_rows_run_short_of_it():
     rng, second = np.random.default_rng(4), np.arange(6000) >= 3000
-    depth = np.where(second, 8.0, 1.0)[:, None]
-    means = np.array([0.3, 0.3, 2, 50]) * np.where(second[:, None], [1, 4, 4, 4], 1) * depth
+    depth = np.where(second, 100.0, 1.0)[:, None]
+    counts = rng.poisson(np.where(second[:, None], [0.3, 2, 0.5], [0.3, 2, 500]) * depth) * 1.0
     regression = regression_on(second)
-    logs = log_counts(rng.poisson(means) * 1.0, depth, regression).values
-    assert regression.weights @ logs == pytest.approx(np.log([1, 4, 4, 4]), abs=0.1)
+    logs = rarefied_logs(counts, counts.sum(axis=1), depth, regression).values
+    assert regression.weights @ logs == pytest.approx(np.log([1, 1, 1e-3]), abs=0.05)
 
 
 def test_moderation_recovers_the_prior_that_drew_the_variances():
     rng = np.random.default_rng(5)
-    seen = 3 * 5 / rng.chisquare(5, 20_000) * rng.chisquare(6, 20_000) / 6
-    found = moderated(Variance(seen, 6), np.ones(20_000), rng.normal(size=20_000))
-    assert found.df == pytest.approx(11, abs=0.7)
-    assert found.values == pytest.approx((5 * 3 + 6 * seen) / 11, rel=0.12)
+    seen = 3 * 3 / rng.chisquare(3, 20_000) * rng.chisquare(6, 20_000) / 6
+    found = moderated(Variance(seen, 6), np.ones(20_000))
+    assert found.df == pytest.approx(9, abs=0.3)
+    assert found.values == pytest.approx((3 * 3 + 6 * seen) / 9, rel=0.12)
 
 
 def test_false_discovery_rates_are_scipys_and_pass_over_tests_not_made():

@@ -43,6 +43,9 @@ def test_the_points_are_the_rows_shares_and_pairs_are_joined():
     shares = 100 * data["p0"] / data.filter(like="p").sum(axis=1)
     points = np.concatenate([line.get_ydata() for line in ax.lines if line.get_marker() == "o"])
     np.testing.assert_allclose(points, shares)
+    bars = [line.get_ydata()[0] for line in ax.lines if line.get_marker() != "o"]
+    sides = found.table.loc[0, ["geometric_mean_reference", "geometric_mean"]]
+    assert bars == pytest.approx(100 * sides.to_numpy(float), rel=1e-3)
     joined = [segment[:, 1] for segment in ax.collections[0].get_segments()]
     np.testing.assert_allclose(joined, shares.to_numpy().reshape(2, 5).T)
 
@@ -99,5 +102,6 @@ def test_a_finding_has_one_list_in_the_overall_test_s_direction(cli, versus, lev
     text = " ".join(words)
     assert len(words) <= 110
     assert f"of {level} differs from that of {versus}" in text
-    assert re.findall(r"(\w+) is (up|down)", text) == [("TQ", move)]
-    assert "Against the total, other parts" in " ".join(cli(*arguments, "--full").stdout.split())
+    moves = dict(re.findall(r"(\w+) is (up|down)", text))
+    assert moves.pop("TQ") == move
+    assert move not in moves.values()

@@ -6,7 +6,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from ndd.errors import held_warnings, listing
+from ndd.errors import listing
 from ndd.inference.design.detection import censored_alike, common_depth, subsampled
 from ndd.inference.design.intraclass_correlation import overall_correlation
 from ndd.inference.design.question import Question
@@ -73,12 +73,17 @@ class Account:
 
     @cached_property
     def _censored(self) -> Floats | None:
-        raw, level = self.sample.raw, self.question.level[self.question.cell]
-        return None if raw is None else censored_alike(raw, level, infer=self.sample.imputed)
+        if (raw := self.sample.raw) is None:
+            return None
+        level = self.question.level[self.question.cell]
+        if not level.any():  # a number's levels are its two halves
+            tested = self.question.tested[self.question.cell].sum(axis=1)
+            level = (tested > tested.mean()).astype(np.int64)
+        return censored_alike(raw, level)
 
     @cached_property
     def _depth(self) -> int | None:
-        if self._censored is not None or (counts := self.sample.counts) is None:
+        if (counts := self.sample.counts) is None:
             return None
         return common_depth(counts, *self.question.by_row)
 
@@ -86,10 +91,9 @@ class Account:
 def design_in_words(accounts: Iterable[Account]) -> list[str]:
     """A sentence for the terms that share some facts, or none if there is nothing to say."""
     names: dict[str, list[str]] = {}
-    with held_warnings():  # the test itself warns of limits that seem to differ
-        for account in accounts:
-            if facts := account.facts():
-                names.setdefault("; ".join(facts), []).append(account.question.name)
+    for account in accounts:
+        if facts := account.facts():
+            names.setdefault("; ".join(facts), []).append(account.question.name)
     return [
         f"The design, for {'each of ' * (len(own) > 1)}{listing(own)}: {facts}."
         for facts, own in names.items()

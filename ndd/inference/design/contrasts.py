@@ -51,23 +51,27 @@ class Factor:
     levels: tuple[str, ...] = ()
     """Empty, for numbers."""
     order: tuple[str, ...] = ()
-    """The levels from low to high, if they are numbers or were given in an order."""
+    """The levels from low to high, if they are numbers or were given in an order.
+
+    It holds those that no row has, so that the others keep their places.
+    """
     coded: tuple[Weights, ...] = ()
     """The contrasts of a polynomial or a Helmert coding in the formula."""
 
     @classmethod
     def of_labels(cls, name: str, labels: Any) -> "Factor":
         labels = pd.Categorical(labels)
-        indicators, levels = np.eye(len(labels.categories))[labels.codes], labels.categories
-        names = tuple(map(str, levels))
-        return cls(name, indicators, names, names * has_order(labels))
+        order = tuple(map(str, labels.categories)) if has_order(labels) else ()
+        labels = labels.remove_unused_categories()
+        indicators = np.eye(len(labels.categories))[labels.codes]
+        return cls(name, indicators, tuple(map(str, labels.categories)), order)
 
     @classmethod
-    def in_formula(cls, terms: Terms, name: str) -> "Factor":
+    def in_formula(cls, terms: Terms, name: str, covariates: pd.DataFrame) -> "Factor":
         expression = terms.formula.factors[name]
         values: Any
         if expression.plain_column in terms.levels:
-            values = terms.covariates[expression.plain_column]
+            values = as_labels(covariates[expression.plain_column]).astype("category")
         else:
             values = expression.on(terms.covariates, terms.learnt)
         values = getattr(values, "__wrapped__", values)  # formulaic wraps what its functions return
@@ -75,11 +79,10 @@ class Factor:
             values = np.column_stack([v for k, v in values.items() if not str(k).startswith("__")])
         if not name.startswith("C(") and values.dtype.kind not in "Ob":
             return cls(name, np.column_stack([np.ones(len(values)), np.asarray(values, float)]))
-        factor = cls.of_labels(name, values)
         if listed := expression.listed_levels:
-            categories = list(pd.Categorical(values).categories)
-            order = (factor.levels[categories.index(x)] for x in listed if x in categories)
-            factor = attrs.evolve(factor, order=tuple(order))
+            spelt = {level: level for level in pd.Categorical(values).categories}  # 1 may be 1.0
+            values = pd.Categorical(values, [spelt.get(x, x) for x in listed], ordered=True)
+        factor = cls.of_labels(name, values)
         if expression.coding in ORDERED_CODINGS:
             labels, matrix = terms.coding_of(name)
             weights = np.linalg.pinv(matrix[factor.basis.argmax(axis=0)]).round(14)
@@ -163,16 +166,17 @@ class Term:
         factor = Factor.of_labels(question.name, as_labels(labels))
         levels = tuple(map(str, question.wide.labels))
         basis = np.eye(len(levels))[question.cell]
-        order = tuple(level for level in factor.order if level in levels)
-        return cls(question, [Factor(question.name, basis, levels, order)])
+        return cls(question, [Factor(question.name, basis, levels, factor.order)])
 
     @classmethod
-    def in_formula(cls, terms: Terms, term: Any, within: Sequence[Factor] = ()) -> "Term":
+    def in_formula(
+        cls, terms: Terms, term: Any, covariates: pd.DataFrame, within: Sequence[Factor] = ()
+    ) -> "Term":
         """Adjusted for all the terms that do not contain it (type II)."""
         names = [factor.expr for factor in term.factors if factor.expr in terms.formula.factors]
         constant = np.ones((len(terms.matrix), 1))
         question = Question.of_term(terms, term, constant, cells_of(terms.covariates))
-        return cls(question, [Factor.in_formula(terms, name) for name in names], within)
+        return cls(question, [Factor.in_formula(terms, name, covariates) for name in names], within)
 
     @property
     def name(self) -> str:
@@ -257,10 +261,6 @@ class Coefficient:
     reported: bool = True
     tests_term: bool = True
     """Whether it is part of the test of the whole term."""
-
-    @property
-    def is_interaction(self) -> bool:
-        return len(self.term.factors) > 1
 
     @property
     def direction(self) -> tuple[float, ...]:

@@ -10,55 +10,55 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ndd.errors import warn
 from ndd.numerics.arrays import Flags, Floats, Ints
 from ndd.samples.zeros import RawAmounts
 
 _URN = 10**9 - 1
 """The most that NumPy draws from without replacement."""
+_EVIDENT = 0.1
+"""The level of the test for a limit that no cell states."""
 
 
-def censored_alike(raw: RawAmounts, level: Ints, infer: bool) -> Floats | None:
+def censored_alike(raw: RawAmounts, level: Ints) -> Floats | None:
     """The amounts, with each part under one limit of detection in all levels; None without any."""
-    if not (limits := _common_limits(raw, level, infer)).any():
+    if not (limits := _common_limits(raw, level)).any():
         return None
     kept = (raw.values >= limits) | (raw.values == raw.values.max(axis=1, keepdims=True))
     return np.asarray(raw.values * kept)
 
 
-def _common_limits(raw: RawAmounts, level: Ints, infer: bool) -> Floats:
-    """For each part, the highest limit of detection that is usual in some level of the factor.
+def _common_limits(raw: RawAmounts, level: Ints) -> Floats:
+    """For each part, the highest of the levels' limits of detection."""
+    return np.asarray(np.max([_limits_in(raw, level == i) for i in np.unique(level)], axis=0))
 
-    A few cells with a higher one, as from a diluted sample, do not set it. With `infer`, the zeros
-    are known to lie under limits, and those that no cell states are read from the data.
+
+def _limits_in(raw: RawAmounts, own: Flags) -> Floats:
+    """For each part, the limit that is usual in one level: as stated, or else as its zeros show.
+
+    A few cells that state a higher one, as from a diluted sample, do not set it. A part that the
+    level never shows can have no evident limit, and takes the lowest of those that others have.
     """
-    result = np.zeros(len(raw.parts))
-    if not (infer or (raw.limits > 0).any()):
-        return result
-    for j, (values, limits) in enumerate(zip(raw.values.T, raw.limits.T, strict=True)):
-        for own in (level == i for i in np.unique(level[values == 0])):
-            if len(stated := limits[own & (limits > 0)]):
-                result[j] = max(result[j], np.quantile(stated, 0.9, method="lower"))
-            elif infer:
-                result[j] = max(result[j], _evident_limit(values, own, raw.parts[j]))
-    return result
+    limits, evident = np.zeros((2, len(raw.parts)))
+    for j in np.flatnonzero((raw.values[own] == 0).any(axis=0)):
+        if len(stated := raw.limits[own & (raw.limits[:, j] > 0), j]):
+            limits[j] = np.quantile(stated, 0.9, method="lower")
+        else:
+            limits[j] = evident[j] = _evident_limit(raw.values[:, j], own)
+    if evident.any():
+        limits[(limits == 0) & ~raw.values[own].any(axis=0)] = evident[evident > 0].min()
+    return np.asarray(limits)
 
 
-def _evident_limit(values: Floats, own: Flags, part: str) -> float:
+def _evident_limit(values: Floats, own: Flags) -> float:
     """A level's smallest amount, if other rows show smaller ones where this level has only zeros.
 
-    Fisher's exact test decides that, at the 10% level. Otherwise the result is 0.
+    Fisher's exact test decides that. Otherwise the result is 0.
     """
     smallest = values[own & (values > 0)].min(initial=np.inf)
     under = values < smallest
     zeros, seen, others = (under & own).sum(), (values[under] > 0).sum(), (under & ~own).sum()
     chance = np.prod((others - np.arange(seen)) / (others + zeros - np.arange(seen)))
-    if smallest < np.inf and chance < 0.002:
-        warn(
-            f"The zeros of {part} seem to lie under a higher limit in one group than in another. "
-            "The test allows for that, but the means do not. Write each such cell as <LIMIT."
-        )
-    return float(smallest) if smallest < np.inf and chance < 0.1 else 0.0
+    return float(smallest) if smallest < np.inf and chance < _EVIDENT else 0.0
 
 
 def common_depth(counts: Floats, narrow: Floats, wide: Floats) -> int | None:

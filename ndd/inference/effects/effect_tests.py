@@ -7,15 +7,16 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.errors import DataError, held_warnings, listing
+from ndd.errors import DataError, listing
 from ndd.inference.design.account import Account
 from ndd.inference.design.contrasts import Coefficient, Term
 from ndd.inference.effects.clustering import residual_tree
 from ndd.inference.effects.contrast import EffectEstimator
 from ndd.inference.effects.least_squares import LeastSquares
+from ndd.inference.effects.log_counts import rarefied_logs
 from ndd.inference.effects.reference import Reference
 from ndd.inference.effects.shares_as_counts import as_counts
-from ndd.inference.effects.tabulation import branch_effects, part_effects, testable_parts
+from ndd.inference.effects.tabulation import branch_effects, part_effects
 from ndd.inference.multiplicity import benjamini_hochberg, simes
 from ndd.numerics.arrays import Floats
 from ndd.samples.sample import Sample
@@ -49,21 +50,32 @@ class TermEffects:
 
     @cached_property
     def counts(self) -> Floats:
-        with held_warnings():  # where limits are inferred, the overall test has warned of them
-            amounts = self.account.amounts
+        amounts = self.account.amounts
         return amounts if self.account.sample.counted else as_counts(amounts)
 
     def of_parts(
         self, coefficient: Coefficient, estimator: EffectEstimator, reference: Reference | None
     ) -> pd.DataFrame:
-        if reference is not None:  # from the data's own unit to that of the counts
-            reference = reference.times(self.counts.sum(axis=1) / self.account.amounts.sum(axis=1))
-        regression = _regression(self.account, coefficient)
+        regression, reference = _regression(self.account, coefficient), self._in_counts(reference)
         return part_effects(self.counts, coefficient, regression, estimator, reference)
+
+    def amounts(
+        self, coefficient: Coefficient, reference: Reference | None
+    ) -> tuple[Floats, Floats]:
+        """Each row's shares or absolute amounts; and their logs, as a contrast averages them."""
+        totals, reference = self.counts.sum(axis=1), self._in_counts(reference)
+        sizes = (totals if reference is None else reference.sizes)[:, None]
+        logs = rarefied_logs(self.counts, totals, sizes, _regression(self.account, coefficient))
+        return self.counts / sizes, logs.amounts
 
     def of_branches(self, coefficient: Coefficient, layout: Layout) -> pd.DataFrame:
         regression = _regression(self.account, coefficient)
         return branch_effects(self.counts, layout, coefficient, regression)
+
+    def _in_counts(self, reference: Reference | None) -> Reference | None:
+        """From the data's own unit to that of the counts."""
+        factors = self.counts.sum(axis=1) / self.account.amounts.sum(axis=1)
+        return None if reference is None else reference.times(factors)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -81,16 +93,6 @@ class EffectTests:
     @property
     def reported(self) -> list[Coefficient]:
         return [own for tests in self.terms for own in tests.coefficients if own.reported]
-
-    @property
-    def tests_two_parts(self) -> bool:
-        """Whether just two parts are common enough to test, in any contrast."""
-        testable = [
-            testable_parts(tests.counts, own, self.sample.units)
-            for tests in self.terms
-            for own in tests.coefficients
-        ]
-        return bool(np.any(testable, axis=0).sum() == 2)
 
     @cached_property
     def layout(self) -> Layout:
@@ -113,19 +115,15 @@ class EffectTests:
         for term in terms:
             if len(term.factors[0].levels) > _MANY_LEVELS and term.name in blocks:
                 yield f"If {term.name} only names the subjects, give it to --subject instead."
-        if names := [term.name for term in terms if any(own.is_curve for own in term.factors)]:
-            yield (
-                f"The columns of {listing(names)} have no unit of their own, so the sizes of those "
-                "changes mean little. Draw the fitted curve with ndd regress --figure."
-            )
-
-    def by_contrast(self, estimator: EffectEstimator) -> pd.DataFrame:
-        """A row for each reported contrast and part."""
-        return _with_qvalues(self._of_parts(estimator, only_reported=True))
 
     def of_parts(self, estimator: EffectEstimator) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """`by_contrast`; and a row for each term and part, by Simes' test of its contrasts."""
-        table, parts = self._of_parts(estimator, only_reported=False), self.sample.parts
+        """A row for each reported contrast and part; and for each term and part, by Simes' test."""
+
+        def tabulate(tests: TermEffects, coefficient: Coefficient) -> pd.DataFrame:
+            return tests.of_parts(coefficient, estimator, self.reference)
+
+        parts = self.sample.parts
+        table = self._stacked(tabulate, {"part": parts}, only_reported=False)
         flags = [(c.reported, c.tests_term) for tests in self.terms for c in tests.coefficients]
         reported, tests_term = np.repeat(flags, len(parts), axis=0).T
         whole_terms = [
@@ -143,12 +141,6 @@ class EffectTests:
             "parent": [layout.node_names[node] for node in layout.tails],
         }
         return _with_qvalues(self._stacked(lambda t, c: t.of_branches(c, layout), names, True))
-
-    def _of_parts(self, estimator: EffectEstimator, only_reported: bool) -> pd.DataFrame:
-        def tabulate(tests: TermEffects, coefficient: Coefficient) -> pd.DataFrame:
-            return tests.of_parts(coefficient, estimator, self.reference)
-
-        return self._stacked(tabulate, {"part": self.sample.parts}, only_reported)
 
     def _stacked(
         self,

@@ -59,6 +59,8 @@ class LeastSquares:
 
     def on_rows(self, rows: Flags) -> "LeastSquares":
         """The same regression on some of the rows."""
+        if rows.all():
+            return self
         units = numbered(self.units[rows])
         return self.of(self.narrow[rows], self.tested[rows], units, self.correlation)
 
@@ -94,6 +96,11 @@ class LeastSquares:
         shares, freedoms = self._strata
         return float(shares.sum() ** 2 / (shares**2 / freedoms).sum())
 
+    @property
+    def least_variance(self) -> float:
+        """No response is taken to vary by less than its rounding, whatever the tested unit."""
+        return 1e-20 * float(self.weights @ self.weights)
+
     def fitted(self, responses: Floats) -> Floats:
         """The fitted values by ordinary least squares, which takes no notice of units."""
         return np.asarray(self._plain_basis @ (self._plain_basis.T @ responses))
@@ -110,22 +117,12 @@ class LeastSquares:
         whitened = self._whiten(responses)
         return np.asarray(whitened - self._basis @ (self._basis.T @ whitened))
 
-    def errors(self, residuals: Floats, rows: Flags | None = None) -> Floats:
-        """Residuals, scaled so that their cross products estimate the coefficients' covariance.
-
-        With `rows`, which must be whole units, the regression is refitted to those rows alone.
-        """
-        if rows is not None:
-            basis = _orthonormal(self._basis * rows[:, None])
-            residuals = residuals * rows[:, None]
-            residuals = residuals - basis @ (basis.T @ residuals)
-        between, within = np.sqrt(np.divide(*self._strata))
-        if self.n_units == len(self.units):
-            return np.asarray(between * residuals)
-        return np.asarray(within * residuals + (between - within) * self._unit_means(residuals))
-
     def pooled_variance(self, residuals: Floats) -> Variance:
-        return Variance((self.errors(residuals) ** 2).sum(axis=0), self.df)
+        between, within = np.sqrt(np.divide(*self._strata))
+        errors = between * residuals
+        if self.n_units < len(self.units):
+            errors = within * residuals + (between - within) * self._unit_means(residuals)
+        return Variance((errors**2).sum(axis=0), self.df)
 
     def robust_variance(self, residuals: Floats) -> Variance:
         """CR2. Its degrees of freedom fall if the same few units are noisy in all responses."""
@@ -230,7 +227,3 @@ class LeastSquares:
             along = inflated(directions.T @ weights[rows], sizes**2)
             adjusted[rows] = directions @ along if np.isfinite(along).all() else np.inf
         return adjusted
-
-
-def _orthonormal(matrix: Floats) -> Floats:
-    return np.asarray(matrix @ whitening(matrix))

@@ -10,35 +10,42 @@ Smyth (2004), Statistical Applications in Genetics and Molecular Biology 3, arti
 import numpy as np
 from scipy import special
 
-from ndd.inference.effects.least_squares import Variance
+from ndd.inference.effects.least_squares import LeastSquares, Variance
 from ndd.numerics.arrays import Floats
 
-_MOST_PRIOR_DF, _MOST_GUARDED_DF = 4.0, 8.0
+_MOST_PRIOR_DF = 4.0
 """A dozen parts can look alike by chance, so the prior is never trusted more than this."""
 _OUTLYING = 2.0
 """A log variance counts as at most so many standard deviations under the median."""
-_SLOPE_VARIANCE = 0.1
-"""Of the prior, about 0, for the slope of the log variance in the log abundance."""
 
 
-def moderated(variance: Variance, trend: Floats, abundance: Floats | None = None) -> Variance:
-    """Draw the variances towards a multiple of `trend`.
+def moderated_variances(
+    regression: LeastSquares, residuals: Floats, trend: Floats
+) -> tuple[Floats, Floats]:
+    """The variance of each response's coefficient, and its degrees of freedom.
 
-    With each part's log `abundance`, the prior is guarded: it may fall with the abundance, and it
-    takes little notice of the smallest variances. It may then be trusted more.
+    Of the pooled and the cluster-robust variance, it takes that of the wider interval. The first
+    fails if a small group is noisy, and the second if a small group is all zeros.
     """
+    pooled = moderated(regression.pooled_variance(residuals), trend)
+    robust = moderated(regression.robust_variance(residuals), trend)
+    ratio = special.stdtrit(pooled.df, 0.975) / special.stdtrit(robust.df, 0.975)
+    wider = robust.values > pooled.values * ratio**2
+    values = np.where(wider, robust.values, pooled.values)
+    return values.clip(regression.least_variance), np.where(wider, robust.df, pooled.df)
+
+
+def moderated(variance: Variance, trend: Floats) -> Variance:
+    """Draw the variances towards a multiple of `trend`."""
     df, varying = variance.df, variance.values > 1e-12 * variance.values.mean()
     if varying.sum() < 2:
         return variance
-    logs, most = np.log((variance.values / trend)[varying]), _MOST_PRIOR_DF
-    if abundance is not None:
-        most, abundance = _MOST_GUARDED_DF, abundance - abundance[varying].mean()
-        # A part that is mostly zeros is all but constant, and says nothing of the others.
-        least = np.median(logs) - _OUTLYING * np.sqrt(_trigamma(df / 2) + _trigamma(most / 2))
-        logs, x = np.maximum(logs, least), abundance[varying]
-        slope = min(0.0, x @ logs / (x @ x + logs.var(ddof=1) / _SLOPE_VARIANCE + 1e-12))
-        logs, trend = logs - slope * x, trend * np.exp(slope * abundance)
-    prior_df = _prior_df(logs.var(ddof=1) - _trigamma(df / 2), min(most, 2 * (len(logs) - 1.0)))
+    logs = np.log((variance.values / trend)[varying])
+    # A part that is mostly zeros is all but constant, and says nothing of the others.
+    spread = np.sqrt(_trigamma(df / 2) + _trigamma(_MOST_PRIOR_DF / 2))
+    logs = np.maximum(logs, np.median(logs) - _OUTLYING * spread)
+    most = min(_MOST_PRIOR_DF, 2 * (len(logs) - 1.0))
+    prior_df = _prior_df(logs.var(ddof=1) - _trigamma(df / 2), most)
     prior = np.exp(logs.mean() - _log_bias(df) + _log_bias(prior_df))
     return Variance(
         (prior_df * prior * trend + df * variance.values) / (prior_df + df), prior_df + df

@@ -42,7 +42,7 @@ class Reference:
             sizes = sizes + amounts
         against = "the sum of " * (len(chosen) > 1) + listing(chosen)
         _require(sample, sizes > 0, f"The reference, {against}, is absent")
-        return cls(sizes, parts, f"against {against}")
+        return cls(sizes, parts, f"in geometric mean, against {against}")
 
     @classmethod
     def of_load(cls, name: str, sample: Sample) -> "Reference":
@@ -50,7 +50,9 @@ class Reference:
         load = finite_numbers(sample.covariates[name])
         _require(sample, load > 0, f"The load, {name}, is not a positive number")
         parts = np.zeros(len(sample.parts), dtype=bool)
-        return cls(sample.values.sum(axis=1) / load, parts, f"in absolute amount, by {name}")
+        return cls(
+            sample.values.sum(axis=1) / load, parts, f"in geometric mean absolute amount, by {name}"
+        )
 
     def times(self, factors: Floats) -> "Reference":
         return attrs.evolve(self, sizes=self.sizes * factors)

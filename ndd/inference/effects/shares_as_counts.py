@@ -24,12 +24,15 @@ def as_counts(amounts: Floats) -> Floats:
     return np.asarray(shares / np.median(positive.min(axis=0)[sometimes_zero]))
 
 
-def uncensored(counts: Floats, totals: Floats) -> Floats:
-    """Shares with one limit, in which a part that has no zeros is put far above that limit.
+def as_reads(counts: Floats, totals: Floats) -> tuple[Floats, Floats]:
+    """The reads to which a log adds a half, and by part, how many of them make one count.
 
-    Such a part is known exactly in every row, so a pseudocount would only shrink its fold change.
-    Counts, and shares whose depths were recovered, stay as they are.
+    Counts, and shares whose depths were recovered, are their own reads. But a share above its limit
+    is known exactly, so it is given a half less, and only its zeros become half the limit. The
+    limit of a part is at most its least share, and is far lower if it has no zeros.
     """
     if np.ptp(totals) > 1e-9 * totals.max() or (counts == counts.round()).all():
-        return counts
-    return np.asarray(counts * np.where(counts.all(axis=0), 1e6, 1))
+        return counts, np.ones(counts.shape[1])
+    least = np.where(counts > 0, counts, 1).min(axis=0).clip(1e-100, 1)
+    units = np.where(counts.all(axis=0), 1e6, 1) / least
+    return np.maximum(counts * units - 0.5, 0), units
