@@ -18,7 +18,8 @@ from ndd.hooks.protocols import (
     ZeroPolicy,
 )
 from ndd.hooks.specs import hookimpl
-from ndd.inference.effects.contrast import Contrast, Estimates
+from ndd.inference.effects.contrast import Contrast
+from ndd.inference.effects.estimates import Estimates
 from ndd.inference.refitting.refits import Refits
 from ndd.inference.tests.group_test import Hypothesis, PValue
 from ndd.inference.tests.wild_bootstrap import Scores

@@ -42,6 +42,8 @@ class Terms:
         learnt: Learnt = {}
         spec, matrix = _evaluate(formula, _coding(formula.terms), frame, learnt, places)
         design = cls(formula, frame, learnt, spec, matrix)
+        for factor in formula.factors.values():
+            factor.require_order(covariates)
         design._check_levels()
         design._check_cells()
         design._check_rank()

@@ -17,7 +17,6 @@ from ndd.report import style
 from ndd.report.effect_figures import MOST_PANELS, chosen_contrasts
 from ndd.report.style import AS_TYPED, INK, PALE
 from ndd.results.effects import Effects, discoveries
-from ndd.samples.sample import closed
 
 _MOST_CELLS, _MOST_ROWS = 12, 600
 _GOLDEN = 0.618034
@@ -36,15 +35,22 @@ def draw_shares(effects: Effects, contrast: str | None, fig: Figure | None) -> F
     number = next((factor for factor in factors if not factor.levels), None)
     points = _cells([factor for factor in factors if factor.levels], sample.n)
     points["unit"] = tests.account.units if tests.account.within else np.arange(sample.n)
+    coefficient = next(own for own in tests.coefficients if own.label == label)
     if points["cell"].nunique() > _MOST_CELLS:
-        points = points[np.any(next(c.sides for c in tests.coefficients if c.label == label), 0)]
+        points = points[np.any(coefficient.sides, 0)]
+    all_cells = points["cell"]
     points = points[points["unit"] * _GOLDEN % 1 <= _MOST_ROWS / len(points)]
-    cells, shares = points.groupby("cell")["name"].first(), closed(tests.account.amounts)
+    cells, reference = points.groupby("cell")["name"].first(), effects._tests.reference
+    amounts, logs = tests.amounts(coefficient, reference)
+    unit = 100 if reference is None else 1
     figure, axes = _panels(fig, parts, [] if number else list(cells))
     if number is not None:
         points["x"] = _values(number, sample.covariates)[points.index]
     for ax, part in zip(axes, parts, strict=True):
-        points["share"] = 100 * shares[points.index, sample.parts.index(part)]
+        column = sample.parts.index(part)
+        points["share"] = unit * amounts[points.index, column]
+        means = pd.Series(logs[all_cells.index, column], all_cells.index).groupby(all_cells).mean()
+        points["average"] = unit * np.exp(points["cell"].map(means))
         if number is None:
             _by_group(ax, points)
         else:
@@ -58,13 +64,15 @@ def draw_shares(effects: Effects, contrast: str | None, fig: Figure | None) -> F
         f"\nThe {len(parts)} clearest of {len(changed):,} changed parts."
         * (len(changed) > len(parts)),
         "\nNo part clearly changed. These come nearest." * (not changed),
-        "\nBars are medians." * (number is None),
+        "\nBars are geometric means." * (number is None),
         " Lines join the same subject." * (number is None and tests.account.within),
         f"\n{len(points):,} of the {sample.n:,} rows are drawn." * (len(points) < sample.n),
     ]
     title = style.label(number.name if number else " × ".join(f.name for f in factors), 60)
     figure.supxlabel(title + "".join(notes), fontsize=9.5, **AS_TYPED)
-    figure.supylabel("Share of the row, %", fontsize=9.5)
+    figure.supylabel(
+        "Share of the row, %" if reference is None else "Absolute amount", fontsize=9.5
+    )
     return figure
 
 
@@ -110,7 +118,7 @@ def _by_group(ax: Axes, points: pd.DataFrame) -> None:
     ax.add_collection(LineCollection(lines, colors=PALE, linewidths=0.7, zorder=1))
     for i, (_, own) in enumerate(points.groupby("place")):
         ax.plot(own["x"], own["share"], "o", ms=3, mew=0, alpha=0.6, color=style.series(i)["color"])
-        ax.plot([i - 0.35, i + 0.35], [own["share"].median()] * 2, color=INK, lw=1.3)
+        ax.plot([i - 0.35, i + 0.35], [own["average"].iloc[0]] * 2, color=INK, lw=1.3)
 
 
 def _scale_shares(ax: Axes, shares: Floats) -> None:

@@ -407,7 +407,7 @@ def effects(
         The tree whose edges are tested in `branches`. Without one, it is learnt from the data.
     reference : str or list of str, optional
         Measure against this part, such as a spike-in, or against the sum of several, in place of
-        the typical part.
+        the row's total.
 
     Returns
     -------
@@ -419,7 +419,7 @@ def effects(
     >>> import ndd
     >>> found = ndd.effects(ndd.example("gut"), "diet", family="counts")
     >>> found.table.query("qvalue < 0.05")["part"].tolist()
-    ['Roseburia', 'Eubacterium']
+    ['Dorea', 'Roseburia', 'Eubacterium']
     """
     return Workflow(**options).effects(
         data,

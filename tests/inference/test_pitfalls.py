@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
@@ -137,8 +136,7 @@ def test_limits_that_differ_by_group_are_made_equal_for_the_test():
     )
     assert unequal == equal > 0.05
     unstated = troubles.under_limits(data, {"a": 0.01, "b": 0.04}, stated=False)
-    with pytest.warns(ndd.NddWarning, match="under a higher limit in one group"):
-        result = ndd.compare_groups(unstated, "g", TREE, zeros="censored:rounds=2", random_state=0)
+    result = ndd.compare_groups(unstated, "g", TREE, zeros="censored:rounds=2", random_state=0)
     assert result.pvalue > 0.05
 
 

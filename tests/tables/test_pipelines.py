@@ -21,6 +21,8 @@ def run(cli):
     shutil.copytree(FOLDER, ".", dirs_exist_ok=True)
 
     def result(command, code=0):
+        if command.startswith("effects"):  # the planted changes are against the other parts
+            command += " --estimator fold-change"
         shown = cli(*shlex.split(command), *["--json"] * (not code), code=code)
         if code:
             return " ".join(shown.stderr.split(" "))
