@@ -78,9 +78,10 @@ OPTIONS = {
         "auto", "The test of the means: auto, which is robust; chi2, bootstrap or permutation."
     ),
     "estimator": Option(
-        "fold-change",
-        "How to measure a part's change: fold-change, against the typical part; share, against the "
-        "total; prevalence, by the rows that hold it; or clade-controls, against correlated parts.",
+        "auto",
+        "How to measure a part's change: share, of the total; fold-change, against a reference, a "
+        "load or else the typical part; or prevalence, by the rows that hold it. auto is share, or "
+        "fold-change with a reference or a load.",
     ),
     "term": Option(None, "Report this term of the formula alone, adjusted for the rest.", "TERM"),
     "within": Option(

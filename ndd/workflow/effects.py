@@ -18,7 +18,6 @@ from ndd.errors import (
     suggestion,
     warn,
 )
-from ndd.hooks import kinds
 from ndd.hooks.extras import serves
 from ndd.hooks.protocols import EffectEstimator
 from ndd.hooks.registry import describe
@@ -91,7 +90,7 @@ def effects(
         The tree whose edges are tested in `branches`. Without one, it is learnt from the data.
     reference : str or list of str, optional
         Measure against this part, such as a spike-in, or against the sum of several, in place of
-        the typical part.
+        the row's total.
 
     Returns
     -------
@@ -103,7 +102,7 @@ def effects(
     >>> import ndd
     >>> found = ndd.effects(ndd.example("gut"), "diet", family="counts")
     >>> found.table.query("qvalue < 0.05")["part"].tolist()
-    ['Roseburia', 'Eubacterium']
+    ['Dorea', 'Roseburia', 'Eubacterium']
     """
     request = Request(term, Plan(versus, contrasts), within, fdr, reference, load)
     return find_effects(Settings(**choices).methods, data, formula, tree, parts, subject, request)
@@ -138,7 +137,7 @@ def find_effects(
     for message in held:
         warn(message)
     sample = attrs.evolve(sample, warnings=tuple(held))
-    return _of_formula(_estimators(methods), sample, terms, given, request, reference)
+    return _of_formula(methods.estimator, sample, terms, given, request, reference)
 
 
 def _reference(
@@ -149,7 +148,7 @@ def _reference(
     if not serves(estimator, "reference"):
         raise OptionError(
             f"The estimator {describe(estimator)} takes no --reference or --load. For absolute "
-            "changes, use --estimator fold-change."
+            "changes, leave out --estimator."
         )
     if request.reference is None:
         return Reference.of_load(str(request.load), sample)
@@ -163,7 +162,7 @@ def changes_between_groups(
 ) -> FindEffects:
     if plan.contrasts is not None:  # a mistake in it is reported at once
         plan.of(Term.of_groups(question, model.sample.covariates[question.name]).factors)
-    return partial(_of_groups, _estimators(methods), model, question, plan)
+    return partial(_of_groups, methods.estimator, model, question, plan)
 
 
 def changes_with_terms(
@@ -173,29 +172,20 @@ def changes_with_terms(
         plan.of(f for term in _chosen_terms(model.sample, terms, Request()) for f in term.factors)
     elif not terms.formula.columns:
         return None
-    find = partial(_of_formula, _estimators(methods), model.sample, terms, model.layout.tree)
+    find = partial(_of_formula, methods.estimator, model.sample, terms, model.layout.tree)
     return partial(find, Request(plan=plan), skip_untestable=True)
 
 
-_Estimators = tuple[EffectEstimator, EffectEstimator | None]
-
-
-def _estimators(methods: Methods) -> _Estimators:
-    """The chosen one, and the one that it asks to be compared with."""
-    other = getattr(methods.estimator, "compare_with", None)
-    return methods.estimator, other and methods.registry.resolve(kinds.EFFECT_ESTIMATOR, other)
-
-
-def _of_groups(estimators: _Estimators, model: Model, question: Question, plan: Plan) -> Effects:
+def _of_groups(estimator: EffectEstimator, model: Model, question: Question, plan: Plan) -> Effects:
     term = Term.of_groups(question, model.sample.covariates[question.name])
     tests = EffectTests(
         [_term_effects(model.sample, term, plan.of(term.factors))], model.layout.tree
     )
-    return _result(estimators, tests, DEFAULT["fdr"], [])
+    return _result(estimator, tests, DEFAULT["fdr"], [])
 
 
 def _of_formula(
-    estimators: _Estimators,
+    estimator: EffectEstimator,
     sample: Sample,
     terms: Terms,
     tree: Tree | None,
@@ -223,7 +213,7 @@ def _of_formula(
         for name, factor in factors.items()
         if terms.formula.factors[name].coding and bool(factor.coded) == (name in planned)
     ]
-    return _result(estimators, EffectTests(tests, tree, reference), request.fdr, notes)
+    return _result(estimator, EffectTests(tests, tree, reference), request.fdr, notes)
 
 
 class _TooManyLevelsError(DataError):
@@ -241,18 +231,13 @@ def _term_effects(sample: Sample, term: Term, planned: dict[str, list[Weights]])
     return TermEffects.of(sample, term, term.coefficients(planned))
 
 
-def _result(estimators: _Estimators, tests: EffectTests, fdr: float, notes: list[str]) -> Effects:
-    estimator, other = estimators
-    if tests.reference is not None:
-        other = None
-    elif other and getattr(estimator, "assumes_few_changes", False) and tests.tests_two_parts:
-        estimator, other = other, None
-        notes.append(
-            "With two parts to test, neither is the typical one, so these are the changes in their "
-            "shares. To measure one against the other, name it in --reference."
-        )
+def _result(
+    estimator: EffectEstimator, tests: EffectTests, fdr: float, notes: list[str]
+) -> Effects:
+    if choose := getattr(estimator, "choose", None):
+        estimator = choose(tests.reference is not None)
     table, terms = tests.of_parts(estimator)
-    return Effects(table, terms, describe(estimator), fdr, tests, estimator, other, tuple(notes))
+    return Effects(table, terms, describe(estimator), fdr, tests, estimator, tuple(notes))
 
 
 def _chosen_terms(sample: Sample, terms: Terms, request: Request) -> list[Term]:
@@ -286,7 +271,7 @@ def _chosen_terms(sample: Sample, terms: Terms, request: Request) -> list[Term]:
     strata = [_stratum(sample, name) for name in within]
     if (cells := math.prod(len(factor.levels) for factor in strata)) > _MOST_LEVELS:
         raise OptionError(f"--within makes {cells:,} cells, and the limit is {_MOST_LEVELS}.")
-    return [Term.in_formula(terms, term, strata) for term in known]
+    return [Term.in_formula(terms, term, sample.covariates, strata) for term in known]
 
 
 def _stratum(sample: Sample, name: str) -> Factor:

@@ -120,16 +120,15 @@ def test_other_rows_find_their_own_distribution(apart, dosed):
         pd.testing.assert_frame_equal(some, ndd.diagnose(model).table.iloc[3:6])
 
 
-def test_a_check_that_knows_only_one_fit_says_so_or_is_left_out(apart):
+def test_a_check_that_knows_only_one_fit_is_left_out(apart):
     class OneFit:
         name = "one-fit"
 
         def diagnose(self, context):
             return ndd.Diagnosis(context.residuals, "Done.")
 
-    result = ndd.diagnose(ndd.compare_groups(apart, "g", TREE, test="chi2"), OneFit())
-    assert_allclose(result.table, ndd.diagnose(ndd.fit(apart, TREE)).table)
-    assert "one fit to all the rows" in result.finding
+    with pytest.raises(ndd.NotApplicableError, match="does not say that it serves designs"):
+        ndd.diagnose(ndd.compare_groups(apart, "g", TREE, test="chi2"), OneFit())
     counts = (apart[PARTS] * 50).round()
     assert (
         "counts"

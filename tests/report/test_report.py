@@ -83,7 +83,7 @@ class ThirdParty:
 
     def diagnose(self, context):
         def figure(fig):
-            fig.add_subplot().set_title(context.fit.parts[0])
+            fig.add_subplot().set_title(context.model.parts[0])
 
         return Diagnosis(
             pd.DataFrame({"rows": [len(context.data)]}), "Look <here>.", concern=True, draw=figure
