@@ -7,6 +7,7 @@ import attrs
 import pandas as pd
 
 import ndd
+from ndd.cli.flags import as_flags
 from ndd.cli.inputs import Inputs, ending, is_saved_fit
 from ndd.cli.job import TABLE_ENDINGS, Job
 from ndd.cli.marks import mark_of_table
@@ -169,7 +170,7 @@ def effects(job: Job) -> None:
 
         named = "formula term versus within subject tree family fdr contrasts reference load"
         settings = {name: job[name] for name in named.split()} | {"estimator": result.estimator}
-        job.write(job["report"], render_effects(result, settings))
+        job.write(job["report"], as_flags(render_effects(result, settings)))
     job.write_figure(lambda figure: ndd.plot.effects(result, fig=figure))
     job.finish(result.summary, result.to_dict, lambda: result.table)
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ndd.cli.flags import as_flags
 from ndd.cli.options import DATA, OUTPUT, SEARCH, TABLE, command
 from ndd.plumbing.options import Option
 from ndd.version import __version__
@@ -55,9 +56,9 @@ def analyze(job: "Job") -> None:
 
     result = job.workflow.analyze(job.table, job.tree, **job.keywords(job.workflow.analyze))
     if job["report"]:
-        job.write(job["report"], result.to_html())
+        job.write(job["report"], as_flags(result.to_html()))
     job.save(result.fit.to_dict, result.fit.params.reset_index)
-    job.show(lambda: result.summary(job["full"]), result.to_dict)
+    job.show(lambda: as_flags(result.summary(job["full"])), result.to_dict)
 
 
 @command(app, f"{_JOB} tree subject estimation weights", output=_SAVE)

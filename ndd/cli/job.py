@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ndd.cli.flags import as_flags
 from ndd.cli.inputs import WORKBOOK_ENDINGS, Inputs, ending
 from ndd.cli.marks import Mark, mark_of
 from ndd.errors import LOG, FileError, OptionError
@@ -23,6 +24,7 @@ from ndd.plumbing.files import (
 )
 from ndd.studies.design import tables_named_in
 from ndd.tables.writing import to_csv
+from ndd.workflow.methods import Choices
 from ndd.workflow.orchestrator import Workflow
 
 if TYPE_CHECKING:
@@ -119,12 +121,14 @@ class Job(Inputs):
         table: Callable[[], pd.DataFrame] | None,
     ) -> None:
         self.save(document, table)
-        self.show(text, document)
+        self.show(lambda: as_flags(text()), document)
 
     def keywords(self, function: Callable[..., object]) -> dict[str, Any]:
-        """The given options that are keyword-only parameters of a function or class."""
+        """The given options that are keyword-only parameters of a job, or of `Workflow`."""
         parameters = inspect.signature(function).parameters.values()
         names = {p.name for p in parameters if p.kind == p.KEYWORD_ONLY}
+        if function is not Workflow:  # the workflow holds the choices
+            names -= Choices.__annotations__.keys()
         return {k: v for k, v in self.options.items() if k in names and v is not None}
 
 

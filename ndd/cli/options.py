@@ -85,7 +85,7 @@ def _parameter(name: str, option: Option) -> inspect.Parameter:
         described = typer.Argument(metavar=option.metavar, help=option.help)
     else:
         described = typer.Option(
-            *(option.flag or f"--{name.replace('_', '-')}").split(),
+            *option.flag_for(name).split(),
             help=option.help + " Repeatable." * (option.kind == list[str]),
             metavar=None if kind is bool else option.metavar,
         )

@@ -11,13 +11,14 @@ from typing import Any, TextIO, cast
 
 import typer
 
+from ndd.cli.flags import as_flags
 from ndd.errors import LOG, FileError, NddError, NddWarning, printable, reason_for
 
 _READER_LEFT = (errno.EPIPE, errno.EINVAL) if sys.platform == "win32" else (errno.EPIPE,)
 
 
 def say(text: object) -> None:
-    print(printable(str(text)), file=sys.stderr)
+    print(printable(as_flags(str(text))), file=sys.stderr)
 
 
 class _Notes(logging.Handler):

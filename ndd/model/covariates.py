@@ -11,7 +11,7 @@ from ndd.model.design import as_labels, as_written
 from ndd.tables.table import Places
 
 MAX_LEVELS = 500
-IDENTIFIER_ADVICE = "If it is an identifier of subjects, give it to --subject, not to the formula."
+IDENTIFIER_ADVICE = "If it is an identifier of subjects, give it to subject=, not to the formula."
 _EPOCH = pd.Timestamp(0, tz="UTC")
 
 

@@ -1,7 +1,6 @@
 """Formulas. formulaic expands one into terms, and each factor of a term becomes an `Expression`."""
 
 import re
-import shlex
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -57,14 +56,13 @@ class Formula:
 
 
 def _refuse_random_effects(text: str, columns: Collection[str]) -> None:
-    """A term such as lme4's `(1|donor)` asks for what --subject does here."""
+    """A term such as lme4's `(1|donor)` asks for what `subject` does here."""
     found = re.search(r"\+?\s*\([^()|`]*\|+\s*`?([^()|`]+?)`?\s*\)", text)
     if found and found[1] in columns:
         rest = text.replace(found[0], "").strip("~+ ") or "1"
-        flags = shlex.join(["--mean", rest, "--subject", found[1]])
         raise OptionError(
             f"The formula {text!r} has a random effect, and those are not fitted. To allow for "
-            f"repeated measures, use {flags}."
+            f"repeated measures, use mean={rest!r} subject={found[1]!r}."
         )
 
 

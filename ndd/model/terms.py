@@ -160,7 +160,7 @@ class Terms:
             raise DataError(
                 f"The formula {self.formula.text!r} has {self.matrix.shape[1]} coefficients, too "
                 f"many for {len(self.matrix)} rows or for the limit of {_MAX_COLUMNS}. If one "
-                "of its columns names the subjects, give that to --subject instead."
+                "of its columns names the subjects, give that to subject= instead."
             )
         scaled = self.matrix / np.linalg.norm(self.matrix, axis=0).clip(1e-300)
         triangle = np.asarray(np.linalg.qr(scaled, "r"))
@@ -203,7 +203,7 @@ def _refuse_large_interactions(formula: Formula, frame: pd.DataFrame) -> None:
         if fewest > _MAX_COLUMNS:
             raise DataError(
                 f"The term {term} has at least {fewest:,} coefficients, too many for the limit of "
-                f"{_MAX_COLUMNS}. Is one of its columns an identifier? Subjects go in --subject."
+                f"{_MAX_COLUMNS}. Is one of its columns an identifier? Subjects go in subject=."
             )
 
 

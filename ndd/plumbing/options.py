@@ -15,6 +15,9 @@ class Option(NamedTuple):
     flag: str = ""
     """If it is not the keyword itself, with dashes."""
 
+    def flag_for(self, keyword: str) -> str:
+        return self.flag or f"--{keyword.replace('_', '-')}"
+
 
 OPTIONS = {
     "tree": Option(

@@ -24,14 +24,12 @@ def seed_from(random_state: RandomState) -> int:
         return secrets.randbelow(2**31)
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(random_state.bytes(4), "little")
-    return whole_number("random_state (--seed)", random_state, least=0)
+    return whole_number("random_state=", random_state, least=0)
 
 
 def _check_jobs(_runner: object, _field: object, n_jobs: object) -> None:
     if not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise OptionError(
-            f"n_jobs (--jobs) must be a number of workers, or -1 for all, not {n_jobs!r}."
-        )
+        raise OptionError(f"n_jobs= must be a number of workers, or -1 for all, not {n_jobs!r}.")
 
 
 @attrs.frozen

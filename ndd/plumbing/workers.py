@@ -60,7 +60,7 @@ def _despite_losses(
             if (losses := losses + 1) == _ATTEMPTS:
                 raise NddError(
                     f"Workers were lost {_ATTEMPTS} times on the same work. Memory may be short, "
-                    "or a plugin may crash. Try fewer --jobs."
+                    "or a plugin may crash. Try fewer n_jobs=."
                 ) from error
             LOG.info("A worker was lost, so its work is done again.")
 

@@ -184,7 +184,8 @@ class Analysis(Result):
             yield means_in_brief(self.comparison, _BRIEF_PARTS)
         if len(self.tree.clades) > 1 and self.fit.n_params <= _BRIEF_EDGES:
             yield self._drawing(3)
-        yield f"Seed {self.settings['seed']}. For estimates and each check, add --full or --report."
+        more = "For estimates and each check, use summary(full=True) or to_html()."
+        yield f"Seed {self.settings['seed']}. {more}"
 
     def _drawing(self, digits: int) -> Verbatim:
         """Alphas belong on it only where one distribution serves every row."""

@@ -255,7 +255,7 @@ class Comparison(WithEffects, Result):
         if self.zeros.changed_anything:
             yield str(self.zeros)
         if len(self.fits) > _MANY_GROUPS and not rejects(self.pvalue, self.level):
-            yield "No pair of groups differs after adjustment. Each one's own test is in --json."
+            yield "No pair of groups differs after adjustment. Each one's own test is in to_dict()."
         elif len(self.fits) > 2:
             yield "Each pair of groups. Adjusted p-values hold together, here and below:"
             yield from leading(self.pairs)

@@ -79,11 +79,11 @@ def check_findings(
 def misfit_advice(model: Model, tests: Sequence[Tested], searched: bool) -> str:
     """There may be no `tests`."""
     sound, doubtful = [], ["the alphas", "simulated rows"]
-    remedies = ["a covariate (--mean)", "merging rare parts (--merge)"]
+    remedies = ["a covariate (mean=)", "merging rare parts (merge=)"]
     if searched:
         doubtful.insert(0, "the tree")
     else:
-        remedies.insert(0, "a search for the tree (no --tree)")
+        remedies.insert(0, "a search for the tree (give none)")
     if tests:
         if not all(hypothesis.residuals.enough for hypothesis, _ in tests):
             doubtful.insert(0, "the overall p-values (a group is too small for the robust test)")
@@ -91,7 +91,7 @@ def misfit_advice(model: Model, tests: Sequence[Tested], searched: bool) -> str:
             sound.append("the p-values")
         else:
             doubtful.insert(0, "the likelihood ratio's p-values")
-            remedies.insert(0, "--test robust")
+            remedies.insert(0, "test='robust'")
         (sound if model.sample.doubt or model.design.free else doubtful).append("the mean shares")
         sound.append("the changed parts")
     text = f"Only a description, since they assume the model: {in_prose(doubtful)}."

@@ -259,7 +259,7 @@ class Fit(Scored):
         }
         yield table.rename(columns=names).iloc[:most]
         if most and len(table) > most:
-            yield f"The other {len(table) - most:,} edges are in --output FILE.csv, and in params."
+            yield f"The other {len(table) - most:,} edges are in to_dict()."
 
     def blocks(self) -> Iterator[Block]:
         yield Heading("Tree")

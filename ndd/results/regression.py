@@ -341,7 +341,7 @@ class Regression(WithEffects, Scored):
         table = table.drop(columns=["z", "t", "df"] + ["boundary"] * (not unbounded))
         yield table.rename(columns={"lower": "95% from", "upper": "to"}).iloc[:most]
         if most and len(table) > most:
-            yield f"The other {len(table) - most:,} are in --output FILE.csv, and in params."
+            yield f"The other {len(table) - most:,} are in to_dict()."
         text = (
             "A mean coefficient is a change in the log ratio of a child's share to that of its "
             "node's first child, so main effects and interactions depend on the tree. A precision "

@@ -18,7 +18,7 @@ COMPLETED = (
 )
 REPLACED = (
     "A node with a replaced zero has no confidence intervals, since its estimates depend on the "
-    "replacement. For zeros under a limit of detection, --zeros censored gives them."
+    "replacement. For zeros under a limit of detection, zeros='censored' gives them."
 )
 
 

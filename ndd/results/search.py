@@ -276,7 +276,7 @@ def _with_names(clades: pd.DataFrame) -> pd.DataFrame:
 def _first(table: pd.DataFrame, most: int) -> Iterator[Block]:
     yield table.head(most)
     if len(table) > most:
-        yield f"… and {counted(len(table) - most, 'more clade')}, which --json lists."
+        yield f"… and {counted(len(table) - most, 'more clade')}, which to_dict() lists."
 
 
 def _tree_column(trees: tuple[Tree, ...]) -> list[str]:

@@ -17,4 +17,4 @@ def subject_blocks(table: pd.DataFrame | None, most: int | None) -> Iterator[Blo
     )
     yield table.reset_index().iloc[:most]
     if most and len(table) > most:
-        yield f"The other {len(table) - most:,} nodes are in `subjects`, and in --json."
+        yield f"The other {len(table) - most:,} nodes are in to_dict()."

@@ -18,8 +18,8 @@ from ndd.tables.table import Table
 from ndd.tree.nodes import Tree
 
 _MISSING_PART = (
-    "If a blank or unlisted amount means that none was seen, use --blanks zero. To leave such rows "
-    "out, use --drop-incomplete."
+    "If a blank or unlisted amount means that none was seen, use blanks='zero'. To leave such rows "
+    "out, use drop_incomplete=True."
 )
 
 
@@ -126,17 +126,17 @@ def _complete_rows(sample: Sample, raw: RawAmounts, chosen: Chosen, rules: Rules
         if column.unreadable is not None:
             unreadable[:, j] |= column.unreadable
     noise = (
-        " If it is noise around 0, --zeros multiplicative:noise=NUMBER (or censored:noise=NUMBER) "
+        " If it is noise around 0, zeros='multiplicative:noise=NUMBER' (or censored:noise=NUMBER) "
         "takes amounts down to minus that number as under the limit."
     )
     problems = [
-        (unreadable, "A part must be a finite number: correct the cell, or name it in --missing."),
+        (unreadable, "A part must be a finite number: correct the cell, or name it in missing=."),
         (x < 0, "A part cannot be negative: correct the cell." + noise * (not rules.counted)),
         (missing & (not rules.drop_incomplete), _MISSING_PART),
     ]
     if rules.counted:
         broken = ~missing & ((x != x.round()) | (x > 2**53)) | (raw.limits > 1)
-        problems.append((broken, "--family counts needs whole numbers, as they were counted."))
+        problems.append((broken, "family='counts' needs whole numbers, as they were counted."))
     for cells, problem in problems:
         if cells.any():
             raise DataError(f"{raw.describe(cells)}. {problem}")
@@ -144,7 +144,7 @@ def _complete_rows(sample: Sample, raw: RawAmounts, chosen: Chosen, rules: Rules
         if blank.any() and not rules.drop_incomplete:
             raise DataError(
                 f"{name} is missing in {places.names(np.flatnonzero(blank).tolist())}. "
-                "To leave such rows out, use --drop-incomplete."
+                "To leave such rows out, use drop_incomplete=True."
             )
     incomplete = missing.any(axis=1) | sample.covariates.isna().to_numpy().any(axis=1)
     as_given = rules.counted or rules.keeps_zeros

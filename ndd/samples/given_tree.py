@@ -23,7 +23,7 @@ def given_tree(tree: Tree | str, table: Table) -> Tree:
     if isinstance(tree, str) and tree.strip() == PHYLOGENY:
         if not table.roles.phylogeny:
             raise DataError(
-                f"{table.name} holds no phylogeny. Give --tree a file in Newick's format."
+                f"{table.name} holds no phylogeny. Give tree= a file in Newick's format."
             )
         tree = from_newick(table.roles.phylogeny)
     tree = as_tree(tree)
@@ -79,7 +79,7 @@ def _columns_for(tree: Tree, table: Table, prunable: bool) -> dict[str, str]:
     if len(found) < 2:
         raise TreeError(
             f"The tree's tips ({listing(tree.leaves, 3)}) are not among the data's columns "
-            f"({listing(table.frame.columns, 3)}). If the parts are the rows, add --transpose."
+            f"({listing(table.frame.columns, 3)}). If the parts are the rows, add transpose=True."
         )
     if len(set(found.values())) < len(found):
         twice = [leaf for leaf, name in found.items() if leaf != name and name in tree.leaves]
@@ -110,8 +110,8 @@ def _lineage_tree(table: Table) -> Tree:
     taxa = lineages.of_parts(table.roles, numeric).taxa
     if not taxa:
         raise DataError(
-            "The tree `lineage` needs lineages: a --taxonomy file, or parts named as in "
-            "k__Bacteria|p__Firmicutes. If the parts are the rows, add --transpose."
+            "The tree `lineage` needs lineages: a taxonomy= file, or parts named as in "
+            "k__Bacteria|p__Firmicutes. If the parts are the rows, add transpose=True."
         )
     known = set(table.roles.parts)
     return from_lineages({n: taxa.get(n, ()) for n in numeric if n in taxa or n in known})

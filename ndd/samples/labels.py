@@ -23,8 +23,8 @@ def tidy_labels(covariates: pd.DataFrame, case: str) -> pd.DataFrame:
             if usual != label and case == "refuse":
                 raise DataError(
                     f"{name} has the labels {in_prose([usual, label])}, which differ only in "
-                    "letter case or spaces. If they are the same, use --case ignore. If they are "
-                    "not, use --case keep."
+                    "letter case or spaces. If they are the same, use case='ignore'. If they are "
+                    "not, use case='keep'."
                 )
         changed = {
             cell: label or np.nan for cell, label in labels.items() if label != cell or not cell

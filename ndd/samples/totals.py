@@ -59,7 +59,7 @@ def require_one_total(x: Floats, places: Places) -> None:
             raise DataError(
                 f"Most rows add up to {totals.usual:.4g}, but not "
                 f"{places.names(rows[odd].tolist())} ({found}). Correct any typing error. If the "
-                "totals may differ, use --rescale."
+                "totals may differ, use rescale=True."
             )
 
 

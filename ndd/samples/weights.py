@@ -22,7 +22,7 @@ def split_off(table: Table, weights: ArrayLike | str) -> tuple[Table, Floats]:
     """
     frame = table.frame
     if isinstance(weights, str):
-        name = find_column(weights, frame.columns, "--weights names")
+        name = find_column(weights, frame.columns, "weights= names")
         column, table = frame[name], attrs.evolve(table, frame=frame.drop(columns=name))
     elif np.ndim(weights) != 1 or np.size(weights) != len(frame):
         raise OptionError(

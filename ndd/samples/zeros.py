@@ -98,7 +98,7 @@ def treat(
     empty = ~before.any(axis=1)
     no_composition = DataError(
         f"Every part is 0 in {places.names(rows[empty].tolist())}, so there is no composition. "
-        "To leave such rows out, use --drop-incomplete."
+        "To leave such rows out, use drop_incomplete=True."
     )
     try:
         with np.errstate(divide="ignore", invalid="ignore"):

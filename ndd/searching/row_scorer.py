@@ -28,7 +28,7 @@ def by_rows(
         raise NotApplicableError(
             "This criterion scores the rows at each node, so it serves one sample or groups, but "
             "not a scorer of your own, or a regression with under four rows in some cell. Choose "
-            "another --criterion."
+            "another criterion=."
         )
     groups, p, recipe = likelihood.rows(), len(likelihood.parts), likelihood.recipe
     counted = groups[0].estimator is None

@@ -68,7 +68,7 @@ class Checkpoint:
     def refusal(self, owner: str) -> DataError:
         return DataError(
             f"{self.path} belongs to {owner}. Delete it to start afresh, or name another "
-            "--checkpoint."
+            "checkpoint=."
         )
 
     @property
@@ -93,5 +93,5 @@ class Checkpoint:
             except OSError as error:
                 raise FileError(
                     f"{self.path} is from another release, and cannot be moved to {aside}: "
-                    f"{reason_for(error)}. Name another --checkpoint."
+                    f"{reason_for(error)}. Name another checkpoint=."
                 ) from error

@@ -21,7 +21,7 @@ def on_cluster(
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
         raise OptionError(
-            "--scheduler needs Dask: install this package's extra [cluster]."
+            "scheduler= needs Dask: install this package's extra [cluster]."
         ) from None
     try:
         pickled = packed(work)

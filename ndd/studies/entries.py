@@ -44,7 +44,7 @@ def function_from(where: str, entry: Any, functions: Functions) -> Callable[...,
         raise OptionError(f"{where}: more than one plugin file defines {entry}. Rename one.")
     if not found:
         raise OptionError(
-            f"{where}: no --plugin file defines a function called {entry}."
+            f"{where}: no file in plugins= defines a function called {entry}."
             f"{suggestion(entry, (name for name, _ in functions))}"
         )
     return found[0]

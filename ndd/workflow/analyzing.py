@@ -69,7 +69,7 @@ def analyze(
             methods, data, tree, parts, group=group, formulas=formulas, subject=subject
         )
         if problem.tree is not None and not is_partial(problem.tree) and support:
-            raise OptionError("--support belongs to a search, and so cannot go with --tree.")
+            raise OptionError("support= belongs to a search, and so cannot go with tree=.")
         if not problem.terms:
             control(problem.design, plan)  # a mistake in it is reported before any search
         require_served(methods.estimation, problem.sample, formulas=bool(problem.terms))

@@ -156,19 +156,19 @@ def compare(
 def control(design: Design, plan: Plan) -> int | None:
     """Which group `versus` names."""
     if len(design.labels) < 2 and plan.contrasts is not None:
-        raise OptionError("--contrasts compares groups or levels, and so needs --group or --mean.")
+        raise OptionError("contrasts= compares groups or levels, and so needs group= or mean=.")
     if not (names := [plan.versus] if plan.versus in design.labels else plan.references):
         return None
     if len(design.labels) < 2:
-        raise OptionError("--versus names one of the groups, and so needs --group.")
+        raise OptionError("versus= names one of the groups, and so needs group=.")
     versus, *others = dict.fromkeys(names)
     if others:
-        raise OptionError(f"--versus names {listing(names)}, and groups have only one reference.")
+        raise OptionError(f"versus= names {listing(names)}, and groups have only one reference.")
     if (group := design.group_called(versus)) >= 0:
         return group
     known = list(map(str, design.labels))
     raise OptionError(
-        f"--versus names {versus}, and the groups are {listing(known)}."
+        f"versus= names {versus}, and the groups are {listing(known)}."
         f"{suggestion(str(versus), known)}"
     )
 
@@ -197,6 +197,6 @@ def _stated_mean(mean: Mean, parts: tuple[str, ...], listed: Parts) -> Floats:
         raise problem
     names = [] if listed is None or by_name else split_names(listed)
     if len(names) == len(parts) and not any(is_glob(name, parts) for name in names):
-        order = [find_column(name, parts, "--parts names") for name in names]
+        order = [find_column(name, parts, "parts= names") for name in names]
         shares = shares[[order.index(part) for part in parts]]
     return np.asarray(shares / shares.sum())

@@ -147,7 +147,7 @@ def compare_trees(
     if sample.raw is not None and extras(methods.zeros).complete:
         raise NotApplicableError(
             f"The zero policy {describe(methods.zeros)} draws its cells from one tree's fit, which "
-            "would favour that tree. Use --zeros multiplicative, or --family counts."
+            "would favour that tree. Use zeros='multiplicative', or family='counts'."
         )
     require_served(methods.estimation, sample, formulas=False)
     given = {name: given_tree(tree, table) for name, tree in written.items()}
@@ -217,7 +217,7 @@ def _cross_validated(
             where = f" of the group {label}" * (len(design.labels) > 1)
             raise NotApplicableError(
                 f"Holding a fold out leaves fewer than two rows{where} to fit. Cross-validation "
-                "needs more rows or subjects, or more --folds."
+                "needs more rows or subjects, or more folds=."
             )
     tasks = [(i, k) for i in range(len(candidates)) for k in range(fold.max() + 1)]
     quiet = attrs.evolve(methods, runner=attrs.evolve(methods.runner, n_jobs=1, progress=False))

@@ -123,8 +123,8 @@ def find_effects(
     known = table.frame.columns
     listed = [request.within] if isinstance(request.within, str | int) else request.within or ()
     names = (name for text in listed for name in split_names(str(text), known))
-    within = list(dict.fromkeys(find_column(name, known, "--within names") for name in names))
-    load = None if request.load is None else find_column(str(request.load), known, "--load names")
+    within = list(dict.fromkeys(find_column(name, known, "within= names") for name in names))
+    load = None if request.load is None else find_column(str(request.load), known, "load= names")
     request = attrs.evolve(request, within=within, load=load)
     columns = list(dict.fromkeys([*parsed.columns, *within, *filter(None, [load])]))
     with held_warnings() as held:  # a report repeats them
@@ -147,13 +147,13 @@ def _reference(
         return None
     if not serves(estimator, "reference"):
         raise OptionError(
-            f"The estimator {describe(estimator)} takes no --reference or --load. For absolute "
-            "changes, leave out --estimator."
+            f"The estimator {describe(estimator)} takes no reference= or load=. For absolute "
+            "changes, leave out estimator=."
         )
     if request.reference is None:
         return Reference.of_load(str(request.load), sample)
     if request.load is not None:
-        raise OptionError("Give --reference or --load, not both: each fixes the rows' sizes.")
+        raise OptionError("Give reference= or load=, not both: each fixes the rows' sizes.")
     return Reference.of_parts(request.reference, sample, frame)
 
 
@@ -208,8 +208,8 @@ def _of_formula(
     if not tests:
         raise reasons[0]
     notes = [*map(str, reasons)] + [
-        f"These contrasts do not follow the coding in {name}. They are set by --versus and "
-        "--contrasts."
+        f"These contrasts do not follow the coding in {name}. They are set by versus= and "
+        "contrasts=."
         for name, factor in factors.items()
         if terms.formula.factors[name].coding and bool(factor.coded) == (name in planned)
     ]
@@ -226,7 +226,7 @@ def _term_effects(sample: Sample, term: Term, planned: dict[str, list[Weights]])
             raise _TooManyLevelsError(
                 f"The term {term.name} can be adjusted for, but not tested: {factor.name} has "
                 f"{len(factor.levels)} levels, and the limit is {_MOST_LEVELS}. If it names the "
-                "subjects, take it out of the formula and give it to --subject."
+                "subjects, take it out of the formula and give it to subject=."
             )
     return TermEffects.of(sample, term, term.coefficients(planned))
 
@@ -258,19 +258,19 @@ def _chosen_terms(sample: Sample, terms: Terms, request: Request) -> list[Term]:
         if not named:
             names = list(map(str, known))
             raise OptionError(
-                f"--term names {request.term}, and the formula's terms are {listing(names)}."
+                f"term= names {request.term}, and the formula's terms are {listing(names)}."
                 f"{suggestion(str(request.term), names)}"
             )
         known = named
     within = list(request.within or ())
     if not (known := [term for term in known if columns(term).isdisjoint(within)]):
         raise OptionError(
-            f"--within gives the effect of another term at each level of {listing(within)}, so the "
+            f"within= gives the effect of another term at each level of {listing(within)}, so the "
             f"term to test cannot hold {' or '.join(within)} itself."
         )
     strata = [_stratum(sample, name) for name in within]
     if (cells := math.prod(len(factor.levels) for factor in strata)) > _MOST_LEVELS:
-        raise OptionError(f"--within makes {cells:,} cells, and the limit is {_MOST_LEVELS}.")
+        raise OptionError(f"within= makes {cells:,} cells, and the limit is {_MOST_LEVELS}.")
     return [Term.in_formula(terms, term, sample.covariates, strata) for term in known]
 
 
@@ -278,6 +278,6 @@ def _stratum(sample: Sample, name: str) -> Factor:
     column = as_labels(sample.covariates[name]).astype("category").cat.remove_unused_categories()
     if (count := len(column.cat.categories)) > _MOST_STRATA:
         raise OptionError(
-            f"--within takes a factor with at most {_MOST_STRATA} levels, and {name} has {count}."
+            f"within= takes a factor with at most {_MOST_STRATA} levels, and {name} has {count}."
         )
     return Factor.of_labels(name, column)

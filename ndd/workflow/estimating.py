@@ -40,8 +40,8 @@ def require_served(method: EstimationMethod, sample: Sample, formulas: bool) -> 
         reason = "censored zeros, which are drawn from the maximum-likelihood fit"
     if reason:
         raise NotApplicableError(
-            f"The estimation method {name_of(method)} does not serve {reason}. Use --estimation "
-            "mle."
+            f"The estimation method {name_of(method)} does not serve {reason}. Use "
+            "estimation='mle'."
         )
 
 
@@ -75,7 +75,7 @@ def estimated(method: EstimationMethod, model: Model) -> Model:
             raise FitError(
                 f"The estimation method {name} gave alphas on a boundary, under which "
                 f"{group.sample.places.where(int(lost.argmax()))} could not occur. Use "
-                "--estimation mle."
+                "estimation='mle'."
             )
     estimation = Estimation(name, serves(method, STANDARD_ERRORS))
     return attrs.evolve(model, alpha=alpha, logliks=logliks, estimation=estimation)

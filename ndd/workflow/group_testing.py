@@ -17,7 +17,7 @@ def run_test(registry: Registry, choice: str | GroupTest, hypothesis: Hypothesis
     if sample.clustered and not serves(test, "subjects"):
         raise NotApplicableError(
             f"The test {describe(test)} takes the rows as independent, and so cannot respect "
-            "--subject. Use --test robust."
+            "subject=. Use test='robust'."
         )
     outcome = test.pvalue(hypothesis)
     if not isinstance(outcome, PValue) or not 0 <= outcome.value <= 1:
@@ -31,6 +31,6 @@ def run_test(registry: Registry, choice: str | GroupTest, hypothesis: Hypothesis
     if sample.imputed and not model_free:
         raise NotApplicableError(
             f"The test {ran} would take the imputed cells as observed, and give too small "
-            "a p-value. They need --test robust, and four or more subjects in each group."
+            "a p-value. They need test='robust', and four or more subjects in each group."
         )
     return attrs.evolve(outcome, test=ran, model_free=model_free)

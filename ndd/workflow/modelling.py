@@ -54,7 +54,7 @@ def solve(methods: Methods, problem: Problem, top: int = 1, support: int = 0) ->
 def searched(methods: Methods, problem: Problem, top: int, support: int) -> SearchResult:
     whole_number("support", support, least=0)
     if support and problem.sample.weights is not None:
-        raise OptionError("--support resamples the rows, and so cannot go with --weights.")
+        raise OptionError("support= resamples the rows, and so cannot go with weights=.")
     sample, design = problem.sample, problem.design
     methods = attrs.evolve(
         searching_within(methods, problem.tree), design_effect=design_effect(sample, design)

@@ -155,7 +155,8 @@ def _subject(source: Source, table: Table, independent: bool) -> str | None:
         if independent:
             return None
         raise DataError(
-            f"The rows to check lack {name}. Add it, or if they are independent, use --independent."
+            f"The rows to check lack {name}. Add it, or if they are independent, use "
+            "independent=True."
         )
     return name if frame.get(name, frame.index).nunique() > 1 else None
 

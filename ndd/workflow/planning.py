@@ -17,7 +17,7 @@ Versus: TypeAlias = Hashable | Sequence[Hashable] | None
 Contrasts: TypeAlias = str | Sequence[str] | Mapping[str, Mapping[Any, float]] | None
 
 _USAGE = (
-    "--contrasts takes pairs, trend, or a name with weights, as in "
+    "contrasts= takes pairs, trend, or a name with weights, as in "
     "'treated: low=0.5, high=0.5, none=-1'."
 )
 
@@ -48,7 +48,7 @@ class Plan(NamedTuple):
             else:
                 found = {f.name: f.pairs(references.get(f.name)) for f in factors}
             if not found:
-                raise OptionError("--contrasts compares levels, and no tested term has any.")
+                raise OptionError("contrasts= compares levels, and no tested term has any.")
             for factor, own in found.items():
                 asked.setdefault(factor, []).extend(own)
         return planned | asked
@@ -60,12 +60,12 @@ def _references(factors: Sequence[Factor], names: Iterable[Hashable]) -> dict[st
     for name in names:
         found = {f.name: level for f in factors for level in _called(f.levels, name)}
         if not found:
-            raise _unknown("--versus", name, factors)
+            raise _unknown("versus=", name, factors)
         for factor, level in found.items():
             if references.setdefault(factor, level) != level:
                 raise OptionError(
-                    f"--versus names both {references[factor]} and {level}, and {factor} can have "
-                    "only one reference level. For every pair of levels, use --contrasts pairs."
+                    f"versus= names both {references[factor]} and {level}, and {factor} can have "
+                    "only one reference level. For every pair of levels, use contrasts='pairs'."
                 )
     return references
 

@@ -59,7 +59,7 @@ def prepare(
     all_rows = table.frame
     if weights is not None:
         if group is not None or subject is not None:
-            raise OptionError("--weights serves one sample, and not --group or --subject.")
+            raise OptionError("weights= serves one sample, and not group= or subject=.")
         table, frequencies = split_off(table, weights)
     parsed = [Formula.parse(text, table.frame.columns) for text in formulas or ()]
     names = list(dict.fromkeys(name for formula in parsed for name in formula.columns))
@@ -67,7 +67,7 @@ def prepare(
     sample, given = sample_of(methods, table, tree, parts, names, subject)
     if frequencies is not None:
         if sample.raw is not None and extras(methods.zeros).complete:
-            raise OptionError(f"--weights cannot go with --zeros {describe(methods.zeros)}.")
+            raise OptionError(f"weights= cannot go with zeros='{describe(methods.zeros)}'.")
         sample = weighted(sample, frequencies)
     terms = None
     if group is not None:
@@ -93,7 +93,7 @@ def formulas_of(group: str | None, mean: str, precision: str) -> tuple[str, str]
     if (mean, precision) == (DEFAULT["mean"], DEFAULT["precision"]):
         return None
     if group is not None:
-        raise OptionError(f"Give --group or formulas, not both: --mean can hold {group} itself.")
+        raise OptionError(f"Give group= or formulas, not both: mean= can hold {group} itself.")
     return mean, precision
 
 

@@ -123,7 +123,7 @@ def searching_within(methods: Methods, tree: Tree | None) -> Methods:
     if tree is not None and not is_partial(tree):
         raise OptionError(
             "The tree is complete, so there is nothing to search for. Put the clades to search in "
-            "square brackets, or open them all with --refine."
+            "square brackets, or open them all with refine=True."
         )
     return methods.within(tree)
 
@@ -236,7 +236,7 @@ def _no_tree(
     if fits or not (node := _smallest_passed_over(scorer)):
         return FitError(
             f"The criterion {describe(methods.criterion)} is not finite for any tree on "
-            f"{scorer.n} rows and {len(scorer.parts)} parts. Choose another --criterion."
+            f"{scorer.n} rows and {len(scorer.parts)} parts. Choose another criterion=."
         )
     still = [i for i, x in enumerate(design.split(sample.values)) if np.allclose(x, x[0], 1e-6, 0)]
     return FitError(

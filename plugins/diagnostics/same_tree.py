@@ -34,7 +34,7 @@ class SameTree:
     def diagnose(self, context: Context) -> Diagnosis:
         if len(context.groups) < 2 or min(map(len, context.groups)) < _FEWEST_ROWS:
             raise ndd.NotApplicableError(
-                f"same-tree needs two or more groups (--group) of {_FEWEST_ROWS} rows or more."
+                f"same-tree needs two or more groups (group=) of {_FEWEST_ROWS} rows or more."
             )
         [statistic], [(common, *own)] = _gain_in_bic(context, context.data.to_numpy()[None])
         if common is None or None in own:

@@ -45,7 +45,7 @@ class FoldChange:
         if contrast.counts.shape[1] < 3:
             raise DataError(
                 "Only two parts can be tested, so neither is the typical one. Measure one against "
-                "the other with --reference, or ask about their shares with --estimator share."
+                "the other with reference=, or ask about their shares with estimator='share'."
             )
         return contrast.amount_changes(*_of_the_typical_part(contrast))
 

@@ -15,6 +15,6 @@ class Chi2:
     def pvalue(self, hypothesis: Hypothesis) -> PValue:
         # The statistic is too large by about df / n, against a spread of √(2 df).
         small = hypothesis.smallest_group < max(50, 20 * hypothesis.df**0.5)
-        note = "With groups this small, χ² p-values are too low: --test bootstrap is safer."
+        note = "With groups this small, χ² p-values are too low: test='bootstrap' is safer."
         pvalue = float(special.chdtrc(hypothesis.df, hypothesis.statistic))
         return PValue(pvalue, note=note if small else "", likelihood_ratio=pvalue)

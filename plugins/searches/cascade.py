@@ -18,6 +18,6 @@ class Cascade:
     name = "cascade"
 
     def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
-        require_at_most(20, scorer, self.name, "Use --search local, which is not held to cascades.")
+        require_at_most(20, scorer, self.name, "Use search='local', which is not held to cascades.")
         trees = SubsetSearch(scorer, one_against_rest).top_trees(criterion, top)
         return Ranking(trees, proven=len(scorer.parts) == 2)

@@ -26,7 +26,7 @@ class Exact:
 
     def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
         binary = len(scorer.parts) > _MOST_PARTS and _ignores_size(scorer, criterion)
-        require_at_most(16 if binary else _MOST_PARTS, scorer, self.name, "Use --search local.")
+        require_at_most(16 if binary else _MOST_PARTS, scorer, self.name, "Use search='local'.")
         table = SubsetSearch(scorer, bipartitions if binary else all_partitions)
         trees = table.top_trees(criterion, top)
         # A wider node may stand where a binary one was passed over.

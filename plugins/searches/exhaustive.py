@@ -24,7 +24,7 @@ class Exhaustive:
     name = "exhaustive"
 
     def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
-        require_at_most(7, scorer, self.name, "Use --search exact to 11 parts, and local beyond.")
+        require_at_most(7, scorer, self.name, "Use search='exact' to 11 parts, and local beyond.")
         everything = 2 ** len(scorer.parts) - 1
         trees = _trees(everything)
         by_size = defaultdict(list)

@@ -20,7 +20,7 @@ class Greedy:
     name = "greedy"
 
     def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
-        require_at_most(20, scorer, self.name, "Use --search local.")
+        require_at_most(20, scorer, self.name, "Use search='local'.")
         flat = _flat_scores(scorer)
         clades = [len(flat) - 1]
         for clade in clades:

@@ -26,7 +26,7 @@ class Local:
     name = "local"
 
     def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
-        require_at_most(1000, scorer, self.name, "Merge rare parts, or give a --tree.")
+        require_at_most(1000, scorer, self.name, "Merge rare parts, or give a tree=.")
         climb = HillClimb(scorer, criterion, _start(scorer), top)
         for stage in list(Stage)[: -1 if getattr(scorer, "rough", False) else None]:
             neighbours = climb.run(stage)

@@ -41,7 +41,7 @@ class Censored:
             names = np.array(amounts.parts)[rare]
             raise ndd.DataError(
                 f"Too few rows are above zero in {listing(names)} to model the others. Add such a "
-                f"part to another, as in --merge 'rest={names[0]}+PART', or leave it out."
+                f"part to another, as in merge='rest={names[0]}+PART', or leave it out."
             )
         return filled(amounts, self._limits(amounts) / 2, self.name)
 
@@ -51,7 +51,7 @@ class Censored:
         if (often := zeros > _MANY).any():
             warn(
                 f"Most rows are zero in {listing(np.array(amounts.parts)[often])}, so the fit "
-                "there rests on the model's tail more than on the data. Consider --merge."
+                "there rests on the model's tail more than on the data. Consider merge=."
             )
         count = int(np.clip(_ROWS // len(limits), _FEWEST_TABLES, _MOST_TABLES))
         # EM gains about 1 − z of the distance that is left in a round, for a share z of zeros.

@@ -19,7 +19,7 @@ def share_limits(amounts: RawAmounts, limit: float | None, totals: Floats) -> Fl
     limits = np.where(zero, np.where(np.isnan(limits), smallest, limits), 0)
     if (unknown := np.isnan(limits).any(axis=0)).any():
         names = listing(np.array(amounts.parts)[unknown])
-        raise ndd.DataError(f"{names} is 0 in every row. Leave it out of --parts.")
+        raise ndd.DataError(f"{names} is 0 in every row. Leave it out of parts=.")
     return limits
 
 
@@ -29,6 +29,6 @@ def filled(amounts: RawAmounts, shares: Floats, policy: str) -> Floats:
     if (left <= 0).any():
         raise ndd.DataError(
             f"{amounts.describe((amounts.values == 0) & (left <= 0))}, and the replacements would "
-            f"fill the whole row. State a smaller limit: --zeros {policy}:limit=NUMBER."
+            f"fill the whole row. State a smaller limit: zeros='{policy}:limit=NUMBER'."
         )
     return np.where(totals > 0, amounts.values / totals * left + shares, 0)

@@ -22,6 +22,6 @@ class Pseudocount:
         if added > 0.25 * usual:
             raise ndd.DataError(
                 f"The pseudocounts add {added:g} to rows that total about {usual:g}, and would "
-                "swamp the data. Give a smaller one: --zeros pseudocount:count=NUMBER."
+                "swamp the data. Give a smaller one: zeros='pseudocount:count=NUMBER'."
             )
         return amounts.values + self.count

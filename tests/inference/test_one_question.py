@@ -100,7 +100,7 @@ def test_the_contract_check_measures_size():
 @pytest.mark.parametrize("serves", [("subject",), "subject", ["subjects", "counts"]])
 def test_a_mistyped_duty_fails_the_contract_check(serves):
     with pytest.raises(
-        AssertionError, match="can serve subjects, misspecification|must be a tuple"
+        AssertionError, match=r"can serve subjects, misspecification|must be a tuple"
     ):
         ndd.testing.check_group_test(type("Mine", (Chi2,), {"serves": serves})())
 

@@ -81,4 +81,4 @@ class DirichletEstimator(Portable):
             self.shortfalls.append(float(left))
 
     def _stalled(self) -> FitError:
-        return FitError(f"The optimizer {self.name} did not converge. Try another --optimizer.")
+        return FitError(f"The optimizer {self.name} did not converge. Try another optimizer=.")

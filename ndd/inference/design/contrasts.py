@@ -242,7 +242,7 @@ class Term:
             raise OptionError(
                 f"The term {self.name} needs its main effects beside it. Write "
                 f"{' * '.join(factor.name for factor in self.factors)}, or ask for one factor's "
-                "effect at each level of another with --within."
+                "effect at each level of another with within=."
             )
 
 

@@ -55,7 +55,7 @@ def _stop(name: str, evidence: str, sample: Sample) -> None:
     units = "subjects" if sample.clustered else "rows"
     raise DataError(
         f"{evidence}, as with cages, litters or repeated animals. If it is such a cluster, use "
-        f"--subject {name}. If the {units} are independent, use --independent."
+        f"subject={name!r}. If the {units} are independent, use independent=True."
     )
 
 

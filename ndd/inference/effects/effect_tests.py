@@ -114,7 +114,7 @@ class EffectTests:
         blocks = {term.question.block.name for term in terms if term.question.block}
         for term in terms:
             if len(term.factors[0].levels) > _MANY_LEVELS and term.name in blocks:
-                yield f"If {term.name} only names the subjects, give it to --subject instead."
+                yield f"If {term.name} only names the subjects, give it to subject= instead."
 
     def of_parts(self, estimator: EffectEstimator) -> tuple[pd.DataFrame, pd.DataFrame]:
         """A row for each reported contrast and part; and for each term and part, by Simes' test."""

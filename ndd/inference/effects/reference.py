@@ -30,10 +30,10 @@ class Reference:
         known = list(dict.fromkeys([*sample.parts, *frame.columns]))
         texts = [names] if isinstance(names, str) else split_names(names)
         listed = (name for text in texts for name in split_names(text, known))
-        chosen = list(dict.fromkeys(find_column(n, known, "--reference names") for n in listed))
+        chosen = list(dict.fromkeys(find_column(n, known, "reference= names") for n in listed))
         parts = np.isin(sample.parts, chosen)
         if not chosen or parts.all():
-            raise OptionError("--reference takes some of the parts, and leaves others to test.")
+            raise OptionError("reference= takes some of the parts, and leaves others to test.")
         sizes = sample.values[:, parts].sum(axis=1)
         for name in (name for name in chosen if name not in sample.parts):
             column = frame[name] if sample.positions is None else frame[name].iloc[sample.positions]

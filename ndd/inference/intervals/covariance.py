@@ -32,7 +32,7 @@ def jackknife(model: Model) -> Maxima:
         rows = model.sample.places.names(np.flatnonzero(kept[failed.argmax()] == 0).tolist(), 3)
         raise FitError(
             f"There are too few subjects for standard errors: the fit cannot do without {rows}. "
-            "Leave out a level that has only one subject with --where, or fit a simpler model."
+            "Leave out a level that has only one subject with where=, or fit a simpler model."
         )
     by_batch = zip(*(fit.coefficients for fit in fits), strict=True)
     return Maxima(alpha, logliks, tuple(np.concatenate(batch) for batch in by_batch))
@@ -113,7 +113,7 @@ class Imputation(NamedTuple):
         if np.abs(np.linalg.eigvals(missing)).max() > 0.98:
             raise FitError(
                 "The cells under the limit leave some parameters all but undetermined, so there "
-                "are no standard errors. Add a part that is mostly zeros to another, with --merge."
+                "are no standard errors. Add a part that is mostly zeros to another, with merge=."
             )
         observed = np.linalg.solve(np.eye(len(missing)) - missing, complete)
         return cls(complete, observed + (observed - complete) / count)

@@ -168,8 +168,8 @@ class Hypothesis:
         """
         if self.model.sample.clustered:
             raise NotApplicableError(
-                "The parametric bootstrap draws independent rows, and so cannot respect --subject. "
-                "Use --test robust."
+                "The parametric bootstrap draws independent rows, and so cannot respect subject=. "
+                "Use test='robust'."
             )
         if search and self.searched_parts:
             return self._run(self.likelihood_ratio.bootstrap_and_search, replicates, searches=True)
@@ -185,9 +185,9 @@ class Hypothesis:
     def permute(self, replicates: int) -> Floats:
         """The statistic with the rows, or whole subjects, permuted among the groups."""
         if self.in_regression:
-            raise NotApplicableError("A regression's rows cannot be permuted. Use --test robust.")
+            raise NotApplicableError("A regression's rows cannot be permuted. Use test='robust'.")
         if self.question.narrow.stated is not None:
-            raise NotApplicableError("One sample has no groups to permute. Use --test robust.")
+            raise NotApplicableError("One sample has no groups to permute. Use test='robust'.")
         return self._run(self.likelihood_ratio.permuted, replicates, bool(self.searched_parts))
 
     def averaged(self) -> "Hypothesis":
