@@ -1,4 +1,6 @@
 from . import plot, plugin, testing
+from .changed_parts.job import effects
+from .changed_parts.result import Effects
 from .errors import (
     DataError,
     FileError,
@@ -16,13 +18,12 @@ from .numerics.marginal import Marginal
 from .results.analysis import Analysis
 from .results.comparison import Comparison
 from .results.diagnosis import Checks, Diagnosis
-from .results.effects import Effects
 from .results.fit import Fit
 from .results.regression import Regression
 from .results.search import SearchResult
-from .results.study import Study
 from .results.tree_comparison import TreeComparison
 from .results.validation import Validation
+from .studies.result import Study
 from .studies.running import study
 from .tables.reading import read_table
 from .tree.edges import from_edges, to_edges
@@ -30,14 +31,13 @@ from .tree.nodes import Tree
 from .tree.parser import from_newick, parse_tree, to_newick
 from .version import __version__
 from .workflow.analyzing import analyze
+from .workflow.checking import check, diagnose
 from .workflow.comparing import compare_groups, compare_mean
 from .workflow.comparing_trees import compare_trees
-from .workflow.effects import effects
 from .workflow.examples import example
 from .workflow.fitting import fit, search
 from .workflow.loading import load
 from .workflow.orchestrator import Workflow
-from .workflow.other_rows import check, diagnose
 from .workflow.regressing import regress
 from .workflow.validating import marginal, validate
 

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ndd.changed_parts.result import Effects
 from ndd.errors import OptionError
 from ndd.hooks.context import Context
 from ndd.hooks.protocols import Approximator
@@ -26,12 +27,11 @@ from ndd.report.tree_figure import draw_tree, marks_of
 from ndd.results.analysis import Analysis
 from ndd.results.comparison import Comparison
 from ndd.results.diagnosis import Diagnosis
-from ndd.results.effects import Effects
 from ndd.results.fit import Fit
 from ndd.results.regression import Regression
 from ndd.results.search import SearchResult
-from ndd.results.study import Study
 from ndd.results.validation import Validation
+from ndd.studies.result import Study
 from ndd.tables.names import find_column, split_names
 from ndd.tree.nodes import Tree, require_complete
 from ndd.tree.parser import as_tree

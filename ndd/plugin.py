@@ -1,5 +1,7 @@
 """The kit for plugin authors. With `ndd` itself, it is all that the built-in methods use."""
 
+from ndd.changed_parts.contrast import Contrast
+from ndd.changed_parts.estimates import Estimates
 from ndd.errors import listing, warn
 from ndd.families.node import Node
 from ndd.families.shares.dirichlet import Curvature, divergence
@@ -18,12 +20,10 @@ from ndd.hooks.protocols import (
     Search,
     ZeroPolicy,
 )
-from ndd.inference.effects.contrast import Contrast
-from ndd.inference.effects.estimates import Estimates
+from ndd.inference.hypotheses.group_test import PValue
+from ndd.inference.hypotheses.hypothesis import Hypothesis
+from ndd.inference.hypotheses.wild_bootstrap import Scores
 from ndd.inference.refitting.refits import Refits
-from ndd.inference.tests.group_test import PValue
-from ndd.inference.tests.hypothesis import Hypothesis
-from ndd.inference.tests.wild_bootstrap import Scores
 from ndd.numerics.arrays import Floats, Ints, chunks, geometric_gap, keep_rows
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.marginal import Marginal

@@ -6,11 +6,11 @@ first line of its docstring describes it in `ndd plugins`.
 
 from typing import Protocol
 
+from ndd.changed_parts.contrast import EffectEstimator as EffectEstimator
 from ndd.families.node import Node
 from ndd.hooks.context import Approximator as Approximator
 from ndd.hooks.context import Context
-from ndd.inference.effects.contrast import EffectEstimator as EffectEstimator
-from ndd.inference.tests.group_test import GroupTest as GroupTest
+from ndd.inference.hypotheses.group_test import GroupTest as GroupTest
 from ndd.numerics.arrays import Floats
 from ndd.results.diagnosis import Diagnosis
 from ndd.results.search import Ranking

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ndd.inference.hypotheses.term_tests import TermTests
 from ndd.inference.intervals.coefficients import Coefficients
 from ndd.inference.intervals.delta_method import ModelMeans
 from ndd.inference.intervals.means import MeanEstimate, observed_means
 from ndd.inference.intervals.sandwich import SandwichMeans
-from ndd.inference.tests.term_tests import TermTests
 from ndd.model.estimating_equations import flat_layout
 from ndd.numerics.arrays import Floats
 

@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
 
+from ndd.changed_parts.result import Effects, discoveries, for_reading, scope_of
+from ndd.changed_parts.wording import contrast_title, move_in_words
 from ndd.errors import OptionError, counted, listing
 from ndd.report import style
 from ndd.report.style import AS_TYPED, BLUE, GREY, INK, PALE, VERMILION
-from ndd.results.effects import Effects, discoveries, for_reading, scope_of
-from ndd.results.fold_changes import contrast_title, move_in_words
 
 MOST_PARTS, MOST_PANELS, _ALL_PARTS = 25, 6, 16
 _WHOLE_TREE, _MOST_EDGES = 30, 30

@@ -6,6 +6,8 @@ from matplotlib.colors import CenteredNorm, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
+from ndd.changed_parts.result import Effects, discoveries, for_reading
+from ndd.changed_parts.wording import contrast_title
 from ndd.report import style
 from ndd.report.effect_figures import (
     as_fold_axis,
@@ -17,8 +19,6 @@ from ndd.report.effect_figures import (
     title_of,
 )
 from ndd.report.style import AS_TYPED, BLUE, GREY, INK, PALE, VERMILION
-from ndd.results.effects import Effects, discoveries, for_reading
-from ndd.results.fold_changes import contrast_title
 
 _NAMED, _MOST_COLUMNS = 6, 30
 

@@ -14,6 +14,13 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from ndd.changed_parts.result import (
+    Effects,
+    branch_blocks,
+    design_blocks,
+    discoveries,
+    effect_blocks,
+)
 from ndd.errors import printable, warn
 from ndd.plumbing.display import Block, Heading, Verbatim, as_html, shortened
 from ndd.report import style
@@ -32,13 +39,6 @@ from ndd.report.ternary import draw_ternary
 from ndd.report.tree_figure import draw_tree, marks_of
 from ndd.results.analysis import CHANGED_PARTS, Analysis
 from ndd.results.anova import anova_blocks
-from ndd.results.effects import (
-    Effects,
-    branch_blocks,
-    design_blocks,
-    discoveries,
-    effect_blocks,
-)
 from ndd.results.findings import Finding, data_in_words
 from ndd.samples.sample import Sample
 

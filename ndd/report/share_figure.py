@@ -11,12 +11,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from ndd.inference.design.contrasts import Factor
+from ndd.changed_parts.coding import Factor
+from ndd.changed_parts.result import Effects, discoveries
 from ndd.numerics.arrays import Floats
 from ndd.report import style
 from ndd.report.effect_figures import MOST_PANELS, chosen_contrasts
 from ndd.report.style import AS_TYPED, INK, PALE
-from ndd.results.effects import Effects, discoveries
 
 _MOST_CELLS, _MOST_ROWS = 12, 600
 _GOLDEN = 0.618034

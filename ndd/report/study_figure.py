@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ndd.numerics.arrays import Ints
 from ndd.report import style
 from ndd.report.style import AS_TYPED, MAX_PANELS
-from ndd.results.study import grid_columns
+from ndd.studies.result import grid_columns
 
 _DODGE = 0.06
 """The share of the axis over which the points at one n are spread, to keep their bars apart."""

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ndd.changed_parts.result import Effects, branch_blocks, effect_blocks
 from ndd.model.fitted import Model
 from ndd.plumbing.display import Block, Heading, Verbatim, as_text, shortened
 from ndd.plumbing.files import PathLike, write_atomically
@@ -16,7 +17,6 @@ from ndd.results.comparison import (
     means_in_brief,
 )
 from ndd.results.diagnosis import Checks, Diagnosis
-from ndd.results.effects import Effects, branch_blocks, effect_blocks
 from ndd.results.findings import Finding, check_findings, data_in_words, tree_finding
 from ndd.results.fit import MOST_EDGES, TREE_KEY, Fit
 from ndd.results.parameters import boundaries_in_words

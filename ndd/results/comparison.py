@@ -11,12 +11,11 @@ from ndd.errors import in_prose, listing
 from ndd.inference.confidence import Confidence, rejects
 from ndd.inference.design.account import design_in_words
 from ndd.inference.design.intraclass_correlation import correlation_table
-from ndd.inference.tests.group_test import RunTest, robust_pvalue
-from ndd.inference.tests.post_hoc import PostHoc
-from ndd.inference.tests.term_tests import Tested
+from ndd.inference.hypotheses.group_test import RunTest, robust_pvalue
+from ndd.inference.hypotheses.post_hoc import PostHoc
+from ndd.inference.hypotheses.term_tests import Tested
 from ndd.model.fitted import Model
-from ndd.plumbing.display import Block, Heading, format_own_p, format_p, shortened
-from ndd.results.bounds import share_with_interval, with_missing_bounds
+from ndd.plumbing.display import Block, Heading, format_own_p, format_p, percent_interval, shortened
 from ndd.results.fit import Fit
 from ndd.results.result import Document, Result
 from ndd.results.search import SearchResult
@@ -315,3 +314,24 @@ def _clearest_first(table: pd.DataFrame) -> pd.DataFrame:
     else:
         size = table["statistic"] / table["df"] if "statistic" in table else -table["pvalue"]
     return table.iloc[np.lexsort((-size, table["adjusted"]))]
+
+
+NO_BOUND = "no bound"
+
+
+def with_missing_bounds(table: pd.DataFrame, extremes: Mapping[str, float]) -> pd.DataFrame:
+    """The table with words where a column of bounds has its extreme value, or is missing."""
+    shown = table.copy()
+    for name, extreme in extremes.items():
+        if (missing := (table[name] == extreme) | table[name].isna()).any():
+            shown[name] = table[name].map("{:.3g}".format).mask(missing, NO_BOUND)
+    return shown
+
+
+def share_with_interval(mean: float, lower: float, upper: float) -> str:
+    """For example `32.1% (29.0 to 35.3)`, `0% (at most 0.4)` or `3.1% (no bounds)`."""
+    if lower > 0 and upper < 1:
+        return percent_interval(mean, lower, upper)
+    if lower > 0:
+        return f"{100 * mean:.3g}% (at least {100 * lower:.2g})"
+    return f"{100 * mean:.3g}% ({f'at most {100 * upper:.2g}' if upper < 1 else 'no bounds'})"

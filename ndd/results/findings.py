@@ -7,7 +7,7 @@ import numpy as np
 
 from ndd.errors import counted, in_prose, listing
 from ndd.families.counts.boundaries import limiting_alphas
-from ndd.inference.tests.term_tests import Tested
+from ndd.inference.hypotheses.term_tests import Tested
 from ndd.model.fitted import Model
 from ndd.numerics.arrays import Floats
 from ndd.results.diagnosis import Diagnosis

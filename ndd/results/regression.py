@@ -13,11 +13,11 @@ from ndd.errors import DataError, counted
 from ndd.families.family import Approximate
 from ndd.inference.confidence import Confidence
 from ndd.inference.design.intraclass_correlation import correlation_table
+from ndd.inference.hypotheses.group_test import GroupTest
+from ndd.inference.hypotheses.term_tests import TermTests, Tested
 from ndd.inference.intervals.coefficients import Coefficients, WaldTests
 from ndd.inference.predictions import Predictions
 from ndd.inference.resampling import Resampler
-from ndd.inference.tests.group_test import GroupTest
-from ndd.inference.tests.term_tests import TermTests, Tested
 from ndd.model.design import Design, cells_of
 from ndd.model.distribution import NestedDirichlet, distribution_of
 from ndd.model.fitted import Model

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from functools import cached_property
 
+from ndd.changed_parts.result import Effects
 from ndd.errors import DataError, OptionError
-from ndd.results.effects import Effects
 
 FindEffects = Callable[[], Effects]
 

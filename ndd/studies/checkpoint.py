@@ -9,7 +9,7 @@ import attrs
 
 from ndd.errors import DataError, FileError, OptionError, reason_for, warn
 from ndd.plumbing.files import check_writable, read_bytes, write_atomically
-from ndd.results.saved_outcomes import (
+from ndd.studies.saved_outcomes import (
     CHECKPOINT_VERSION,
     Batch,
     Outcome,

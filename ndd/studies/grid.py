@@ -9,9 +9,9 @@ import attrs
 import ndd
 from ndd.errors import OptionError, TreeError
 from ndd.hooks.registry import describe
-from ndd.results.study import GRID
 from ndd.samples.given_tree import LINEAGE, PHYLOGENY
 from ndd.studies.entries import check_keys
+from ndd.studies.result import GRID
 from ndd.tree.nodes import Tree
 from ndd.tree.parser import as_tree
 

@@ -21,8 +21,8 @@ from ndd.numerics.arrays import Flags, Floats
 from ndd.results.comparison import Comparison
 from ndd.results.fit import Fit
 from ndd.results.regression import Regression
-from ndd.results.saved_outcomes import Outcome
 from ndd.studies.generators import GROUP, RandomSplit, Simulation, alpha_by_edge
+from ndd.studies.saved_outcomes import Outcome
 from ndd.tree.nodes import Tree
 
 

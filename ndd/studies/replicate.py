@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, FitError, PluginError, held_warnings
-from ndd.results.saved_outcomes import Outcome
 from ndd.studies.design import Scenario
 from ndd.studies.grid import Baseline
 from ndd.studies.models import StudyModel
+from ndd.studies.saved_outcomes import Outcome
 
 
 def run_replicate(baseline: Baseline, scenario: Scenario, seed: int, replicate: int) -> Outcome:

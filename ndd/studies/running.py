@@ -12,14 +12,14 @@ from ndd.errors import LOG, listing, warn
 from ndd.numerics.arrays import Floats
 from ndd.plumbing.files import PathLike, as_path
 from ndd.plumbing.parallel import Runner, seed_from
-from ndd.results.saved_outcomes import Batch, Outcome
-from ndd.results.study import Study
 from ndd.studies.checkpoint import Checkpoint
 from ndd.studies.cluster import on_cluster
 from ndd.studies.design import Scenario, StudyDesign
 from ndd.studies.design_hash import design_hash
 from ndd.studies.grid import Baseline
 from ndd.studies.replicate import run_replicate
+from ndd.studies.result import Study
+from ndd.studies.saved_outcomes import Batch, Outcome
 from ndd.tree.nodes import Tree
 from ndd.workflow.keywords import job
 from ndd.workflow.methods import Choices

@@ -5,6 +5,7 @@ from typing import Unpack
 
 import attrs
 
+from ndd.changed_parts.planning import Contrasts, Plan, Versus
 from ndd.errors import OptionError, held_warnings, warn
 from ndd.hooks.protocols import Diagnostic
 from ndd.hooks.registry import describe
@@ -21,7 +22,6 @@ from ndd.workflow.estimating import estimated, require_served
 from ndd.workflow.keywords import job
 from ndd.workflow.methods import Choices, Settings
 from ndd.workflow.modelling import solve
-from ndd.workflow.planning import Contrasts, Plan, Versus
 from ndd.workflow.preparing import Parts, formulas_of, prepare
 from ndd.workflow.regressing import regression_of
 

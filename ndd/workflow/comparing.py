@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ndd.changed_parts.job import changes_between_groups
+from ndd.changed_parts.planning import Contrasts, Plan, Versus
 from ndd.errors import OptionError, listing, suggestion
 from ndd.inference.confidence import Confidence
 from ndd.inference.design.question import Question
-from ndd.inference.tests.hypothesis import Hypothesis
-from ndd.inference.tests.post_hoc import PostHoc
+from ndd.inference.hypotheses.hypothesis import Hypothesis
+from ndd.inference.hypotheses.post_hoc import PostHoc
 from ndd.model.design import Design
 from ndd.numerics.arrays import Floats
 from ndd.plumbing.options import DEFAULT
@@ -21,13 +23,11 @@ from ndd.results.fit import Fit
 from ndd.tables.names import find_column, is_glob, split_names
 from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree
-from ndd.workflow.effects import changes_between_groups
 from ndd.workflow.estimating import estimated
 from ndd.workflow.group_testing import run_test
 from ndd.workflow.keywords import job
 from ndd.workflow.methods import Choices, Methods, Settings
 from ndd.workflow.modelling import Solution, solve
-from ndd.workflow.planning import Contrasts, Plan, Versus
 from ndd.workflow.preparing import Parts, prepare
 
 Mean: TypeAlias = str | Mapping[str, float] | ArrayLike

@@ -7,8 +7,8 @@ from ndd.hooks import kinds
 from ndd.hooks.extras import MODEL_FREE, serves
 from ndd.hooks.protocols import GroupTest
 from ndd.hooks.registry import Registry, describe
-from ndd.inference.tests.group_test import PValue
-from ndd.inference.tests.hypothesis import Hypothesis
+from ndd.inference.hypotheses.group_test import PValue
+from ndd.inference.hypotheses.hypothesis import Hypothesis
 
 
 def run_test(registry: Registry, choice: str | GroupTest, hypothesis: Hypothesis) -> PValue:

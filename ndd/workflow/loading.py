@@ -3,9 +3,10 @@
 import pandas as pd
 
 from ndd.plumbing.files import PathLike, read_bytes
-from ndd.results import saved, saved_fit, saved_outcomes, saved_regression
+from ndd.results import saved, saved_fit, saved_regression
 from ndd.results.fit import Fit
 from ndd.results.regression import Regression
+from ndd.studies import saved_outcomes
 from ndd.workflow.methods import Settings
 
 

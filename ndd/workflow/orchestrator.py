@@ -7,6 +7,7 @@ from typing import Any, Generic, cast
 import attrs
 import pandas as pd
 
+from ndd.changed_parts.job import effects
 from ndd.hooks.registry import describe
 from ndd.plumbing.docstrings import documented
 from ndd.plumbing.options import DEFAULT
@@ -14,11 +15,10 @@ from ndd.studies import running
 from ndd.tree.nodes import Tree
 from ndd.workflow import (
     analyzing,
+    checking,
     comparing,
     comparing_trees,
-    effects,
     fitting,
-    other_rows,
     regressing,
     validating,
 )
@@ -73,12 +73,12 @@ class Workflow(Settings):
     tree: Tree | str | None = DEFAULT["tree"]
 
     analyze = _Bound(analyzing.analyze)
-    check = _Bound(other_rows.check)
+    check = _Bound(checking.check)
     compare_groups = _Bound(comparing.compare_groups)
     compare_mean = _Bound(comparing.compare_mean)
     compare_trees = _Bound(comparing_trees.compare_trees)
-    diagnose = _Bound(other_rows.diagnose)
-    effects = _Bound(effects.effects)
+    diagnose = _Bound(checking.diagnose)
+    effects = _Bound(effects)
     fit = _Bound(fitting.fit)
     marginal = _Bound(validating.marginal)
     regress = _Bound(regressing.regress)

@@ -3,22 +3,22 @@
 from functools import partial
 from typing import Unpack
 
+from ndd.changed_parts.job import changes_with_terms
+from ndd.changed_parts.planning import Contrasts, Plan, Versus
 from ndd.errors import FitError
+from ndd.inference.hypotheses.term_tests import TermTests
 from ndd.inference.intervals.coefficients import Coefficients
-from ndd.inference.tests.term_tests import TermTests
 from ndd.model.fitted import Model
 from ndd.model.terms import Terms, linear_design
 from ndd.plumbing.options import DEFAULT
 from ndd.results.regression import Regression, WithRows
 from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree
-from ndd.workflow.effects import changes_with_terms
 from ndd.workflow.estimating import require_served
 from ndd.workflow.group_testing import run_test
 from ndd.workflow.keywords import job
 from ndd.workflow.methods import Choices, Methods, Settings
 from ndd.workflow.modelling import Solution, likely_cause, solve
-from ndd.workflow.planning import Contrasts, Plan, Versus
 from ndd.workflow.preparing import Parts, prepare
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ndd.changed_parts.least_squares import LeastSquares
 from ndd.hooks import kinds
 from ndd.hooks.registry import installed
-from ndd.inference.effects.least_squares import LeastSquares
 from ndd.plugin import Contrast
 from tests.benchmarks import effects_peers as peers
 from tests.benchmarks.effects import judged, measured
@@ -62,7 +62,7 @@ def changed(estimator, change):
     if change is None:
         return contextlib.nullcontext()
     (module, constant), own = change[0].split("."), type(estimator).__module__.rpartition(".")[0]
-    package = own if module == "fold_change" else "ndd.inference.effects"
+    package = own if module == "fold_change" else "ndd.changed_parts"
     return mock.patch.object(importlib.import_module(f"{package}.{module}"), constant, change[1])
 
 

@@ -6,8 +6,8 @@ import pytest
 
 import ndd
 from ndd.families.counts.scorer import CountScorer
+from ndd.inference.hypotheses.group_test import PValue
 from ndd.inference.resampling import Resampler
-from ndd.inference.tests.group_test import PValue
 from ndd.plumbing.parallel import Runner
 
 MODEL = ndd.NestedDirichlet("(A:9,B:5):4,(C:2,D:10):8")

@@ -5,6 +5,7 @@ Equal means in several groups, a stated mean, and a term of a regression are all
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import combinations
 from typing import Any, Literal
 
 import attrs
@@ -183,3 +184,10 @@ def term_questions(mean: Terms, precision: Terms, cell: Ints) -> Iterator[Questi
         narrow, wide = (Design.linear(cell, mean.matrix, own) for own in precision.around(term))
         level = cells_of(precision.covariates[precision.factors_of(term)])[first]
         yield Question(narrow, wide, level, str(term), "precision")
+
+
+def level_pairs(count: int, reference: int | None = None) -> list[tuple[int, int]]:
+    """Each of so many levels with the reference; or without one, each with every later one."""
+    if reference is None:
+        return list(combinations(range(count), 2))
+    return [(level, reference) for level in range(count) if level != reference]

@@ -12,10 +12,10 @@ from ndd.errors import FitError, NotApplicableError
 from ndd.families.shares.tabulated_scorer import MAX_TABULATED_PARTS
 from ndd.inference.design.account import Account
 from ndd.inference.design.question import Question
+from ndd.inference.hypotheses.likelihood_ratio import LikelihoodRatio
+from ndd.inference.hypotheses.score_residuals import ScoreResiduals
+from ndd.inference.hypotheses.wild_bootstrap import Scores
 from ndd.inference.resampling import Resampler, Work
-from ndd.inference.tests.likelihood_ratio import LikelihoodRatio
-from ndd.inference.tests.score_residuals import ScoreResiduals
-from ndd.inference.tests.wild_bootstrap import Scores
 from ndd.model.design import Design
 from ndd.model.estimating_equations import flat_layout
 from ndd.model.fitted import Model

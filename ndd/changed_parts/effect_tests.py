@@ -7,16 +7,16 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ndd.changed_parts.clustering import residual_tree
+from ndd.changed_parts.coding import Coefficient, Term
+from ndd.changed_parts.contrast import EffectEstimator
+from ndd.changed_parts.least_squares import LeastSquares
+from ndd.changed_parts.log_counts import rarefied_logs
+from ndd.changed_parts.reference import Reference
+from ndd.changed_parts.shares_as_counts import as_counts
+from ndd.changed_parts.tabulation import branch_effects, part_effects
 from ndd.errors import DataError, listing
 from ndd.inference.design.account import Account
-from ndd.inference.design.contrasts import Coefficient, Term
-from ndd.inference.effects.clustering import residual_tree
-from ndd.inference.effects.contrast import EffectEstimator
-from ndd.inference.effects.least_squares import LeastSquares
-from ndd.inference.effects.log_counts import rarefied_logs
-from ndd.inference.effects.reference import Reference
-from ndd.inference.effects.shares_as_counts import as_counts
-from ndd.inference.effects.tabulation import branch_effects, part_effects
 from ndd.inference.multiplicity import benjamini_hochberg, simes
 from ndd.numerics.arrays import Floats
 from ndd.samples.sample import Sample

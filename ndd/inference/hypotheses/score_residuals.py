@@ -19,8 +19,8 @@ from ndd.families.statistics import by_node
 from ndd.inference.design.account import Account
 from ndd.inference.design.detection import nested_f_test
 from ndd.inference.design.question import Question
+from ndd.inference.hypotheses.wild_bootstrap import Confirmations, Scores
 from ndd.inference.resampling import pooled_units
-from ndd.inference.tests.wild_bootstrap import Confirmations, Scores
 from ndd.model.design import orthonormal, whitening
 from ndd.model.estimating_equations import branch_means, flat_layout
 from ndd.model.fitted import Model

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from ndd.inference.effects.least_squares import LeastSquares, Variance
-from ndd.inference.effects.log_counts import expected_log, rarefied_logs
-from ndd.inference.effects.moderation import moderated
-from ndd.inference.effects.shares_as_counts import as_counts
+from ndd.changed_parts.least_squares import LeastSquares, Variance
+from ndd.changed_parts.log_counts import expected_log, rarefied_logs
+from ndd.changed_parts.moderation import moderated
+from ndd.changed_parts.shares_as_counts import as_counts
 from ndd.inference.multiplicity import benjamini_hochberg, simes
 
 

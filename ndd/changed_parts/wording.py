@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ndd.changed_parts.coding import Coefficient
 from ndd.errors import counted, in_prose
-from ndd.inference.design.contrasts import Coefficient
 from ndd.plumbing.display import shortened
 
 MOST_NAMED = 5

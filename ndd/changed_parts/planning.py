@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ndd.changed_parts.coding import Factor, Weights
 from ndd.errors import OptionError, listing, suggestion
-from ndd.inference.design.contrasts import Factor, Weights
 from ndd.tables.names import split_names
 
 Versus: TypeAlias = Hashable | Sequence[Hashable] | None

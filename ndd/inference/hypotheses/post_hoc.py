@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ndd.inference.confidence import Confidence
-from ndd.inference.design.contrasts import level_pairs
+from ndd.inference.design.question import level_pairs
+from ndd.inference.hypotheses.group_test import PValue
+from ndd.inference.hypotheses.hypothesis import Hypothesis
 from ndd.inference.intervals.means import (
     MeanEstimate,
     contrast_columns,
@@ -17,8 +19,6 @@ from ndd.inference.intervals.means import (
     paired_means,
 )
 from ndd.inference.multiplicity import holm, westfall_young, wilson_hilferty
-from ndd.inference.tests.group_test import PValue
-from ndd.inference.tests.hypothesis import Hypothesis
 from ndd.numerics.arrays import Floats
 
 _MOST_STATISTICS = 20_000

@@ -10,7 +10,7 @@ Smyth (2004), Statistical Applications in Genetics and Molecular Biology 3, arti
 import numpy as np
 from scipy import special
 
-from ndd.inference.effects.least_squares import LeastSquares, Variance
+from ndd.changed_parts.least_squares import LeastSquares, Variance
 from ndd.numerics.arrays import Floats
 
 _MOST_PRIOR_DF = 4.0

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, OptionError
-from ndd.inference.design.question import Question
+from ndd.inference.design.question import Question, level_pairs
 from ndd.model.design import as_labels, cells_of, whitening
 from ndd.model.expression import ORDERED_CODINGS, has_order
 from ndd.model.terms import Terms
@@ -26,13 +26,6 @@ from ndd.numerics.arrays import Flags, Floats
 _MOST_PAIRS = 15
 """The test of a whole term compares every pair of levels, if that takes at most so many contrasts,
 as six levels do. Beyond that, each level is compared with the mean of the others."""
-
-
-def level_pairs(count: int, reference: int | None = None) -> list[tuple[int, int]]:
-    """Each of so many levels with the reference; or without one, each with every later one."""
-    if reference is None:
-        return list(itertools.combinations(range(count), 2))
-    return [(level, reference) for level in range(count) if level != reference]
 
 
 class Weights(NamedTuple):

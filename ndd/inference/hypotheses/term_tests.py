@@ -9,9 +9,9 @@ import pandas as pd
 from ndd.errors import OptionError, listing
 from ndd.inference.design.account import design_in_words
 from ndd.inference.design.question import Question, term_questions
+from ndd.inference.hypotheses.group_test import GroupTest, PValue, RunTest, robust_pvalue
+from ndd.inference.hypotheses.hypothesis import Hypothesis
 from ndd.inference.resampling import Resampler
-from ndd.inference.tests.group_test import GroupTest, PValue, RunTest, robust_pvalue
-from ndd.inference.tests.hypothesis import Hypothesis
 from ndd.model.design import Design, orthonormal
 from ndd.model.fitted import Model
 from ndd.model.formula import Formula

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from ndd.errors import FitError
-from ndd.inference.tests.hypothesis import Hypothesis
+from ndd.inference.hypotheses.hypothesis import Hypothesis
 from ndd.numerics.arrays import Floats
 
 _REPLICATES = 999

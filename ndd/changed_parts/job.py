@@ -9,6 +9,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ndd.changed_parts.coding import Factor, Term, Weights
+from ndd.changed_parts.effect_tests import EffectTests, TermEffects, UnreplicatedError
+from ndd.changed_parts.planning import Contrasts, Plan, Versus
+from ndd.changed_parts.reference import Reference
+from ndd.changed_parts.result import Effects
 from ndd.errors import (
     DataError,
     OptionError,
@@ -21,17 +26,13 @@ from ndd.errors import (
 from ndd.hooks.extras import serves
 from ndd.hooks.protocols import EffectEstimator
 from ndd.hooks.registry import describe
-from ndd.inference.design.contrasts import Factor, Term, Weights
 from ndd.inference.design.question import Question
 from ndd.inference.design.unnamed_clusters import require_independence
-from ndd.inference.effects.effect_tests import EffectTests, TermEffects, UnreplicatedError
-from ndd.inference.effects.reference import Reference
 from ndd.model.design import Design, as_labels, cells_of
 from ndd.model.fitted import Model
 from ndd.model.formula import Formula
 from ndd.model.terms import Terms
 from ndd.plumbing.options import DEFAULT
-from ndd.results.effects import Effects
 from ndd.results.with_effects import FindEffects
 from ndd.samples.sample import Sample
 from ndd.tables.names import find_column, split_names
@@ -39,7 +40,6 @@ from ndd.tables.reading import Data, as_table
 from ndd.tree.nodes import Tree
 from ndd.workflow.keywords import job
 from ndd.workflow.methods import Choices, Methods, Settings
-from ndd.workflow.planning import Contrasts, Plan, Versus
 from ndd.workflow.preparing import Parts, sample_of
 
 _MOST_STRATA = 20

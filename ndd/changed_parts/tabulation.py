@@ -5,14 +5,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ndd.changed_parts.coding import Coefficient
+from ndd.changed_parts.contrast import Contrast, EffectEstimator
+from ndd.changed_parts.estimates import Estimates
+from ndd.changed_parts.least_squares import LeastSquares
+from ndd.changed_parts.log_counts import AMPLE, rarefied_logs
+from ndd.changed_parts.log_ratios import share_changes
+from ndd.changed_parts.reference import Reference
 from ndd.errors import PluginError
-from ndd.inference.design.contrasts import Coefficient
-from ndd.inference.effects.contrast import Contrast, EffectEstimator
-from ndd.inference.effects.estimates import Estimates
-from ndd.inference.effects.least_squares import LeastSquares
-from ndd.inference.effects.log_counts import AMPLE, rarefied_logs
-from ndd.inference.effects.log_ratios import share_changes
-from ndd.inference.effects.reference import Reference
 from ndd.numerics.arrays import Flags, Floats, Ints, sums_by
 from ndd.tree.layout import Layout
 

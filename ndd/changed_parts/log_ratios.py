@@ -14,10 +14,10 @@ import attrs
 import numpy as np
 from scipy import special
 
-from ndd.inference.effects.estimates import Estimates, t_test
-from ndd.inference.effects.least_squares import LeastSquares
-from ndd.inference.effects.log_counts import rarefied_logs
-from ndd.inference.effects.moderation import moderated_variances
+from ndd.changed_parts.estimates import Estimates, t_test
+from ndd.changed_parts.least_squares import LeastSquares
+from ndd.changed_parts.log_counts import rarefied_logs
+from ndd.changed_parts.moderation import moderated_variances
 from ndd.numerics.arrays import Floats, Ints
 
 # The benchmark `constants` shows what each of these buys.

@@ -6,13 +6,13 @@ from functools import cached_property
 import attrs
 import pandas as pd
 
+from ndd.changed_parts.contrast import EffectEstimator
+from ndd.changed_parts.effect_tests import EffectTests
+from ndd.changed_parts.tabulation import TOO_RARE
+from ndd.changed_parts.wording import MOST_NAMED, in_round_steps, moves_by_contrast, readable_table
 from ndd.errors import counted, listing
 from ndd.inference.design.account import design_in_words
-from ndd.inference.effects.contrast import EffectEstimator
-from ndd.inference.effects.effect_tests import EffectTests
-from ndd.inference.effects.tabulation import TOO_RARE
 from ndd.plumbing.display import Block, Heading
-from ndd.results.fold_changes import MOST_NAMED, in_round_steps, moves_by_contrast, readable_table
 from ndd.results.result import Document, Result
 from ndd.tree.nodes import Tree
 

@@ -5,11 +5,11 @@ from typing import Protocol
 import attrs
 import numpy as np
 
-from ndd.inference.effects.estimates import Estimates, t_test
-from ndd.inference.effects.least_squares import LeastSquares
-from ndd.inference.effects.log_counts import kept_fractions, rarefied_logs
-from ndd.inference.effects.log_ratios import amount_changes, share_changes
-from ndd.inference.effects.moderation import moderated_variances
+from ndd.changed_parts.estimates import Estimates, t_test
+from ndd.changed_parts.least_squares import LeastSquares
+from ndd.changed_parts.log_counts import kept_fractions, rarefied_logs
+from ndd.changed_parts.log_ratios import amount_changes, share_changes
+from ndd.changed_parts.moderation import moderated_variances
 from ndd.numerics.arrays import Floats
 
 

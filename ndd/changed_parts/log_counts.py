@@ -11,8 +11,8 @@ it they hide nothing, and thinning the others would only lose the size of a larg
 import attrs
 import numpy as np
 
-from ndd.inference.effects.least_squares import LeastSquares
-from ndd.inference.effects.shares_as_counts import as_reads
+from ndd.changed_parts.least_squares import LeastSquares
+from ndd.changed_parts.shares_as_counts import as_reads
 from ndd.numerics.arrays import Floats, Numbers
 
 AMPLE = 10
