@@ -1,9 +1,9 @@
 """What the package raises and warns, and the wording that its messages share."""
 
 import difflib
+import inspect
 import logging
 import re
-import sys
 import traceback
 import warnings
 from collections.abc import Iterable, Iterator
@@ -67,8 +67,8 @@ def warn(message: str) -> None:
     if (held := _HELD.get()) is not None:
         held.append(message)
         return
-    level, frame = 1, sys._getframe()
-    while frame.f_back and _is_ours(frame):
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_back and _is_ours(frame):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, NddWarning, stacklevel=level)
 

@@ -8,14 +8,22 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ndd.changed_parts.result import Effects
-from ndd.errors import OptionError
-from ndd.hooks.context import Context
-from ndd.hooks.protocols import Approximator
-from ndd.model.distribution import NestedDirichlet
-from ndd.model.fitted import Model
-from ndd.plumbing.docstrings import documented
-from ndd.plumbing.options import DEFAULT
+from ndd import (
+    Analysis,
+    Comparison,
+    Diagnosis,
+    Effects,
+    Fit,
+    Model,
+    NestedDirichlet,
+    OptionError,
+    Regression,
+    SearchResult,
+    Study,
+    Tree,
+    Validation,
+    Workflow,
+)
 from ndd.report import effect_figures, fit_figures, means_figure, result_figures
 from ndd.report.marginal_figure import draw_marginals
 from ndd.report.overview_figures import draw_heat_map, draw_volcano
@@ -24,19 +32,17 @@ from ndd.report.study_figure import draw_study
 from ndd.report.style import MAX_PANELS
 from ndd.report.ternary import Corner, draw_ternary
 from ndd.report.tree_figure import draw_tree, marks_of
-from ndd.results.analysis import Analysis
-from ndd.results.comparison import Comparison
-from ndd.results.diagnosis import Diagnosis
-from ndd.results.fit import Fit
-from ndd.results.regression import Regression
-from ndd.results.search import SearchResult
-from ndd.results.validation import Validation
-from ndd.studies.result import Study
-from ndd.tables.names import find_column, split_names
-from ndd.tree.nodes import Tree, require_complete
-from ndd.tree.parser import as_tree
-from ndd.workflow.orchestrator import Workflow
-from ndd.workflow.preparing import Parts
+from ndd.toolkit import (
+    DEFAULT,
+    Approximator,
+    Context,
+    Parts,
+    as_tree,
+    documented,
+    find_column,
+    require_complete,
+    split_names,
+)
 
 __all__ = [
     "correlations",

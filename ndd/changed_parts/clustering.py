@@ -6,9 +6,8 @@ whole design has been regressed out. Since it sees only residuals, it cannot fla
 
 import numpy as np
 
-from ndd.model.design import whitening
-from ndd.numerics.arrays import Floats
-from ndd.tree.nodes import Tree, flat_tree
+from ndd import Tree
+from ndd.toolkit import Floats, flat_tree, whitening
 
 _LEAST_DF = 10
 _LEAST_SEEN = 0.2

@@ -16,12 +16,19 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.errors import DataError, OptionError
-from ndd.inference.design.question import Question, level_pairs
-from ndd.model.design import as_labels, cells_of, whitening
-from ndd.model.expression import ORDERED_CODINGS, has_order
-from ndd.model.terms import Terms
-from ndd.numerics.arrays import Flags, Floats
+from ndd import DataError, OptionError
+from ndd.toolkit import (
+    ORDERED_CODINGS,
+    Flags,
+    Floats,
+    Question,
+    Terms,
+    as_labels,
+    cells_of,
+    has_order,
+    level_pairs,
+    whitening,
+)
 
 _MOST_PAIRS = 15
 """The test of a whole term compares every pair of levels, if that takes at most so many contrasts,

@@ -10,7 +10,7 @@ from ndd.changed_parts.least_squares import LeastSquares
 from ndd.changed_parts.log_counts import kept_fractions, rarefied_logs
 from ndd.changed_parts.log_ratios import amount_changes, share_changes
 from ndd.changed_parts.moderation import moderated_variances
-from ndd.numerics.arrays import Floats
+from ndd.toolkit import Floats
 
 
 @attrs.frozen(eq=False)

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ndd import DataError, Tree
 from ndd.changed_parts.clustering import residual_tree
 from ndd.changed_parts.coding import Coefficient, Term
 from ndd.changed_parts.contrast import EffectEstimator
@@ -15,13 +16,16 @@ from ndd.changed_parts.log_counts import rarefied_logs
 from ndd.changed_parts.reference import Reference
 from ndd.changed_parts.shares_as_counts import as_counts
 from ndd.changed_parts.tabulation import branch_effects, part_effects
-from ndd.errors import DataError, listing
-from ndd.inference.design.account import Account
-from ndd.inference.multiplicity import benjamini_hochberg, simes
-from ndd.numerics.arrays import Floats
-from ndd.samples.sample import Sample
-from ndd.tree.layout import Layout
-from ndd.tree.nodes import Tree, clade_name
+from ndd.toolkit import (
+    Account,
+    Floats,
+    Layout,
+    Sample,
+    benjamini_hochberg,
+    clade_name,
+    listing,
+    simes,
+)
 
 _MANY_LEVELS = 6
 """With more, a block's own contrasts crowd a finding, which then says how to be rid of them."""

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from ndd.numerics.arrays import Floats
+from ndd.toolkit import Floats
 
 
 @attrs.frozen(eq=False)

@@ -1,7 +1,7 @@
 """The job `effects`: from the user's options to the contrasts that are estimated."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Unpack
 
@@ -9,38 +9,42 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ndd import DataError, Model, OptionError, Tree
 from ndd.changed_parts.coding import Factor, Term, Weights
+from ndd.changed_parts.contrast import EffectEstimator
 from ndd.changed_parts.effect_tests import EffectTests, TermEffects, UnreplicatedError
 from ndd.changed_parts.planning import Contrasts, Plan, Versus
 from ndd.changed_parts.reference import Reference
 from ndd.changed_parts.result import Effects
-from ndd.errors import (
-    DataError,
-    OptionError,
+from ndd.toolkit import (
+    DEFAULT,
+    Choices,
+    Data,
+    Design,
+    Formula,
+    Methods,
+    Parts,
+    Question,
+    Sample,
+    Settings,
+    Terms,
+    as_labels,
+    as_table,
+    cells_of,
+    describe,
+    extras,
+    find_column,
     held_warnings,
+    job,
     listing,
     number_between,
+    require_independence,
+    sample_of,
+    serves,
+    split_names,
     suggestion,
     warn,
 )
-from ndd.hooks.extras import serves
-from ndd.hooks.protocols import EffectEstimator
-from ndd.hooks.registry import describe
-from ndd.inference.design.question import Question
-from ndd.inference.design.unnamed_clusters import require_independence
-from ndd.model.design import Design, as_labels, cells_of
-from ndd.model.fitted import Model
-from ndd.model.formula import Formula
-from ndd.model.terms import Terms
-from ndd.plumbing.options import DEFAULT
-from ndd.results.with_effects import FindEffects
-from ndd.samples.sample import Sample
-from ndd.tables.names import find_column, split_names
-from ndd.tables.reading import Data, as_table
-from ndd.tree.nodes import Tree
-from ndd.workflow.keywords import job
-from ndd.workflow.methods import Choices, Methods, Settings
-from ndd.workflow.preparing import Parts, sample_of
 
 _MOST_STRATA = 20
 _MOST_LEVELS = 100
@@ -105,18 +109,7 @@ def effects(
     ['Dorea', 'Roseburia', 'Eubacterium']
     """
     request = Request(term, Plan(versus, contrasts), within, fdr, reference, load)
-    return find_effects(Settings(**choices).methods, data, formula, tree, parts, subject, request)
-
-
-def find_effects(
-    methods: Methods,
-    data: Data,
-    formula: str,
-    tree: Tree | str | None,
-    parts: Parts,
-    subject: str | None,
-    request: Request,
-) -> Effects:
+    methods = Settings(**choices).methods
     number_between("fdr", request.fdr, 0, 1)
     table = as_table(data)
     parsed = Formula.parse(formula, table.frame.columns)
@@ -136,8 +129,8 @@ def find_effects(
             require_independence(table.frame, sample, design)
     for message in held:
         warn(message)
-    sample = attrs.evolve(sample, warnings=tuple(held))
-    return _of_formula(methods.estimator, sample, terms, given, request, reference)
+    found = _of_formula(methods.estimator, sample, terms, given, request, reference)
+    return attrs.evolve(found, warnings=tuple(held))
 
 
 def _reference(
@@ -159,7 +152,7 @@ def _reference(
 
 def changes_between_groups(
     methods: Methods, model: Model, question: Question, plan: Plan
-) -> FindEffects:
+) -> Callable[[], Effects]:
     if plan.contrasts is not None:  # a mistake in it is reported at once
         plan.of(Term.of_groups(question, model.sample.covariates[question.name]).factors)
     return partial(_of_groups, methods.estimator, model, question, plan)
@@ -167,7 +160,7 @@ def changes_between_groups(
 
 def changes_with_terms(
     methods: Methods, model: Model, terms: Terms, plan: Plan
-) -> FindEffects | None:
+) -> Callable[[], Effects] | None:
     if plan.references or plan.contrasts is not None:  # a mistake in it is reported at once
         plan.of(f for term in _chosen_terms(model.sample, terms, Request()) for f in term.factors)
     elif not terms.formula.columns:
@@ -234,7 +227,7 @@ def _term_effects(sample: Sample, term: Term, planned: dict[str, list[Weights]])
 def _result(
     estimator: EffectEstimator, tests: EffectTests, fdr: float, notes: list[str]
 ) -> Effects:
-    if choose := getattr(estimator, "choose", None):
+    if choose := extras(estimator).choose:
         estimator = choose(tests.reference is not None)
     table, terms = tests.of_parts(estimator)
     return Effects(table, terms, describe(estimator), fdr, tests, estimator, tuple(notes))

@@ -15,10 +15,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from ndd.inference.design.clusters import varies_within
-from ndd.model.design import whitening
-from ndd.numerics.arrays import Flags, Floats, Ints
-from ndd.samples.sample import numbered
+from ndd.toolkit import Flags, Floats, Ints, numbered, varies_within, whitening
 
 _MOST_CORRELATION = 0.99
 """At 1, no comparison between subjects would be left."""

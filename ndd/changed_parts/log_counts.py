@@ -13,7 +13,7 @@ import numpy as np
 
 from ndd.changed_parts.least_squares import LeastSquares
 from ndd.changed_parts.shares_as_counts import as_reads
-from ndd.numerics.arrays import Floats, Numbers
+from ndd.toolkit import Floats, Numbers
 
 AMPLE = 10
 """With so many reads, a count is seldom zero by chance, and the half added to it matters little."""

@@ -18,7 +18,7 @@ from ndd.changed_parts.estimates import Estimates, t_test
 from ndd.changed_parts.least_squares import LeastSquares
 from ndd.changed_parts.log_counts import rarefied_logs
 from ndd.changed_parts.moderation import moderated_variances
-from ndd.numerics.arrays import Floats, Ints
+from ndd.toolkit import Floats, Ints
 
 # The benchmark `constants` shows what each of these buys.
 _WINSORIZED = 1 / 7

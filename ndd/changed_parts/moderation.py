@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ndd.changed_parts.least_squares import LeastSquares, Variance
-from ndd.numerics.arrays import Floats
+from ndd.toolkit import Floats
 
 _MOST_PRIOR_DF = 4.0
 """A dozen parts can look alike by chance, so the prior is never trusted more than this."""

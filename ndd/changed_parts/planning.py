@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ndd import OptionError
 from ndd.changed_parts.coding import Factor, Weights
-from ndd.errors import OptionError, listing, suggestion
-from ndd.tables.names import split_names
+from ndd.toolkit import listing, split_names, suggestion
 
 Versus: TypeAlias = Hashable | Sequence[Hashable] | None
 Contrasts: TypeAlias = str | Sequence[str] | Mapping[str, Mapping[Any, float]] | None

@@ -6,11 +6,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.errors import DataError, OptionError, listing
-from ndd.numerics.arrays import Flags, Floats
-from ndd.samples.sample import Sample
-from ndd.tables.amounts import finite_numbers
-from ndd.tables.names import find_column, split_names
+from ndd import DataError, OptionError
+from ndd.toolkit import Flags, Floats, Sample, find_column, finite_numbers, listing, split_names
 
 
 @attrs.frozen(eq=False)

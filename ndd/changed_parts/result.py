@@ -6,15 +6,12 @@ from functools import cached_property
 import attrs
 import pandas as pd
 
+from ndd import Tree
 from ndd.changed_parts.contrast import EffectEstimator
 from ndd.changed_parts.effect_tests import EffectTests
 from ndd.changed_parts.tabulation import TOO_RARE
 from ndd.changed_parts.wording import MOST_NAMED, in_round_steps, moves_by_contrast, readable_table
-from ndd.errors import counted, listing
-from ndd.inference.design.account import design_in_words
-from ndd.plumbing.display import Block, Heading
-from ndd.results.result import Document, Result
-from ndd.tree.nodes import Tree
+from ndd.toolkit import Block, Document, Heading, Result, counted, design_in_words, extras, listing
 
 _MOST_ROWS = 25
 _MEASURES = {
@@ -39,25 +36,31 @@ class Effects(Result):
         The name of the estimator.
     fdr : float
         The false discovery rate at which the finding and the figures call a part changed.
+    tests : record
+        What was tested: the `sample`, each of the `terms`, the `reported` contrasts, the tree's
+        `layout`, and any `reference`.
+    warnings : tuple of str
+        The warnings that reading the rows gave.
     """
 
     table: pd.DataFrame
     terms: pd.DataFrame
     estimator: str
     fdr: float
-    _tests: EffectTests
+    tests: EffectTests
     _method: EffectEstimator
     _notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def tree(self) -> Tree:
         """The tree of `branches`: the given one, or else that of the parts that vary together."""
-        return self._tests.layout.tree
+        return self.tests.layout.tree
 
     @cached_property
     def branches(self) -> pd.DataFrame:
         """As `table`, for each edge of the tree: the change in a clade's share of its parent."""
-        return self._tests.of_branches()
+        return self.tests.of_branches()
 
     @property
     def changed(self) -> pd.DataFrame:
@@ -67,22 +70,22 @@ class Effects(Result):
     @property
     def levels(self) -> tuple[str, str] | None:
         """The level and the reference of the first contrast, if it compares two groups."""
-        return self._tests.reported[0].levels
+        return self.tests.reported[0].levels
 
     @property
     def finding(self) -> str:
         """The parts that changed, with direction and size, in plain words."""
-        return " ".join(self._paragraphs)
+        return " ".join(self.paragraphs)
 
     @cached_property
-    def _paragraphs(self) -> list[str]:
+    def paragraphs(self) -> list[str]:
         """The answer, and then any cautions."""
-        found = for_reading(self, discoveries(self.table, self.fdr))
+        found = self.for_reading(self.changed)
         # A spline's columns have no unit of their own, so only its test as a whole is told.
-        terms = (tests.term for tests in self._tests.terms)
+        terms = (tests.term for tests in self.tests.terms)
         curves = [term.name for term in terms if any(own.is_curve for own in term.factors)]
         found = found[~found["term"].isin(curves)]
-        scope = f"{scope_of(self)}, at a false discovery rate of {self.fdr * 100:g}%"
+        scope = f"{self.scope}, at a false discovery rate of {self.fdr * 100:g}%"
         sentences = [*moves_by_contrast(found, self._of_two_shares), *self._whole_terms(found)]
         if self.table["pvalue"].isna().all():
             sentences = ["No part is seen in enough rows to be tested."]
@@ -90,7 +93,7 @@ class Effects(Result):
             sentences.append(f"Changes are {scope}.")
         else:
             sentences = [f"No part clearly changed {scope}."]
-        paragraphs = sentences, [*self._tests.cautions(), *self._notes]
+        paragraphs = sentences, [*self.tests.cautions(), *self._notes]
         return [text for text in map(" ".join, paragraphs) if text]
 
     def __repr__(self) -> str:
@@ -100,8 +103,8 @@ class Effects(Result):
     @property
     def _of_two_shares(self) -> set[tuple[str, str]]:
         """Each term and contrast whose fold changes are of one level's share over another's."""
-        pairs = {(own.term.name, own.label) for own in self._tests.reported if own.levels}
-        return pairs if _measure(self) == "share" else set()
+        pairs = {(own.term.name, own.label) for own in self.tests.reported if own.levels}
+        return pairs if self._measure == "share" else set()
 
     def _whole_terms(self, found: pd.DataFrame) -> Iterator[str]:
         quiet = [term for term in self.terms["term"].unique() if term not in set(found["term"])]
@@ -116,79 +119,77 @@ class Effects(Result):
         if quiet and len(found):
             yield f"No part clearly changed with {listing(quiet)}."
 
+    @property
+    def scope(self) -> str:
+        """What the fold changes are of, or what they are measured against, in words."""
+        if (reference := self.tests.reference) is not None:
+            return reference.scope
+        against = f"against {extras(self._method).against}"
+        if self.table["geometric_mean"].notna().any():
+            against = f"in geometric mean, {against}"
+        return _MEASURES.get(self._measure, against)
+
+    def for_reading(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Rows of `table` or `branches`, with each slope for a round step."""
+        return in_round_steps(rows, self.tests.reported)
+
+    @property
+    def design_in_words(self) -> list[str]:
+        """How the rows were taken to be laid out, for each term."""
+        return design_in_words(tests.account for tests in self.tests.terms)
+
+    def details(self, most: int) -> Iterator[Block]:
+        """The changed parts as a table for reading; if there are none, those that come nearest."""
+        table = self.table
+        found = discoveries(table, self.fdr)
+        if len(
+            shown := found.head(most)
+            if len(found)
+            else table.dropna(subset="pvalue").nsmallest(3, "pvalue")
+        ):
+            yield from () if len(found) else ["The parts that come nearest:"]
+            yield readable_table(self.for_reading(shown), "part", self._measure)
+        remarks = []
+        if len(found) > most:
+            remarks.append(f"These are the {most} clearest of {len(found):,} changes.")
+        rare = (table["note"] == TOO_RARE).groupby(table["part"], sort=False).all()
+        if rare.any():
+            remarks.append(f"Too rare to test: {listing(rare.index[rare], MOST_NAMED)}.")
+        method = (type(self._method).__doc__ or "").strip().partition("\n")[0]
+        remarks.append(
+            f"The estimator is {self.estimator}. {method} Each term is adjusted for any others. "
+            "The q-values are Benjamini and Hochberg's, over each term's parts and contrasts."
+        )
+        yield " ".join(remarks)
+
+    def branch_details(self, most: int) -> Iterator[Block]:
+        """The same for the branches. On a flat tree they would only repeat the parts."""
+        if len(self.tests.layout.nodes) == 1:
+            return
+        yield Heading("Branches of the tree")
+        if len(found := discoveries(self.branches, self.fdr)):
+            cut = f" (the {most} clearest of {len(found):,})" if len(found) > most else ""
+            yield f"Clades and parts whose share of their parent changed{cut}:"
+            yield readable_table(self.for_reading(found.head(most)), "clade", "share")
+        else:
+            yield "No clade or part clearly changed its share of its parent."
+
+    @property
+    def _measure(self) -> str:
+        measure = extras(self._method).measures
+        return measure if measure in _MEASURES else "amount"
+
     def to_dict(self) -> Document:
         return self._members("tree finding estimator fdr table terms branches")
 
     def blocks(self) -> Iterator[Block]:
         yield Heading("Changed parts")
-        yield from self._paragraphs
-        yield from effect_blocks(self, _MOST_ROWS)
-        yield from design_blocks(self)
-        yield from branch_blocks(self, _MOST_ROWS)
-
-
-def scope_of(effects: Effects) -> str:
-    """What the fold changes are of, or what they are measured against, in words."""
-    if (reference := effects._tests.reference) is not None:
-        return reference.scope
-    against = f"against {getattr(effects._method, 'against', 'the other parts')}"
-    if effects.table["geometric_mean"].notna().any():
-        against = f"in geometric mean, {against}"
-    return _MEASURES.get(_measure(effects), against)
-
-
-def for_reading(effects: Effects, rows: pd.DataFrame) -> pd.DataFrame:
-    """Rows of `table` or `branches`, with each slope for a round step."""
-    return in_round_steps(rows, effects._tests.reported)
+        yield from self.paragraphs
+        yield from self.details(_MOST_ROWS)
+        yield from self.design_in_words
+        yield from self.branch_details(_MOST_ROWS)
 
 
 def discoveries(table: pd.DataFrame, fdr: float) -> pd.DataFrame:
     """The rows that pass the false discovery rate, clearest first."""
     return table[table["qvalue"] <= fdr].sort_values("pvalue", kind="stable")
-
-
-def effect_blocks(effects: Effects, most: int) -> Iterator[Block]:
-    """The changed parts as a table for reading; if there are none, those that come nearest."""
-    table = effects.table
-    found = discoveries(table, effects.fdr)
-    if len(
-        shown := found.head(most)
-        if len(found)
-        else table.dropna(subset="pvalue").nsmallest(3, "pvalue")
-    ):
-        yield from () if len(found) else ["The parts that come nearest:"]
-        yield readable_table(for_reading(effects, shown), "part", _measure(effects))
-    remarks = []
-    if len(found) > most:
-        remarks.append(f"These are the {most} clearest of {len(found):,} changes.")
-    rare = (table["note"] == TOO_RARE).groupby(table["part"], sort=False).all()
-    if rare.any():
-        remarks.append(f"Too rare to test: {listing(rare.index[rare], MOST_NAMED)}.")
-    method = (type(effects._method).__doc__ or "").strip().partition("\n")[0]
-    remarks.append(
-        f"The estimator is {effects.estimator}. {method} Each term is adjusted for any others. "
-        "The q-values are Benjamini and Hochberg's, over each term's parts and contrasts."
-    )
-    yield " ".join(remarks)
-
-
-def design_blocks(effects: Effects) -> list[str]:
-    return design_in_words(tests.account for tests in effects._tests.terms)
-
-
-def branch_blocks(effects: Effects, most: int) -> Iterator[Block]:
-    """On a flat tree, the branches would only repeat the parts."""
-    if len(effects._tests.layout.nodes) == 1:
-        return
-    yield Heading("Branches of the tree")
-    if len(found := discoveries(effects.branches, effects.fdr)):
-        cut = f" (the {most} clearest of {len(found):,})" if len(found) > most else ""
-        yield f"Clades and parts whose share of their parent changed{cut}:"
-        yield readable_table(for_reading(effects, found.head(most)), "clade", "share")
-    else:
-        yield "No clade or part clearly changed its share of its parent."
-
-
-def _measure(effects: Effects) -> str:
-    measure = str(getattr(effects._method, "measures", ""))
-    return measure if measure in _MEASURES else "amount"

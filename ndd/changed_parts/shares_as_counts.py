@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ndd.numerics.arrays import Floats
+from ndd.toolkit import Floats
 
 
 def as_counts(amounts: Floats) -> Floats:

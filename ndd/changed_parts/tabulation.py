@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ndd import PluginError
 from ndd.changed_parts.coding import Coefficient
 from ndd.changed_parts.contrast import Contrast, EffectEstimator
 from ndd.changed_parts.estimates import Estimates
@@ -12,9 +13,7 @@ from ndd.changed_parts.least_squares import LeastSquares
 from ndd.changed_parts.log_counts import AMPLE, rarefied_logs
 from ndd.changed_parts.log_ratios import share_changes
 from ndd.changed_parts.reference import Reference
-from ndd.errors import PluginError
-from ndd.numerics.arrays import Flags, Floats, Ints, sums_by
-from ndd.tree.layout import Layout
+from ndd.toolkit import Flags, Floats, Ints, Layout, sums_by
 
 TOO_RARE = "too rare to test"
 _REFERENCE = "the reference"

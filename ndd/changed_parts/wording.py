@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.changed_parts.coding import Coefficient
-from ndd.errors import counted, in_prose
-from ndd.plumbing.display import shortened
+from ndd.toolkit import counted, in_prose, shortened
 
 MOST_NAMED = 5
 _AVERAGES = {

@@ -7,23 +7,34 @@ import attrs
 import pandas as pd
 
 import ndd
+from ndd import OptionError
 from ndd.cli.flags import as_flags
 from ndd.cli.inputs import Inputs, ending, is_saved_fit
 from ndd.cli.job import TABLE_ENDINGS, Job
 from ndd.cli.marks import mark_of_table
-from ndd.errors import LOG, OptionError, number_between, printable, warn, whole_number
-from ndd.families.counts.kernel import kernel_name
-from ndd.numerics.arrays import SMALLEST
-from ndd.plumbing.display import Block, Heading, as_text, shortened
-from ndd.plumbing.files import read_bytes
-from ndd.plumbing.parallel import seed_from
-from ndd.results.anova import anova_blocks, anova_in_words
-from ndd.results.result import records
-from ndd.tables.names import split_names
-from ndd.tables.reading import Reader
-from ndd.tables.writing import to_csv
-from ndd.workflow.loading import fit_in
-from ndd.workflow.preparing import formulas_of
+from ndd.toolkit import (
+    LOG,
+    SMALLEST,
+    Block,
+    Heading,
+    Reader,
+    anova_blocks,
+    anova_in_words,
+    as_text,
+    fit_in,
+    formulas_of,
+    kernel_name,
+    number_between,
+    printable,
+    read_bytes,
+    records,
+    seed_from,
+    shortened,
+    split_names,
+    to_csv,
+    warn,
+    whole_number,
+)
 
 
 def diagnose(job: Job) -> None:
@@ -166,7 +177,7 @@ def effects(job: Job) -> None:
     workflow = job.workflow
     result = workflow.effects(job.table, job["formula"], job.tree, **job.keywords(workflow.effects))
     if job["report"]:
-        from ndd.report.page import render_effects
+        from ndd.toolkit import render_effects
 
         named = "formula term versus within subject tree family fdr contrasts reference load"
         settings = {name: job[name] for name in named.split()} | {"estimator": result.estimator}

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ndd import __version__
 from ndd.cli.flags import as_flags
 from ndd.cli.options import DATA, OUTPUT, SEARCH, TABLE, command
-from ndd.plumbing.options import Option
-from ndd.version import __version__
+from ndd.toolkit import Option
 
 if TYPE_CHECKING:
     from ndd.cli.job import Job

@@ -3,8 +3,7 @@
 import re
 import shlex
 
-from ndd.plumbing.options import OPTIONS
-from ndd.tables.options import READING
+from ndd.toolkit import OPTIONS, READING
 
 _FLAGS = {name: own.flag_for(name).split()[0] for name, own in (OPTIONS | READING).items()}
 _KEYWORD = re.compile(

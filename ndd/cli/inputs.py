@@ -9,19 +9,23 @@ from typing import Any
 
 import attrs
 
-from ndd.errors import LOG, OptionError, TreeError
-from ndd.plumbing.files import is_file, read_bytes
-from ndd.results.fit import Fit
-from ndd.samples.given_tree import LINEAGE, PHYLOGENY
-from ndd.tables.formats.containers import unpacked
-from ndd.tables.options import READING
-from ndd.tables.reading import Reader
-from ndd.tables.table import Places, Table, from_memory
-from ndd.tree.edges import from_edges
-from ndd.tree.nodes import Tree
-from ndd.tree.parser import from_newick, looks_like_newick, parse_tree
-from ndd.workflow import examples
-from ndd.workflow.loading import fit_in
+from ndd import Fit, OptionError, Tree, TreeError, example, from_edges, from_newick, parse_tree
+from ndd.toolkit import (
+    LINEAGE,
+    LOG,
+    PHYLOGENY,
+    READING,
+    Places,
+    Reader,
+    Table,
+    find_example,
+    fit_in,
+    from_memory,
+    is_file,
+    looks_like_newick,
+    read_bytes,
+    unpacked,
+)
 
 WORKBOOK_ENDINGS = (".xlsx", ".xls", ".ods")
 
@@ -56,8 +60,8 @@ class Inputs:
     def table(self) -> Table:
         reader = Reader(**{name: self[name] for name in READING if self[name] not in (None, [])})
         if self._is_example(self["files"], "one or more files"):
-            table = from_memory(examples.example(self["example"]))
-            note = f"The example holds {examples.find(self['example']).description}."
+            table = from_memory(example(self["example"]))
+            note = f"The example holds {find_example(self['example']).description}."
             places = Places.in_file(f"simulated {self['example']}", "row", table.frame.index)
             return reader.shape(attrs.evolve(table, places=places, notes=(note,)), self["parts"])
         typed = sys.argv[1:]  # which are not ours, if another program runs the command
@@ -88,7 +92,7 @@ class Inputs:
     def _example_model(self, source: object) -> Tree | None:
         if not self._is_example(source, "a tree with alphas or a saved fit"):
             return None
-        return parse_tree(examples.find(self["example"]).models[-1])
+        return parse_tree(find_example(self["example"]).models[-1])
 
     def _is_example(self, source: object, wanted: str) -> bool:
         if bool(source) == (self["example"] is not None):

@@ -11,21 +11,21 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ndd import FileError, OptionError, Workflow
 from ndd.cli.flags import as_flags
 from ndd.cli.inputs import WORKBOOK_ENDINGS, Inputs, ending
 from ndd.cli.marks import Mark, mark_of
-from ndd.errors import LOG, FileError, OptionError
-from ndd.plumbing.files import (
+from ndd.toolkit import (
+    LOG,
+    Choices,
     check_writable,
     content_at_stake,
     is_file,
     is_standard_output,
+    tables_named_in,
+    to_csv,
     write_atomically,
 )
-from ndd.studies.design import tables_named_in
-from ndd.tables.writing import to_csv
-from ndd.workflow.methods import Choices
-from ndd.workflow.orchestrator import Workflow
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,11 +93,11 @@ class Job(Inputs):
 
     def write_figure(self, draw: "Callable[[Figure], object]") -> None:
         if path := self["figure"]:
-            from ndd.report import style
+            from ndd.toolkit import blank_figure, render
 
-            figure = style.blank_figure()
+            figure = blank_figure()
             draw(figure)
-            self.write(path, style.render(figure, ending(path)[1:]))
+            self.write(path, render(figure, ending(path)[1:]))
 
     def save(
         self, document: Callable[[], object], table: Callable[[], pd.DataFrame] | None

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from ndd.tables.writing import to_csv
+from ndd.toolkit import to_csv
 
 Mark: TypeAlias = Callable[[bytes], bool]
 

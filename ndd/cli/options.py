@@ -12,8 +12,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperOption
 
-from ndd.plumbing.options import OPTIONS, Option
-from ndd.tables.options import READING
+from ndd.toolkit import OPTIONS, READING, Option
 
 _ARGUMENTS = {
     "files": Option(None, "Tables, stacked if several; - is standard input.", "FILE", list[str]),

@@ -2,12 +2,20 @@
 
 import pandas as pd
 
+from ndd import DataError
 from ndd.cli.job import Job
-from ndd.errors import LOG, DataError, counted, listing, warn
-from ndd.plumbing.display import Block, as_text
-from ndd.results.result import records
-from ndd.tables.parts.choice import choose_parts
-from ndd.tables.table import Table, has_row_names
+from ndd.toolkit import (
+    LOG,
+    Block,
+    Table,
+    as_text,
+    choose_parts,
+    counted,
+    has_row_names,
+    listing,
+    records,
+    warn,
+)
 
 _SHOWN_ROWS, _SHOWN_PARTS = 20, 8
 

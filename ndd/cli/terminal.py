@@ -11,8 +11,9 @@ from typing import Any, TextIO, cast
 
 import typer
 
+from ndd import FileError, NddError, NddWarning
 from ndd.cli.flags import as_flags
-from ndd.errors import LOG, FileError, NddError, NddWarning, printable, reason_for
+from ndd.toolkit import LOG, printable, reason_for
 
 _READER_LEFT = (errno.EPIPE, errno.EINVAL) if sys.platform == "win32" else (errno.EPIPE,)
 

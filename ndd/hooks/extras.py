@@ -23,6 +23,7 @@ class Extras(NamedTuple):
     given: Callable[..., Any] | None = None
     weigh: Callable[..., Any] | None = None
     complete: Callable[..., Any] | None = None
+    choose: Callable[..., Any] | None = None
     noise: float | None = None
     max_cells: float = math.inf
     max_marginals: float = math.inf

@@ -131,6 +131,7 @@ EFFECT_ESTIMATOR = Kind(
     "ndd_effect_estimators",
     "estimator",
     {"estimate": "contrast"},
+    optional_methods={"choose": "has_reference"},
     attributes=("against", "measures"),
     duties=("reference",),
 )

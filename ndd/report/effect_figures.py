@@ -12,11 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
 
-from ndd.changed_parts.result import Effects, discoveries, for_reading, scope_of
-from ndd.changed_parts.wording import contrast_title, move_in_words
-from ndd.errors import OptionError, counted, listing
+from ndd import Effects, OptionError
 from ndd.report import style
 from ndd.report.style import AS_TYPED, BLUE, GREY, INK, PALE, VERMILION
+from ndd.toolkit import contrast_title, counted, discoveries, listing, move_in_words
 
 MOST_PARTS, MOST_PANELS, _ALL_PARTS = 25, 6, 16
 _WHOLE_TREE, _MOST_EDGES = 30, 30
@@ -58,14 +57,14 @@ def caption(effects: Effects, contrast: str | None, parts: int, contrasts: int, 
         )
         if shown < total
     ]
-    meaning = textwrap.fill(style.label(f"Fold change {scope_of(effects)}", 120) + more, 68)
+    meaning = textwrap.fill(style.label(f"Fold change {effects.scope}", 120) + more, 68)
     return meaning + f"\nThe {' and '.join(cuts)} with the clearest changes" * bool(cuts)
 
 
 def draw_forest(effects: Effects, contrast: str | None, fig: Figure | None) -> Figure:
     """A panel for each contrast. Of many parts, those that changed, or that come nearest to it."""
     contrasts = chosen_contrasts(effects.table, effects.fdr, contrast, MOST_PANELS)
-    contrasts = [for_reading(effects, rows) for rows in contrasts]
+    contrasts = [effects.for_reading(rows) for rows in contrasts]
     parts = clearest_parts(pd.concat(contrasts), effects.fdr)
     shown = [rows.set_index("part").loc[parts] for rows in contrasts]
     lead = max(shown, key=lambda rows: (rows["qvalue"] <= effects.fdr).sum())
@@ -168,7 +167,7 @@ class _Twig(NamedTuple):
 
 def draw_branches(effects: Effects, rows: pd.DataFrame, ax: Axes | None) -> Axes:
     """One contrast's rows of `branches`. In a large tree, what did not change is folded away."""
-    rows = for_reading(effects, rows.reset_index(drop=True))
+    rows = effects.for_reading(rows.reset_index(drop=True))
     twigs = _twigs(effects, rows)
     children: dict[int, list[int]] = {}
     for i, twig in enumerate(twigs):
@@ -210,7 +209,7 @@ def draw_branches(effects: Effects, rows: pd.DataFrame, ax: Axes | None) -> Axes
 
 def _twigs(effects: Effects, rows: pd.DataFrame) -> list[_Twig]:
     """The lines to draw, parents first."""
-    layout, parts = effects._tests.layout, len(effects._tests.layout.parts)
+    layout, parts = effects.tests.layout, len(effects.tests.layout.parts)
     kept = set(range(len(rows)))
     if parts > _WHOLE_TREE:
         changed = discoveries(rows, effects.fdr).index[:_MOST_EDGES]

@@ -7,10 +7,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import special
 
-from ndd.model.fitted import Model
+from ndd import Diagnosis, Model
 from ndd.report import style
 from ndd.report.style import AS_TYPED, BLUE, GREY, PALE, VERMILION
-from ndd.results.diagnosis import Diagnosis
 
 _MAX_POINTS = 2_000
 

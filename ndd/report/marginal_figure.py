@@ -7,14 +7,10 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ndd.families.family import Approximate
-from ndd.model.fitted import Model
-from ndd.numerics.arrays import Floats
-from ndd.numerics.marginal import BetaMarginal
+from ndd import Model
 from ndd.report import style
 from ndd.report.style import BLUE, GREY, PALE, VERMILION
-from ndd.samples.sample import closed
-from ndd.tree.nodes import flat_tree
+from ndd.toolkit import Approximate, BetaMarginal, Floats, closed, flat_tree
 
 _MIXED = 24
 _DRAWS = 20_000

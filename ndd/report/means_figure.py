@@ -10,10 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ndd.model import moments
+from ndd import Regression
 from ndd.report import style
 from ndd.report.style import AS_TYPED
-from ndd.results.regression import Regression
 
 _MOST_PARTS = 6
 _MOST_SERIES, _MOST_LEVELS, _MOST_POINTS = 4, 12, 600
@@ -76,7 +75,7 @@ def draw_means(
 def most_affected(regression: Regression) -> list[str]:
     """The parts that changed, or whose fitted means range the most, in the data's order."""
     model = regression.model
-    ranges = np.ptp(moments.mean(model.layout, model.alpha), axis=0)
+    ranges = np.ptp(model.means(), axis=0)
     ranked = regression.changed_first([regression.parts[j] for j in np.argsort(-ranges)])
     return sorted(ranked[:_MOST_PARTS], key=regression.parts.index)
 

@@ -6,8 +6,7 @@ from matplotlib.colors import CenteredNorm, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
-from ndd.changed_parts.result import Effects, discoveries, for_reading
-from ndd.changed_parts.wording import contrast_title
+from ndd import Effects
 from ndd.report import style
 from ndd.report.effect_figures import (
     as_fold_axis,
@@ -19,6 +18,7 @@ from ndd.report.effect_figures import (
     title_of,
 )
 from ndd.report.style import AS_TYPED, BLUE, GREY, INK, PALE, VERMILION
+from ndd.toolkit import contrast_title, discoveries
 
 _NAMED, _MOST_COLUMNS = 6, 30
 
@@ -26,7 +26,7 @@ _NAMED, _MOST_COLUMNS = 6, 30
 def draw_volcano(effects: Effects, contrast: str | None, fig: Figure | None) -> Figure:
     """One contrast. The clearest changes are named in the margins, where no two names collide."""
     [rows] = chosen_contrasts(effects.table, effects.fdr, contrast, 1)
-    rows = for_reading(effects, rows)
+    rows = effects.for_reading(rows)
     rows["height"] = -np.log10(rows["pvalue"].clip(1e-300))
     figure = style.figure_for(fig, 7.2, 4.2)
     ax, tested = style.tidy(figure.add_subplot()), rows.dropna(subset="pvalue")
@@ -61,7 +61,7 @@ def draw_heat_map(effects: Effects, contrast: str | None, fig: Figure | None) ->
     """A row for each part, and a column for each contrast."""
     each = chosen_contrasts(effects.table, effects.fdr, contrast, _MOST_COLUMNS)
     parts = clearest_parts(pd.concat(each), effects.fdr)
-    each = [for_reading(effects, rows).set_index("part").loc[parts] for rows in each]
+    each = [effects.for_reading(rows).set_index("part").loc[parts] for rows in each]
     sizes, qvalues = (np.array([r[key] for r in each]).T for key in ("log2_fold_change", "qvalue"))
     terms, contrasts = zip(*(rows[["term", "contrast"]].iloc[0] for rows in each), strict=True)
     titles = contrasts if len(set(terms)) == 1 else map(contrast_title, terms, contrasts)

@@ -14,15 +14,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from ndd.changed_parts.result import (
-    Effects,
-    branch_blocks,
-    design_blocks,
-    discoveries,
-    effect_blocks,
-)
-from ndd.errors import printable, warn
-from ndd.plumbing.display import Block, Heading, Verbatim, as_html, shortened
+from ndd import Analysis, Effects
 from ndd.report import style
 from ndd.report.effect_figures import (
     MOST_PANELS,
@@ -37,10 +29,21 @@ from ndd.report.result_figures import draw_groups
 from ndd.report.share_figure import draw_shares
 from ndd.report.ternary import draw_ternary
 from ndd.report.tree_figure import draw_tree, marks_of
-from ndd.results.analysis import CHANGED_PARTS, Analysis
-from ndd.results.anova import anova_blocks
-from ndd.results.findings import Finding, data_in_words
-from ndd.samples.sample import Sample
+from ndd.toolkit import (
+    CHANGED_PARTS,
+    Block,
+    Finding,
+    Heading,
+    Sample,
+    Verbatim,
+    anova_blocks,
+    as_html,
+    data_in_words,
+    discoveries,
+    printable,
+    shortened,
+    warn,
+)
 
 _PACKAGES = ("nested-dirichlet", "numpy", "scipy", "pandas", "matplotlib")
 _PIXELS_PER_INCH = 120
@@ -65,12 +68,12 @@ def render_page(analysis: Analysis) -> str:
 
 
 def render_effects(effects: Effects, settings: Mapping[str, object]) -> str:
-    sample = effects._tests.sample
-    remarks = [*sample.notes, *design_blocks(effects)]
+    sample = effects.tests.sample
+    remarks = [*sample.notes, *effects.design_in_words]
     notes = [_Section("Data", _html(remarks))] if remarks else []
     sections = [*_effect_sections(effects), *notes, _settings(sample.parts, settings)]
     data = f"{sample.n:,} rows of {len(sample.parts):,} parts"
-    warnings = [Finding("Warning", text, True) for text in sample.warnings]
+    warnings = [Finding("Warning", text, True) for text in effects.warnings]
     return _page(sample, data, _changed_parts(effects, effects.finding), warnings, sections)
 
 
@@ -98,16 +101,16 @@ def _page(
 
 def _changed_parts(effects: Effects, finding: str) -> _Section:
     """The answer and its figure come first, so that they fit one screen."""
-    answer = effects._paragraphs[0]
+    answer = effects.paragraphs[0]
     remarks = filter(None, [finding.removeprefix(answer).strip()])
     first, *others = _suited_figures(effects)
-    rest = _html(remarks) + Markup().join(others) + _html(effect_blocks(effects, 20))
+    rest = _html(remarks) + Markup().join(others) + _html(effects.details(20))
     return _Section(CHANGED_PARTS, _html([answer]) + first + rest)
 
 
 def _suited_figures(effects: Effects) -> Iterator[Markup]:
     """The fold changes; the rows of each term that has changes; and of many parts, all of them."""
-    if len(effects._tests.reported) > MOST_PANELS:
+    if len(effects.tests.reported) > MOST_PANELS:
         yield _figure("A heat map of fold changes", partial(draw_heat_map, effects, None))
     else:
         yield _figure("Fold changes", partial(draw_forest, effects, None))
@@ -119,7 +122,7 @@ def _suited_figures(effects: Effects) -> Iterator[Markup]:
 
 def _effect_sections(effects: Effects) -> Iterator[_Section]:
     """A tree for each of a few contrasts in which a branch changed; and then the whole table."""
-    if blocks := list(branch_blocks(effects, 30))[1:]:
+    if blocks := list(effects.branch_details(30))[1:]:
         each = chosen_contrasts(effects.branches, effects.fdr, None, 3)
         figures = (
             _figure(

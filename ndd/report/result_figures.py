@@ -8,11 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from ndd.errors import NotApplicableError
+from ndd import Comparison, NotApplicableError, Validation
 from ndd.report import style
 from ndd.report.style import AS_TYPED, MAX_PANELS
-from ndd.results.comparison import Comparison
-from ndd.results.validation import Validation
 
 _MAX_PARTS = 30
 

@@ -11,12 +11,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from ndd.changed_parts.coding import Factor
-from ndd.changed_parts.result import Effects, discoveries
-from ndd.numerics.arrays import Floats
+from ndd import Effects
 from ndd.report import style
 from ndd.report.effect_figures import MOST_PANELS, chosen_contrasts
 from ndd.report.style import AS_TYPED, INK, PALE
+from ndd.toolkit import Factor, Floats, discoveries
 
 _MOST_CELLS, _MOST_ROWS = 12, 600
 _GOLDEN = 0.618034
@@ -27,7 +26,7 @@ def draw_shares(effects: Effects, contrast: str | None, fig: Figure | None) -> F
     """For the term of the contrast with most changes: its changed parts, or the nearest three."""
     [rows] = chosen_contrasts(effects.table, effects.fdr, contrast, 1)
     term, label = rows[["term", "contrast"]].iloc[0]
-    tests = next(own for own in effects._tests.terms if own.term.name == term)
+    tests = next(own for own in effects.tests.terms if own.term.name == term)
     sample, factors = tests.account.sample, [*tests.term.within, *tests.term.factors]
     own = rows if contrast == label else effects.table[effects.table["term"] == term]
     changed = list(discoveries(own, effects.fdr)["part"].unique())
@@ -40,7 +39,7 @@ def draw_shares(effects: Effects, contrast: str | None, fig: Figure | None) -> F
         points = points[np.any(coefficient.sides, 0)]
     all_cells = points["cell"]
     points = points[points["unit"] * _GOLDEN % 1 <= _MOST_ROWS / len(points)]
-    cells, reference = points.groupby("cell")["name"].first(), effects._tests.reference
+    cells, reference = points.groupby("cell")["name"].first(), effects.tests.reference
     amounts, logs = tests.amounts(coefficient, reference)
     unit = 100 if reference is None else 1
     figure, axes = _panels(fig, parts, [] if number else list(cells))

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ndd.numerics.arrays import Ints
 from ndd.report import style
 from ndd.report.style import AS_TYPED, MAX_PANELS
-from ndd.studies.result import grid_columns
+from ndd.toolkit import Ints, grid_columns
 
 _DODGE = 0.06
 """The share of the axis over which the points at one n are spread, to keep their bars apart."""

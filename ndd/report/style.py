@@ -14,9 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator, FixedLocator, MaxNLocator
 
-from ndd.errors import printable
-from ndd.plumbing.display import shortened
-from ndd.version import __version__
+from ndd import __version__
+from ndd.toolkit import printable, shortened
 
 # Okabe and Ito's palette, which holds up under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (

@@ -6,13 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ndd.errors import NotApplicableError, OptionError, listing
-from ndd.model.fitted import Model
-from ndd.numerics.arrays import Floats
+from ndd import Model, NotApplicableError, OptionError, Tree
 from ndd.report import style
 from ndd.report.style import AS_TYPED, GREY, PALE
-from ndd.samples.sample import as_repeated
-from ndd.tree.nodes import Tree, clade_name
+from ndd.toolkit import Floats, as_repeated, clade_name, listing
 
 Corner = str | Sequence[str]
 

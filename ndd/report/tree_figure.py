@@ -9,16 +9,20 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from ndd.model.distribution import NestedDirichlet, parameters
-from ndd.model.fitted import Model
-from ndd.numerics.arrays import Floats
+from ndd import Model, NestedDirichlet, SearchResult, Tree
 from ndd.report import style
 from ndd.report.style import AS_TYPED, BLUE, GREEN, GREY, INK, VERMILION
-from ndd.results.findings import typical_deltas
-from ndd.results.search import GIVEN_TREE, Certainty, SearchResult, probability_in_words
-from ndd.tree.drawing import deltas
-from ndd.tree.layout import Layout
-from ndd.tree.nodes import Tree, fold
+from ndd.toolkit import (
+    GIVEN_TREE,
+    Certainty,
+    Floats,
+    Layout,
+    deltas,
+    fold,
+    parameters,
+    probability_in_words,
+    typical_deltas,
+)
 
 _DIFFERS: dict[str, Any] = {"marker": "s", "mfc": "none", "mec": GREEN, "mew": 1.6, "ls": ""}
 _ROOMY_PARTS, _ROOMY_DEPTH, _NAMED_PARTS = 24, 6, 300

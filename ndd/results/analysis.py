@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.changed_parts.result import Effects, branch_blocks, effect_blocks
+from ndd.changed_parts.result import Effects
 from ndd.model.fitted import Model
 from ndd.plumbing.display import Block, Heading, Verbatim, as_text, shortened
 from ndd.plumbing.files import PathLike, write_atomically
@@ -197,8 +197,8 @@ class Analysis(Result):
     def _details(self) -> Iterator[Block]:
         if self.effects:
             yield Heading(CHANGED_PARTS)
-            yield from effect_blocks(self.effects, 25)
-            yield from branch_blocks(self.effects, 25)
+            yield from self.effects.details(25)
+            yield from self.effects.branch_details(25)
         if self.comparison:
             yield Heading("Comparison of means")
             yield from self.comparison.details(most=12)

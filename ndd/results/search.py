@@ -119,6 +119,11 @@ class SearchResult(Result):
         """The best tree."""
         return self.trees[0]
 
+    @property
+    def gaps(self) -> "pd.Series[float]":
+        """How much worse each tree is than the best, by the criterion."""
+        return self._scores["gap"]
+
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row per tree: its scores, its weight among these, and its probability among all."""
@@ -139,7 +144,7 @@ class SearchResult(Result):
     @property
     def finding(self) -> str:
         """How clearly the data prefer the best tree."""
-        gaps = self._scores["gap"].iloc[1:]
+        gaps = self.gaps.iloc[1:]
         if gaps.empty:
             text = "There is no runner-up to compare with."
         elif close := int((gaps < _CLOSE_GAP).sum()):

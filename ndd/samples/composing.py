@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.errors import LOG, DataError, warn
+from ndd.errors import LOG, DataError
 from ndd.numerics.arrays import SMALLEST, Floats, Ints, side_by_side
 from ndd.samples.labels import tidy_labels
 from ndd.samples.sample import Sample, numbered
@@ -76,8 +76,6 @@ def compose(
     sample.values.flags.writeable = False
     for line in sample.notes:
         LOG.info(line)
-    for line in sample.warnings:
-        warn(line)
     return attrs.evolve(
         sample,
         covariates=sample.covariates[list(covariates)],

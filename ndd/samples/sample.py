@@ -43,7 +43,6 @@ class Sample:
     positions: Ints | None = None
     """Where each row is in the table, if any was left out."""
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
     paths: tuple[str, ...] = ()
     weights: Floats | None = None
     """Frequency weights, which only a fit or a search of one sample may have."""

@@ -7,8 +7,7 @@ from typing import Any
 
 import attrs
 
-from ndd.errors import DataError, FileError, OptionError, reason_for, warn
-from ndd.plumbing.files import check_writable, read_bytes, write_atomically
+from ndd import DataError, FileError, OptionError, __version__
 from ndd.studies.saved_outcomes import (
     CHECKPOINT_VERSION,
     Batch,
@@ -17,7 +16,7 @@ from ndd.studies.saved_outcomes import (
     batches_in,
     header_of,
 )
-from ndd.version import __version__
+from ndd.toolkit import check_writable, read_bytes, reason_for, warn, write_atomically
 
 
 @attrs.frozen

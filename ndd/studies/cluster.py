@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
-from ndd.errors import LOG, NddError, OptionError
-from ndd.plumbing.parallel import Runner
-from ndd.plumbing.portable import packed
+from ndd import NddError, OptionError
+from ndd.toolkit import LOG, Runner, packed
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -7,14 +7,13 @@ from typing import Any
 
 import attrs
 
-from ndd.errors import OptionError, number_between, whole_number
-from ndd.plumbing.files import PathLike, as_path, read_bytes
+from ndd import OptionError, Tree
 from ndd.studies.entries import Functions, check_keys, function_from, listed
 from ndd.studies.generators import RandomSplit, Simulation
 from ndd.studies.grid import KNOWN, SEARCHED, Baseline, Choice, read_grid
 from ndd.studies.measures import Measure, built_in_measure
 from ndd.studies.models import StudyModel, read_model
-from ndd.tree.nodes import Tree, is_partial
+from ndd.toolkit import PathLike, as_path, is_partial, number_between, read_bytes, whole_number
 
 _REPLICATES = 200
 """Enough to give any power to within seven points, at 95% confidence."""

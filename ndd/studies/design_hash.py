@@ -14,12 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ndd.errors import OptionError
-from ndd.hooks.settings import options_of, settings_of
-from ndd.model.distribution import NestedDirichlet
+from ndd import NestedDirichlet, OptionError, Tree
 from ndd.studies.design import StudyDesign
 from ndd.studies.grid import Baseline
-from ndd.tree.nodes import Tree
+from ndd.toolkit import options_of, settings_of
 
 
 def design_hash(design: StudyDesign, baseline: Baseline) -> str:

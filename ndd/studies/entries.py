@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from ndd.errors import OptionError, listing, suggestion
+from ndd import OptionError
+from ndd.toolkit import listing, suggestion
 
 Functions: TypeAlias = Sequence[tuple[str, Callable[..., Any]]]
 """The functions of the user's plugin files, each with its name."""

@@ -7,13 +7,18 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.errors import FitError, OptionError
-from ndd.families.shares.rosenblatt import shares_from_scores
-from ndd.model.design import cells_of
-from ndd.model.distribution import NestedDirichlet, parameters
-from ndd.numerics.arrays import SMALLEST, Floats, Ints
-from ndd.samples.sample import closed, numbered
-from ndd.tree.layout import Layout
+from ndd import FitError, NestedDirichlet, OptionError
+from ndd.toolkit import (
+    SMALLEST,
+    Floats,
+    Ints,
+    Layout,
+    cells_of,
+    closed,
+    numbered,
+    parameters,
+    shares_from_scores,
+)
 
 GROUP, SUBJECT = "group", "subject"
 """The columns that a generator adds."""

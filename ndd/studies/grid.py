@@ -7,13 +7,10 @@ from typing import Any, NamedTuple
 import attrs
 
 import ndd
-from ndd.errors import OptionError, TreeError
-from ndd.hooks.registry import describe
-from ndd.samples.given_tree import LINEAGE, PHYLOGENY
+from ndd import OptionError, Tree, TreeError
 from ndd.studies.entries import check_keys
 from ndd.studies.result import GRID
-from ndd.tree.nodes import Tree
-from ndd.tree.parser import as_tree
+from ndd.toolkit import LINEAGE, PHYLOGENY, as_tree, describe
 
 KNOWN, SEARCHED = "known", "searched"
 

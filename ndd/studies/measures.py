@@ -12,18 +12,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ndd.inference.confidence import Confidence, rejects
-from ndd.inference.design.question import term_questions
-from ndd.inference.intervals.alphas import fitted_alpha_bounds
-from ndd.model.distribution import parameters
-from ndd.model.estimating_equations import flat_layout
-from ndd.numerics.arrays import Flags, Floats
-from ndd.results.comparison import Comparison
-from ndd.results.fit import Fit
-from ndd.results.regression import Regression
+from ndd import Comparison, Fit, Regression, Tree
 from ndd.studies.generators import GROUP, RandomSplit, Simulation, alpha_by_edge
 from ndd.studies.saved_outcomes import Outcome
-from ndd.tree.nodes import Tree
+from ndd.toolkit import (
+    Confidence,
+    Flags,
+    Floats,
+    fitted_alpha_bounds,
+    flat_layout,
+    parameters,
+    rejects,
+    term_questions,
+)
 
 
 class Jobs(Protocol):

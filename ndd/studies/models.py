@@ -8,14 +8,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.errors import NddError, OptionError, listing, number_between, whole_number
-from ndd.model.distribution import NestedDirichlet
+from ndd import NddError, NestedDirichlet, OptionError, Tree
 from ndd.studies.entries import Functions, check_keys, function_from, listed
 from ndd.studies.generators import GROUP, RandomSplit, Simulation, Subjects, unused_name
 from ndd.studies.pilots import Pilot, simulation_of
-from ndd.tables.names import find_column
-from ndd.tables.reading import as_table
-from ndd.tree.nodes import Tree
+from ndd.toolkit import as_table, find_column, listing, number_between, whole_number
 
 Draw: TypeAlias = Callable[[int, np.random.Generator], pd.DataFrame]
 

@@ -4,20 +4,20 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.errors import OptionError
-from ndd.inference.design.clusters import Block
-from ndd.inference.design.intraclass_correlation import overall_correlation
-from ndd.inference.resampling import unit_values
-from ndd.model.distribution import distribution_of, parameters
-from ndd.model.fitted import Model
-from ndd.numerics.arrays import Floats
-from ndd.plumbing.options import DEFAULT
-from ndd.results.comparison import Comparison
-from ndd.results.fit import Fit
-from ndd.results.regression import Regression
-from ndd.samples.sample import as_repeated, numbered
+from ndd import Comparison, Fit, Model, OptionError, Regression
 from ndd.studies.generators import GROUP, Simulation, Subjects, unused_name
-from ndd.tree.layout import Layout
+from ndd.toolkit import (
+    DEFAULT,
+    BlockFactor,
+    Floats,
+    Layout,
+    as_repeated,
+    distribution_of,
+    numbered,
+    overall_correlation,
+    parameters,
+    unit_values,
+)
 
 Pilot = Fit | Comparison | Regression
 
@@ -72,7 +72,7 @@ def _as_fitted(where: str, pilot: Pilot) -> Simulation:
     if isinstance(pilot, Regression):
         mean, precision = pilot.terms
         formulas = mean.formula.text, precision.formula.text
-        if (block := Block.beside(mean, ())) and block.labels.max() > 3:
+        if (block := BlockFactor.beside(mean, ())) and block.labels.max() > 3:
             raise OptionError(
                 f"{where}: a larger study would need new levels of {block.name}. Fit the pilot "
                 f"with subject={block.name!r}, and without it in the formula."

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ndd.errors import DataError, FitError, PluginError, held_warnings
+from ndd import DataError, FitError, PluginError
 from ndd.studies.design import Scenario
 from ndd.studies.grid import Baseline
 from ndd.studies.models import StudyModel
 from ndd.studies.saved_outcomes import Outcome
+from ndd.toolkit import held_warnings
 
 
 def run_replicate(baseline: Baseline, scenario: Scenario, seed: int, replicate: int) -> Outcome:

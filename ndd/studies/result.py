@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import attrs
 import pandas as pd
 
-from ndd.plumbing.display import TEXT_ROWS, Block, Heading
-from ndd.results.result import Document, Result
+from ndd.toolkit import TEXT_ROWS, Block, Document, Heading, Result
 
 GRID = ("tree", "search", "criterion", "test", "optimizer")
 """The keywords that every study has a column for. The grid's other keywords follow them."""

@@ -8,10 +8,7 @@ import numpy as np
 import pandas as pd
 
 import ndd
-from ndd.errors import LOG, listing, warn
-from ndd.numerics.arrays import Floats
-from ndd.plumbing.files import PathLike, as_path
-from ndd.plumbing.parallel import Runner, seed_from
+from ndd import Tree
 from ndd.studies.checkpoint import Checkpoint
 from ndd.studies.cluster import on_cluster
 from ndd.studies.design import Scenario, StudyDesign
@@ -20,9 +17,18 @@ from ndd.studies.grid import Baseline
 from ndd.studies.replicate import run_replicate
 from ndd.studies.result import Study
 from ndd.studies.saved_outcomes import Batch, Outcome
-from ndd.tree.nodes import Tree
-from ndd.workflow.keywords import job
-from ndd.workflow.methods import Choices
+from ndd.toolkit import (
+    LOG,
+    Choices,
+    Floats,
+    PathLike,
+    Runner,
+    as_path,
+    job,
+    listing,
+    seed_from,
+    warn,
+)
 
 _BATCH = 10
 _NO_FIT = "none:no data set could be fitted"

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ndd.errors import DataError
-from ndd.plumbing.files import PathLike
+from ndd import DataError
+from ndd.toolkit import PathLike
 
 CHECKPOINT_VERSION = 3
 

@@ -53,7 +53,7 @@ _QUADRANTS = ["TQ", "AQ1", "OQ", "AQ2"]
 _EACH = 40
 
 
-def find(name: str) -> Example:
+def find_example(name: str) -> Example:
     if name not in _EXAMPLES:
         raise OptionError(f"There is no example {name}. Choose from {listing(_EXAMPLES)}.")
     return _EXAMPLES[name]
@@ -79,7 +79,7 @@ def example(name: str) -> pd.DataFrame:
     >>> ndd.example("trials").columns.tolist()
     ['mouse', 'genotype', 'day', 'TQ', 'AQ1', 'OQ', 'AQ2']
     """
-    models = find(name).models
+    models = find_example(name).models
     if name == "synthetic":
         model = NestedDirichlet(models[0])
         return pd.DataFrame(model.rvs(1000, random_state=1), columns=list(model.parts))

@@ -100,7 +100,7 @@ def plausible_trees(methods: Methods, sample: Sample, design: Design) -> list[Tr
         methods = attrs.evolve(methods, search=resolve(kinds.SEARCH, DEFAULT["search"]))
     with held_warnings():  # the first search has given them
         found = search(methods, sample, design, _MOST_PLAUSIBLE)
-    return list(found.trees[: (found._scores["gap"] <= 2 * math.log(_WINDOW)).sum()])
+    return list(found.trees[: (found.gaps <= 2 * math.log(_WINDOW)).sum()])
 
 
 def search_scorer(methods: Methods, own: object, tree: Tree | str | None, top: int) -> SearchResult:

@@ -30,14 +30,14 @@ def varies_within(narrow: Floats, tested: Floats, units: Ints) -> bool:
     return bool(units.max() + 1 < len(units) and directions(narrow, tested, units)[1].any())
 
 
-class Block(NamedTuple):
+class BlockFactor(NamedTuple):
     """A factor in a formula that has many small levels, as a column of patients has."""
 
     name: str
     labels: Ints
 
     @classmethod
-    def beside(cls, mean: Terms, tested: Collection[str]) -> "Block | None":
+    def beside(cls, mean: Terms, tested: Collection[str]) -> "BlockFactor | None":
         """The first untested factor with at most three rows a level, or half as many as levels."""
         alone = [mean.factors_of(term) for term in mean.formula.terms if term.degree == 1]
         for name in (names[0] for names in alone if names and names[0] not in tested):

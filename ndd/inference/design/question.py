@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from ndd.errors import NotApplicableError
-from ndd.inference.design.clusters import Block, directions, varies_within
+from ndd.inference.design.clusters import BlockFactor, directions, varies_within
 from ndd.inference.resampling import balanced_rows, unit_values
 from ndd.model.design import Design, cells_of, orthonormal, unit_means, whitening
 from ndd.model.terms import Terms
@@ -32,7 +32,7 @@ class Question:
     """The term, in a regression."""
     about: Literal["mean", "precision"] = "mean"
     """Which of the two model matrices the designs differ in."""
-    block: Block | None = None
+    block: BlockFactor | None = None
     is_interaction: bool = False
 
     @classmethod
@@ -51,7 +51,7 @@ class Question:
         """Do some terms of the mean matter? The designs are those without them and with them."""
         factors = list(dict.fromkeys(name for term in tested for name in mean.factors_of(term)))
         level = cells_of(mean.covariates[factors])[np.unique(designs[1].cell, True)[1]]
-        name, block = " + ".join(map(str, tested)), Block.beside(mean, factors)
+        name, block = " + ".join(map(str, tested)), BlockFactor.beside(mean, factors)
         return cls(*designs, level, name, "mean", block, all(term.degree > 1 for term in tested))
 
     @classmethod
