@@ -1,4 +1,4 @@
-"""A regression's predicted mean shares, by the method that its data call for."""
+"""A regression's predicted mean shares, which do not assume the model."""
 
 from typing import NamedTuple
 
@@ -14,8 +14,8 @@ from ndd.numerics.arrays import Floats
 
 
 class Predictions(NamedTuple):
-    """Independent, positive shares get the model's means. Counts, subjects and zeros get those of
-    the estimating equations, which do not assume the model.
+    """They solve the estimating equations, whatever the family. Only a regression that was saved
+    with the model's own means has another `surface`.
 
     Where the formulas only name groups, a row in one of them gets what a comparison would report.
     """
@@ -28,15 +28,9 @@ class Predictions(NamedTuple):
     @classmethod
     def of(cls, coefficients: Coefficients, tests: TermTests) -> "Predictions":
         model, df, groups = coefficients.model, coefficients.df, []
-        surface: ModelMeans | SandwichMeans
-        if model.sample.doubt:
-            layout = model.layout if tests.find_tree is None else flat_layout(model.layout.parts)
-            units = model.sample.units if coefficients.by_subject else np.arange(model.sample.n)
-            surface = SandwichMeans.of(layout, model.design, model.sample, units, df)
-        else:
-            surface = ModelMeans(
-                coefficients.predictors, coefficients.covariances, df, coefficients.widening
-            )
+        layout = model.layout if tests.find_tree is None else flat_layout(model.layout.parts)
+        units = model.sample.units if coefficients.by_subject else np.arange(model.sample.n)
+        surface = SandwichMeans.of(layout, model.design, model.sample, units, df)
         if tests.groups:
             groups = observed_means(model.sample, tests.groups.design.members)
         return cls(surface, model.design.mean_matrix[: len(groups)], groups)

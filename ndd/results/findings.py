@@ -76,7 +76,7 @@ def check_findings(
         yield Finding(name, f"Left out. {reason}")
 
 
-def misfit_advice(model: Model, tests: Sequence[Tested], searched: bool) -> str:
+def misfit_advice(tests: Sequence[Tested], searched: bool) -> str:
     """There may be no `tests`."""
     sound, doubtful = [], ["the alphas", "simulated rows"]
     remedies = ["a covariate (mean=)", "merging rare parts (merge=)"]
@@ -92,8 +92,7 @@ def misfit_advice(model: Model, tests: Sequence[Tested], searched: bool) -> str:
         else:
             doubtful.insert(0, "the likelihood ratio's p-values")
             remedies.insert(0, "test='robust'")
-        (sound if model.sample.doubt or model.design.free else doubtful).append("the mean shares")
-        sound.append("the changed parts")
+        sound += ["the mean shares", "the changed parts"]
     text = f"Only a description, since they assume the model: {in_prose(doubtful)}."
     if sound:
         text = f"Still valid, since they do not assume the model: {in_prose(sound)}. {text}"

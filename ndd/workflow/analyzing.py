@@ -107,7 +107,7 @@ def analyze(
         fits_poorly = any(check.concern and not check.flagged for check in diagnoses.values())
         analysis = Analysis(
             *(fit, found, diagnoses, skipped, comparison, regression, anova, (), settings),
-            misfit_advice(model, tests, searched=found is not None) if fits_poorly else "",
+            misfit_advice(tests, searched=found is not None) if fits_poorly else "",
             _page,
         )
         _ = analysis.findings  # what they rest on is worked out now, with any warning

@@ -1,6 +1,6 @@
 """How often the default test rejects at each level, with the likelihood ratio's in brackets.
 
-That is by the parametric bootstrap, on the same data sets.
+That is by the parametric bootstrap, with 199 replicates, on the same data sets.
 """
 
 from functools import partial
@@ -35,8 +35,8 @@ def logistic_normal(n, rng):
 def pvalues(draw, n, tree, rng):
     data = draw(n, rng)
     return {
-        test: ndd.compare_groups(data, "g", tree, test=test, random_state=rng).pvalue
-        for test in ("auto", "bootstrap")
+        name: ndd.compare_groups(data, "g", tree, test=test, random_state=rng).pvalue
+        for name, test in {"auto": "auto", "bootstrap": "bootstrap:replicates=199"}.items()
     }
 
 

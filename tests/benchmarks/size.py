@@ -1,11 +1,11 @@
-"""How often the default test rejects a true null, and the robust test's power."""
+"""How often the default test rejects a true null."""
 
 from functools import partial
 
 import pandas as pd
 
 import ndd
-from ndd_plugins.group_tests import Auto, Robust
+from ndd_plugins.group_tests import Auto
 from tests.benchmarks import nulls
 from tests.benchmarks.measuring import REAL_DATA, SETS, header, percent, row, trials, verdict
 from tests.benchmarks.nulls import TREE
@@ -23,18 +23,14 @@ def compared(make, rng, tree=TREE, group="g", **options):
 
 
 def regressed(make, rng, mean, tree=TREE, tested=0, **options):
-    """In a regression the default rejects only where `robust` does, which saves most bootstraps."""
     model = ndd.regress(make(rng), tree, mean=mean, random_state=rng, **options)
-    rejects = model.anova(_OneTerm(tested, Robust()))["pvalue"].iloc[tested] <= 0.05
-    return {
-        "test": rejects and model.anova(_OneTerm(tested, Auto()))["pvalue"].iloc[tested] <= 0.05
-    }
+    return {"test": model.anova(_OneTerm(tested, Auto()))["pvalue"].iloc[tested] <= 0.05}
 
 
 class _OneTerm:
     """A test of the term at one place. The others' would only take time."""
 
-    serves = ("subjects",)
+    serves = ("subjects", "misspecification")
 
     def __init__(self, place, test):
         self.place, self.test = place, test

@@ -1,4 +1,4 @@
-"""Predicted mean shares that assume the model, with variances by the delta method."""
+"""The means of a saved regression that assume the model, with variances by the delta method."""
 
 import attrs
 import numpy as np
