@@ -71,9 +71,9 @@ def test_a_factor_with_hundreds_of_levels_is_absorbed_or_refused():
     absorbed = ndd.effects(data, "g + patient", **options)
     paired = ndd.effects(data, "g", subject="patient", **options)
     assert "patient has 150 levels" in absorbed.finding
-    assert "--subject" in absorbed.finding
+    assert "subject=" in absorbed.finding
     assert absorbed.table["se"].tolist() == pytest.approx(paired.table["se"].tolist(), rel=0.25)
-    with pytest.raises(ndd.DataError, match="give it to --subject"):
+    with pytest.raises(ndd.DataError, match="give it to subject="):
         ndd.effects(data, "g + patient", term="patient", **options)
 
 
@@ -132,7 +132,7 @@ def test_a_load_gives_plain_ratios_of_absolute_amounts(made_up, family):
         ({"reference": "cells"}, np.nan, "is no amount in row 3"),
         ({"reference": "spik"}, 1, "spike"),
         ({"reference": "spike", "load": "cells"}, 1, "not both"),
-        ({"reference": "spike", "estimator": "share"}, 1, "share takes no --reference"),
+        ({"reference": "spike", "estimator": "share"}, 1, "share takes no reference="),
     ],
 )
 def test_a_bad_load_or_reference_is_refused(made_up, keywords, cell, message):

@@ -138,7 +138,7 @@ def test_intervals_with_subjects_are_students(group):
 
 @pytest.mark.parametrize("test", ["chi2", "bootstrap"])
 def test_a_test_that_cannot_respect_subjects_refuses(test):
-    with pytest.raises(ndd.NotApplicableError, match="cannot respect --subject"):
+    with pytest.raises(ndd.NotApplicableError, match="cannot respect subject="):
         ndd.compare_groups(animals(), "g", TREE, test=test, **BY_ANIMAL)
 
 

@@ -132,14 +132,14 @@ def test_groups_and_formulas_draw_from_each_rows_own_distribution():
 
 
 def test_a_part_that_is_mostly_zeros(whole):
-    with pytest.raises(ndd.DataError, match=r"above zero in E to.*--merge"):
+    with pytest.raises(ndd.DataError, match=r"above zero in E to.*merge="):
         ndd.fit(reported(whole, {"E": 0.45}), MODEL.tree, **CENSORED)
     with pytest.warns(ndd.NddWarning, match="Most rows are zero in E"):
         ndd.fit(reported(whole[:60], {"E": 0.15}), MODEL.tree, **CENSORED)
 
 
 def test_the_refusal_of_a_zero_points_to_the_likely_treatment(table):
-    with pytest.raises(ndd.DataError, match="under a limit of detection: use --zeros censored"):
+    with pytest.raises(ndd.DataError, match="under a limit of detection: use zeros='censored'"):
         ndd.fit(table, MODEL.tree)
 
 
@@ -166,5 +166,5 @@ def test_the_glacial_tills_run_to_a_report(real_data):
 
 def test_there_are_no_standard_errors_where_the_drawn_cells_hold_all_the_information():
     gradients = np.array([[[0.5**0.5]], [[-(0.5**0.5)]]])  # a variance of 1, which is all of it
-    with pytest.raises(ndd.FitError, match=r"undetermined.*--merge"):
+    with pytest.raises(ndd.FitError, match=r"undetermined.*merge="):
         Imputation.of(np.eye(1), gradients)

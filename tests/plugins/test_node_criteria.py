@@ -153,7 +153,7 @@ def test_loo_of_counts_is_that_of_real_refits(n):
 
 @pytest.mark.parametrize("share", [[0.2, 0.5], [0.2, 0.2, 0.2, 0.5]])
 def test_loo_refuses_where_the_other_rows_have_no_maximum(share):
-    with pytest.raises(ndd.FitError, match="Choose another --criterion"):
+    with pytest.raises(ndd.FitError, match="Choose another criterion="):
         score_of_a_pair("loo", pd.DataFrame({"A": share, "B": np.subtract(1, share)}), "shares")
 
 

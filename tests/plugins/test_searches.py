@@ -155,7 +155,7 @@ def test_a_node_without_a_maximum_is_passed_over_with_one_warning(search, inputs
         ("exact", "loglik", 17, "local"),
         ("greedy", "bic", 21, "local"),
         ("cascade", "bic", 21, "local"),
-        ("local", "bic", 1001, "--tree"),
+        ("local", "bic", 1001, "tree="),
     ],
 )
 def test_limits(search, criterion, p, advice):

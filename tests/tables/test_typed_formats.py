@@ -106,7 +106,7 @@ def test_a_random_effect_and_a_huge_interaction_are_refused():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.dirichlet([3, 3], 800), columns=["A", "B"])
     data["u"], data["v"] = ([f"k{i % 400}" for i in rng.permutation(800)] for _ in "uv")
-    with pytest.raises(ndd.OptionError, match="--mean v --subject u"):
+    with pytest.raises(ndd.OptionError, match="mean='v' subject='u'"):
         ndd.regress(data, "A,B", mean="(1 | u) + v")
     with pytest.raises(ndd.DataError, match="u:v has at least 159,201 coefficients"):
         ndd.regress(data, "A,B", mean="u * v")

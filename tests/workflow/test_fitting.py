@@ -113,7 +113,7 @@ def test_a_fit_that_did_not_converge_raises(optimizer, synthetic):
 @pytest.mark.parametrize(
     ("value", "message"),
     [
-        (0, "row m2, X3 is 0.*--zeros"),
+        (0, "row m2, X3 is 0.*zeros="),
         (-1, "row m2, X3 is -1"),
         (np.nan, "row m2, X3 is missing"),
         (np.inf, "row m2, X3 is inf"),
