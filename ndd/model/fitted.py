@@ -227,9 +227,7 @@ class Model:
     def residuals(self, approximate: Approximate, seed: int, advance: Advance) -> Floats:
         """Pseudo-residuals by row and part. `advance` is told of each marginal."""
         values, design, rng = self.sample.values, self.design, np.random.default_rng([seed, 1])
-        result, jitter = np.empty(values.shape), np.empty(values.shape)
-        for rows in design.members:
-            jitter[rows] = rng.random((values.shape[1], len(rows))).T
+        result, jitter = np.empty(values.shape), rng.random(values.shape)
         paths = [self.layout.path(j) for j in range(values.shape[1])]
         by_depth = np.argsort([len(path) for path in paths], kind="stable")
         for some in chunks(len(paths), len(values), 4096):

@@ -98,8 +98,6 @@ class Marginal(ABC):
             np.inf,
         )
 
-    # An older plugin may use these six names for anything, so none of them calls another.
-
     def mean(self) -> float:
         """The mean. Like `var`, `std` and `rvs`, it is exact, whatever the approximation."""
         return self._moments()[0]
@@ -110,7 +108,7 @@ class Marginal(ABC):
 
     def std(self) -> float:
         """The standard deviation."""
-        return float(np.sqrt(self._moments()[1]))
+        return float(np.sqrt(self.var()))
 
     def median(self) -> float:
         """The median."""

@@ -196,6 +196,6 @@ def _canonical(tree: Tree) -> tuple[_Record, ...]:
 
 def _rebuild(records: Sequence[_Record]) -> Tree:
     built: list[Tree] = []
-    for name, n_children, alpha, *flags in reversed(records):  # 1.1's pickles have no flag
-        built.append(Tree([built.pop() for _ in range(n_children)], name, alpha, open=any(flags)))
+    for name, n_children, alpha, is_open in reversed(records):
+        built.append(Tree([built.pop() for _ in range(n_children)], name, alpha, open=is_open))
     return built[0]
