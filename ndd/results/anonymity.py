@@ -8,10 +8,8 @@ import re
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from ndd.errors import DataError
-from ndd.inference.intervals.means import MeanEstimate
 from ndd.inference.intervals.sandwich import SandwichMeans
 from ndd.inference.predictions import Predictions
 from ndd.model.design import orthonormal
@@ -28,8 +26,6 @@ _IDENTIFYING = re.compile(
 """Words in the name of a column of individuals. Such a word describes `sample_type` too, so it
 counts only with `_MANY_LEVELS`."""
 _MANY_LEVELS = 5
-_FEWEST_UNITS, _MOST_CELLS = 3, 500
-"""A cell of the design is nobody's own if it holds so many subjects, or independent rows."""
 
 
 def require_anonymous(model: Model, formulas: tuple[Terms, Terms], n: int) -> None:
@@ -88,30 +84,14 @@ def _refuse_identifiers(terms: Terms, n: int) -> None:
             )
 
 
-def _shared_cells(model: Model) -> Floats:
-    """The distinct rows of the mean's model matrix that several units have, the fullest first."""
-    design = model.design
-    cells, cell = np.unique(design.mean_matrix, axis=0, return_inverse=True)
-    units = pd.Series(model.sample.units).groupby(cell.ravel()[design.cell]).nunique()
-    return np.asarray(cells[units[units >= _FEWEST_UNITS].nlargest(_MOST_CELLS).index])
-
-
-def without_influences(predictions: Predictions, model: Model, fitted: Floats) -> Predictions:
-    """The same means and variances. The degrees of freedom need each unit's own influence, so they
-    are kept for the shared cells, and elsewhere each part has its fewest in any `fitted` row."""
-    surface, rows, groups = predictions
-    if not isinstance(surface, SandwichMeans) or surface.df_by_part is not None:
+def without_influences(predictions: Predictions, fitted: Floats) -> Predictions:
+    """The same means and intervals. One that was loaded from format 3 is calibrated only now."""
+    if not isinstance(surface := predictions.surface, SandwichMeans):
         return predictions
-    if model.has_rows and not groups and len(cells := _shared_cells(model)):
-        rows, columns = cells, surface.predict(cells)[:5]
-        groups = [MeanEstimate(*own) for own in zip(*columns, strict=True)]
+    surface = surface.calibrated(fitted) if surface.df_scale is None else surface
     factor = condensed(surface.influence.reshape(len(surface.influence), -1))
-    summary = attrs.evolve(
-        surface,
-        influence=factor.reshape(-1, *surface.coefficients.shape),
-        df_by_part=surface.predict(np.unique(fitted, axis=0)).df.min(axis=0),
-    )
-    return Predictions(summary, rows, groups)
+    influence = factor.reshape(-1, *surface.coefficients.shape)
+    return predictions._replace(surface=attrs.evolve(surface, influence=influence))
 
 
 def condensed(factor: Floats) -> Floats:

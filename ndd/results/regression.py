@@ -259,7 +259,7 @@ class Regression(WithEffects, Scored):
             *(self._predictors, self._imputed, self._by_subject),
             self._estimates,
             [*map(condensed, self._covariance_factors)],
-            without_influences(self._predictions, self.model, self.terms[0].matrix),
+            without_influences(self._predictions, self.terms[0].matrix),
             self.subjects,
             self._in_words if self.effects or not self._rows else "",  # a reason may name rows
         )

@@ -236,7 +236,7 @@ def _predictions_record(predictions: Predictions) -> dict[str, Any]:
     arrays = {
         "coefficients": _listed(surface.coefficients),
         "covariance_factor": _listed(surface.influence),
-        "df_by_part": _listed(surface.df_by_part),
+        "df_scale": _listed(surface.df_scale),
         "unseen": _listed(surface.unseen),
     }
     return record | {"method": "sandwich", "tree": str(surface.layout.tree), **arrays}
@@ -258,7 +258,7 @@ def _predictions(record: Any, predictors: LinearPredictors) -> Predictions:
             _array(record["influence" if by_unit else "covariance_factor"]),
             df,
             _array(record["unseen"]),
-            None if by_unit else _array(record["df_by_part"]),
+            None if by_unit else _array(record["df_scale"]),
         )
     groups = [
         MeanEstimate(*(_array(own[name]) for name in _GROUP_FIELDS)) for own in record["groups"]

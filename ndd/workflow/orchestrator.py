@@ -34,7 +34,8 @@ class _Bound(Generic[Job]):
 
     def __get__(self, workflow: "Workflow | None", owner: type) -> Job:
         if workflow is None:
-            return self._job
+            unbound = wraps(self._job)(lambda own, *a, **k: self.__get__(own, owner)(*a, **k))
+            return cast(Job, unbound)
         own = workflow.keywords | {"plugins": workflow.methods.registry}
         own["trees"] = workflow.tree or ()
         own = {name: value for name, value in own.items() if name in self._signature.parameters}

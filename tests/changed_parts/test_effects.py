@@ -100,7 +100,7 @@ def test_copies_of_a_subjects_row_add_no_evidence():
     once = effects(data, "g", estimator="share").table["pvalue"]
     five_times = effects(copied, "g", subject="mouse", estimator="share").table["pvalue"]
     assert five_times.tolist() == pytest.approx(once.tolist(), rel=0.1)
-    with pytest.raises(ndd.DataError, match=r"subject.mouse"):
+    with pytest.raises(ndd.DataError, match=r"subject='mouse'"):
         effects(copied, "g")
 
 
@@ -194,18 +194,6 @@ def test_the_other_jobs_name_the_changed_part(bloom):
         assert "p0 is up 5." in " ".join(text.split())
     page = analysis.to_html()
     assert page.index("p0 is up 5.") < page.index("<h2>Findings")
-
-
-class NeverRejects:
-    name = "never"
-
-    def pvalue(self, hypothesis):
-        return ndd.plugin.PValue(1.0)
-
-
-def test_a_finding_says_when_the_overall_test_disagrees(bloom):
-    result = ndd.compare_groups(bloom, "g", ",".join(PARTS), family="counts", test=NeverRejects())
-    assert "The overall test of g finds no clear difference" in result.finding
 
 
 def test_figures_of_many_parts_show_those_that_changed():

@@ -249,7 +249,7 @@ def test_a_group_that_is_a_number_is_known_however_it_is_written(cli):
 
 def test_a_column_that_looks_like_subjects_stops_a_test_and_one_of_noise_does_not():
     data = animals().assign(cage=np.random.default_rng(0).integers(8, size=56))
-    with pytest.raises(ndd.DataError, match=r"subject.animal"):
+    with pytest.raises(ndd.DataError, match=r"subject='animal'"):
         ndd.compare_groups(data, "g", TREE, test="chi2")
     assert ndd.compare_groups(data.drop(columns="animal"), "g", TREE, test="chi2").test == "chi2"
 

@@ -161,9 +161,7 @@ def test_a_checkpoint_knows_the_tree_behind_a_label_and_the_sizes(tmp_path):
 def test_a_design_file_names_functions_of_a_plugin_file_and_nothing_else(cli):
     Path("mine.py").write_text(CODE)
     Path("d.toml").write_text(TOML)
-    assert (
-        "no --plugin file defines a function called draw" in cli("study", "d.toml", code=2).stderr
-    )
+    assert "in --plugin defines a function called draw" in cli("study", "d.toml", code=2).stderr
     extras = ["--plugin", "mine.py", "--outcomes", "each.csv", "--figure", "f.svg", "--json"]
     table = pd.DataFrame(json.loads(cli("study", "d.toml", *extras).stdout)["table"])
     assert (table["estimate"][1::2].to_numpy() >= table["estimate"][::2]).all()

@@ -42,7 +42,7 @@ def table(name):
 )
 def test_cages_within_the_groups_stop_a_job_until_they_are_denied(job, spelt):
     data = spelt(table("cages"))
-    with pytest.raises(ndd.DataError, match=r"within one level of diet.*subject.cage.*independent"):
+    with pytest.raises(ndd.DataError, match=r"one level of diet.*subject='cage'.*independent"):
         job(data)
     job(data, independent=True)
 
@@ -54,7 +54,7 @@ def test_named_cages_take_the_false_difference_away():
 
 def test_cages_of_whole_subjects_stop_a_test_too():
     mice = pd.concat([table("cages").assign(mouse=np.arange(40))] * 2, ignore_index=True)
-    with pytest.raises(ndd.DataError, match=r"subject.cage.*subjects are independent"):
+    with pytest.raises(ndd.DataError, match=r"subject='cage'.*subjects are independent"):
         ndd.compare_groups(mice, "diet", FLAT, subject="mouse")
 
 
@@ -109,7 +109,7 @@ def test_rounded_percentages_durations_and_a_zero_policy_mean_shares():
 
 
 def test_whole_numbers_with_one_total_are_shares_whose_zeros_may_be_censored():
-    with pytest.raises(ndd.DataError, match=r"zeros.censored") as stop:
+    with pytest.raises(ndd.DataError, match=r"zeros='censored'") as stop:
         ndd.fit(table("milliseconds"))
     assert "counts" not in str(stop.value)
 

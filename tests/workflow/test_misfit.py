@@ -31,4 +31,4 @@ def test_the_advice_follows_the_test_that_ran(design):
     sound, doubtful = advice(FLAT, test="chi2", **design).split("Only a description")
     assert "the changed parts" in sound
     assert "the likelihood ratio's p-values" in doubtful
-    assert "--test robust" in doubtful
+    assert "test='robust'" in doubtful

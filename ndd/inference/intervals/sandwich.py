@@ -18,7 +18,7 @@ from ndd.tree.layout import Layout
 
 _MOST_UNITS = 2_000
 """More units than this are pooled at random into half as many, to bound the memory."""
-_MOST_SWEEPS = 50
+_MOST_SWEEPS, _CALIBRATING_ROWS = 50, 50
 
 
 @attrs.frozen(eq=False)
@@ -33,8 +33,8 @@ class SandwichMeans:
     """By (units, columns, edges). The coefficients' covariance is the sum of its outer products."""
     df: float
     unseen: Floats
-    df_by_part: Floats | None = None
-    """Given where `influence` has only the right outer products, and is not by unit."""
+    df_scale: Floats | None = None
+    """By part: the degrees of freedom times the leverage. Without it, `influence` gives them."""
 
     @classmethod
     def of(
@@ -61,7 +61,22 @@ class SandwichMeans:
             influence,
             df,
             unseen_share(sample) * x.shape[1] / sample.n,
-        )
+        ).calibrated(design.mean_matrix)
+
+    def calibrated(self, matrix: Floats) -> "SandwichMeans":
+        """The same with degrees of freedom that need no unit's own influence, and so can be saved.
+
+        A mean rests on a number of rows that is inversely proportional to its leverage. The
+        constant is each part's median over some fitted rows.
+        """
+        rows = np.unique(matrix, axis=0)
+        rows = rows[:: len(rows) // _CALIBRATING_ROWS + 1]
+        scale = np.median(self.predict(rows).df * self._leverage(rows), axis=0)
+        return attrs.evolve(self, df_scale=scale)
+
+    def _leverage(self, matrix: Floats) -> Floats:
+        """Of each row, times the number of fitted rows."""
+        return np.asarray(((matrix @ self.basis) ** 2).sum(axis=1, keepdims=True).clip(1e-9))
 
     def means(self, matrix: Floats) -> Floats:
         """The mean compositions for rows of the model matrix."""
@@ -79,8 +94,8 @@ class SandwichMeans:
             logs = logits - layout.node_sums(branches[some] * logits)[..., layout.tails]
             moves = mean[some] * layout.log_parts(logs)
             variance[some], df[some] = (moves**2).sum(axis=0), heavy_tailed_df(moves, self.df)
-        if self.df_by_part is not None:
-            df[:] = self.df_by_part
+        if self.df_scale is not None:
+            df = np.minimum((self.df_scale / self._leverage(matrix)).clip(1), self.df)
         unseen = np.tile(self.unseen, (len(mean), 1))
         return MeanEstimate(mean, np.sqrt(variance), variance, df, unseen)
 
