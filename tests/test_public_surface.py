@@ -116,7 +116,7 @@ def test_the_public_surface_is_the_pinned_one(cli):
 def test_each_function_has_the_workflows_defaults():
     choices = inspect.signature(ndd.Workflow).parameters
     shared = [name for name in ndd.__all__ if inspect.isfunction(getattr(ndd.Workflow, name, None))]
-    assert len(shared) == 12
+    assert len(shared) == 13
     for name in shared:
         own, method = (
             inspect.signature(getattr(owner, name)).parameters for owner in (ndd, ndd.Workflow)

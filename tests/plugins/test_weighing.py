@@ -175,7 +175,9 @@ def test_counts_have_exact_probabilities_too():
 
 def test_findings_state_only_sure_clades(synthetic):
     def summary(data):
-        return " ".join(ndd.analyze(data, diagnostics=["moments"]).summary().split())
+        return " ".join(
+            ndd.analyze(data, diagnostics=["moments"], random_state=0).summary().split()
+        )
 
     noise = summary(flat_model(8, np.random.default_rng(0)).rvs(200, 0))
     assert "no reason to leave the" in noise
