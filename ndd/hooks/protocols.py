@@ -8,8 +8,7 @@ from typing import Protocol
 
 from ndd.changed_parts.contrast import EffectEstimator as EffectEstimator
 from ndd.families.node import Node
-from ndd.hooks.context import Approximator as Approximator
-from ndd.hooks.context import Context
+from ndd.hooks.context import Approximator as Approximator, Context
 from ndd.inference.hypotheses.group_test import GroupTest as GroupTest
 from ndd.numerics.arrays import Floats
 from ndd.results.diagnosis import Diagnosis

@@ -9,8 +9,7 @@ import pandas as pd
 import ndd
 from ndd.inference.design import detection
 from tests import baseline
-from tests.benchmarks import effects_peers as peers
-from tests.benchmarks import effects_studies as studies
+from tests.benchmarks import effects_peers as peers, effects_studies as studies
 from tests.benchmarks.effects_trials import (
     DESIGNS,
     HARDER,
