@@ -122,14 +122,14 @@ def effects(
     columns = list(dict.fromkeys([*parsed.columns, *within, *filter(None, [load])]))
     with held_warnings() as held:  # a report repeats them
         sample, given = sample_of(methods, table, tree, parts, columns, subject, keeps_zeros=True)
-        reference = _reference(methods.estimator, sample, table.frame, request)
+        against = _reference(methods.estimator, sample, table.frame, request)
         terms = Terms.of(parsed, sample.covariates, sample.places)
         design = Design.linear(cells_of(terms.covariates), terms.matrix, np.ones((sample.n, 1)))
         if not methods.settings.independent:
             require_independence(table.frame, sample, design)
     for message in held:
         warn(message)
-    found = _of_formula(methods.estimator, sample, terms, given, request, reference)
+    found = _of_formula(methods.estimator, sample, terms, given, request, against)
     return attrs.evolve(found, warnings=tuple(held))
 
 
