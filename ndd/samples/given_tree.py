@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 from ndd.errors import DataError, TreeError, counted, listing, suggestion
 from ndd.tables import lineages
+from ndd.tables.amounts import possible_parts
 from ndd.tables.names import find_column, folded
-from ndd.tables.parts.candidates import possible_parts
 from ndd.tables.parts.choice import names_an_array
 from ndd.tables.table import Table
 from ndd.tree.editing import from_lineages, renamed

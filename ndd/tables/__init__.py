@@ -1,1 +1,1 @@
-"""A file becomes a table: encodings, grids and formats."""
+"""A file becomes a table: `files` reads it, `shaping` applies the options, and `parts` chooses."""

@@ -1,6 +1,5 @@
 """A column of any type as the amounts of a part."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,16 +7,8 @@ import pandas as pd
 
 from ndd.numerics.arrays import Flags, Floats
 from ndd.tables.cells import is_undetected, stated_limit
-from ndd.tables.text import codes
-from ndd.tables.text.conversion import (
-    ambiguous_cells,
-    as_cells,
-    column_mark,
-    decimal_marks,
-    duration_form,
-    text_values,
-)
-from ndd.tables.text.raw_column import RawColumn, is_plainly_text
+from ndd.tables.columns import TextColumn, is_plainly_text
+from ndd.tables.table import Table
 
 
 class Amounts(NamedTuple):
@@ -40,46 +31,42 @@ def amounts(column: "pd.Series[Any]") -> Amounts | None:
         return Amounts(column.dt.total_seconds().to_numpy(float, na_value=np.nan))
     if column.dtype.kind in "bMc" or isinstance(column.dtype, pd.CategoricalDtype):
         return None
-    if is_plainly_text(column):
+    if is_plainly_text(column) or not (text := TextColumn(column)).is_numeric or text.are_labels:
         return None
-    raw = RawColumn(as_cells(column)).ready_for_units()
-    if not raw.is_numeric or _are_labels(raw):
-        return None
-    mark, doubtful = column_mark(raw, decimal_marks(raw.readings.values()), ",")
-    for cell in ambiguous_cells(0, raw, doubtful) if doubtful else ():
-        raise cell.error(f"Row {column.index[cell.row]}, {column.name}")
-    values = text_values(raw, mark, duration_form(raw.readings.values()), strict=False)
-    found = _as_amounts(raw, values)
-    return None if np.isnan(found.values).all() else found
+    mark = text.decimal_mark(set(), ",", lambda row: f"Row {column.index[row]}")
+    entries = [*map(_as_amount, text.values(mark, text.form)), (np.nan, np.nan, False)]
+    values, limits, unreadable = np.array(entries)[text.codes].T
+    return None if np.isnan(values).all() else Amounts(values, limits, unreadable == 1)
 
 
-def _are_labels(column: RawColumn) -> bool:
-    """Codes are no amounts if they fill the column: `007`; or `1.1` and `1.10`, if cells recur."""
-    spellings = column.spellings
-    if column.readings.keys() - spellings or np.isnan(column.numbers).sum() > len(column.texts[0]):
-        return False
-    recur = 2 * len(spellings) <= len(column.cells)
-    return codes.are_padded(spellings) or (recur and bool(codes.equal_as_numbers(spellings)))
+def _as_amount(value: float | str) -> tuple[float, float, bool]:
+    if not isinstance(value, str):
+        return value, np.nan, False
+    return (0, stated_limit(value).point, False) if is_undetected(value) else (np.nan, np.nan, True)
 
 
-def _as_amounts(column: RawColumn, values: list[float | str]) -> Amounts:
-    def entry(value: float | str) -> tuple[float, float, bool]:
-        if not isinstance(value, str):
-            return value, math.nan, False
-        if is_undetected(value):
-            return 0, stated_limit(value).point, False
-        return math.nan, math.nan, True
+def possible_parts(table: Table) -> dict[str, Amounts]:
+    """The columns of numbers that do not describe a sample."""
+    descriptors = set(table.roles.descriptors)
+    return {
+        str(name): found
+        for name, column in table.frame.items()
+        if name not in descriptors and (found := amounts(column)) is not None
+    }
 
-    rows, places, _ = column.texts
-    found = np.full((3, len(column.cells)), np.nan)
-    found[0] = column.numbers
-    found[:, rows] = np.array([entry(value) for value in values]).reshape(-1, 3)[places].T
-    return Amounts(found[0], found[1], found[2] == 1)
+
+def values_of(table: Table) -> dict[str, Floats]:
+    return {name: found.values for name, found in possible_parts(table).items()}
+
+
+def are_whole(values: Floats) -> bool:
+    """Whether every value that is not missing is a whole number."""
+    return not (values > np.floor(values)).any()
 
 
 def are_counts(values: Floats) -> bool:
     """Whether every value that is not missing is a whole number, and not negative."""
-    return not ((values < 0) | (values > np.floor(values))).any()
+    return not (values < 0).any() and are_whole(values)
 
 
 def rounding_unit(values: Floats) -> float:

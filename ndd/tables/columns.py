@@ -1,33 +1,30 @@
-"""What the cells of a column mean: its type, its decimal mark, its units, and what fits none.
+"""What the cells of a column of text mean: labels or numbers, the decimal mark, and durations.
 
-Every rule sees a whole column, as a set of cells or as their
-proportions. That is why length, row order and format cannot change how a cell is read.
+Every rule sees a whole column, so neither a table's length nor its order changes a cell.
 """
 
 import math
+import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterable
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ndd.errors import DataError
-from ndd.numerics.arrays import Floats
-from ndd.tables.cells import (
-    Reading,
-    as_cell,
-    is_missing,
-    read_cell,
-    stated_limit,
-    whole_if_all_are,
-)
-from ndd.tables.text import codes
-from ndd.tables.text.raw_column import Cells, RawColumn
+from ndd.tables import cells
+from ndd.tables.cells import Cell, Reading, as_cell, as_label, is_missing, read_cell
+from ndd.tables.roles import UNSTATED
+from ndd.tables.table import Places
 
-_UNLIKE = "(unlike the rest of its column)"
-"""Marks a number whose unit is in doubt, so that no later reading takes it as it stands."""
+Column: TypeAlias = "pd.Series[Any]"
+
+NUMBERED = re.compile(r"0|[1-9][0-9]{0,8}(\.[1-9][0-9]?|E[0-9]+)?")
+"""How labels such as litter 1.10 and well 10E1 are spelt."""
+_UNTIDY = r"^[ ']| $|[^ -~]"
+_SAMPLE = 200
 
 
 def decimal_marks(readings: Iterable[Reading]) -> set[str]:
@@ -36,162 +33,200 @@ def decimal_marks(readings: Iterable[Reading]) -> set[str]:
     return {mark for mark, kind in ((".", (False, True)), (",", (True, False))) if kind in kinds}
 
 
-class AmbiguousCell(NamedTuple):
-    """A cell such as 1,234, with nothing in the table to show which mark is the decimal one."""
-
-    column: int
-    row: int
-    text: str
-
-    def error(self, place: str) -> DataError:
-        point, comma, _ = read_cell(self.text)
-        return DataError(
-            f"{place} is {self.text}, which may mean {point:g} or {comma:g}. "
-            "Say which mark is the decimal one: --decimal . or --decimal ,"
-        )
+def is_plainly_text(column: Column) -> bool:
+    """Whether a sample of a long column is mostly words and holds no number, which saves a pass."""
+    if len(column) <= 5 * _SAMPLE:
+        return False
+    rows, cells_of = np.random.default_rng(0).integers(len(column), size=_SAMPLE), column.array
+    some = [as_cell(cell) for row in rows.tolist() if pd.isna(cell := cells_of[row]) is not True]
+    return 2 * sum(map(_is_word, some)) > _SAMPLE and not any(read_cell(c).is_number for c in some)
 
 
-class Converted(NamedTuple):
-    columns: list[Cells]
-    ambiguous: list[AmbiguousCell]
-    """These cells are NaN in the columns. The caller must refuse them, unless their rows go."""
-    in_seconds: list[int]
-    """The columns that were written as hours, minutes and seconds."""
+def as_labels(column: Column, missing: Collection[str] = cells.MISSING) -> Column:
+    """Cells of any type as tidy texts, with NaN for those that are `missing`."""
+    is_text = isinstance(column.dtype, pd.StringDtype) and column.dtype.na_value is not pd.NA
+    if is_text and column.iloc[:_SAMPLE].is_unique and not column.str.contains(_UNTIDY).any():
+        return column.mask(absent) if (absent := column.isin(list(missing))).any() else column
+    codes, distinct = _factorised(column)
+    labels = [np.nan if text in missing else text for text in map(as_label, distinct)]
+    return pd.Series(pd.Series([*labels, np.nan]).array.take(codes), column.index, copy=False)
 
 
-def convert_columns(
-    columns: Sequence[RawColumn], decimal: str | None = None, separator: str = ","
-) -> Converted:
-    """Turn each column that is mostly numbers into numbers, and leave its other cells as text."""
-    columns = [column.ready_for_units() for column in columns]
-    numeric = {j: c for j, c in enumerate(columns) if c.is_numeric and not _are_codes(c)}
-    spelled = {j: column for j, column in numeric.items() if column.has_text}
-    evidence = (
-        [r for column in numeric.values() for r in column.readings.values()] if spelled else []
-    )
-    marks, form = decimal_marks(evidence), duration_form(evidence)
-    converted = Converted([], [], [])
-    for j, column in enumerate(columns):
-        if j not in spelled:
-            plain = whole_if_all_are(column.cells) if j in numeric else column.as_labels()
-            converted.columns.append(plain)
-            continue
-        mark, doubtful = (decimal, set[str]()) if decimal else column_mark(column, marks, separator)
-        values = text_values(column, mark, form, strict=decimal is not None)
-        if doubtful:
-            converted.ambiguous.extend(ambiguous_cells(j, column, doubtful))
-            pairs = zip(column.texts[2], values, strict=True)
-            values = [math.nan if text in doubtful else value for text, value in pairs]
-        if form == 3 and _is_timed(column):
-            converted.in_seconds.append(j)
-        converted.columns.append(_with_values(column, values))
-    return converted
+def _factorised(column: Column) -> tuple[Any, list[Cell]]:
+    """Each row's place among the distinct cells, or -1 for a blank; and those cells, tidied."""
+    if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
+        column = column.map(as_cell, na_action="ignore")
+    codes, distinct = pd.factorize(column)
+    return codes, [as_cell(cell) for cell in distinct.tolist()]
 
 
-def ambiguous_cells(position: int, column: RawColumn, doubtful: set[str]) -> list[AmbiguousCell]:
-    """The cells of a column that hold one of the doubtful texts."""
-    rows, places, texts = column.texts
-    pairs = zip(rows.tolist(), (texts[place] for place in places.tolist()), strict=True)
-    return [AmbiguousCell(position, row, text) for row, text in pairs if text in doubtful]
+def _is_word(cell: Cell) -> bool:
+    return not (read_cell(cell).is_number or is_missing(cell) or cells.is_undetected(cell))
 
 
-def _are_codes(column: RawColumn) -> bool:
-    spellings = column.spellings if column.has_text else ()
-    return (
-        codes.are_padded(spellings)
-        or codes.are_too_long(spellings)
-        or bool(codes.equal_as_numbers(spellings))
-    )
+def marked_numbers(missing: Collection[str]) -> list[float]:
+    """The numbers among the user's marks of a missing value."""
+    return [reading.point for mark in missing if (reading := read_cell(mark)).is_number]
 
 
-def duration_form(readings: Iterable[Reading]) -> int:
-    """The number of fields that most of a table's durations have; 0 if it has none."""
-    forms = Counter(reading.form for reading in readings if reading.form)
-    return max(sorted(forms), key=lambda form: forms[form], default=0)
+class TextColumn:
+    """A column that holds text, as its distinct cells and what each may mean."""
+
+    def __init__(self, column: Column, missing: Collection[str] = ()) -> None:
+        self.name, (self.codes, distinct) = column.name, _factorised(column)
+        if missing:
+            numbers = marked_numbers(missing)
+            marked = (cell in missing or read_cell(cell).point in numbers for cell in distinct)
+            distinct = ["" if gone else cell for cell, gone in zip(distinct, marked, strict=True)]
+        self.cells = {j: (cell, read_cell(cell)) for j, cell in enumerate(distinct)}
+        self.numbers = {cell: reading for cell, reading in self.cells.values() if reading.is_number}
+        self.marks = decimal_marks(self.numbers.values())
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        """Whether no more cells are words than are numbers."""
+        votes = [1 if cell in self.numbers else -_is_word(cell) for cell, _ in self.cells.values()]
+        return bool(np.array([*votes, 0])[self.codes].sum() >= 0)
+
+    @cached_property
+    def are_codes(self) -> bool:
+        """Whether numbers would lose something: `007`, 17 digits, or `1.1` beside `1.10`."""
+        if all(as_label(cell).isdecimal() for cell in self.numbers):
+            texts = (cell for cell in self.numbers if isinstance(cell, str))
+            return any(re.match("0[0-9]", t) or float(t) >= cells.EXACT_WHOLE for t in texts)
+        are_numbered = all(NUMBERED.fullmatch(as_label(cell)) for cell in self.numbers)
+        values = (reading.point for reading in self.numbers.values())
+        return are_numbered and len(set(values)) < len(set(map(as_label, self.numbers)))
+
+    @property
+    def are_labels(self) -> bool:
+        """Whether codes fill it, and are padded or recur. Amounts too may be typed as `1.10`."""
+        spellings = [as_label(cell) for cell in self.numbers]
+        if len(spellings) < sum(not is_missing(cell) for cell, _ in self.cells.values()):
+            return False
+        are_padded = any(re.match("0[0-9]", text) for text in spellings)
+        return self.are_codes and (are_padded or 2 * len(spellings) <= len(self.codes))
+
+    @cached_property
+    def form(self) -> int:
+        """The number of fields in most of its distinct positive cells; 0 for bare numbers."""
+        forms = Counter(r.form for r in self.numbers.values() if r.point > 0 or r.comma > 0)
+        return max(sorted(forms), key=lambda form: forms[form], default=0)
+
+    @cached_property
+    def has_whole_numbers(self) -> bool:
+        return any(r.point == r.comma > 0 and not r.form for r in self.numbers.values())
+
+    def decimal_mark(
+        self,
+        marks: set[str],
+        separator: str,
+        place: Callable[[int], str],
+        among_whole: bool = False,
+    ) -> str:
+        """Its own cells settle the mark, or else the `marks` that the whole table shows.
+
+        Beside a whole number, 1.234 may be 1234. Under a comma as separator, 1.5 elsewhere is proof
+        that it is not. `among_whole` says that other columns hold whole numbers.
+        """
+        if len(self.marks) == 1:
+            return min(self.marks)
+        mark = min(marks) if len(marks) == 1 else "."
+        for j, (cell, (point, comma, _)) in self.cells.items():
+            if not abs(point - comma) > 0:
+                continue
+            if len(marks) == 1:
+                is_open = mark in str(cell) and separator != "," and self.has_whole_numbers
+            else:
+                is_open = "," in str(cell) or separator == ";" or self.has_whole_numbers
+                is_open |= among_whole and separator != ","
+            if is_open:
+                raise DataError(
+                    f"{place(int(np.argmax(self.codes == j)))}, {self.name} is {cell}, which may "
+                    f'mean {point:g} or {comma:g}. Name the mark: decimal="." or decimal=",".'
+                )
+        return mark
+
+    def values(self, mark: str, form: int, strict: bool = False) -> list[float | str]:
+        """What each distinct cell is. One whose unit is open, as 45 among durations, stays text."""
+
+        def number(reading: Reading) -> float:
+            first, second = reading[:2] if mark == "." else reading[1::-1]
+            return second if math.isnan(first) and not strict else first
+
+        unlike, values = self._percents_among_fractions(), list[float | str]()
+        for cell, reading in self.cells.values():
+            value = number(reading)
+            if (
+                not math.isnan(value)
+                and (reading.form == form or value == 0)
+                and cell not in unlike
+            ):
+                values.append(value)
+            elif reading.is_number or cell in unlike:
+                values.append(f"{as_label(cell)} (unlike the rest of its column)")
+            elif "," in str(cell) and (limit := number(cells.stated_limit(str(cell)))) > 0:
+                values.append(f"<{limit:.10e}")
+            else:
+                values.append(math.nan if is_missing(cell) else cell)
+        return values
+
+    def _percents_among_fractions(self) -> set[Cell]:
+        """A spreadsheet stores 30% as 0.3, so the text `30%` beside it is 100 times too large."""
+        percents = {c for c, _ in self.cells.values() if isinstance(c, str) and c.endswith("%")}
+        others = (r for cell, r in self.numbers.items() if percents and cell not in percents)
+        sizes = [r.point if r.point >= 0 else r.comma for r in others]
+        return {*percents} if len(percents) < len(sizes) and 0 < max(sizes) <= 1 else set()
 
 
-def _with_values(column: RawColumn, values: list[float | str]) -> NDArray[Any]:
-    """The column with each text replaced by its value, which for some is still text."""
-    rows, places, _ = column.texts
-    has_words = any(isinstance(value, str) for value in values)
-    cells = column.numbers.astype(object if has_words else float)
-    cells[rows] = np.array(values, dtype=cells.dtype)[places]
-    if has_words:  # as a label, 7 must not become 7.0
-        cells[:] = [int(c) if type(c) is float and c.is_integer() else c for c in cells.tolist()]
-    return whole_if_all_are(cells)
+def typed_columns(
+    frame: pd.DataFrame,
+    places: Places,
+    missing: Collection[str] = (),
+    decimal: str | None = None,
+    separator: str = ",",
+    marks: Collection[str] = (),
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Text that is mostly numbers as numbers, and the unit of each column of durations.
 
-
-def column_mark(column: RawColumn, marks: set[str], separator: str) -> tuple[str, set[str]]:
-    """A column's decimal mark, and the texts whose meaning remains in doubt.
-
-    The column's own evidence decides, then the table's `marks`, then the custom of the separator.
-    In a column that also holds 987, only its own evidence makes 1.234 a decimal.
+    A cell that is no number stays text. `marks` are those that the columns of numbers had.
     """
-    readings = column.readings
-    own = decimal_marks(readings.values())
-    if len(own) == 1:
-        return own.pop(), set()
-    mark = next(iter(marks)) if len(marks) == 1 else "."
-    doubtful = {cell for cell, r in readings.items() if abs(r.point - r.comma) > 0}
-    plain = np.append(column.numbers, [r.point for r in readings.values() if r.point == r.comma])
-    hundreds = separator != "," and has_hundreds(plain)
-    if len(marks) == 1:
-        doubtful = {cell for cell in doubtful if hundreds and mark in cell}
-    elif separator != ";" and not hundreds:
-        doubtful = {cell for cell in doubtful if "," in cell}
-    return mark, doubtful
-
-
-def has_hundreds(numbers: Floats) -> bool:
-    """Whether a whole number of three digits is there, beside which 1.234 may well be 1234."""
-    return bool(((numbers >= 100) & (numbers < 1000) & (numbers == np.round(numbers))).any())
-
-
-def text_values(column: RawColumn, mark: str, form: int, strict: bool) -> list[float | str]:
-    """The value of each distinct text. A bare 45 among durations has none: its unit is open."""
-
-    def value(reading: Reading) -> float:
-        first, second = reading[:2] if mark == "." else reading[1::-1]
-        return second if math.isnan(first) and not strict else first
-
-    form = form if form and _is_timed(column) else 0
-    unlike = _percents_among_fractions(column)
-    values: list[float | str] = []
-    for text in column.texts[2]:
-        number = value(reading := column.readings[text])
-        if not math.isnan(number) and (reading.form == form or number == 0) and text not in unlike:
-            values.append(number)
-        elif reading.is_number or text in unlike:
-            values.append(f"{text} {_UNLIKE}")
-        elif "," in text and (limit := value(stated_limit(text))) > 0:
-            values.append(f"<{limit:.10e}")
+    frame, numeric = frame.copy(deep=False), dict[str, TextColumn]()
+    kinds = {str(name): dtype.kind for name, dtype in frame.dtypes.items()}
+    for name, kind in kinds.items():
+        if kind == "O":
+            text = None if is_plainly_text(frame[name]) else TextColumn(frame[name], missing)
+            if text and text.is_numeric and not text.are_codes:
+                numeric[name] = text
+            else:
+                frame[name] = as_labels(frame[name], cells.MISSING.union(missing))
+        elif kind == "f" or missing:
+            numbers = frame[name].to_numpy()
+            if missing:
+                numbers = np.where(np.isin(numbers, marked_numbers(missing)), np.nan, numbers)
+            if (whole := cells.whole_if_all_are(numbers)) is not numbers or missing:
+                frame[name] = whole
+    marks = set(marks).union(*(text.marks for text in numeric.values()))
+    forms = Counter(text.form for text in numeric.values() if text.form)
+    form = max(sorted(forms), key=lambda form: forms[form], default=0)
+    among_whole = not marks and _are_among_whole_numbers(numeric.values(), "i" in kinds.values())
+    for name, text in numeric.items():
+        mark = decimal or text.decimal_mark(marks, separator, places.where, among_whole)
+        values = [*text.values(mark, text.form and form, strict=bool(decimal)), math.nan]
+        if any(isinstance(value, str) for value in values):  # as a label, 7 must not become 7.0
+            mixed = [int(v) if isinstance(v, float) and v.is_integer() else v for v in values]
+            frame[name] = pd.Series(np.array(mixed, object)[text.codes], frame.index, object)
         else:
-            values.append(math.nan if is_missing(text) else text)
-    return values
+            frame[name] = cells.whole_if_all_are(np.array(values)[text.codes])
+    unit = "seconds" if form == 3 else UNSTATED
+    return frame, {name: unit for name, text in numeric.items() if text.form}
 
 
-def _is_timed(column: RawColumn) -> bool:
-    """Whether more of its distinct positive cells are durations than are bare numbers."""
-    positive = [r for r in column.readings.values() if r.point > 0 or r.comma > 0]
-    bare = {r.point if r.point > 0 else r.comma for r in positive if not r.form}
-    timed = {r.point for r in positive if r.form}
-    return len(timed) > len(bare)
-
-
-def _percents_among_fractions(column: RawColumn) -> set[str]:
-    """A spreadsheet stores 30% as 0.3, so the text `30%` beside it would be 100 times too large."""
-    percents = {text for text in column.readings if text.endswith("%")}
-    if not percents:
-        return percents
-    others = set(column.distinct_numbers.tolist()) | {
-        r.point if r.point >= 0 else r.comma
-        for text, r in column.readings.items()
-        if r.is_number and text not in percents
-    }
-    return percents if len(percents) < len(others) and 0 < max(others) <= 1 else set()
-
-
-def as_cells(column: "pd.Series[Any]") -> NDArray[np.object_]:
-    """Values of any types as numbers and texts, with NaN for a missing one."""
-    items = column.astype(object).where(column.notna(), math.nan).tolist()
-    return np.array([item if type(item) is float else as_cell(item) for item in items], object)
+def _are_among_whole_numbers(columns: Collection[TextColumn], has_integers: bool) -> bool:
+    """Whether cells such as 1.234 stand beside whole numbers, and have no one total."""
+    others = [text for text in columns if not text.has_whole_numbers]
+    if not others or not (has_integers or len(others) < len(columns)):
+        return False
+    points = ([*(r.point for _, r in text.cells.values()), math.nan] for text in others)
+    totals = sum(np.array(own)[text.codes] for own, text in zip(points, others, strict=True))
+    return bool(np.isclose(totals, np.median(np.nan_to_num(totals)), rtol=0.02).mean() < 0.75)

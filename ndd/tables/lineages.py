@@ -85,11 +85,20 @@ def from_columns(frame: pd.DataFrame, parts: Sequence[str], any_text: bool) -> L
         }
     elif len(texts) > 1:  # the column with the fewest kinds is the most general
         texts = dict(sorted(texts.items(), key=lambda item: len(set(item[1]) - {""})))
-    return from_ranks(texts, parts) if texts else None
+    return _from_ranks(texts, parts) if texts else None
 
 
-def from_ranks(texts: Mapping[str, Sequence[str]], parts: Sequence[str]) -> Lineages:
-    """From each rank's taxa, with the most general rank first."""
+def from_taxonomy(taxonomy: pd.DataFrame, as_written: bool) -> Lineages:
+    """From a row for each part: one column of lineages, or one for each rank, from the highest."""
+    parts, taxa = taxonomy.index.tolist(), taxonomy.astype(object).fillna("").astype(str)
+    if _LINEAGE_TITLES.fullmatch(str(taxa.columns[0])):
+        return from_texts(dict(zip(parts, taxa.iloc[:, 0].tolist(), strict=True)))
+    if as_written:
+        return Lineages(list(taxa.columns), dict(zip(parts, taxa.to_numpy().tolist(), strict=True)))
+    return _from_ranks({str(rank): column.tolist() for rank, column in taxa.items()}, parts)
+
+
+def _from_ranks(texts: Mapping[str, Sequence[str]], parts: Sequence[str]) -> Lineages:
     rows = zip(parts, zip(*texts.values(), strict=True), strict=True)
     return Lineages(list(texts), {part: [*map(_taxon, taxa)] for part, taxa in rows})
 

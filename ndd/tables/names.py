@@ -1,6 +1,7 @@
 """Matching the names that a user types to the columns that a table has."""
 
 import csv
+import json
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from fnmatch import fnmatchcase
@@ -40,15 +41,14 @@ def is_glob(pattern: str, columns: Collection[str]) -> bool:
     return any(sign in pattern for sign in "*?[") and pattern not in columns
 
 
-def match_glob(pattern: str, numeric: Sequence[str], flag: str = "--parts") -> list[str]:
+def match_glob(pattern: str, numeric: Sequence[str], keyword: str = "parts") -> list[str]:
     """The numeric columns that fit a pattern such as `*_time`; case counts only if some do."""
     matches = [name for name in numeric if fnmatchcase(name, pattern)] or [
         name for name in numeric if fnmatchcase(folded(name), folded(pattern))
     ]
     if not matches:
-        raise DataError(
-            f"{flag} {pattern} matches none of the numeric columns: {listing(numeric)}."
-        )
+        option = as_keyword(keyword, pattern)
+        raise DataError(f"{option} matches none of the numeric columns: {listing(numeric)}.")
     return matches
 
 
@@ -74,6 +74,18 @@ def matching_names(name: str, known: Collection[str]) -> list[str]:
 
 
 def as_option(names: Iterable[str]) -> str:
-    """Join names as `--parts` takes them, which is the reverse of `split_names`."""
+    """Join names as `parts` takes them, which is the reverse of `split_names`."""
     quoted = ('"' + name.replace('"', '""') + '"' if {*name} & {*',"'} else name for name in names)
     return ",".join(quoted)
+
+
+def as_keyword(name: str, value: object) -> str:
+    """An option as a message spells it: `parts="A,B"`, or `transpose=True`."""
+    return f"{name}={json.dumps(value, ensure_ascii=False) if isinstance(value, str) else value}"
+
+
+def question(message: str, **answer: str | bool) -> DataError:
+    """What only the user can settle. The option that does so is given only where it is sure."""
+    error = DataError(message)
+    error.answer = answer
+    return error

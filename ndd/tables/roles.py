@@ -9,6 +9,9 @@ import pandas as pd
 _KEY = "ndd"
 
 TIME_OF_DAY = "time of day"
+"""The unit of a time that counts the seconds from midnight."""
+UNSTATED = "minutes or seconds"
+"""The unit of a duration that was written as 2:48."""
 SECONDS_IN = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 
 
@@ -18,8 +21,10 @@ class Roles:
 
     parts: Sequence[str] = ()
     """The parts, where the table's form leaves no doubt."""
-    presumed: bool = False
-    """Whether its form says that columns of counts are parts, as when the parts were its rows."""
+    found: Sequence[str] = ()
+    """The parts as the whole file showed them, for when its rows or labels have since changed."""
+    oriented: bool = False
+    """Whether its rows are known to be the samples, as after transposing or joining."""
     counted: bool = False
     """Whether its format says that whole numbers were counted, even if they have one total."""
     unnamed: bool = False
@@ -32,11 +37,11 @@ class Roles:
     merged: Mapping[str, str] = attrs.Factory(dict)
     """For each column that is gone, the one that holds it now; an empty name if none does."""
     time_units: Mapping[str, str] = attrs.Factory(dict)
-    """For each column of times, a key of `SECONDS_IN`, or `TIME_OF_DAY` (seconds from midnight)."""
-    constant_sums: Sequence[Sequence[str]] = ()
-    """The sets of columns that added up to a constant before any rows were left out."""
-    non_parts: Mapping[str, str] = attrs.Factory(dict)
+    """For each column of times, a key of `SECONDS_IN`, `TIME_OF_DAY` or `UNSTATED`."""
+    doubts: Mapping[str, str] = attrs.Factory(dict)
     """The columns that looked like labels before any rows were left out, and the reasons."""
+    ranges: Mapping[str, Sequence[str]] = attrs.Factory(dict)
+    """The columns in each range of parts, such as `A:E`, before the rare ones were merged."""
     zeroed: Sequence[str] = ()
     """The columns whose blanks were read as 0, which is right only for a part."""
     phylogeny: str = ""
@@ -53,12 +58,8 @@ class Roles:
             return tuple(dict.fromkeys(filter(None, (moves.get(name, name) for name in names))))
 
         earlier = {old: moves.get(new, new) for old, new in self.merged.items()}
-        return attrs.evolve(
-            self,
-            parts=moved(self.parts),
-            constant_sums=tuple(dict.fromkeys(map(moved, self.constant_sums))),
-            merged={**moves, **earlier},
-        )
+        merged = {**moves, **earlier}
+        return attrs.evolve(self, parts=moved(self.parts), found=moved(self.found), merged=merged)
 
     def attach_to(self, frame: pd.DataFrame) -> None:
         """Store the roles as one text, since pandas copies `attrs` whenever a column is used."""
@@ -82,7 +83,7 @@ class Roles:
         parts = dict.fromkeys(part for roles in several for part in roles.parts)
         return cls(
             parts=tuple(parts) if all(roles.parts for roles in several) else (),
-            presumed=all(roles.presumed for roles in several),
+            oriented=all(roles.oriented for roles in several),
             counted=all(roles.counted for roles in several),
             descriptors=tuple({name: None for roles in several for name in roles.descriptors}),
             ranks=several[0].ranks,

@@ -1,6 +1,6 @@
 """A table: a DataFrame with the roles of its columns and the origin of each row."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -9,9 +9,20 @@ import pandas as pd
 
 from ndd.errors import DataError, listing
 from ndd.numerics.arrays import Flags, Floats, Ints
-from ndd.tables.limits import MAX_PARTS_BEFORE_MERGING, check_size
+from ndd.tables.cells import whole_if_all_are
 from ndd.tables.roles import Roles
-from ndd.tables.sparse import SparseParts
+
+MAX_COLUMNS = 20_000
+MAX_PARTS_BEFORE_MERGING = 200_000
+MAX_CELLS = 300_000_000
+
+
+def check_size(name: str, n_rows: int, n_columns: int, max_parts: int = MAX_COLUMNS) -> None:
+    """Refuse a table that is too large, before memory is taken for it."""
+    if n_columns > max_parts:
+        raise DataError(f"{name} has {n_columns:,} columns, and the limit is {max_parts:,}.")
+    if n_rows * n_columns > MAX_CELLS:
+        raise DataError(f"{name} has more than the limit of {MAX_CELLS:,} cells.")
 
 
 @attrs.frozen(eq=False)
@@ -52,39 +63,65 @@ class Places:
         )
 
 
-class Commands(NamedTuple):
-    """The words of commands that read a table, for an error to complete."""
+@attrs.frozen(eq=False)
+class SparseParts:
+    """The parts of a large table, as a SciPy sparse array, until they have been merged."""
 
-    showing: Sequence[str] = ()
-    """`ndd table` with the reading options."""
-    own: Sequence[str] = ()
-    """What the user typed, if anything."""
+    matrix: Any
+    """Finite amounts, none negative, with a row for each sample."""
+    names: Sequence[str]
+    preceding: Sequence[str] = ()
+    """The columns of the table that stand before the parts."""
+
+    def regrouped(self, members: Mapping[str, Sequence[str]]) -> "SparseParts":
+        """New parts, each the sum of its members. A member that is not here counts as 0."""
+        from scipy.sparse import csr_array
+
+        target = {old: j for j, olds in enumerate(members.values()) for old in olds}
+        columns = np.array([target.get(name, -1) for name in self.names])
+        rows = np.flatnonzero(columns >= 0)
+        shape = len(self.names), len(members)
+        indicator = csr_array((np.ones(len(rows)), (rows, columns[rows])), shape=shape)
+        return attrs.evolve(self, matrix=self.matrix @ indicator, names=list(members))
+
+    def only(self, names: Sequence[str]) -> "SparseParts":
+        return self.regrouped({name: [name] for name in names})
+
+    def to_frame(self, index: "pd.Index[Any]") -> pd.DataFrame:
+        values = self.matrix.astype(whole_if_all_are(self.matrix.data).dtype).toarray()
+        return pd.DataFrame(values, index, list(self.names), copy=False)
 
 
 @attrs.frozen(eq=False)
 class Table:
-    """What passes from a file through the shaping options to the choice of the parts."""
+    """A table that knows where its rows came from. Every job takes it as `data`.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        A row for each sample.
+    notes : tuple of str
+        What was decided or left out in reading it.
+    paths : tuple of str
+        The files that it was read from, which nothing may overwrite.
+    """
 
     frame: pd.DataFrame
     places: Places
     name: str = "The data"
     notes: tuple[str, ...] = ()
     paths: tuple[str, ...] = ()
-    """The files that it was read from, which nothing may overwrite."""
     roles: Roles = attrs.Factory(Roles)
-    commands: Commands = attrs.Factory(Commands)
     conditions: frozenset[str] = frozenset()
-    """The comparisons of `--where` that its rows are known to meet."""
+    """The comparisons of `where` that its rows are known to meet."""
     omits_zeros: bool = False
     """Whether its format lists only the parts that were found, so that any other part is 0."""
     default_rank: str | None = None
-    """The rank at which it is read if `--rank` names none, because its format holds every rank."""
+    """The rank at which it is read if `rank` names none, because its format holds every rank."""
     level: str | None = None
     """The one rank to which its format gave every read. Stacked files must agree in it."""
     clades: Mapping[str, Sequence[str]] = attrs.Factory(dict)
-    """For a taxon that `--exclude` names, the columns at or below it, if its format knows."""
-    other_sheets: tuple[str, ...] = ()
-    """The other tables in the same R file."""
+    """For each taxon that `exclude` may name, the columns at or below it, if its format knows."""
     sparse: SparseParts | None = None
     """The parts, while they are too many for the frame. No table leaves the reader with these."""
     weights: Floats | None = None
@@ -112,6 +149,12 @@ class Table:
         frame = pd.concat([self.frame, self.sparse.to_frame(self.frame.index)], axis=1)
         return attrs.evolve(self, frame=frame[self.columns], sparse=None)
 
+    def beside(self, labels: pd.DataFrame, *others: str | None) -> "Table":
+        """The same table with more columns that describe the samples, as these `others` do."""
+        frame = pd.concat([self.frame, labels.set_axis(self.frame.index)], axis=1)
+        roles = self.roles.describing(*filter(None, others), *labels.columns)
+        return attrs.evolve(self, frame=frame, roles=roles)
+
     def with_roles(self, **changes: Any) -> "Table":
         return attrs.evolve(self, roles=attrs.evolve(self.roles, **changes))
 
@@ -123,7 +166,8 @@ class Table:
         frame = self.frame[rows]
         if not has_row_names(self.frame):
             frame = frame.reset_index(drop=True)
-        places, sparse = self.places.take(rows), self.sparse and self.sparse.take(rows)
+        places, sparse = self.places.take(rows), self.sparse
+        sparse = sparse and attrs.evolve(sparse, matrix=sparse.matrix[np.flatnonzero(rows)])
         return attrs.evolve(self, frame=frame, places=places, sparse=sparse).noting(note)
 
     def with_labels(self) -> "Table":
@@ -133,6 +177,28 @@ class Table:
             if pd.api.types.is_string_dtype(head) and head.is_unique and head.notna().all():
                 return attrs.evolve(self, places=attrs.evolve(self.places, labels=pd.Index(column)))
         return self
+
+
+class FileOptions(NamedTuple):
+    """What the reading of one file needs to know. The first seven are keywords of `read_table`."""
+
+    sheet: str | int | None = None
+    header: int | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    missing: Collection[str] = ()
+    transpose: bool = False
+    source: str = ""
+    """The name of the sample, if the file turns out to hold just one."""
+    is_metadata: bool = False
+    """Whether the file holds metadata or lineages, so that its rows need no numbers."""
+    is_long: bool = False
+    """Whether `long` or `tally` will gather the file's rows into samples."""
+    max_parts: int = MAX_COLUMNS
+    excluded: Sequence[str] = ()
+    selects: Callable[[Table], Flags] = lambda table: np.ones(len(table.frame), dtype=bool)
+    """Marks the rows that `where` will keep, as far as the table's own columns show."""
 
 
 def from_memory(data: object) -> Table:

@@ -1,6 +1,7 @@
-"""The table of cells (`obs`) in an AnnData file, after AnnData's "On-disk format" specification.
+"""The table of cells (`obs`) in an AnnData file.
 
-Only that table is read, so the expression matrix may be of any size.
+See "On-disk format" in AnnData's manual (docs/fileformat-prose.md). Only that table is read, so the
+expression matrix may be of any size.
 """
 
 from typing import Any
@@ -8,37 +9,44 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ndd.errors import DataError, listing
-from ndd.tables.file_options import FileOptions
-from ndd.tables.formats.typed import typed_table
-from ndd.tables.limits import check_size
-from ndd.tables.table import Table
+from ndd import DataError
+from ndd.plugin import Contents, File, listing
+
+from .biom import HDF5
 
 
-def is_anndata(file: Any) -> bool:
-    return "obs" in file and "var" in file
+class AnnData:
+    """The cells of an AnnData file, to be tallied."""
 
+    name = "anndata"
 
-def read_anndata(file: Any, name: str, options: FileOptions) -> Table:
-    """A row for each cell, from an open HDF5 file."""
-    obs = file["obs"]
-    titles = [str(title) for title in obs.attrs.get("column-order", ())]
-    if not options.is_long:
-        raise DataError(
-            f"{name} is an AnnData file, whose rows are cells. Count them with --tally "
-            f"SAMPLE,CELL_TYPE. The columns of its obs are {listing(titles, 30) or 'none'}."
-        )
-    if "column-order" not in obs.attrs:
-        raise DataError(
-            f"{name} is from before AnnData 0.7. Read it with AnnData, and save it again."
-        )
-    columns: dict[str, Any] = {}
-    for title in titles:
-        element = obs[title]
-        stored = element if hasattr(element, "shape") else element.get("codes") or element["values"]
-        check_size(name, len(stored), len(titles))
-        columns[title] = _column(element, file)
-    return typed_table(pd.DataFrame(columns), name, options)
+    def recognises(self, file: File) -> bool:
+        if not file.head.startswith(HDF5):
+            return file.name.lower().endswith(".h5ad")
+        import h5py
+
+        with file.open() as stream, h5py.File(stream) as stored:
+            return "obs" in stored and "var" in stored
+
+    def read(self, file: File) -> Contents:
+        import h5py
+
+        with file.open() as stream, h5py.File(stream) as stored:
+            obs, columns = stored["obs"], {}
+            titles = [str(title) for title in obs.attrs.get("column-order", ())]
+            if not file.is_long:
+                raise DataError(
+                    f"{file.name} is an AnnData file, whose rows are cells. Count them, as in "
+                    f'tally="SAMPLE,CELL_TYPE". Its obs has {listing(titles, 30) or "no columns"}.'
+                )
+            if "column-order" not in obs.attrs:
+                raise ValueError("it is from before AnnData 0.7, so open it and save it again")
+            for title in titles:
+                own = obs[title]
+                cells = own if hasattr(own, "shape") else own.get("codes") or own["values"]
+                file.check_size(len(cells), len(titles))
+                columns[title] = _column(own, stored)
+        return Contents(pd.DataFrame(columns))
 
 
 def _column(element: Any, file: Any) -> Any:

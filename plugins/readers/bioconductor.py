@@ -1,74 +1,68 @@
-"""phyloseq objects, and SummarizedExperiment objects with their kin, by their classes' slots."""
+"""phyloseq objects, and SummarizedExperiment objects with their kin, by their classes' slots.
+
+See the `setClass` calls for `otu_table` in phyloseq, and for `SummarizedExperiment` in its package.
+"""
 
 from typing import Any
 
-import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.errors import DataError, listing
-from ndd.tables import lineages
-from ndd.tables.file_options import FileOptions
-from ndd.tables.formats.profiles import with_features
-from ndd.tables.formats.r_objects import RObject, as_column, as_data_frame, as_matrix
-from ndd.tables.formats.typed import typed_table
-from ndd.tables.limits import check_size
-from ndd.tables.table import Places, Table
-from ndd.tree.nodes import quoted
+from ndd.plugin import Contents, File, listing
+
+from .r_objects import RObject, as_column, as_data_frame, as_matrix
 
 _ASSAYS = "assays", "data", "listData"
+_RANKS = ["domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain"]
 
 
 def assays_of(item: RObject) -> list[list[str]]:
     """A path for each table that the object holds, with the counts first."""
-    if item.slot("otu_table"):
+    if item.attribute("taxa_are_rows") or item.attribute("otu_table"):
         return [[]]
-    names = list(assays.named()) if (assays := item.slot(*_ASSAYS)) else []
-    return [[name] for name in sorted(names, key="counts".__ne__)] or [[]] * bool(assays)
+    assays = item.slot(*_ASSAYS) if item.type == "S4" else None
+    names = sorted(assays.named() if assays else (), key=lambda name: name.lower() != "counts")
+    return [[name] for name in names] or ([[]] if assays else [])
 
 
-def read(item: RObject, assay: str, name: str, options: FileOptions) -> Table:
-    if counts := item.slot("otu_table"):
-        frame = as_matrix(counts)
-        frame = frame.T if counts.texts("taxa_are_rows") == ["True"] else frame
-        matrix, samples, parts = frame.to_numpy(), frame.index, [*map(str, frame.columns)]
-        data, taxa, tree = (item.slot(slot) for slot in ("sam_data", "tax_table", "phy_tree"))
-        about = (
-            as_data_frame(data)[0].rename(str).loc[samples] if data else pd.DataFrame(index=samples)
-        )
-        ranks = as_matrix(taxa).reindex(parts).fillna("").to_dict("list") if taxa else {}
-        known = lineages.from_ranks({str(k): v for k, v in ranks.items()}, parts) if ranks else None
-        tips: dict[int, str] | None = None
-    else:
-        assays = item.slot(*_ASSAYS)
-        assert assays
-        matrix = _assay(assays.named().get(assay) or assays.items()[0]).T
-        ranges = item.slot("rowRanges")
-        labels = item.slot("NAMES") or (
+def read(item: RObject, assay: str, file: File) -> Contents:
+    taxonomy: pd.DataFrame | None
+    if assays := item.slot(*_ASSAYS):
+        stored = assays.named().get(assay) or assays.items()[0]
+        matrix, ranges = _matrix(stored).T, item.slot("rowRanges")
+        sides = stored.attribute("dimnames") or stored.attribute("Dimnames")
+        rows, columns = [side.values().tolist() for side in sides.items()] if sides else ([], [])
+        names = item.slot("NAMES") or (
             ranges and (ranges.slot("partitioning", "NAMES") or ranges.slot("ranges", "NAMES"))
         )
-        parts = (
-            labels.values().tolist() if labels else [f"X{j + 1}" for j in range(matrix.shape[1])]
+        numbered = [f"X{j + 1}" for j in range(matrix.shape[1])]
+        parts = names.values().tolist() if names else rows or numbered
+        about = _frame(item.slot("colData"), columns or range(matrix.shape[0]))
+        taxonomy = _taxonomy(
+            _frame((ranges or item).slot("elementMetadata"), parts).set_axis(parts)
         )
-        about = _frame(item.slot("colData"), matrix.shape[0])
-        described = _frame((ranges or item).slot("elementMetadata"), len(parts))
-        known = lineages.from_columns(described, parts, any_text=False)
         trees, links = item.slot("rowTree"), item.slot("rowLinks", "listData", "nodeNum")
         tree = trees.items()[0] if trees and len(trees.items()) == 1 else None
         tips = dict(zip(links.values().tolist(), parts, strict=True)) if links else None
-    if repeated := (names := pd.Index([*about.columns, *parts]))[names.duplicated()].tolist():
-        raise DataError(f"{name} has more than one part or column called {listing(repeated)}.")
-    check_size(name, len(about), len(parts), options.max_parts)
-    table = Table(about, Places.in_file(name, "sample", about.index), name)
-    if len(about.columns):
-        table = attrs.evolve(typed_table(about, name, options), places=table.places)
-    table = table.with_roles(phylogeny=_newick(tree, tips) if tree else "")
-    note = " It has a tree, which --tree phylogeny takes." * bool(tree)
-    table = table.noting(f"{name}: read as {item.texts('class')[0]}.{note}")
-    return with_features(table, matrix, parts, known, options)
+    else:
+        frame = as_matrix(counts := item.slot("otu_table") or item)
+        frame = frame.T if counts.texts("taxa_are_rows") == ["True"] else frame
+        matrix, parts, tips = frame.to_numpy(), [*map(str, frame.columns)], None
+        data, taxa, tree = (item.slot(slot) for slot in ("sam_data", "tax_table", "phy_tree"))
+        about = as_data_frame(data)[0].rename(str).loc[frame.index] if data else frame[[]]
+        taxonomy = as_matrix(taxa).reindex(parts) if taxa else None
+    file.check_size(len(about), len(parts), sparse=True)
+    notes = [f"{file.name}: read as {item.texts('class')[0]}."]
+    notes += [f'{file.name} has a tree, which tree="phylogeny" takes.'] if tree else []
+    from scipy.sparse import csr_array
+
+    phylogeny = _newick(tree, tips) if tree else ""
+    return Contents(
+        about, parts, csr_array(matrix), True, taxonomy, phylogeny=phylogeny, notes=notes
+    )
 
 
-def _assay(item: RObject) -> Any:
+def _matrix(item: RObject) -> Any:
     if item.is_matrix:
         return as_matrix(item).to_numpy()
     if item.texts("class") != ["dgCMatrix"]:
@@ -80,13 +74,22 @@ def _assay(item: RObject) -> Any:
     return matrix
 
 
-def _frame(item: RObject | None, length: int) -> pd.DataFrame:
-    """The plain columns of a DataFrame of S4Vectors."""
+def _frame(item: RObject | None, index: Any) -> pd.DataFrame:
+    """The plain and the run-length encoded columns of a DataFrame of S4Vectors."""
     columns, names = (item and item.slot(slot) for slot in ("listData", "rownames"))
     plain = {
-        k: as_column(c) for k, c in (columns.named() if columns else {}).items() if c.is_vector
+        title: as_column(column)
+        for title, column in (columns.named() if columns else {}).items()
+        if column.is_vector or "Rle" in column.texts("class")
     }
-    return pd.DataFrame(plain, pd.Index(names.values().tolist()) if names else range(length))
+    return pd.DataFrame(plain, names.values().tolist() if names else index)
+
+
+def _taxonomy(about: pd.DataFrame) -> pd.DataFrame:
+    """Among what describes the features, the columns of ranks, or one of lineages."""
+    titles = {title.lower(): title for title in about.columns}
+    lineages = [titles[title] for title in ("taxonomy", "taxon", "lineage") if title in titles]
+    return about[[titles[rank] for rank in _RANKS if rank in titles] or lineages[:1]]
 
 
 def _newick(tree: RObject, tips: dict[int, str] | None) -> str:
@@ -96,7 +99,7 @@ def _newick(tree: RObject, tips: dict[int, str] | None) -> str:
     edges = tree.named()["edge"].values().reshape(2, -1).T.astype(np.int64).tolist()
     for parent, child in edges:
         children.setdefault(parent, []).append(child)
-    order, texts = [len(labels) + 1], {node: quoted(name) for node, name in tips.items()}
+    order, texts = [len(labels) + 1], {node: _quoted(name) for node, name in tips.items()}
     for node in order:
         if len(order) > len(edges) + 1:
             raise ValueError("its tree has a cycle")
@@ -106,3 +109,7 @@ def _newick(tree: RObject, tips: dict[int, str] | None) -> str:
         if below and node not in tips:
             texts[node] = f"({','.join(below)})" if len(below) > 1 else below[0]
     return texts[order[0]] + ";"
+
+
+def _quoted(name: str) -> str:
+    return "'" + name.replace("'", "''") + "'"

@@ -1,35 +1,53 @@
-"""HUMAnN's tables of gene families and of pathways.
+"""HUMAnN's tables of gene families, reactions and pathways.
 
 Each function has a row for the whole community, and then rows such as `PWY-1|g__A.s__A_b` for the
 species that hold it. Those need not add up to the first, so the community's rows are the parts.
+HUMAnN 4 puts its version and unit in the first heading. A sample's name may end in `_Abundance`,
+and in the unit that humann/tools/renorm_table.py adds.
 """
 
 import re
 
-from ndd.tables.file_options import FileOptions
-from ndd.tables.formats.profiles import with_sources
-from ndd.tables.shaping.transposing import transposed_export
-from ndd.tables.table import Table
-from ndd.tables.text.columns import read_export
-from ndd.tables.text.grid import Grid, Row
+import pandas as pd
 
-_HEADING = re.compile(r"# ?(Pathway|Gene Family)( HUMAnN.*)?")
-_SUFFIX = re.compile(r"_Abundance(-\w+)?$")
+from ndd import DataError
+from ndd.plugin import Contents, File
+
+_HEADING = re.compile(r"# ?(Pathway|Gene Family|Reaction)( HUMAnN.*)?")
+_SUFFIX = re.compile(r"(_Abundance)?(-(RPKs|CPM|RELAB))*$")
 
 
-def matches(grid: Grid, head: list[Row]) -> bool:
-    return len(head[0].filled) > 1 and bool(_HEADING.fullmatch(str(head[0].cells[0])))
+class Humann:
+    """HUMAnN's tables of abundance."""
+
+    name = "humann"
+
+    def recognises(self, file: File) -> bool:
+        return _header(file.rows) is not None
+
+    def read(self, file: File) -> Contents:
+        rows = file.table(_header(file.rows) or 0)
+        samples = rows.columns[1:].tolist()
+        if any(_SUFFIX.sub("", sample).endswith("_Coverage") for sample in samples):
+            raise DataError(
+                f"{file.name} holds HUMAnN's coverages, which say how sure each pathway is, and "
+                "are no amounts. Give its table of abundances."
+            )
+        notes = [f"{file.name}: read as HUMAnN's table, with a column for each sample."]
+        totals = rows[~rows.iloc[:, 0].astype(str).str.contains("|", regex=False)]
+        if 0 < len(totals) < len(rows):
+            notes.append(f"{file.name}: left out the rows for single species.")
+        own = totals if len(totals) else rows
+        stems = [_SUFFIX.sub("", sample) for sample in samples]
+        labels = pd.DataFrame({"source": stems} if stems != samples else {}, samples)
+        parts = [*map(str, own.iloc[:, 0])]
+        return Contents(labels, parts, own[samples].to_numpy().T, rows=rows, notes=notes)
 
 
-def read(grid: Grid, head: list[Row], options: FileOptions) -> Table:
-    """With `--transpose` the species' rows stay, so that the user may name them as the parts."""
-    table = read_export(grid, head[0], options)
-    totals = ~table.frame.iloc[:, 0].astype(str).str.contains("|", regex=False).to_numpy()
-    named = (options.transposed and not options.will_merge) or "|" in "".join(options.excluded)
-    if totals.any() and not totals.all() and not named:
-        table = table.take(totals, f"{table.name}: left out the rows for single species.")
-    table = transposed_export(table, options.max_parts)
-    if parts := [name for name in table.roles.parts if "|" not in name]:
-        table = table.with_roles(parts=parts, ranks=["1"], lineages={p: [p] for p in parts})
-    table = with_sources(table, [_SUFFIX.sub("", name) for name in table.frame.index])
-    return table.noting(f"{table.name}: read as HUMAnN's table, with a column for each sample.")
+def _header(rows: list[list[str]]) -> int | None:
+    for position, row in enumerate(rows):
+        if _HEADING.fullmatch(row[0]) and any(row[1:]):
+            return position
+        if not row[0].startswith("#"):
+            break
+    return None

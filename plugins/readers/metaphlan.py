@@ -1,57 +1,65 @@
 """MetaPhlAn's profiles, for one sample or merged, and Kraken 2's reports in the same style.
 
 Each row is a clade, named by its lineage as in `k__Bacteria|p__Firmicutes`, and every rank is
-listed. A profile has the percentages in `relative_abundance`, under a header that starts with #. A
-merged table has a column for each sample.
+listed. A profile's header is the last of its comments; MetaPhlAn 2 and Kraken 2 write none. A
+merged table has a column for each sample. See metaphlan/utils/merge_metaphlan_tables.py, and
+`ReportMpaStyle` in Kraken 2's src/reports.cc.
 """
 
 import re
-from itertools import islice, pairwise
+from itertools import pairwise
 
-import attrs
+import pandas as pd
 
-from ndd.tables.cells import as_label
-from ndd.tables.file_options import FileOptions
-from ndd.tables.formats.profiles import one_sample
-from ndd.tables.lineages import of_parts
-from ndd.tables.shaping.transposing import transposed_export
-from ndd.tables.table import Table
-from ndd.tables.text.columns import read_export
-from ndd.tables.text.grid import Grid, Row
+from ndd.plugin import Contents, File
+
+from .kraken import rank_of
 
 _ABUNDANCE = "relative_abundance"
 _KINGDOM = re.compile(r"[dk]__[^|;]+")
-_TAXONOMY_IDS = ["NCBI_tax_id", "clade_taxid"]
 
 
-def matches(grid: Grid, head: list[Row]) -> bool:
-    first = head[-1].filled
-    is_bare_profile = len(first) == 2 and _KINGDOM.fullmatch(str(first[0]))
-    return _header(grid, head) is not None or bool(is_bare_profile)
+class Metaphlan:
+    """MetaPhlAn's profiles and merged tables."""
+
+    name = "metaphlan"
+
+    def recognises(self, file: File) -> bool:
+        return _header(file.rows) is not None
+
+    def read(self, file: File) -> Contents:
+        rows = file.table(header := _header(file.rows) or 0)
+        parts = [*map(str, rows.iloc[:, 0])]
+        if _ABUNDANCE in rows:
+            titles, samples = [_ABUNDANCE], [file.sample]
+            note = "Read each profile in MetaPhlAn's style as one sample."
+        else:
+            titles = samples = [*rows.columns[1:].drop(["NCBI_tax_id", "clade_taxid"], "ignore")]
+            note = f"{file.name}: read as MetaPhlAn's merged table."
+        letters = {found[1] for part in parts if (found := re.search(r"([a-z])__[^|]*$", part))}
+        deepest = next((letter for letter in "sgfocpkd" if letter in letters), None)
+        return Contents(
+            pd.DataFrame(index=samples),
+            parts,
+            rows[titles].to_numpy().T,
+            counted=not isinstance(header, int),
+            rank=deepest and rank_of(deepest.upper()),
+            rows=rows,
+            notes=[note],
+        )
 
 
-def _header(grid: Grid, head: list[Row]) -> Row | None:
-    """MetaPhlAn 2 heads a merged table with a plain `ID`, so there the first taxon is the proof."""
-    if head[0].cells[0] in ("ID", "#SampleID", "#Classification") and len(head[0].filled) > 2:
-        names = (str(row.cells[0]) for row in islice(grid.downwards(), 1, 5))
-        if any(_KINGDOM.fullmatch(a) and b.startswith(f"{a}|") for a, b in pairwise(names)):
-            return head[0]
-    return next((row for row in head if row.cells[0] in ("clade_name", "#clade_name")), None)
-
-
-def read(grid: Grid, head: list[Row], options: FileOptions) -> Table:
-    """With `--transpose`, a merged table keeps every rank, so that the user may pick among them."""
-    header = _header(grid, head) or Row(head[-1].line - 1, ["clade_name", _ABUNDANCE])
-    table = read_export(grid, header, options, has_comments=True)
-    frame = table.frame.drop(columns=_TAXONOMY_IDS, errors="ignore")
-    if _ABUNDANCE in frame:
-        clades = frame.iloc[:, 0].map(as_label).tolist()
-        table = one_sample(grid.name, options.source, clades, frame[_ABUNDANCE])
-        table = table.noting("Read each profile in MetaPhlAn's style as one sample.")
-    else:
-        table = transposed_export(attrs.evolve(table, frame=frame), options.max_parts)
-        table = table.noting(f"{table.name}: read as MetaPhlAn's merged table.")
-        if options.transposed:
-            return table.with_roles(parts=(), presumed=True)
-    ranks = [rank for rank in of_parts(table.roles, table.roles.parts).ranks if rank != "strain"]
-    return attrs.evolve(table, default_rank=ranks[-1] if ranks else None)
+def _header(rows: list[list[str]]) -> int | list[str] | None:
+    """MetaPhlAn 2 heads a merged table with a plain `ID`, so there the first taxa are the proof."""
+    names = [row[0] for row in rows]
+    is_merged = rows and names[0] in ("ID", "#SampleID", "#Classification") and len(rows[0]) > 2
+    nested = (_KINGDOM.fullmatch(a) and b.startswith(f"{a}|") for a, b in pairwise(names[1:5]))
+    if is_merged and any(nested):
+        return 0
+    for position, name in enumerate(names):
+        if name in ("clade_name", "#clade_name"):
+            return position
+        if not name.startswith("#"):
+            is_bare = len([*filter(None, rows[position])]) == 2 and _KINGDOM.fullmatch(name)
+            return ["clade_name", _ABUNDANCE] if is_bare else None
+    return None

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ndd.tables.formats.typed import labelled
+from .readstat import labelled
 
 _ATOMIC = ("LGL", "INT", "REAL", "STR")
-_RAW, _STRING = 24, 9
+_STAND_INS = {24: 9, 250: 241}
+"""rdata knows no raw vector and no base namespace. A string and the base environment are laid out
+as those are: see "Serialization Formats" in R Internals."""
 _UNITS = {"secs": "seconds", "mins": "minutes", "hours": "hours", "days": "days", "weeks": "weeks"}
 
 
@@ -72,7 +74,10 @@ class RObject:
         cells = self.parsed.value
         if np.ma.is_masked(cells):
             return np.asarray(cells.astype(object if self.type == "LGL" else float).filled(np.nan))
-        return np.asarray(cells)
+        # R's NA is a signalling NaN, at which NumPy would warn.
+        return (
+            np.where(np.isnan(cells), np.nan, cells) if self.type == "REAL" else np.asarray(cells)
+        )
 
     @property
     def is_data_frame(self) -> bool:
@@ -116,14 +121,17 @@ def as_data_frame(item: RObject) -> tuple[pd.DataFrame, dict[str, str]]:
 
 def as_column(item: RObject) -> Any:
     classes, values = item.texts("class"), item.values()
+    if "Rle" in classes and (runs := item.slot("values")) and (lengths := item.slot("lengths")):
+        return pd.Series(as_column(runs)).repeat(lengths.values().tolist()).array
     if "haven_labelled_spss" in classes:  # SPSS lets a user declare values to be missing.
         marks, span = (item.attribute(name) for name in ("na_values", "na_range"))
         column = pd.Series(values).mask(pd.Series(values).isin(marks.values() if marks else []))
         values = (column.mask(column.between(*span.values())) if span else column).to_numpy()
     if "factor" in classes:
         codes = np.nan_to_num(values.astype(float)).astype(int) - 1
-        levels = pd.Index(item.texts("levels"))
-        return pd.Categorical.from_codes(codes, levels, ordered="ordered" in classes)
+        levels = stored.values() if (stored := item.attribute("levels")) else np.array([])
+        labels = np.array([*levels, None])[codes]  # `addNA` makes a level of NA, which is missing
+        return pd.Categorical(labels, pd.Index(levels.tolist()).dropna(), "ordered" in classes)
     if "haven_labelled" in classes and (codes_of := item.attribute("labels")):
         labels = dict(zip(codes_of.values(), codes_of.texts("names"), strict=True))
         return labelled(pd.Series(values), labels, ()).array
@@ -138,21 +146,19 @@ def as_column(item: RObject) -> Any:
     return pd.array(values, dtype="boolean") if item.type == "LGL" else values
 
 
-def parsed(content: bytes, kind: str) -> Any:
-    """rdata knows no raw vectors, in which sequences are kept. One is laid out as a string is."""
+def parsed(content: bytes) -> Any:
     from rdata.parser import DEFAULT_ALTREP_MAP, _xdr, parse_data
 
     class Parser(_xdr.ParserXDR):
         def parse_R_object(self, *arguments: Any, **keywords: Any) -> Any:
-            if self.file.getbuffer()[(at := self.file.tell() + 3)] == _RAW and not keywords.get(
-                "info_int"
-            ):
-                self.file.getbuffer()[at] = _STRING
+            stored, at = self.file.getbuffer(), self.file.tell() + 3
+            if stored[at] in _STAND_INS and not keywords.get("info_int"):
+                stored[at] = _STAND_INS[stored[at]]
             return super().parse_R_object(*arguments, **keywords)
 
-    start = 5 * (kind != "rds")
+    start = 5 if content.startswith(b"RD") else 0
     if content[start : start + 2] != b"X\n":
-        return parse_data(content, extension=".rds" if kind == "rds" else ".rda").object
+        return parse_data(content, extension=".rda" if start else ".rds").object
     rest = memoryview(content)[start + 2 :]
     parser = Parser(rest, expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP)
     return parser.parse_all().object

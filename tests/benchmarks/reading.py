@@ -40,11 +40,17 @@ def speeds(folder, rng):
     n = 1_000_000
     shares = draw(SYNTHETIC, n).round(6)
     counts = pd.DataFrame(rng.poisson(40, (n, 5)), columns=list("abcde"), dtype="Int64")
+    ids = shares.assign(group=np.array(["wt", "ko"])[np.arange(n) % 2])
+    ids.insert(0, "mouse", [f"m{i}" for i in range(n)])
+    percent = (100 * shares).round(1)
+    clean = {"shares": shares, "percent": percent, "counts": counts, "and two labels": ids}
+    for work, frame in clean.items():
+        against_pandas(f"1e6 × 5 {work}", frame, folder, 3)
+    against_pandas("1e5 × 5 shares", shares[: n // 10], folder, 3)
+    against_pandas("1e7 × 5 shares", pd.concat([shares] * 10), folder, 3)
     shares.iloc[[900_000, -2], 2], counts.iloc[[900_000, -2], 2] = np.nan, pd.NA
-    labelled = shares.assign(group=np.array(["wt", "ko"])[np.arange(n) % 2])
-    labelled.insert(0, "mouse", [f"m{i}" for i in range(n)])
-    for work, frame in (("shares", shares), ("counts", counts), ("and two labels", labelled)):
-        against_pandas(f"1e6 × 5 {work}; title, footer, late NaN", frame, folder, 3, dressed=True)
+    for work, frame in (("shares", shares), ("counts", counts)):
+        against_pandas(f"1e6 × 5 {work}; title, footer, late NaN", frame, folder, 5, dressed=True)
     for work, cells in (
         ("counts", rng.poisson(20, (500, 2000))),
         ("shares", rng.dirichlet(np.ones(2000), 500).round(8)),

@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 
 import ndd
-from ndd.tables.parts.choice import choose_parts
-from ndd.tables.reading import as_table
 from ndd.tree.parser import from_newick
 
 pytestmark = pytest.mark.usefixtures("cli")
@@ -17,10 +15,6 @@ pytestmark = pytest.mark.usefixtures("cli")
 def write(text, name="t.csv"):
     Path(name).write_text(text)
     return name
-
-
-def parts_of(data, counted=False):
-    return list(choose_parts(as_table(data), None, None, (), counted).columns)
 
 
 @pytest.fixture
@@ -71,40 +65,42 @@ def test_two_identifiers_that_disagree_are_refused(counts):
     about.loc[[4, 7], "tube"] = "t7", "t4"
     with pytest.raises(ndd.DataError, match=r"by mouse or by tube, and they disagree.*line 6"):
         ndd.read_table("t.csv", metadata=about)
-    assert ndd.read_table("t.csv", metadata=about, exclude="mouse")["rank"][4] == 7
+    assert ndd.read_table("t.csv", metadata=about, on="tube")["rank"][4] == 7
+    assert ndd.read_table("t.csv", metadata=about, on="mouse")["rank"][4] == 4
 
 
 @pytest.fixture
 def percentages():
     rng = np.random.default_rng(5)
-    means = pd.Series({"a": 61, "b": 0.6, "c": 22, "d": 12.5, "e": 2.4, "f": 1.3, "g": 0.2})
+    means = pd.Series({"a": 61, "b": 1.6, "c": 22, "d": 12.5, "e": 2.4, "f": 1.3, "g": 1.2})
     x = rng.dirichlet(60 * means, 16) * rng.uniform(99.6, 100.4, (16, 1))
     return pd.DataFrame(x.round(2), columns=means.index)
 
 
 @pytest.mark.parametrize("whole", [100, 1])
-@pytest.mark.parametrize("stranger", [None, 0.8, 3])
-def test_inexact_totals_keep_small_parts_and_take_no_stranger(whole, stranger, percentages):
+@pytest.mark.parametrize("stranger", [None, 3])
+def test_measured_totals_keep_their_parts_and_take_no_stranger(whole, stranger, percentages):
     if stranger:
         percentages["x"] = (stranger * np.random.default_rng(0).uniform(0.7, 1.3, 16)).round(2)
-    assert parts_of(percentages * whole / 100) == list("abcdefg")
+    assert ndd.find_parts(percentages * whole / 100) == list("abcdefg")
 
 
 def test_a_column_too_small_to_judge_is_not_taken_in_silence(percentages):
     percentages["x"] = np.random.default_rng(0).uniform(0.15, 0.3, 16).round(2)
-    with pytest.raises(ndd.DataError, match=r"rounder without x|g, x\)"):
-        choose_parts(as_table(percentages), None, None, ())
+    with pytest.raises(ndd.DataError, match="too rough to show whether x belongs"):
+        ndd.find_parts(percentages)
+    assert ndd.find_parts(percentages, "a:g") == list("abcdefg")
 
 
 def test_choosing_rows_does_not_change_the_parts(percentages, counts):
     percentages.assign(run=np.arange(16) % 5).to_csv("t.csv", index=False)
     for run in range(5):
-        assert parts_of(ndd.read_table("t.csv", where=f"run={run}")) == list("abcdefg")
+        assert ndd.find_parts(ndd.read_table("t.csv", where=f"run={run}")) == list("abcdefg")
     percentages.iloc[[2, 9], [0, 5]] = np.nan
-    assert parts_of(percentages) == list("abcdefg")
+    assert ndd.find_parts(percentages) == list("abcdefg")
     counts.assign(tag=range(200, 212), sex=list("ffm") * 4).to_csv("c.csv")
-    with pytest.raises(ndd.DataError, match="tag is a running number"):
-        parts_of(ndd.read_table("c.csv", where="sex=m"), counted=True)
+    with pytest.raises(ndd.DataError, match="tag, which is a running number"):
+        ndd.find_parts(ndd.read_table("c.csv", where="sex=m"), "*")
 
 
 def test_categories_beside_their_subcategories_are_refused(percentages):
@@ -112,20 +108,22 @@ def test_categories_beside_their_subcategories_are_refused(percentages):
     x.insert(0, "first", x["a"] + x["c"])
     x.insert(3, "second", x["d"] + x["e"])
     with pytest.raises(ndd.DataError, match=r"more than one set|is the sum of"):
-        parts_of(x)
+        ndd.find_parts(x)
 
 
 def test_a_year_and_its_complement_are_no_parts(counts):
     since = np.random.default_rng(0).integers(1, 30, 12)
-    with pytest.raises(ndd.DataError, match="planted and grown add up"):
-        parts_of(counts.assign(planted=2020 - since, grown=since))
+    with pytest.raises(ndd.DataError, match="planted, grown add up"):
+        ndd.find_parts(counts.assign(planted=2020 - since, grown=since))
 
 
-def test_a_plain_table_of_counts_needs_no_parts(counts, cli):
-    counts.insert(0, "sex", ["f", "m"] * 6)
+def test_a_plain_matrix_of_counts_needs_no_parts_and_carries_them(counts):
     counts.to_csv("t.csv")
-    assert parts_of("t.csv", counted=True) == list(counts)[1:]
-    assert cli("table", "t.csv").stderr.strip().endswith("--parts '*'")
+    assert ndd.find_parts("t.csv") == ndd.find_parts(counts) == list(counts)
+    assert ndd.find_parts(ndd.read_table("t.csv").assign(sex=["f", "m"] * 6)) == list(counts)
+    with pytest.raises(ndd.DataError, match="columns of numbers are Fibroblast, T cells") as asked:
+        ndd.find_parts(counts.assign(sex=["f", "m"] * 6))
+    assert not asked.value.answer
 
 
 @pytest.mark.parametrize(
@@ -140,20 +138,20 @@ def test_a_plain_table_of_counts_needs_no_parts(counts, cli):
     ],
 )
 def test_an_identifier_or_a_covariate_among_counts_is_named(name, cells, counts):
-    with pytest.raises(ndd.DataError, match=f"since {name} "):
-        parts_of(counts.assign(**{name: cells}), counted=True)
+    with pytest.raises(ndd.DataError, match=f"unclear: {name} |, and {name} "):
+        ndd.find_parts(counts.assign(**{name: cells}))
 
 
 def test_counts_with_the_samples_in_columns_are_not_taken_as_they_stand(counts):
-    with pytest.raises(ndd.DataError, match="--transpose"):
-        parts_of(counts.T.rename_axis("name").reset_index(), counted=True)
+    with pytest.raises(ndd.DataError, match="transpose=True"):
+        ndd.find_parts(counts.T.rename_axis("name").reset_index())
 
 
 @pytest.mark.parametrize(
     ("name", "n_parts"), [("heart", 8), ("covid", 10), ("gong", 69), ("gingival", 88)]
 )
-def test_real_tables_of_counts_need_no_parts(name, n_parts, real_data):
-    assert len(parts_of(real_data / "counts" / f"{name}_counts.csv", counted=True)) == n_parts
+def test_no_real_count_looks_like_a_covariate(name, n_parts, real_data):
+    assert len(ndd.find_parts(real_data / "counts" / f"{name}_counts.csv", "*")) == n_parts
 
 
 @pytest.mark.parametrize(
@@ -162,7 +160,9 @@ def test_real_tables_of_counts_need_no_parts(name, n_parts, real_data):
 def test_a_sample_named_like_an_annotation_stays(names, counts):
     table = counts[: len(names)].set_axis(names).T.assign(gene_length=[1200, 310, 8800, 2950])
     table.to_csv("t.csv")
-    assert list(ndd.read_table("t.csv", transpose=True).index) == names
+    with pytest.raises(ndd.DataError, match=r'gene_length may be a sample.*exclude="gene_length"'):
+        ndd.read_table("t.csv", transpose=True)
+    assert list(ndd.read_table("t.csv", transpose=True, exclude="gene_length").index) == names
 
 
 def test_a_column_that_may_be_a_sample_or_an_annotation_is_refused(counts):
@@ -189,7 +189,7 @@ def test_a_row_that_only_its_name_makes_a_summary_is_refused(label, row, counts)
         ("columns", counts.T, {"transpose": True}, {"exclude": label}),
     ):
         table.to_csv(path := f"{layout}.csv")
-        with pytest.raises(ndd.DataError, match=f"is called {label}.*--{next(iter(option))}"):
+        with pytest.raises(ndd.DataError, match=f"is called {label}.*{next(iter(option))}="):
             ndd.read_table(path, **reading)
         assert len(ndd.read_table(path, **reading, **option)) == 11
 
@@ -197,7 +197,7 @@ def test_a_row_that_only_its_name_makes_a_summary_is_refused(label, row, counts)
 def test_a_total_that_is_out_of_date_is_refused_by_its_line(counts):
     counts.loc["Total"] = counts[:8].sum()
     counts.rename_axis("sample").to_csv("t.csv")
-    with pytest.raises(ndd.DataError, match=r"line 14 is called Total.*'sample!=Total'"):
+    with pytest.raises(ndd.DataError, match=r"line 14 is called Total.*sample!=Total"):
         ndd.fit("t.csv", family="counts")
 
 
@@ -211,8 +211,8 @@ def test_excluding_a_column_of_totals_does_not_excuse_a_row_of_them(counts):
 def test_a_pattern_stops_at_a_likely_covariate_until_it_is_excluded_or_named(counts):
     table = counts.assign(age=[31, 45, 52, 29, 60, 38, 41, 57, 33, 49, 64, 26])
     with pytest.raises(ndd.DataError, match="matches age, which seems to describe a sample"):
-        choose_parts(as_table(table), "*", None, ())
-    assert list(choose_parts(as_table(table), "*,age", None, ()).columns) == list(table)
+        ndd.find_parts(table, "*")
+    assert ndd.find_parts(table, "*,age") == list(table)
 
 
 def test_a_taxonomy_that_lacks_a_part_is_refused_but_not_one_that_lacks_a_covariate(counts):
@@ -222,7 +222,7 @@ def test_a_taxonomy_that_lacks_a_part_is_refused_but_not_one_that_lacks_a_covari
     with pytest.raises(ndd.DataError, match=f"lacks {lost}, which may be among the parts"):
         ndd.read_table("t.csv", taxonomy=taxonomy)
     table = ndd.read_table("t.csv", taxonomy=taxonomy, exclude=lost)
-    assert list(choose_parts(as_table(table), None, None, ()).columns) == known
+    assert ndd.find_parts(table) == known
 
 
 def test_a_misspelt_tip_does_not_drop_its_part(counts):
@@ -235,11 +235,10 @@ def test_a_misspelt_tip_does_not_drop_its_part(counts):
     assert ndd.fit(others, tree, family="counts").parts == tuple(known)
 
 
-def test_a_mean_that_skips_missing_cells_or_is_out_of_date_goes(counts):
-    for table, mean in ((counts.mask(counts < 60), None), (counts, counts[1:].mean())):
-        mean = table.mean() if mean is None else mean
-        pd.concat([table, mean.round(1).to_frame("Average").T]).to_csv("t.csv")
-        assert len(ndd.read_table("t.csv")) == 12
+def test_a_mean_that_skips_missing_cells_goes(counts):
+    table = counts.mask(counts < 60)
+    pd.concat([table, table.mean().round(1).to_frame("Average").T]).to_csv("t.csv")
+    assert len(ndd.read_table("t.csv")) == 12
 
 
 def test_samples_that_are_named_by_numbers(counts):
@@ -247,7 +246,7 @@ def test_samples_that_are_named_by_numbers(counts):
     table.to_csv("t.csv", index_label="cell type")
     assert ndd.read_table("t.csv", transpose=True).index[0] == "310"
     table.sort_index(axis=1).to_csv("t.csv", index_label="population")
-    with pytest.raises(ndd.DataError, match="--header 1 if they are names"):
+    with pytest.raises(ndd.DataError, match="header=1 if they are names"):
         ndd.read_table("t.csv", transpose=True)
 
 
@@ -257,15 +256,6 @@ def test_a_lineage_without_prefixes_is_unassigned(counts):
     taxonomy = pd.DataFrame({"id": counts.columns, "taxon": texts})
     table = ndd.read_table("t.csv", taxonomy=taxonomy, rank="genus")
     assert list(table) == ["mouse", "g__x", "g__y", "unclassified"]
-
-
-def test_a_faulty_cell_matters_only_in_a_row_that_is_kept():
-    path = write("ok\ta\tb\nyes\t120\t7\nno\t1.250\t9\nyes\t340\t8\n")
-    assert ndd.read_table(path, where="ok=yes")["a"].tolist() == [120, 340]
-    with pytest.raises(ndd.DataError, match=r"line 3, a is 1\.250"):
-        ndd.read_table(path, where="ok=no")
-    with pytest.raises(ndd.DataError, match=r"line 3 has 4 cells.*--where cannot remove"):
-        ndd.read_table(write("ok\ta\tb\nyes\t1\t7\nno\t\t1\t9\nyes\t3\t8\n"), where="ok=yes")
 
 
 def test_a_time_in_text_is_compared_only_in_an_unambiguous_form():

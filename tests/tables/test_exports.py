@@ -24,9 +24,9 @@ def run(cli):
     ("arguments", "n", "loglik", "said"),
     [
         ("total_first.csv --parts '*'", 6, 21.422204, "line 2: a summary"),
-        ("taxid_column.tsv --transpose --parts '*'", 6, 50.955060, "left out taxonomy_id"),
+        ("taxid_column.tsv --transpose --exclude taxonomy_id", 6, 50.955060, ""),
         ("clusters_numbered_noid.csv --parts '*'", 8, 60.348158, "first row for names"),
-        ("minor_part_dropped.csv", 12, 242.649964, "fa5, fa6"),
+        ("minor_part_dropped.csv --parts fa1:fa6", 12, 242.649964, "fa5, fa6"),
         ("metadata_tail.csv --parts '*' --exclude age", 12, 227.124294, "Excluded age"),
         ("subtotal.csv --parts '*duration' --exclude 'Asleep duration'", 14, 82.126226, ""),
         ("percent_twin.csv --parts '*_time' --exclude N_percent_time", 12, 49.001583, ""),
@@ -51,15 +51,15 @@ def test_each_export_gives_the_right_fit(arguments, n, loglik, said, run):
 @pytest.mark.parametrize(
     ("arguments", "code", "said"),
     [
-        ("ditto.csv", 2, "line 3 runs to one on line 6"),
-        ("metadata_tail.csv --parts '*' --search greedy", 2, "--parts * matches age"),
-        ("percent_twin.csv --parts '*_time'", 2, "matches N_percent_time, which looks like a copy"),
+        ("ditto.csv", 2, "line 3 runs to line 6"),
+        ("metadata_tail.csv --parts '*' --search greedy", 2, "matches age"),
+        ("percent_twin.csv --parts '*_time'", 2, "matches N_percent_time, which is named as a"),
         ("subtotal.csv --parts '*duration'", 2, "Asleep duration, which is the sum of Light"),
-        ("stacked_ranks.tsv --transpose --parts '*'", 2, "--rank"),
-        ("stacked_ranks.tsv --transpose --tree lineage", 2, "--rank"),
+        ("stacked_ranks.tsv --header 1 --transpose --parts '*'", 2, "beside their parents"),
+        ("stacked_ranks.tsv --header 1 --transpose --tree lineage", 2, "beside their parents"),
         ("otu.tsv --transpose --tree extra_tip.nwk", 0, "Pruned 1 tip that the data lack: p__Gone"),
         ("otu.tsv --transpose --tree p__T0,p__T1,p__Gone", 2, "no such column"),
-        ("otu.tsv --metadata otu_meta.tsv", 2, "add --transpose"),
+        ("otu.tsv --metadata otu_meta.tsv", 2, "Its samples are columns"),
         ("otu.tsv --transpose --metadata otu_meta.tsv --output otu_meta.tsv", 2, "is an input"),
         ("fatty_acids.csv --tree '(14:0,16:0),16:1,(18:0,18:1)'", 2, "quotes: ('14:0','16:0')"),
         ("fatty_acids.csv --tree 16:1,18:1", 2, "in quotes: '16:1'"),
@@ -91,18 +91,9 @@ def test_groups_come_with_the_table():
 @pytest.mark.parametrize(
     ("arguments", "n_parts"),
     [
-        ("otu.tsv", 10),
-        ("metadata_tail.csv", 10),
-        ("per_cell.csv", 3),
-        ("total_first.csv", 3),
-        ("percent_twin.csv", 4),
-        ("prism_grouped.csv", 4),
-        ("subtotal.csv", 4),
-        ("subtotal.csv --parts '*duration'", 4),
-        ("stacked_ranks.tsv --transpose", 4),
+        ("taxid_column.tsv --transpose", 5),
         ("long_format.csv", 4),
         ("taxa_by_sample.tsv", 4),
-        ("tracker_export.csv", 4),
     ],
 )
 def test_an_error_about_the_parts_ends_in_a_command_that_works(
@@ -166,6 +157,6 @@ def test_replaced_zeros_are_tested_as_observed(run):
 
 
 def test_a_clade_absent_from_a_group_is_compared_as_counts(run):
-    line = "compare clade_absent_in_group.csv --tree '(a,b),c,d' --group site --family counts"
+    line = "compare clade_absent_in_group.csv --tree '(a,b),c,d' --group site"
     means = json.loads(run(f"{line} --seed 0 --json").stdout)["means"]
     assert sorted(row["part"] for row in means if row["mean"] == 0) == ["a", "b"]

@@ -110,8 +110,8 @@ def anndata():
     [
         ("t.pzfx", b"<?xml?>", "Prism.*Export"),
         ("t.xml", b'<?xml version="1.0"?>\n<GraphPadPrismFile>', "Prism.*Export"),
-        ("t.h5ad", b"", "AnnData.*--tally"),
-        ("t.h5", anndata(), "AnnData.*--tally"),
+        ("t.h5ad", b"", "read as anndata"),
+        ("t.h5", anndata(), "AnnData.*tally="),
         ("t.json", b'{"a": [1, 2]}', "JSON, but no BIOM"),
         ("t.csv", b"%PDF-1.4", "PDF"),
     ],
@@ -126,7 +126,7 @@ def test_a_format_that_is_not_read_is_named(name, content, words, tmp_path):
 def test_a_missing_library_is_named(data, tmp_path, monkeypatch):
     pyreadstat.write_sav(data, tmp_path / "t.sav")
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
-    with pytest.raises(ndd.DataError, match=r"SPSS.*pyreadstat.*extra `formats`"):
+    with pytest.raises(ndd.DataError, match=r"spss.*pyreadstat.*extra `formats`"):
         ndd.read_table(tmp_path / "t.sav")
 
 

@@ -10,7 +10,7 @@ import pytest
 from scipy import sparse
 
 import ndd
-from ndd.tables.sparse import SparseParts
+from ndd.tables.table import SparseParts
 
 pytestmark = pytest.mark.usefixtures("cli")
 
@@ -38,7 +38,7 @@ def test_mothur_with_numbers_for_its_label_and_its_samples():
 
 def test_mothur_with_several_labels_needs_one_to_be_chosen():
     write("a.shared", *SHARED, "0.03,7,2,53,20", "0.03,8,2,39,11", "0.03,9,2,33,60")
-    with pytest.raises(ndd.DataError, match=r"labels 0\.01, 0\.03.*--where label=0\.01"):
+    with pytest.raises(ndd.DataError, match=r"labels 0\.01, 0\.03.*where=.label=0\.01"):
         ndd.read_table("a.shared")
     table = ndd.read_table("a.shared", where="label=0.03")
     assert table.iloc[:, 3:].to_dict("list") == {"Otu1": [53, 39, 33], "Otu2": [20, 11, 60]}
@@ -156,7 +156,7 @@ def test_the_cells_of_an_anndata_file_are_tallied():
         age["values"], age["mask"] = [40, 40, 0, 0, 0], [False, False, True, True, True]
     table = ndd.read_table("cells.h5ad", tally="donor,kind")
     assert table.fillna(-1).to_numpy().tolist() == [["d1", 40, 1, 1], ["d2", -1, 0, 2]]
-    with pytest.raises(ndd.DataError, match=r"--tally.*donor, kind, age"):
+    with pytest.raises(ndd.DataError, match=r"tally=.*donor, kind, age"):
         ndd.read_table("cells.h5ad")
 
 

@@ -24,13 +24,23 @@ def write(header, pattern, name="t.csv"):
         ("id,a,b,c", "{}\t,{},{},{}"),
         ("g,id,a,b,c", 'x,"\t{}",{},{},{}'),
         ("id,a,b,c,note", "{},{},{},{},ok\tchecked"),
-        ("id\ta b c", "{}\t{} {} {}"),
-        ("site|id a b c", "n|{} {} {} {}"),
-        ("site,id a b c", "n,{} {} {} {}"),
     ],
 )
 def test_a_sign_within_the_labels_is_not_the_separator(header, pattern):
     assert ndd.read_table(write(header, pattern))[["a", "b", "c"]].to_numpy().tolist() == ROWS
+
+
+@pytest.mark.parametrize("sign", "\t|,")
+def test_a_separator_can_be_named(sign):
+    path = write(f"site{sign}id a b c", "n" + sign + "{} {} {} {}")
+    with pytest.raises(ndd.DataError, match="separator="):
+        ndd.fit(path)
+    assert ndd.read_table(path, separator="space")[["a", "b", "c"]].to_numpy().tolist() == ROWS
+
+
+def test_one_column_of_labels_is_not_cut_at_its_spaces():
+    Path("t.csv").write_text("genotype\nwild type\nknock out\n")
+    assert ndd.read_table("t.csv").to_dict("list") == {"genotype": ["wild type", "knock out"]}
 
 
 def test_semicolons_win_over_commas_that_happen_to_line_up():
@@ -53,7 +63,7 @@ def test_whole_numbers_that_are_taken_for_names_draw_a_note(caplog):
     Path("t.csv").write_text("Sample,20,30,50\nControl,10,40,50\nSpike,30,30,40\n")
     with caplog.at_level(logging.INFO, "ndd"):
         assert len(ndd.read_table("t.csv")) == 2
-    assert "If it is data, give --header 0" in caplog.text
+    assert "took the first row for names" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,6 @@ import pandas as pd
 import pytest
 
 import ndd
-from ndd.tables.text import delimited, fast_path
 
 KINDS = [
     ["1.1", "1.2", "1.10"],
@@ -62,15 +61,13 @@ def meaning(content, folder):
     try:
         table = ndd.read_table(folder / "table")
     except ndd.DataError as error:
-        return "ambiguous" if "--decimal" in str(error) else pytest.fail(str(error))
+        return "ambiguous" if "decimal=" in str(error) else pytest.fail(str(error))
     cells = table.astype(object).where(table.notna(), None)
     return {tuple(row) for row in cells.to_numpy().tolist()}, [t.kind for t in table.dtypes]
 
 
 @pytest.mark.parametrize("seed", range(32))
-def test_length_order_and_container_change_no_cell(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(delimited, "BLOCK_BYTES", 8000)
-    monkeypatch.setattr(delimited, "_FEWEST_BLOCK_ROWS", 0)
+def test_length_order_and_container_change_no_cell(seed, tmp_path):
     rng = random.Random(seed)
     kinds = [KINDS[seed % len(KINDS)], *rng.sample(KINDS, seed // len(KINDS))]
     header = ["id", "p", "q", *(f"c{j}" for j in range(len(kinds)))]
@@ -88,8 +85,6 @@ def test_length_order_and_container_change_no_cell(seed, tmp_path, monkeypatch):
     expected = meaning(delimited_text([header, *rows]), tmp_path)
     for write in (workbook, parquet, lambda rows: gzip.compress(delimited_text(rows))):
         assert meaning(write([header, *shuffled]), tmp_path) == expected
-    monkeypatch.setattr(fast_path.FastPath, "_is_lossy", lambda *_: True)
-    assert meaning(delimited_text([header, *rows]), tmp_path) == expected
 
 
 @pytest.mark.parametrize("labels", KINDS[:4])
@@ -128,23 +123,6 @@ def test_numbers_within_text_do_not_choose_the_separator(note, tmp_path):
     assert ndd.read_table(tmp_path / "t.csv").iloc[1].tolist() == [3, 4, note]
 
 
-@pytest.mark.parametrize(
-    ("encoding", "names"),
-    [
-        ("cp1252", ["Größe", "Süßöl", "µg/m³", "±°C"]),
-        ("cp1252", ["créée", "ÄÖÜ Anteil"]),
-        ("cp1253", ["άμμος", "ιλύς", "άργιλος"]),
-        ("cp1253", ["Ύπνος", "Εργασία"]),
-        ("cp1251", ["сон", "работа"]),
-        ("gb2312", ["沙子", "粉砂", "粘土比例"]),
-    ],
-)
-def test_short_files_in_a_code_page(encoding, names, tmp_path):
-    rows = [names, *[["1.5"] * len(names)] * 2]
-    (tmp_path / "t.csv").write_bytes(delimited_text(rows).decode().encode(encoding))
-    assert list(ndd.read_table(tmp_path / "t.csv")) == names
-
-
 @pytest.mark.parametrize("suffix", ["xlsx", "ods"])
 def test_a_merged_cell_holds_for_each_of_its_rows(suffix, tmp_path):
     index = pd.MultiIndex.from_product([["wt", "ko"], ["m1", "m2", "m3"]], names=["group", "mouse"])
@@ -162,7 +140,7 @@ def test_a_stray_cell_in_the_last_corner_of_a_sheet_is_left_out(tmp_path):
     book.save(tmp_path / "t.xlsx")
     assert ndd.read_table(tmp_path / "t.xlsx")["g"].tolist() == ["wt", "wt", "ko"]
     with pytest.raises(ndd.DataError, match="line 6, b is 0"):
-        ndd.fit(tmp_path / "t.xlsx", "a,b")
+        ndd.fit(tmp_path / "t.xlsx", "a,b", family="shares")
 
 
 @pytest.mark.parametrize("label", ["Total", "Statewide"])
@@ -190,9 +168,9 @@ def test_limits_hold_for_wide_and_for_compressed_files(tmp_path, monkeypatch):
     (tmp_path / "wide.gz").write_bytes(gzip.compress(content))
     with zipfile.ZipFile(tmp_path / "wide.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("wide.csv", content)
-    monkeypatch.setattr("ndd.tables.formats.containers._HARMLESS_BYTES", 50_000)
+    monkeypatch.setattr("ndd.tables.files.archives._HARMLESS_BYTES", 50_000)
     assert ndd.read_table(tmp_path / "wide.gz").shape == (60, 2000)
-    for limit in ("limits.MAX_CELLS", "formats.containers.MAX_FILE_BYTES"):
+    for limit in ("table.MAX_CELLS", "files.archives.MAX_FILE_BYTES"):
         with monkeypatch.context() as patch:
             patch.setattr(f"ndd.tables.{limit}", 100_000)
             for name in ["wide.gz", "wide.zip"] + ["wide.csv"] * ("CELLS" in limit):

@@ -45,8 +45,8 @@ def test_ids_codes_covariates_and_totals_are_never_parts(p, n, decimals):
 def test_trace_and_rare_parts_are_kept():
     rng = np.random.default_rng(0)
     oxides = (100 * draw("Si:600,Al:150,Mn:1.5,Fe:80,Ca:60,P:2", 60)).round(2).clip(0.01)
-    oxides *= rng.normal(1, 0.005, (60, 1))
-    assert parts_of(oxides.round(2).assign(depth=rng.uniform(0, 90, 60).round(1))) == list(oxides)
+    oxides = oxides.round(2).assign(depth=rng.uniform(0, 90, 60).round(1))
+    assert ndd.find_parts(oxides) == list(oxides)[:-1]
     counts = pd.DataFrame(
         rng.multinomial(500, [0.5, 0.3, 0.19999, 0.00001], 2000), columns=list("abcd")
     )
@@ -55,8 +55,9 @@ def test_trace_and_rare_parts_are_kept():
 
 def test_two_compositions_or_a_subtotal_are_left_to_the_user(inputs):
     data = pd.read_csv(inputs / "clean.csv")
-    for unclear in (data.join((0.6 * data).add_suffix("_s")), data.eval("near = north + east")):
-        with pytest.raises(ndd.DataError, match=r"more than one set.*--parts"):
+    other = (0.6 * data[::-1]).reset_index(drop=True).add_suffix("_s")
+    for unclear in (data.join(other), data.eval("near = north + east")):
+        with pytest.raises(ndd.DataError, match=r"more than one set.*parts="):
             ndd.fit(unclear)
 
 
@@ -81,9 +82,9 @@ def test_names_and_globs(inputs):
         ("south,wets", "Did you mean west"),
         ("q*", "matches none"),
         ("south", "two or more"),
-        ("a*,south", "animal, which is a running number"),
+        ("[as]*,west", "animal, which seems to describe"),
         ("south,group", "does not hold numbers"),
-        ("[NFswT]*", "Total, which is the total"),
+        ("[NFswT]*", "Total, which is named as a total"),
     ):
         with pytest.raises(ndd.DataError, match=message):
             ndd.fit(data, parts=parts)

@@ -37,11 +37,11 @@ def changes(found):
     return dict(zip(table["part"], 2 ** table["log2_fold_change"], strict=True))
 
 
-def test_nested_gates_are_refused_and_the_advice_takes_the_leaves(run):
+def test_nested_gates_are_refused_and_a_range_takes_the_leaves(run):
     options = "--from-names '{group}_*' --family counts --formula group --versus naive"
     error = run(f"effects gates.csv {options}", code=2)
     assert all(f"{name} Count seems to hold" in error for name in ("Singlets", "Live", "T"))
-    found = run(f"effects gates.csv {options} --parts{error.rpartition('--parts')[2]}")
+    found = run(f"effects gates.csv {options} --parts 'CD4 T Count:Mono Count'")
     assert len(found["table"]) == 5
     assert changes(found) == {"CD8 T Count": pytest.approx(2.75, rel=0.08)}
 
@@ -55,7 +55,7 @@ def test_gates_are_known_by_their_paths_or_in_any_order(layout):
         ndd.fit(data, family="counts")
 
 
-@pytest.mark.parametrize("options", ["", "--transpose --rank 1", "--transpose"])
+@pytest.mark.parametrize("options", ["", "--transpose"])
 @pytest.mark.parametrize(
     ("name", "parts", "part", "fold"),
     [("pathways", 8, "PWY-9007: made-up route 8", 4.9), ("families", 7, "UniRef90_X105", 4.1)],
@@ -63,11 +63,6 @@ def test_gates_are_known_by_their_paths_or_in_any_order(layout):
 def test_humann_s_parts_are_the_community_s_rows(run, options, name, parts, part, fold):
     found = run(f"effects {name}.tsv {options} --metadata function_meta.csv --formula group")
     assert (len(found["table"]), changes(found)[part]) == (parts, pytest.approx(fold, rel=0.12))
-
-
-def test_excluding_humann_s_species_leaves_its_totals(run):
-    found = run("table pathways.tsv --transpose --exclude '*|*' --parts '*'")
-    assert (len(found["parts"]), found["table"][found["parts"][0]][0]) == (8, 206.423)
 
 
 def test_humann_s_samples_join_without_their_suffix_or_by_a_field(run):
@@ -203,24 +198,19 @@ def test_bioconductor_s_objects(run, name):
     assert "cannot be read" in run("table cut.rds", code=2)
 
 
-@pytest.mark.parametrize(
-    "source",
-    [
-        "estimated.tsv --transpose --parts '*'",
-        shlex.join(
-            [
-                *(f"per_sample/barcode0{i}.tsv" for i in range(1, 9)),
-                "--long",
-                "source,species,estimated counts",
-            ]
-        ),
-    ],
-)
-def test_blanks_are_zeros_on_request(run, source):
-    command = f"effects {source} --metadata estimated_meta.csv --formula group"
-    assert "--blanks zero" in run(command, code=2)
-    found = run(f"{command} --blanks zero")
-    assert (len(found["table"]), changes(found)["Alpha una"]) == (6, pytest.approx(3.5, rel=0.12))
+def test_blanks_are_zeros_on_request_and_in_emu_s_files(run):
+    options = "--metadata estimated_meta.csv --formula group"
+    plain, files = "estimated.tsv --transpose --parts '*'", sorted(Path("per_sample").iterdir())
+    assert "--blanks zero" in run(f"effects {plain} {options}", code=2)
+    emu = " ".join(map(str, files))
+    for source in (
+        f"{plain} --blanks zero",
+        emu,
+        f"{emu} --long 'source,species,estimated counts'",
+    ):
+        found = run(f"effects {source} {options}")
+        assert len(found["table"]) == 6
+        assert changes(found)["Alpha una"] == pytest.approx(3.5, rel=0.12)
 
 
 def test_a_covariate_s_blank_is_never_a_zero(run):

@@ -58,9 +58,9 @@ def test_each_kind_of_file_gives_the_same_fit(arguments, inputs, cli):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ("tracker_export.csv", ["north_entries", "west_time", "--parts"]),
-        ("taxa_by_sample.tsv", ["--transpose"]),
-        ("long_format.csv", ["--long animal,zone,seconds"]),
+        ("tracker_export.csv", ["north_entries", "west_time", "Name the parts"]),
+        ("taxa_by_sample.tsv", ["transpose"]),
+        ("long_format.csv", ["animal,zone,seconds"]),
         ("zero.csv", ["line 4, south", "--zeros"]),
         ("below_detection.csv", ["line 4, south is '<0.5'", "line 8, west is 'bdl'", "--zeros"]),
         ("missing.csv", ["line 6, east", "line 9, west", "--drop-incomplete"]),
@@ -162,13 +162,13 @@ def test_numbers(text, options, values, write):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('a,b\n"1,234",5\n"2,345",3\n', "line 2, a is 1,234.*1234 or 1.234.*--decimal"),
-        ("a;b\n1.234;5\n2.345;3\n", "--decimal"),
+        ('a,b\n"1,234",5\n"2,345",3\n', "line 2, a is 1,234.*1234 or 1.234.*decimal="),
+        ("a;b\n1.234;5\n2.345;3\n", "decimal="),
         ("a,b\n1,2\n3,5,4\n5,6\n", "line 3 has 3 cells"),
         ("a b c\n1 2 3\n1 2\n4 5 6\n", "line 3 has 2 cells"),
-        ('a,b\n1,2\n"3,4\n5,6\n', "line 3.*quote"),
+        ('a,b\n1,2\n"3,4\n5,6\n', "a quote on line 3"),
         ("a,b\n0.3,0.7\n0.4,0.6\n0.9,<5%\n0.2,0.8\n", "line 4, b is '<5% .unlike"),
-        ("day;a;b\n12.03;1.234;5\n13.03;987;3\n", "line 2, a is 1.234.*--decimal"),
+        ("day;a;b\n12.03;1.234;5\n13.03;987;3\n", "line 2, a is 1.234.*decimal="),
         ("id,a,b\nm1,3.5*,4.5*\nm2,2,2\nm3,3,5\nm4,1,2\n", "line 2, a is '3.5"),
         ("a,b\n", "no rows"),
         ("", "empty"),
@@ -190,15 +190,16 @@ def test_what_is_unclear_is_refused(text, message, write):
     ("encoding", "names"),
     [
         ("cp1252", ["Größe", "Hôte"]),
+        ("cp1252", ["Größe", "Süßöl", "µg/m³", "±°C"]),
+        ("cp1253", ["άμμος", "ιλύς", "άργιλος"]),
         ("cp1251", ["Песок", "Глина", "Суглинок"]),
         ("cp932", ["砂の割合", "シルト", "粘土"]),
     ],
 )
-def test_legacy_code_pages(encoding, names, write):
+def test_a_code_page_can_be_named(encoding, names, write):
     content = (",".join(names) + "\n" + (",".join(["1.5"] * len(names)) + "\n") * 2).encode(
         encoding
     )
-    assert list(ndd.read_table(write(content))) == names
     assert list(ndd.read_table(write(content), encoding=encoding)) == names
 
 

@@ -10,8 +10,6 @@ import pytest
 import rdata
 
 import ndd
-from ndd.tables.parts.choice import choose_parts
-from ndd.tables.reading import as_table
 
 PARTS = [
     "T cells",
@@ -93,8 +91,7 @@ def round_trip(rng, kind, layout, folder):
         WRITERS[kind](wide.T.rename_axis(index="taxon", columns=None).reset_index(), path)
         options = {"transpose": True}
     table = ndd.read_table(path, metadata=sheet, **options)
-    chosen = choose_parts(as_table(table), None, None, (), counted)
-    assert list(chosen.columns) == parts
+    assert ndd.find_parts(table) == parts
     assert table[parts].to_numpy() == pytest.approx(x)
     assert table["group"].tolist() == groups
 

@@ -62,7 +62,7 @@ def test_where(where, rows, read):
         ({"where": "age>99"}, "No row"),
         ({"exclude": "Z"}, "no such column"),
         ({"merge": "A=B+C"}, "needs another name"),
-        ({"merge": "x=A+age"}, "--merge names age"),
+        ({"merge": "x=A+age"}, "merge= names age"),
         ({"rank": "genus"}, "needs lineages"),
         ({"rank": "family", "taxonomy": "t.csv"}, "they have phylum, genus"),
         ({"keep": 0}, "at least 1"),
@@ -118,7 +118,7 @@ def test_a_parent_keeps_what_its_children_do_not_hold():
 
 def test_keep_hides_no_covariate_and_no_faulty_cell_in_other(read, cli):
     Path("c.csv").write_text(COUNTS.replace(",E", ",age"))
-    with pytest.raises(ndd.DataError, match="would count age"):
+    with pytest.raises(ndd.DataError, match="age seems to describe"):
         read(keep=2)
     shown = cli("table", "c.csv", "--keep", "2", "--parts", "[ABC]*", "--json")
     assert json.loads(shown.stdout)["table"][0]["other"] == 16
@@ -134,9 +134,10 @@ def test_cells_are_filtered_before_they_are_counted():
 
 
 def test_table_shows_what_was_read_even_if_the_parts_are_unclear(cli):
+    Path("c.csv").write_text(COUNTS.replace(",E", ",age"))
     shown = cli("table", "c.csv")
     assert "5 rows" in shown.stdout
-    assert shown.stderr.strip().endswith("ndd table c.csv --parts '*'")
+    assert shown.stderr.count("age seems to describe a sample") == 1
     assert (
         "40 rows. 4 parts"
         in cli("table", "--example", "maze", "--where", "genotype=wild type").stdout
@@ -151,7 +152,7 @@ def test_a_tree_with_names_fits_an_array_and_says_in_what_order():
     assert "taken to be b, c, a" in " ".join(fit.notes)
     assert np.isclose(ndd.fit(x[:, ::-1], model.tree, parts="a,c,b").loglik, fit.loglik)
     assert np.isclose(ndd.fit(x[:, ::-1], "(X3,X2),X1").loglik, fit.loglik)
-    with pytest.raises(ndd.TreeError, match="--parts b,c,a"):
+    with pytest.raises(ndd.TreeError, match='parts="b,c,a"'):
         ndd.fit(x, "(b,c),a")
 
 
@@ -174,7 +175,7 @@ def test_every_models_tree_knows_the_order_of_an_array(names):
 def test_an_array_is_not_silently_matched_to_numbered_parts_in_another_order():
     model = ndd.NestedDirichlet("(X3:20,X1:5):3,X2:9")
     x = model.rvs(30, 0)
-    with pytest.raises(ndd.TreeError, match="--parts X3,X1,X2"):
+    with pytest.raises(ndd.TreeError, match='parts="X3,X1,X2"'):
         ndd.fit(x, model.tree)
     named = ndd.fit(pd.DataFrame(x, columns=list(model.parts)), model.tree)
     assert ndd.fit(x, model.tree, parts=model.parts).distribution == named.distribution

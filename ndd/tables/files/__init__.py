@@ -1,1 +1,1 @@
-"""File formats and the exports of other tools, with one file for each."""
+"""One file becomes a table of typed, named columns."""

@@ -1,142 +1,108 @@
-"""One file, of any format, as a table.
+"""One file as a table: by the first reader that recognises it, or else as a plain table."""
 
-The order of evidence is: the file's format, then the header of a known export, and last the rules
-for text.
-"""
-
-import io
-from collections.abc import Callable, Mapping
-from contextlib import suppress
-from functools import partial
-from itertools import islice
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import attrs
+import numpy as np
+import pandas as pd
 
-from ndd.errors import DataError, OptionError
-from ndd.plumbing.files import is_file, read_bytes
-from ndd.tables.file_options import FileOptions
-from ndd.tables.formats import (
-    anndata,
-    arrow,
-    biom,
-    bracken,
-    humann,
-    kraken,
-    metaphlan,
-    mothur,
-    qiime,
-    r_data,
-    readstat,
-)
-from ndd.tables.formats.containers import kind_of, unpacked
-from ndd.tables.formats.libraries import library_errors
-from ndd.tables.formats.workbook import read_sheet
+from ndd.errors import DataError, OptionError, listing
+from ndd.tables import lineages
+from ndd.tables.files.grid import read_grid
+from ndd.tables.files.layout import find_layout, layout_of_labels
+from ndd.tables.files.reader import Contents, File, Reader, library_errors
+from ndd.tables.files.typed import typed_table
 from ndd.tables.shaping.summaries import without_summaries
-from ndd.tables.shaping.transposing import transposed
-from ndd.tables.table import Table
-from ndd.tables.text.columns import read_grid
-from ndd.tables.text.delimited import DelimitedText
-from ndd.tables.text.encoding import to_utf8
-from ndd.tables.text.grid import Grid, Row
-
-_TYPED_FORMATS: dict[str, Callable[[bytes, str, FileOptions], Table]] = {
-    "Parquet": arrow.read_parquet,
-    "Feather": arrow.read_feather,
-    **{kind: partial(readstat.read_statistical, kind) for kind in readstat.READERS},
-}
-_EXPORTS = (mothur, bracken, kraken, metaphlan, humann, qiime)
-"""Each has `matches`, which looks at the opening rows, and `read`, which may still decline."""
-_MAX_OPENING_COMMENTS = 50
+from ndd.tables.shaping.transposing import frame_of, transposed
+from ndd.tables.table import (
+    MAX_COLUMNS,
+    MAX_PARTS_BEFORE_MERGING,
+    FileOptions,
+    Places,
+    SparseParts,
+    Table,
+    check_size,
+)
 
 
-class _Read(NamedTuple):
-    table: Table
-    is_known: bool = True
-    """Whether the format says which way round the table is, and holds no summaries."""
-    groups: Mapping[str, str] = {}
-    """The group of each column that stands under a merged heading."""
+def load(path: str, options: FileOptions, readers: Sequence[Reader]) -> Table:
+    """A row for each sample, or for each item of a long table."""
+    file, table, groups = File(path, options), None, dict[str, str]()
+    has_sheets = False
+    for reader in readers:
+        with library_errors(file.name, reader.name):
+            if reader.recognises(file):
+                contents = reader.read(file)
+                table, has_sheets = _from_contents(contents, file), bool(contents.sheets)
+                break
+    if options.sheet is not None and not (has_sheets or file.is_workbook):
+        raise OptionError(f"{file.name} is not a workbook, so it has no sheet=.")
+    if table is None:
+        table, groups = _plain(file, options)
+    table = attrs.evolve(table, notes=(*file.notes, *table.notes), paths=(path,))
+    if table.roles.parts or options.is_long or options.is_metadata:
+        return table
+    if options.transpose:
+        return transposed(table, groups, options)
+    return without_summaries(table, options)
 
 
-def load(path: str, options: FileOptions) -> Table:
-    """Read a file into a table with a row for each sample, or for each item of a long table."""
-    name = "standard input" if path == "-" else Path(path).name
-    table, is_known, groups = _read(path, name, options)
-    if options.transposed and not is_known:
-        table = transposed(table, groups, options)
-    elif not (is_known or options.is_long or options.is_metadata):
-        table = without_summaries(table, options)
-    return attrs.evolve(table, paths=(path,))
-
-
-def _read(path: str, name: str, options: FileOptions) -> _Read:
-    if is_file(path) and _starts_as_hdf5(path):  # It may be far too large to read whole.
-        return _Read(_read_hdf5(path, name, options))
-    stored = read_bytes(path)
-    content = unpacked(stored, name)
-    kind, notes = kind_of(content), list[str]()
-    if kind == "HDF5":
-        return _Read(_read_hdf5(io.BytesIO(content), name, options))
-    if name.lower().endswith(".h5ad"):
-        raise DataError(f"{name} is no intact AnnData file, so --tally cannot count its cells.")
-    _check_sheet(kind, name, options)
-    if kind == "JSON":
-        return _Read(biom.read_json(content, name, options))
-    if kind in ("rds", "RData"):
-        table = r_data.read_r(kind, content, name, options)
-        return _Read(table, is_known=bool(table.roles.parts))
-    if kind in _TYPED_FORMATS:
-        return _Read(_TYPED_FORMATS[kind](content, name, options), is_known=False)
-    if kind == "workbook":
-        grid: Grid = read_sheet(content, options.sheet, name, notes)
+def _plain(file: File, options: FileOptions) -> tuple[Table, dict[str, str]]:
+    grid, header = file.grid, options.header
+    if not (top := grid.top(header or 0)):
+        raise DataError(f"{file.name} is empty.")
+    if options.is_metadata:
+        layout = layout_of_labels(top)
     else:
-        text = to_utf8(content, name, options.encoding, notes)
-        is_unchanged = text is stored and is_file(path)
-        grid = DelimitedText(text, name, Path(path).absolute() if is_unchanged else None)
-    read = _read_cells(grid, options)
-    return read._replace(table=attrs.evolve(read.table, notes=(*notes, *read.table.notes)))
+        bottom = grid.bottom()
+        layout = find_layout(file.name, top, bottom, header, options.missing, options.transpose)
+    return read_grid(grid, file.name, layout, options)
 
 
-def _starts_as_hdf5(path: str) -> bool:
-    with suppress(OSError), Path(path).open("rb") as stream:
-        return kind_of(stream.read(8)) == "HDF5"
-    return False
+def _from_contents(contents: Contents, file: File) -> Table:
+    name, options, labels = file.name, file.options, contents.labels
+    if contents.rows is not None and (options.is_long or options.is_metadata):
+        return attrs.evolve(typed_table(contents.rows, name, options), omits_zeros=True).noting(
+            *contents.notes
+        )
+    if not len(contents.parts):
+        return typed_table(labels, name, options, contents.time_units).noting(*contents.notes)
+    table = Table(labels, Places.in_file(name, "sample", labels.index), name)
+    if len(labels.columns) or not len(labels):
+        typed = typed_table(labels, name, options, contents.time_units)
+        table = typed if labels.index.name == "line" else attrs.evolve(typed, places=table.places)
+    titles, parts = table.columns, [str(part) for part in contents.parts]
+    if repeated := (names := pd.Index([*titles, *parts]))[names.duplicated()].tolist():
+        raise DataError(f"{name} has more than one part or column called {listing(repeated)}.")
+    ranks, taxa = lineages.Lineages((), {})
+    if contents.taxonomy is not None and len(contents.taxonomy.columns):
+        ranks, taxa = lineages.from_taxonomy(contents.taxonomy, as_written=bool(contents.rank))
+    table = table.noting(*contents.notes).with_roles(
+        parts=parts,
+        counted=contents.counted,
+        descriptors=titles,
+        ranks=ranks,
+        lineages=taxa,
+        phylogeny=contents.phylogeny,
+        time_units={**table.roles.time_units, **contents.time_units},
+    )
+    table = attrs.evolve(table, default_rank=contents.rank, level=contents.level)
+    table = attrs.evolve(table, clades=contents.clades, omits_zeros=True)
+    return _with_amounts(table, contents, options)
 
 
-def _check_sheet(kind: str, name: str, options: FileOptions) -> None:
-    if options.sheet is not None and kind not in ("workbook", "RData", "rds"):
-        raise OptionError(f"{name} is {kind}, not a workbook, so it has no --sheet.")
+def _with_amounts(table: Table, contents: Contents, options: FileOptions) -> Table:
+    """A sparse matrix stays so, if its parts will be merged and nothing is wrong with them."""
+    amounts, parts = contents.amounts, table.roles.parts
+    if np.shape(amounts) != (shape := (len(table.frame), len(parts))):
+        raise ValueError(f"its amounts have the shape {np.shape(amounts)}, and not {shape}")
+    if hasattr(amounts, "tocsr"):
+        from scipy.sparse import csr_array
 
-
-def _read_hdf5(source: str | io.BytesIO, name: str, options: FileOptions) -> Table:
-    _check_sheet("HDF5", name, options)
-    with library_errors(name, "HDF5 (BIOM or AnnData)"):
-        import h5py
-
-        with h5py.File(source, "r") as file:
-            read = anndata.read_anndata if anndata.is_anndata(file) else biom.read_hdf5
-            return read(file, name, options)
-
-
-def _read_cells(grid: Grid, options: FileOptions) -> _Read:
-    """Read a known export by its own rules, unless the user says how its cells are laid out."""
-    head = _opening_rows(grid) if options.header is None else []
-    table = None if options.transposed else qiime.read_metadata(grid, head, options)
-    export = next((export for export in _EXPORTS if head and export.matches(grid, head)), None)
-    if export and not (options.is_long or options.is_metadata):
-        table = export.read(grid, head, options)
-    if table is not None:
-        return _Read(table)
-    table, groups = read_grid(grid, options)
-    return _Read(attrs.evolve(table, omits_zeros=export is not None), False, groups)
-
-
-def _opening_rows(grid: Grid) -> list[Row]:
-    """The comments and titles at the top, and the first row that is neither."""
-    rows = []
-    for row in islice(grid.downwards(), _MAX_OPENING_COMMENTS):
-        rows.append(row)
-        if not str(row.cells[0]).startswith("#") and len(row.filled) > 1:
-            break
-    return rows
+        table = attrs.evolve(table, sparse=SparseParts(csr_array(amounts), parts, table.columns))
+        is_plain = ((amounts.data >= 0) & np.isfinite(amounts.data)).all()
+        will_merge = options.max_parts > MAX_COLUMNS and not lineages.children_by_name(parts)
+        return table if is_plain and will_merge else table.dense()
+    check_size(table.name, *shape, MAX_PARTS_BEFORE_MERGING if contents.rank else options.max_parts)
+    own = frame_of(np.asarray(amounts), table.frame.index, parts)
+    return attrs.evolve(table, frame=pd.concat([table.frame, own], axis=1))

@@ -9,7 +9,7 @@ from functools import reduce
 from typing import TypeAlias
 from xml.etree import ElementTree
 
-from ndd.tables.limits import check_size
+from ndd.tables.table import check_size
 
 Merge: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
 """The row and column, from 0, of a merged cell's first corner and of its last."""

@@ -1,91 +1,69 @@
-"""Numeric columns that are no parts: totals, copies, identifiers and covariates."""
+"""What makes a column look like no part. Looks may stop the reader, but never decide."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
 from ndd.errors import listing
-from ndd.numerics.arrays import Flags, Floats
-from ndd.tables.amounts import are_counts, rounding_unit
+from ndd.numerics.arrays import Floats
+from ndd.tables.amounts import are_counts, are_whole
 from ndd.tables.names import names_a_total
-from ndd.tables.table import Table
+from ndd.tables.parts.sums import some_rows
+from ndd.tables.table import Table, has_row_names
 
-_ROWS = 300
-_MAX_COLUMNS_FOR_PAIRS = 60
-_DESCRIPTOR = re.compile(
-    r"(?i)(age|bmi|sex|gender|(body[ _.]?)?weight|height|ph|temp(erature)?|depth|dose|year|day|week"
-    r"|season|trial|stage|session|experiment|visit|batch|group|replicate|lat(itude)?|lon(g|gitude)?|elevation|sample|subject|patient"
-    r"|animal|mouse|(.*[ _.-])?id|index)([ _.]?[(\[].*[)\]]|[ _.](years|days|kg|g|cm|m))?"
+_COVARIATE = re.compile(
+    r"(?i)(bmi|sex|gender|(body[ _.]?)?weight|height|ph|temp(erature)?|season|trial|stage|session"
+    r"|experiment|visit|batch|group|rep(licate)?|lat(itude)?|lon(g|gitude)?|elevation|altitude"
+    r"|sample|subject|patient|animal|mouse|donor|index|cage|litter|plot|block|site|lane|plate|born"
+    r"|treatment|condition|genotype|cohort|time(point)?|(?-i:n)|((n|num|total)[ _.]?)?reads"
+    r"|(n|num|total)[ _.]?(cell|count|gene)s?|(age|dose|days?|weeks?)([ _.].*)?"
+    r"|(.*[ _.-])?(id|age|no|nr|number|code|total|depth|size|score|year|day|week|month)s?"
+    r")([ _.]?[(\[].*[)\]]|[ _.](years|days|kg|g|cm|m))?"
 )
-_POSSIBLE_DESCRIPTOR = re.compile(
-    r"(?i)(.*[ _.-])?(age|no|nr|number|code|total|depth|size|score|year|day|week|month)s?"
-    r"|(n|num|total)[ _.]?(cell|read|count|gene)s?|(age|dose|days?|weeks?)[ _.].*|n|cage|litter"
-    r"|plot|block|site|lane|plate|donor|born|reads|rep|treatment|condition|genotype|cohort"
-    r"|time(point)?|altitude"
-)
-"""These names raise a doubt only about a column that nobody has proposed as a part."""
-_TOTAL, _RUNNING = "is the total of the others", "is a running number"
-_DESCRIBES = "seems to describe a sample"
 _PERCENT = re.compile(r"(?i)%|percent|(?<![a-z])pct(?![a-z])")
+_NAMES_PARTS = re.compile(
+    r"(?i)#(?!sample)|tax|otu|asv|feature|clade|species|genus|gene|compound|part(?!icipant)"
+    r"|cell.?type|cluster|.*__"
+)
+_MOST_GATES = 60
+NAMED, CONSTANT = "seems to describe a sample", "is the same in every row"
+RUNNING = "is a running number"
+STEADY, CODES = "varies far less than counts do", "looks like the codes of groups"
 
 
-class NonPart(NamedTuple):
-    name: str
-    reason: str
-    """It completes a sentence that starts with the column's name."""
-    certain: bool
+def doubts(columns: Mapping[str, Floats], table: Table) -> dict[str, str]:
+    """The columns that look unlike parts, each with the words that follow its name in a message."""
+    names, x = list(columns), some_rows(columns)
+    found = dict(_parent_gates(x[:, ~np.isnan(x).any(axis=0)], names))
+    runs = [list(run) for taken, run in groupby(table.columns, columns.__contains__) if taken]
+    longest = set(sorted(runs, key=len)[-1])
+    unusual = {
+        "stands apart from the others": [n for n in names if n not in longest],
+        "holds fractions, unlike the others": [
+            name for name, values in zip(names, x, strict=True) if not are_whole(values)
+        ],
+        "is named as a percentage, unlike the others": [*filter(_PERCENT.search, names)],
+    }
+    for reason, odd in unusual.items():
+        found |= dict.fromkeys(odd if 3 * len(odd) <= len(names) else (), reason)
+    found |= labels_among(columns) | {n: r for n, r in table.roles.doubts.items() if n in columns}
+    return {name: found[name] for name in names if name in found}
 
 
-def find_non_parts(
-    columns: Mapping[str, Floats], table: Table, unvouched: bool = False
-) -> list[NonPart]:
-    """The columns that are no parts, or may be none, each with the strongest reason.
-
-    They are `unvouched` if neither the user nor the table's form has proposed them as parts. Then
-    any resemblance to an identifier or a covariate is reported too.
-    """
-    names = list(columns)
-    x = _complete_rows(columns)
-    found = [NonPart(name, _TOTAL, True) for name in names if names_a_total(name)]
-    labels = {**find_labels(columns), **table.roles.non_parts}
-    found += [NonPart(name, _RUNNING, True) for name in names if labels.get(name) == _RUNNING]
-    if x.shape[1] > 3:
-        with np.errstate(all="ignore"):
-            for proof in (_sums, _parent_gates, _copies, _fractions_among_counts):
-                found += proof(x, names)
-    found += _named_otherwise(names) + _standing_apart(columns, table.columns, unvouched)
-    if unvouched:
-        found += [NonPart(name, labels[name], False) for name in names if name in labels]
-        possible = [name for name in names if _POSSIBLE_DESCRIPTOR.fullmatch(name)]
-        few = possible if 2 * len(possible) <= len(names) else []
-        found += [NonPart(n, _DESCRIBES, False) for n in names if n in few or describes_a_sample(n)]
-    first: dict[str, NonPart] = {}
-    for doubt in found:
-        first.setdefault(doubt.name, doubt)
-    return list(first.values())
+def labels_among(columns: Mapping[str, Floats]) -> dict[str, str]:
+    """The columns that are named as covariates are, or whose whole numbers have a pattern."""
+    names, x = list(columns), np.array([values[:300] for values in columns.values()])
+    found = _patterned(np.where(np.abs(x) < 1e100, x, np.nan), names) if x.shape[1] > 4 else {}
+    if len(named := [*filter(_COVARIATE.fullmatch, names)]) < len(names) or len(names) == 1:
+        found |= dict.fromkeys(named, NAMED)
+    return found | dict.fromkeys(filter(names_a_total, names), "is named as a total")
 
 
-def seeming_parts(names: Sequence[str], columns: Mapping[str, Floats], table: Table) -> list[str]:
-    """Those of the names that nothing tells from the parts among these numeric columns."""
-    if table.roles.parts:
-        return [name for name in names if name in table.roles.parts and not names_a_total(name)]
-    doubted = {doubt.name for doubt in find_non_parts(columns, table, unvouched=True)}
-    return [name for name in names if name not in doubted]
-
-
-def find_labels(columns: Mapping[str, Floats]) -> dict[str, str]:
-    """The columns of whole numbers that are patterned as labels are, and not as counts are."""
-    x = np.array([values[:_ROWS] for values in columns.values()])
-    n_rows = x.shape[1]
-    if n_rows < 5:
-        return {}
-    x = np.where(np.abs(x) < 1e100, x, np.nan)
-    steps, ordered = np.diff(x), np.diff(np.sort(x))
+def _patterned(x: Floats, names: list[str]) -> dict[str, str]:
+    n_rows, steps, ordered, mean = x.shape[1], np.diff(x), np.diff(np.sort(x)), x.mean(axis=1)
     n_levels = (ordered > 0).sum(axis=1) + 1
-    mean = x.mean(axis=1)
     # In a balanced design every level is equally frequent, so the sorted values step regularly.
     is_step = np.arange(1, n_rows) % np.maximum(n_rows // n_levels, 1)[:, None] == 0
     is_balanced = ((ordered > 0) == is_step).all(axis=1) & (n_rows % n_levels == 0)
@@ -95,95 +73,30 @@ def find_labels(columns: Mapping[str, Floats]) -> dict[str, str]:
     is_code &= (n_levels > 1) & ((x.min(axis=1) > 0) | (not has_rare_parts))
     is_serial = (ordered == 1).all(axis=1) | (steps > 0).all(axis=1)
     patterns = {
-        "is the same in every row": (n_levels == 1) & (mean > 0),
-        "looks like the codes of groups": is_code,
-        "varies far less than counts do": (x.var(axis=1) < mean / 20) & (n_levels > 1),
+        CONSTANT: (n_levels == 1) & (mean > 0),
+        CODES: is_code,
+        STEADY: (x.var(axis=1) < mean / 20) & (n_levels > 1),
         "looks like an identifier": is_serial & (n_rows > 7),
+        RUNNING: (steps == 1).all(axis=1),
     }
-    names, is_whole = list(columns), (x == np.floor(x)).all(axis=1)
-    found = {names[j]: why for why, has in patterns.items() for j in np.flatnonzero(has & is_whole)}
-    return found | {names[j]: _RUNNING for j in np.flatnonzero((steps == 1).all(axis=1))}
+    is_whole = (x == np.floor(x)).all(axis=1)
+    return {names[j]: why for why, has in patterns.items() for j in np.flatnonzero(has & is_whole)}
 
 
-def find_subtotals(columns: Mapping[str, Floats]) -> dict[str, list[str]]:
-    """Each column that is the sum of some others, with those others."""
-    names, x = list(columns), _complete_rows(columns)
-    with np.errstate(all="ignore"):
-        found = list(_subtotals(x)) if x.shape[1] > 3 else []
-    return {names[j]: [names[i] for i in np.flatnonzero(members)] for j, members in found}
-
-
-def describes_a_sample(name: str) -> bool:
-    """Whether a name is that of a common covariate, such as `age` or `weight (g)`."""
-    return _DESCRIPTOR.fullmatch(name) is not None
-
-
-def _complete_rows(columns: Mapping[str, Floats]) -> Floats:
-    """Some evenly spaced rows without a missing cell, as an array with a row for each column."""
-    n_rows = len(next(iter(columns.values())))
-    rows = np.linspace(0, n_rows - 1, min(n_rows, _ROWS)).astype(int)
-    x = np.array([values[rows] for values in columns.values()])
-    return x[:, (np.abs(x) < 1e100).all(axis=0)]
-
-
-def _sums(x: Floats, names: list[str]) -> Iterator[NonPart]:
-    """Totals and subtotals. `x` has a row for each column."""
-    halves = np.isclose(2 * x, x.sum(axis=0), rtol=0.003, atol=0).mean(axis=1) > 0.9
-    if halves.sum() == 1 and len(x) > 3:
-        yield NonPart(names[int(halves.argmax())], _TOTAL, True)
-    for j, members in _subtotals(x):
-        summed = listing((names[i] for i in np.flatnonzero(members)), 5)
-        yield NonPart(names[j], f"is the sum of {summed}", True)
-
-
-def _subtotals(x: Floats) -> Iterator[tuple[int, Flags]]:
-    unit = rounding_unit(x.ravel())
-    return ((j, members) for j, members in _possible_sums(x) if _is_sum(x[j], x[members], unit))
-
-
-def _possible_sums(x: Floats) -> Iterator[tuple[int, Flags]]:
-    """Propose subtotals: from adjacent columns with the right grand total, and by regression."""
-    position, totals = np.arange(len(x)), x.sum(axis=1)
-    ends = np.append(0, np.cumsum(totals))
-    for j in np.flatnonzero(totals > 0).tolist():
-        for edge, goal in ((j + 1, ends[j + 1] + totals[j]), (j, ends[j] - totals[j])):
-            near = int(np.searchsorted(ends, goal - 0.002 * totals[j]))
-            if near < len(ends) and abs(near - edge) > 1 and ends[near] <= goal + 0.002 * totals[j]:
-                yield j, (min(edge, near) <= position) & (position < max(edge, near))
-    if 2 < len(x) <= x.shape[1]:
-        gram = x @ x.T
-        inverse = np.linalg.pinv(gram + 1e-11 * np.diag(np.diag(gram)), 1e-15, hermitian=True)
-        weights = np.round(-inverse / np.diag(inverse)[:, None])
-        for j, row in enumerate(weights):
-            if (row == 1).sum() > 1 and (row != 0).sum() == (row == 1).sum() + 1:
-                yield j, row == 1
-
-
-def _is_sum(column: Floats, members: Floats, unit: float) -> bool:
-    """Whether a column equals the members' sum, up to rounding, in enough rows to be sure."""
-    sums = members.sum(axis=0)
-    slack = np.minimum(unit * (len(members) + 1) / 2, 0.02 * sums) + 1e-9 * sums
-    gaps, filled = np.abs(column - sums), (column > 0) | (sums > 0)
-    telling = (gaps <= slack) & ((members > 0).sum(axis=0) > 1)
-    if telling.sum() < (4 if column.max() > 50 * unit else 10):
-        return False
-    return bool((gaps <= slack)[filled].mean() >= 0.9 and np.median(gaps) < 0.2 * column.std())
-
-
-def _parent_gates(x: Floats, names: list[str]) -> Iterator[NonPart]:
+def _parent_gates(x: Floats, names: Sequence[str]) -> Iterator[tuple[str, str]]:
     """Counts that hold others and a few more, as a gate in flow cytometry holds its subsets.
 
-    The proof is a path such as `Live/T` beside `Live`; or columns that never exceed another, fill
+    The sign is a path such as `Live/T` beside `Live`; or columns that never exceed another, fill
     most of it, and trade off within it far more closely than separate parts would.
     """
-    if len(x) > _MAX_COLUMNS_FOR_PAIRS * 4 or x.shape[1] < 5 or not are_counts(x):
+    if len(x) > _MOST_GATES or x.shape[1] < 5 or not are_counts(x):
         return
     paths = [re.split(r"\s*[|,]", name)[0] for name in names]
     outermost, parents = list[int](), set[int]()
     for j in np.argsort(x.sum(axis=1), kind="stable").tolist():
         inside = sorted(i for i in outermost if (x[i] <= x[j]).all())
         held = [i for i in inside if paths[i].startswith(f"{paths[j]}/")]
-        if not held and len(inside) > 1 and x[j].min() > 0 and len(x) <= _MAX_COLUMNS_FOR_PAIRS:
+        if not held and len(inside) > 1 and x[j].min() > 0:
             after = [i for i in inside if i > j]
             fitted = np.compress(np.linalg.lstsq(x[inside].T, x[j])[0] > 0.5, inside).tolist()
             options = [fitted, *(after[:end] for end in range(2, len(after) + 1))]
@@ -193,7 +106,7 @@ def _parent_gates(x: Floats, names: list[str]) -> Iterator[NonPart]:
         outermost = [*(i for i in outermost if i not in held), j]
         if held:
             parents.add(j)
-            yield NonPart(names[j], f"seems to hold {listing((names[i] for i in held), 4)}", False)
+            yield names[j], f"seems to hold {listing((names[i] for i in held), 4)}"
 
 
 def _fill(shares: Floats) -> bool:
@@ -202,46 +115,50 @@ def _fill(shares: Floats) -> bool:
     return bool(fits and total.var() < min(0.25, chance) * shares.var(axis=1).sum())
 
 
-def _copies(x: Floats, names: list[str]) -> Iterator[NonPart]:
-    """A column that is another in a new unit, or as a share of the rest."""
-    if not 3 < len(x) <= _MAX_COLUMNS_FOR_PAIRS or (x := x[:, (x > 0).all(axis=0)]).shape[1] < 6:
-        return
-    logs = np.log(x)
-    ratios = (logs[:, None] - logs).std(axis=2)
-    shares = (logs[:, None] - logs + np.log(x.sum(axis=0) - x)[:, None]).std(axis=2)
-    usual = np.median(ratios[np.triu_indices(len(x), 1)])
-    close = (np.minimum(ratios, shares) < min(0.03, usual / 8)) & ~np.eye(len(x), dtype=bool)
-    close &= logs.std(axis=1) > 4 * np.minimum(ratios, shares)
-    for j, i in np.argwhere(close).tolist():
-        rank = [(bool(_PERCENT.search(names[k])), k) for k in (j, i)]
-        if not close[i, j] or rank[0] > rank[1]:
-            yield NonPart(names[j], f"looks like a copy of {names[i]}, on another scale", False)
+def may_be_faint(name: str, numeric: Mapping[str, Floats], labels: Mapping[str, str]) -> bool:
+    """Whether a column's looks are no more than those of a small part that is coarsely rounded."""
+    is_rare = labels.get(name) == CODES and np.mean(numeric[name]) < 0.2
+    return bool(is_rare or labels.get(name) in (None, CONSTANT, STEADY))
 
 
-def _fractions_among_counts(x: Floats, names: list[str]) -> list[NonPart]:
-    odd = [name for name, values in zip(names, x, strict=True) if not are_counts(values)]
-    few = 8 * len(odd) <= len(names)
-    return [NonPart(name, "holds no counts, unlike the others", False) for name in odd if few]
+def are_age_and_year(columns: Sequence[Floats]) -> bool:
+    """Such a pair adds up to the year of the study, although neither is a part of anything."""
+    is_year = (are_counts(x) and not (x < 1850).any() for x in columns)
+    return len(columns) == 2 and any(is_year) and not (columns[0] + columns[1] > 2100).any()
 
 
-def _named_otherwise(names: list[str]) -> list[NonPart]:
-    found = []
-    for pattern, what in (
-        (_DESCRIPTOR.fullmatch, _DESCRIBES),
-        (_PERCENT.search, "is named as a percentage, unlike the others"),
-    ):
-        odd = [name for name in names if pattern(name)]
-        found += [NonPart(name, what, False) for name in odd if 2 * len(odd) < len(names)]
-    return found
+def looks_transposed(table: Table, numeric: Mapping[str, Floats]) -> bool:
+    """Whether the rows are named or headed as parts are, or the columns have one total."""
+    frame = table.frame
+    if table.roles.oriented or (frame.columns[0] in numeric and not has_row_names(frame)):
+        return False
+    names = frame.index if has_row_names(frame) else frame.iloc[:, 0]
+    titles = str(names.name or ""), str(names.array[0])
+    with np.errstate(all="ignore"):
+        totals = np.array([values.sum() for values in numeric.values()])
+        is_even = len(totals) > 2 and np.ptp(totals) < 0.002 * totals.max()
+    return bool((is_even or any(map(_NAMES_PARTS.match, titles))) and names[:5000].is_unique)
 
 
-def _standing_apart(
-    columns: Mapping[str, Floats], every_column: Sequence[str], unvouched: bool
-) -> list[NonPart]:
-    """The few that another column separates from the one run in which most of them stand."""
-    runs = [list(run) for taken, run in groupby(every_column, columns.__contains__) if taken]
-    longest = max(reversed(runs), key=len)
-    if not unvouched and (len(longest) < 4 or 3 * len(longest) < 2 * len(columns)):
-        return []
-    apart = (name for run in runs if run is not longest for name in run)
-    return [NonPart(name, "stands apart from the others", False) for name in apart]
+def may_be_transposed(table: Table, numeric: Mapping[str, Floats]) -> bool:
+    """Samples are numbered, and usually differ less in depth than parts do in abundance."""
+    names = [name for name in numeric if not _NAMES_PARTS.match(name)]
+    if table.roles.oriented or table.roles.unnamed or len(table.frame) > 200_000:
+        return False
+    has_names = has_row_names(table.frame) or table.frame.columns[0] not in numeric
+    if not has_names or sum(any(map(str.isdigit, name)) for name in names) < 0.8 * len(numeric):
+        return False
+    logs = np.log1p(np.nan_to_num(some_rows(numeric)).clip(0))
+    return bool(logs.mean(axis=0).var() > 2 * logs.mean(axis=1).var())
+
+
+def long_columns(table: Table, numeric: Sequence[str]) -> list[str]:
+    """The sample, the part and the amount, if each row seems to hold just one amount."""
+    head = table.frame.iloc[:5000]
+    keys = [name for name in head.columns[:30] if 1 < head[name].nunique() <= len(head) / 2]
+    for part in reversed([name for name in keys if name not in numeric]):
+        for sample in keys:
+            others = [name for name in numeric if name != sample]
+            if len(others) == 1 and not head.duplicated([sample, part]).any():
+                return [sample, part, *others]
+    return []

@@ -1,258 +1,264 @@
-"""Finding the columns that add up to a constant.
+"""Finding the sets of columns whose sum is a constant, or equals another column.
 
-A set of columns passes if, in three rows of four, its sum differs from its median by under 2%, and
-by far less than the columns themselves vary; or if its totals are within 1% of 100 or 1, as those
-of measured percentages are. Two different sets that both pass leave the choice to the user.
+A set passes if its sum is right, within rounding, in three rows of four, and no set could well
+have come so near by chance. Measured totals pass within 2% of 100 or of 1.
 
-The sum cannot show whether a minor part belongs to it, if the part varies less than the total does.
-So each column is then judged by a log odds with three terms: what it does to the scatter of the
-totals; what it does to their mean, if that is near 100 or 1; and, for a minor column, a prior from
-its place in the table and its decimals. If that leaves a column in doubt, both sets are returned.
+A sum says little of a column that is as small as its error. So each column is judged by the
+likelihood of the sums with it and without it, and one that this leaves open is reported.
 """
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import bdtrc
 
-from ndd.numerics.arrays import Flags, Floats, Ints, chunks
+from ndd.numerics.arrays import Flags, Floats
 from ndd.tables.amounts import rounding_unit
-from ndd.tables.parts.non_parts import describes_a_sample
+from ndd.tables.names import names_a_total
 
-_SAMPLE_ROWS = 300
-_MAX_DEVIATION = 0.02
-_TOLERANCE = 0.01
-"""Three rows of four must total within this share of 100."""
-_MINOR = 0.02
-"""A column is minor if its median is under this share of the total."""
-_MAX_EFFECTIVE_ROWS = 40
-"""The error model is rough, so more rows than this add no certainty."""
-_DECISIVE = 4.0
-"""The log odds against a column from which it is left out without asking."""
+_ROWS, _SCREENED_ROWS = 200, 12
+_ALL_SUBSETS = 14
+"""Up to this many columns, every subset is tried."""
+_MOST_TOTALS, _MOST_SETS = 20, 6
+_MEASURING = 0.02
+_CHANCE = 1e-3
+"""The most sets that may be expected to pass by chance; ten times more for 100, or a Total."""
+_DECISIVE = 7.0
+"""The log likelihood ratio that settles a column: about 1,000 to 1."""
 
 
-def constant_sums(columns: Mapping[str, Floats], order: Sequence[str]) -> list[list[str]]:
-    """Every plausible set of parts. Exactly one means that the choice is clear.
+class Sum(NamedTuple):
+    parts: list[str]
+    total: str | float
+    """The column that they add up to, or the constant."""
+    is_measured: bool
+    """Whether the sums are further from the total than rounding would take them."""
+    open: list[str]
+    """The columns, among the parts or not, that the sums are too rough to judge."""
+    is_slight: bool = False
+    """Whether there are so few rows, or the sums so coarse, that another set might do as well."""
 
-    `order` lists all the columns of the table, which shows which of these stand together.
-    """
-    names, n = list(columns), len(next(iter(columns.values())))
-    rows = np.linspace(0, n - 1, min(n, _SAMPLE_ROWS)).astype(int)
-    if n > _SAMPLE_ROWS:  # A rare part must show in the sample.
-        rare = [np.nan_to_num(c).argmax() for c in columns.values() if not (c[rows] > 0).any()]
-        rows = np.union1d(rows, np.array(rare, dtype=int))
+
+def some_rows(columns: Mapping[str, Floats]) -> Floats:
+    """Evenly spaced rows, and one for each rare column, as an array with a row for each column."""
+    n = len(next(iter(columns.values())))
+    rows = np.linspace(0, n - 1, min(n, _ROWS)).astype(int)
+    if n > _ROWS:
+        rare = [(c > 0).argmax() for c in columns.values() if not (c[rows] > 0).any()]
+        rows = np.union1d(rows, np.array(rare[: 5 * _ROWS], dtype=int))
     x = np.array([column[rows] for column in columns.values()])
-    position = {name: j for j, name in enumerate(order)}
-    sums = _RowSums(x, names, np.array([position[name] for name in names]))
-
-    def search(allowed: Flags) -> list[Flags]:
-        if (allowed & ~sums.is_binary).sum() < 2:
-            return []
-        pool = _candidates(allowed & ~sums.is_binary, names)
-        pool = np.vstack([pool, sums.pruned(allowed & ~sums.is_binary)])
-        found = sums.steadiest(pool)
-        found = sums.nearest_to_a_whole(pool, found) or found
-        return sums.refined(found[0], allowed) if len(found) == 1 else found
-
-    found = search(sums.varying)
-    if len(found) == 1:
-        found += search(sums.varying & ~found[0])
-    return [[names[j] for j in np.flatnonzero(members)] for members in found]
+    return np.where(np.abs(x) < 1e100, x, np.nan)
 
 
-def overshooting_parts(parts: Mapping[str, Floats]) -> list[str]:
-    """The first and the last part, if it is minor and the totals would be nearer 100 without it.
-
-    The numbers cannot tell such a column from a true part in an analysis that runs a little high.
-    """
-    x = np.array([values[:300] for values in parts.values()])
-    x = x[:, (np.abs(x) < 1e100).all(axis=0)]
-    if x.shape[1] < 3:
-        return []
-    totals = x.sum(axis=0)
-    whole = 100 if np.median(totals) > 10 else 1
-    excess, error = totals.mean() - whole, totals.std(ddof=1) / np.sqrt(len(totals))
-    if not 2 * error < excess < _TOLERANCE * whole:
-        return []
-    names = list(parts)
-    return [
-        names[j]
-        for j in (0, -1)
-        if 0 < x[j].mean() < 2 * excess and (totals - x[j]).std() < 2 * totals.std()
-    ]
+def find_sums(columns: Mapping[str, Floats]) -> list[Sum]:
+    """Those with a constant first, and then those that equal a column, from the largest."""
+    search = _Search(some_rows(columns), list(columns))
+    largest = np.argsort(-search.medians, kind="stable")[:_MOST_TOTALS].tolist()
+    totals = [None, *(j for j in largest if search.varies[j] and search.medians[j] > 0)]
+    return [found for total in totals for found in search.sums(total)] if len(search.pool) else []
 
 
-class _RowSums:
-    """Some rows of the numeric columns. `x` has a row per column, and a set is a mask over them."""
+class _Search:
+    """`x` has a row for each column, and a set is a mask over those. `total` may name one."""
 
-    def __init__(self, x: Floats, names: Sequence[str], positions: Ints) -> None:
-        self.names, self.positions = names, positions
-        self.gaps = ~(np.abs(x) < 1e100)
-        self.x = np.where(self.gaps, 0, x)
+    def __init__(self, x: Floats, names: list[str]) -> None:
+        self.names, self.gaps, self.x = names, np.isnan(x), np.nan_to_num(x)
         self.medians = np.median(self.x, axis=1)
         self.squares = (self.x - self.medians[:, None]) ** 2
         self.units = np.array([rounding_unit(values) for values in self.x])
-        self.varying = np.ptp(self.x, axis=1) > 0
-        self.is_binary = np.isin(self.x, (0, 1)).all(axis=1)
+        self.varies = np.ptp(self.x, axis=1) > 0
+        # The codes of a factor's levels add up to 1, so they make no set by themselves.
+        graded = self.varies & ~np.isin(self.x, (0, 1)).all(axis=1)
+        self.units[~graded] = self.units[graded].min(initial=1)  # 0 and 1 show no rounding
+        usable = [graded] if (graded == self.varies).all() else [graded, self.varies]
+        pool = np.vstack([*(_candidates(self.x, u, names) for u in usable), self.x.any(axis=1)])
+        self.pool = pool[(pool & graded).sum(axis=1) > 1]
+        self.screened = self.x[:, :: max(1, x.shape[1] // _SCREENED_ROWS)]
+        self.screened_sums = self.pool @ self.screened
+        self.roundings = np.sqrt(self.pool @ self.units**2)
 
-    def deviations(self, sets: Flags, whole: int | None = None) -> tuple[Floats, Floats]:
-        """Each set's median sum, or `whole`; and each row's distance. A gap excuses a short row."""
-        sums = sets @ self.x
-        totals = np.quantile(sums, 0.5, axis=1, method="higher")
-        deviations = sums - (whole or totals[:, None])
-        if self.gaps.any():
-            excused = (sets @ self.gaps.astype(float) > 0) & (deviations < 0)
-            deviations[excused & (excused.mean(axis=1, keepdims=True) <= 0.35)] = 0
-        return totals, np.abs(deviations)
-
-    def variability(self, sets: Flags) -> tuple[Floats, Floats, Floats]:
-        """Each set's total, its typical deviation, and that as a share of how its columns vary."""
-        results = []
-        for some in chunks(len(sets), sum(self.x.shape), 2_000_000):
-            totals, deviations = self.deviations(sets[some])
-            deviation = np.maximum(_typical(deviations), 1e-9 * np.abs(totals))
-            scale = np.sqrt(_typical(sets[some] @ self.squares))
-            results.append(
-                (totals, deviation, deviation / (scale + 1e-9 * np.abs(totals) + 1e-300))
-            )
-        totals, deviation, ratio = map(np.concatenate, zip(*results, strict=True))
-        return totals, deviation, ratio
-
-    def steadiest(self, pool: Flags) -> list[Flags]:
-        """The sets in the pool whose sums are constant: the best, or several that differ."""
-        totals, deviation, ratio = self.variability(pool)
-        # With few rows and many sets, a loose sum could be chance.
-        chance = (1e-3 / len(pool)) ** (1 / max(1, 0.75 * self.x.shape[1] - 1))
-        passes = (ratio <= min(0.2, chance)) & (deviation <= _MAX_DEVIATION * totals) & (totals > 0)
-        rounding = pool @ self.units / 2 + 1e-6 * totals
-        whole = np.isclose(totals[:, None], [1, 100], rtol=0.005, atol=0).any(axis=1)
-        passes |= whole & (deviation <= np.minimum(rounding, 0.01 * totals)) & (ratio < 0.5)
-        if not passes.any():
+    def sums(self, total: int | None) -> list[Sum]:
+        """The sets that pass, less those that are another with a small column more or less."""
+        sums = self.screened_sums
+        target = np.median(sums, axis=1, keepdims=True) if total is None else self.screened[total]
+        slack = self.roundings[:, None] + (0.001 if total is not None else _MEASURING) * abs(target)
+        near = (np.abs(sums - target) <= slack + self.units[total or 0]).mean(axis=1) > 0.3
+        pool = self.pool[near if total is None else near & ~self.pool[:, total]]
+        if not len(pool):
             return []
-        best = int(np.where(passes, ratio, np.inf).argmin())
-        tight = passes & (
-            deviation <= np.maximum(rounding, 3 * totals * deviation[best] / totals[best])
-        )
-        substantial = np.sqrt(_typical(self.squares)) > 5 * (deviation[best] + rounding[best])
-        distinct: list[int] = []
-        for i in sorted(
-            np.flatnonzero(tight), key=lambda i: ((pool[i] & substantial).sum(), ratio[i])
-        ):
-            if all((pool[j] & substantial & ~pool[i]).any() for j in distinct):
-                distinct.append(int(i))
-        return [pool[i] for i in (distinct[:4] if len(distinct) > 1 else [best])]
-
-    def nearest_to_a_whole(self, pool: Flags, steady: list[Flags]) -> list[Flags]:
-        """The set that totals about 100 or 1, unless that may be chance, or another is steadier."""
-        for whole in (100, 1):
-            near = pool[np.abs(pool @ self.medians - whole) < 0.25 * whole]
-            lots = chunks(len(near), sum(self.x.shape), 2_000_000)
-            distances = [
-                d for some in lots for d in _typical(self.deviations(near[some], whole)[1])
-            ]
-            if min(distances, default=np.inf) > _TOLERANCE * whole:
-                continue
-            chosen, minor = near[np.argmin(distances)], np.abs(self.medians) < _MINOR * whole
-            if (major := np.flatnonzero(chosen & ~minor)).size < 2:
-                continue
-            if steady:
-                scatter, rival = self.variability(np.array([chosen, steady[0]]))[1]
-                is_exact = (
-                    len(steady) == 1
-                    and rival <= 0.43 * np.linalg.norm(self.units[steady[0]]) + 1e-6 * whole
-                )
-                are_within = not any((other & ~chosen & ~minor).any() for other in steady)
-                return [chosen] * bool(are_within and scatter <= 4 * rival and not is_exact)
-            # Among many columns, some could total 100 by chance, but hardly a whole run of them.
-            [off] = self.deviations(chosen[None], whole)[1]
-            is_run = (chosen | minor)[major[0] : major[-1]].all()
-            are_near = (off <= _TOLERANCE * whole).mean() >= 0.9
-            return [chosen] * bool(is_run and are_near and chosen.sum() > 2 and len(off) > 4)
-        return []
-
-    def pruned(self, columns: Flags) -> Flags:
-        """All the columns, less those whose removal steadies the sum the most, one at a time."""
-        columns = columns.copy()
-        for _ in range(min(40, int(columns.sum()) - 2)):
-            sums = columns @ self.x
-            without: Floats = sums - self.x[columns]
-            spread = _typical(np.abs(without - np.median(without, axis=1, keepdims=True)))
-            if spread.min() >= _typical(np.abs(sums - np.median(sums))):
+        is_rounded, is_measured, ranks = self._judged(pool, total)
+        order = np.lexsort((ranks, ~is_rounded))
+        pool, found = pool[order[(is_rounded | is_measured)[order]]], list[Sum]()
+        for _ in range(_MOST_SETS):
+            if not len(pool):
                 break
-            columns[np.flatnonzero(columns)[spread.argmin()]] = False
-        return columns
+            if (refined := self._refined(pool[0], total)) and all(
+                refined.parts != other.parts for other in found
+            ):
+                found.append(refined)
+            # Two sets differ in earnest if what is in just one of them cancels out, too.
+            signs = pool.astype(float) - pool[0]
+            cancels = _typical(_centred(signs @ self.x)) < 0.2 * self._spread(signs != 0)
+            pool = pool[cancels | ~(pool & pool[0]).any(axis=1)]
+        exact = {name for one in found if not one.is_measured for name in one.parts}
+        found = [one for one in found if not one.is_measured or exact.isdisjoint(one.parts)]
+        return [one for one in found if not any({*other.parts} < {*one.parts} for other in found)]
 
-    def refined(self, chosen: Flags, allowed: Flags) -> list[Flags]:
-        """Add and remove single columns while the odds favour it. Two sets if one is in doubt."""
-        complete = ~self.gaps[chosen].any(axis=0)
-        x = self.x[:, complete] if complete.mean() >= 0.65 else self.x
-        total = float(np.median(chosen @ x))
-        whole = next((w for w in (100, 1) if abs(total - w) < _MINOR * w), None)
-        minor = allowed & ~self.is_binary & (np.abs(self.medians) < _MINOR * total)
-        # Without major columns on either side, a column's place in the table says nothing.
-        minor &= (chosen & ~minor).sum() > 1
-        prior = np.where(minor, self._prior(chosen & ~minor, minor), np.where(chosen, 3.0, -3.0))
-        members = allowed & (prior > 0)
-        # Mistyped rows, which are far from the usual total, must not decide.
-        off = np.abs(chosen @ x - total), np.abs((sums := members @ x) - np.median(sums))
-        usual = off[0] <= 5 * _typical(off[0]) + chosen @ self.units + 1e-9
-        x = x[:, usual | (off[1] <= 5 * _typical(off[1]) + 1e-9)]
-        for _ in range(2 * len(members)):
-            sums, signs = members @ x, np.where(members, -1, 1)
-            scores = _log_likelihood(np.vstack([sums + signs[:, None] * x, sums]), total, whole)
-            gain = np.where(allowed, scores[:-1] - scores[-1] + signs * prior, -np.inf)
-            if gain.max() <= 0:
-                break
-            members[gain.argmax()] ^= True
-        doubtful = minor & ~members & (gain > -_DECISIVE)
-        return [members, members | doubtful][: 1 + int(doubtful.any())] if members.sum() > 1 else []
+    def _judged(self, sets: Flags, total: int | None) -> tuple[Flags, Flags, Floats]:
+        """Whether each set passes as rounded, or as measured; and its rank, the lowest first."""
+        sums, n = sets @ self.x, self.x.shape[1]
+        usual = np.quantile(sums, 0.5, axis=1, method="higher")
+        whole = np.where(usual > 10, 100.0, 1.0)
+        errors = sums - (usual[:, None] if total is None else self.x[total])
+        rounding = self._rounding(sets, total, usual)
+        is_whole = (np.abs(usual - whole) <= rounding) & (total is None)
+        is_expected = is_whole | (total is not None and names_a_total(self.names[total]))
+        # A row with a missing cell may fall short.
+        is_excused = (sets @ self.gaps.astype(float) > 0) & (errors < -rounding[:, None])
+        n_rows, sizes = n - is_excused.sum(axis=1), np.abs(errors) * ~is_excused
+        ratios = np.maximum(_typical(sizes), rounding / 4) / (self._spread(sets) + 1e-300)
 
-    def _prior(self, major: Flags, minor: Flags) -> Floats:
-        """The parts of a table tend to stand together, and to be written to the same decimals."""
-        index = np.arange(len(major))
-        is_between = (index[major].min(initial=len(major)) < index) & (
-            index < index[major].max(initial=0)
-        )
-        breaks = np.cumsum(~(major | minor) | (np.diff(self.positions, prepend=-1) > 1))
-        prior = np.select([is_between, np.isin(breaks, breaks[major])], [4.0, 2.0], -2.0)
-        prior -= 2.5 * ~np.isin(self.units, self.units[major])
-        return np.asarray(prior - 4.0 * np.array(list(map(describes_a_sample, self.names))))
+        def passes(fits: Flags, is_foretold: Flags | bool, is_vouched: Flags | bool) -> Flags:
+            k, free = (fits & ~is_excused).sum(axis=1), 1 - np.asarray(is_foretold, dtype=int)
+            chance = bdtrc(k - free - 1, n_rows - free, np.minimum(ratios, 1)) * len(self.pool)
+            is_sure = (ratios < 0.5) & (
+                chance < np.where(is_expected, 10 * _CHANCE, _CHANCE)
+            ) | is_vouched
+            return np.asarray((k >= 0.75 * n_rows) & (2 * k >= n) & (usual > 0) & is_sure)
+
+        fits, is_foretold = sizes <= rounding[:, None], is_whole | (total is not None)
+        is_rounded = passes(fits, is_foretold, False)
+        # A total of 100 needs no more proof if it takes every column, or completes a steady sum.
+        core = sets[is_rounded][ratios[is_rounded].argmin()] if is_rounded.any() else self.x.any(1)
+        is_rounded |= passes(fits, is_foretold, is_whole & (sets >= core).all(axis=1))
+        is_near = np.abs(sums / whole[:, None] - 1) <= _MEASURING
+        return is_rounded, passes(is_near, True, False) & (total is None), ratios - is_whole
+
+    def _rounding(self, sets: Flags, total: int | None, usual: Floats | float) -> Floats:
+        """Three standard deviations of a sum of rounding errors, but no more than a tenth of it."""
+        variance = (sets @ self.units**2 + (0 if total is None else self.units[total] ** 2)) / 12
+        return np.asarray(np.minimum(3 * np.sqrt(variance), 0.1 * usual) + 1e-6 * usual)
+
+    def _spread(self, sets: Flags) -> Floats:
+        """How much each set's sum would vary, if its columns were unrelated."""
+        return np.sqrt(_typical(sets @ self.squares))
+
+    def _refined(self, start: Flags, total: int | None) -> Sum | None:
+        """The likeliest set near this one, with a total of 100 or 1 if it can have that."""
+        complete = ~self.gaps[start].any(axis=0)
+        x = self.x[:, complete] if complete.mean() >= 0.5 else self.x
+        usual = float(np.median(start @ x))
+        whole = next((w for w in (100.0, 1.0) if abs(usual / w - 1) <= 0.05), None)
+        targets = [x[total]] if total is not None else [whole, None] if whole else [None]
+        measured = []
+        for target in targets:
+            # Only a total that is foretold can judge a column that is the same in every row.
+            allowed = x.any(axis=1) & (self.varies | bool(whole and total is None))
+            allowed &= np.arange(len(x)) != total
+            members, gains = _climbed(x, start, allowed, target)
+            sums = members @ x
+            errors = _centred(sums) if target is None else np.abs(sums - target)
+            if members.sum() < 2:
+                continue
+            if _typical(errors) <= (
+                rounding := self._rounding(members, total, float(np.median(sums)))
+            ):
+                is_rough = bool(np.mean(errors > 1e-6 * sums) > 0.1)
+                # Rounding may err the same way in every row, so more rows need not settle it.
+                is_faint = (np.abs(x).mean(axis=1) < rounding / 2) & is_rough
+                is_open = allowed & (is_faint | (gains > -_DECISIVE))
+                own = float(np.median(sums)) if total is None else self.names[total]
+                is_slight = bool(rounding / usual > (0.001 if x.shape[1] < 8 else 0.01))
+                is_slight &= is_rough or x.shape[1] < 8
+                return Sum(self._named(members), own, False, self._named(is_open), is_slight)
+            if whole and total is None and _typical(np.abs(sums - whole)) <= _MEASURING * whole:
+                unjudged = self._named(allowed & _too_small(x, members, whole))
+                measured.append(Sum(self._named(members), float(np.median(sums)), True, unjudged))
+        return min(measured, key=lambda found: len(found.open), default=None)
+
+    def _named(self, members: Flags) -> list[str]:
+        return [self.names[j] for j in np.flatnonzero(members)]
 
 
-def _log_likelihood(totals: Floats, total: float, whole: int | None) -> Floats:
-    """Of each row of totals, if they are normal, and about a mean that is near any `whole`.
+def _climbed(
+    x: Floats, start: Flags, allowed: Flags, target: Floats | float | None
+) -> tuple[Flags, Floats]:
+    """Add and remove single columns while that is likelier; and the gain from each further change.
 
-    An analysis may be biased, so the mean may miss by about half the scatter of the totals.
+    The errors are Student's t with 4 degrees of freedom, so that a mistyped row cannot decide.
     """
-    n = min(totals.shape[1], _MAX_EFFECTIVE_ROWS)
-    variance = totals.var(axis=1) + (1e-7 * total) ** 2
-    bias = (totals.mean(axis=1) - whole) ** 2 / (variance * (1 / 4 + 1 / n)) if whole else 0
-    return np.asarray(-n / 2 * np.log(variance) - bias / 2)
+    members = start.copy()
+    for _ in range(100):
+        sums = members @ x
+        changed = np.vstack([sums + np.where(members, -1, 1)[:, None] * x, sums])
+        errors = _centred(changed) if target is None else np.abs(changed - target)
+        usual = errors[-1][errors[-1] <= 5 * _typical(errors[-1]) + 0.01 * np.median(sums)]
+        variance = np.mean(usual**2) + (1e-7 * np.median(sums)) ** 2 + 1e-100
+        scores = -2.5 * np.log1p(errors**2 / (4 * variance)).sum(axis=1)
+        gains = np.where(allowed, scores[:-1] - scores[-1], -np.inf)
+        if gains.max() <= 1e-6:
+            break
+        members[gains.argmax()] ^= True
+    return members, gains
+
+
+def _too_small(x: Floats, members: Flags, whole: float) -> Flags:
+    """The columns that measured totals cannot judge, since an analysis may run high or low.
+
+    One is settled if changing it makes the totals scatter decisively more; or if it is over three
+    times their distance from 100, and the scatter does not speak for the change.
+    """
+    x = x[:, np.abs(members @ x - whole) <= _MEASURING * whole]
+    sums = members @ x
+    variances = (sums + np.where(members, -1, 1)[:, None] * x).var(axis=1)
+    evidence = (len(sums) - 1) / 2 * np.log((variances + 1e-100) / (sums.var() + 1e-100))
+    is_large = np.abs(x).mean(axis=1) > 3 * np.sqrt(np.mean((sums - whole) ** 2))
+    return np.asarray(evidence < np.where(is_large, -2, _DECISIVE))
+
+
+def _centred(sums: Floats) -> Floats:
+    return np.asarray(np.abs(sums - np.median(sums, axis=-1, keepdims=True)))
 
 
 def _typical(values: Floats) -> Floats:
     """The upper quartile over the rows."""
-    return np.asarray(np.quantile(values, 0.75, axis=-1, method="inverted_cdf"))
+    position = (3 * values.shape[-1] - 1) // 4
+    return np.asarray(np.partition(values, position, axis=-1)[..., position])
 
 
-def _candidates(allowed: Flags, names: Sequence[str]) -> Flags:
+def _candidates(x: Floats, usable: Flags, names: Sequence[str]) -> Flags:
     """Every subset of a few columns; of many, runs of neighbours and families of names."""
-    columns = np.flatnonzero(allowed)
-    p = len(columns)
-    position = np.arange(p)
-    if p <= 12:
+    columns = np.flatnonzero(usable)
+    position = np.arange(p := len(columns))
+    if p <= _ALL_SUBSETS:
         sets = (np.arange(2**p)[:, None] >> position & 1).astype(bool)
     else:
         ends = [i for i in range(p + 1) if p <= 80 or min(i, p - i) <= 12]
         runs = [(a <= position) & (position < b) for a in ends for b in ends if b > a]
-        families = defaultdict(list)
-        for i, column in enumerate(columns.tolist()):
-            words = re.findall(r"[^\W\d_]+|%", names[column]) or [""]
-            families["first", words[0]].append(i)
-            families["last", words[-1]].append(i)
-        sets = np.array(runs + [np.isin(position, f) for f in families.values() if len(f) > 1])
-    sets = sets[sets.sum(axis=1) > 1]
-    pool = np.zeros((len(sets), len(allowed)), dtype=bool)
+        families = name_families([names[j] for j in columns.tolist()])
+        sets = np.array([*runs, *(np.isin(position, f) for f in families), *_thinned(x[columns])])
+    pool = np.zeros((len(sets), len(usable)), dtype=bool)
     pool[:, columns] = sets
     return pool
+
+
+def name_families(names: Sequence[str]) -> list[list[int]]:
+    """The positions of the names that share their first word, or their last."""
+    families = defaultdict(list)
+    for j, name in enumerate(names):
+        words = re.findall(r"[^\W\d_]+|%", name) or [""]
+        families["first", words[0]].append(j)
+        families["last", words[-1]].append(j)
+    return sorted((some for some in families.values() if len(some) > 1), key=len)[-50:]
+
+
+def _thinned(x: Floats) -> Iterator[Flags]:
+    """All the columns, less the one whose removal steadies the sum the most, again and again."""
+    kept, x = np.ones(len(x), dtype=bool), x[:, :: max(1, x.shape[1] // 40)]
+    for _ in range(min(len(x) - 2, 20, x.shape[1] // 4)):  # More steps could fit a few rows.
+        spread = _typical(_centred(kept @ x - x[kept]))
+        kept[np.flatnonzero(kept)[spread.argmin()]] = False
+        yield kept.copy()

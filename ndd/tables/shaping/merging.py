@@ -9,21 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, OptionError, listing
-from ndd.numerics.arrays import Floats
 from ndd.tables import lineages
-from ndd.tables.amounts import Amounts, amounts, are_counts
-from ndd.tables.names import (
-    as_option,
-    find_column,
-    folded,
-    is_glob,
-    match_glob,
-    names_a_total,
-    split_names,
-)
-from ndd.tables.parts.advice import suggested_command
-from ndd.tables.parts.candidates import named_columns, possible_part_names, possible_parts
-from ndd.tables.parts.non_parts import find_non_parts
+from ndd.tables.amounts import Amounts, amounts, are_counts, possible_parts
+from ndd.tables.names import find_column, folded, is_glob, match_glob, split_names
+from ndd.tables.parts.choice import choose_parts, columns_in_range, named_parts
 from ndd.tables.table import Table
 
 OTHER = "other"
@@ -33,15 +22,18 @@ def merged(table: Table, merges: Sequence[str]) -> Table:
     """Add parts up. Each of `merges` is as in `rest=A+B`, or `A+B` for a part of that name."""
     for text in merges:
         if not isinstance(text, str):
-            raise OptionError(f"--merge takes text such as 'rest=A+B', and not {text!r}.")
+            raise OptionError(f"merge= takes text such as 'rest=A+B', and not {text!r}.")
         name, _, listed = (piece.strip() for piece in text.partition("="))
-        parts = _addends(listed or name, possible_part_names(table, possible_parts(table)))
+        parts = _addends(listed or name, part_names(table))
         if not name or (not listed and len(parts) < 2):
-            raise OptionError(
-                f"--merge takes a new name and parts, as in rest=A+B, and not {text}."
-            )
+            raise OptionError(f'Give a new name and parts, as in merge="rest=A+B", and not {text}.')
         table = summed(table, {name: parts}).noting(f"Merged {listing(parts)} into {name}.")
     return table
+
+
+def part_names(table: Table) -> list[str]:
+    """The columns that may be parts, with any that are still sparse."""
+    return [*possible_parts(table), *(table.sparse.names if table.sparse else ())]
 
 
 def _addends(text: str, numeric: list[str]) -> list[str]:
@@ -53,28 +45,30 @@ def _addends(text: str, numeric: list[str]) -> list[str]:
         size = next((n for n in sizes if folded("".join(pieces[:n])[1:]) in known), 1)
         name, pieces = "".join(pieces[:size])[1:].strip(), pieces[size:]
         if is_glob(name, numeric):
-            parts += match_glob(name, numeric, "--merge")
+            parts += match_glob(name, numeric, "merge")
         else:
-            parts.append(find_column(name, numeric, "--merge names"))
+            parts.append(find_column(name, numeric, "merge= names"))
     return list(dict.fromkeys(parts))
 
 
 def most_abundant(table: Table, n: int, parts: str | Sequence[str] | None) -> Table:
     """Keep the `n` parts with the largest mean share, and add up the rest as `other`.
 
-    `parts` may name the parts to choose among.
+    Nothing may hide there that is no part, so the parts are chosen first, as for any job.
     """
-    numeric = {name: found.values for name, found in possible_parts(table).items()}
-    every = _all_parts(table, numeric, parts)
-    table = table.with_roles(parts=every)
+    if table.sparse:
+        chosen = set(table.sparse.names if parts is None else named_parts(table, parts, {}).names)
+        every = [name for name in table.sparse.names if name in chosen]
+        x = table.sparse.only(every).matrix
+    else:
+        every = list(columns := choose_parts(table, parts, None, ()).columns)
+        x = np.nan_to_num(np.array([found.values for found in columns.values()]).T).clip(0, 1e100)
+    spans = {text: columns_in_range(text, table.columns) for text in split_names(parts or ())}
+    table = table.with_roles(parts=every, ranges={text: s for text, s in spans.items() if s})
     names = [name for name in every if name != OTHER]
     if len(names) <= n:
-        return table.noting(f"There are only {len(names):,} parts, so --keep {n} keeps them all.")
-    if table.sparse:
-        means = table.sparse.only(every).mean_shares()
-    else:
-        x = np.nan_to_num(np.array([numeric[name] for name in every])).clip(0, 1e100)
-        means = (x / np.maximum(x.sum(axis=0), 1e-300)).mean(axis=1)
+        return table.noting(f"There are only {len(names):,} parts, so all are kept.")
+    means = (1 / np.maximum(x.sum(axis=1), 1e-200)) @ x / x.shape[0]
     shares = dict(zip(every, means.tolist(), strict=True))
     kept = set(sorted(names, key=lambda name: -shares[name])[:n])
     rest = [name for name in every if name not in kept]
@@ -82,32 +76,6 @@ def most_abundant(table: Table, n: int, parts: str | Sequence[str] | None) -> Ta
         f"Kept the {n:,} parts with the largest mean share. {OTHER} holds {listing(rest, 5)}: "
         f"{sum(shares[name] for name in rest):.1%} of a row, on average."
     )
-
-
-def _all_parts(
-    table: Table, numeric: Mapping[str, Floats], parts: str | Sequence[str] | None
-) -> list[str]:
-    """Nothing may hide in `other` that is no part, so a doubtful column is refused."""
-    candidates = possible_part_names(table, numeric)
-    known = {name for name in table.roles.parts if not names_a_total(name)}.intersection(candidates)
-    patterns = [] if parts is None else split_names(parts, candidates)
-    chosen = named_columns(patterns, candidates, table.roles.merged) or known or set(candidates)
-    names = [name for name in candidates if name in chosen]
-    if len(names) < 2:
-        raise DataError(f"--keep needs two or more parts, and got {listing(names) or 'none'}.")
-    columns = {name: numeric[name] for name in names if name in numeric}
-    if lineages.stacked_parents(columns):
-        raise DataError(f"{table.name} holds taxa beside their parents. Choose one --rank.")
-    is_listed = patterns and not any(is_glob(pattern, candidates) for pattern in patterns)
-    if chosen <= known or is_listed or not columns:
-        return names
-    if doubts := [d for d in find_non_parts(columns, table) if d.certain or not patterns]:
-        flags = "--exclude", as_option(doubt.name for doubt in doubts)
-        raise DataError(
-            f"--keep would count {doubts[0].name}, which {doubts[0].reason}. Exclude it, or name "
-            f"the parts with --parts. {suggested_command(table, *flags, runs=False)}"
-        )
-    return names
 
 
 def summed(table: Table, sums: Mapping[str, Sequence[str]], last: bool = False) -> Table:

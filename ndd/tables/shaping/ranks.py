@@ -10,12 +10,11 @@ import pandas as pd
 from ndd.errors import DataError, counted, listing
 from ndd.numerics.arrays import Floats
 from ndd.tables import lineages
-from ndd.tables.amounts import are_counts, rounding_unit
+from ndd.tables.amounts import are_counts, possible_parts, rounding_unit, values_of
 from ndd.tables.names import names_a_total
-from ndd.tables.parts.candidates import possible_part_names, possible_parts
-from ndd.tables.parts.non_parts import seeming_parts
-from ndd.tables.shaping.identifiers import identifiers, positions
-from ndd.tables.shaping.merging import summed
+from ndd.tables.parts.choice import seeming_parts
+from ndd.tables.shaping.joining import identifiers, positions
+from ndd.tables.shaping.merging import part_names, summed
 from ndd.tables.table import Table
 
 _UNCLASSIFIED = "unclassified"
@@ -29,7 +28,7 @@ def with_taxonomy(table: Table, taxonomy: Table) -> Table:
     if rows.max(initial=-1) < 0:
         raise DataError(
             f"No part of {table.name} ({listing(names, 3)}) is in {taxonomy.name} "
-            f"({listing(key.labels, 3)}). If the parts are the rows, add --transpose."
+            f"({listing(key.labels, 3)}). If the parts are the rows, give transpose=True."
         )
     if key.repeated:
         raise DataError(f"{taxonomy.name} has more than one row for {listing(key.repeated)}.")
@@ -44,29 +43,27 @@ def with_taxonomy(table: Table, taxonomy: Table) -> Table:
         taxa = {name: taxa.get(name, [""] * len(found.ranks)) for name in names}
         table = table.noting(f"{taxonomy.name} lacks {listing(lacking)}: taken as unclassified.")
     elif lacking := [name for name in lacking if name != table.frame.columns[0]]:
-        values = {name: own.values for name, own in possible_parts(table).items()}
-        if lost := seeming_parts(lacking, values, table):
+        if lost := seeming_parts(lacking, values_of(table), table):
             raise DataError(
                 f"{taxonomy.name} lacks {listing(lost)}, which may be among the parts. Give each "
-                "a row there, or leave it out with --exclude. A covariate can go in --metadata."
+                "a row there, or leave it out with exclude=. A covariate can go in metadata=."
             )
         table = table.noting(f"{taxonomy.name} lacks {listing(lacking)}: left out of the parts.")
-    roles = attrs.evolve(table.roles, parts=list(taxa), ranks=found.ranks, lineages=taxa)
-    return attrs.evolve(table, roles=roles).noting(*taxonomy.notes)
+    table = table.with_roles(parts=list(taxa), ranks=found.ranks, lineages=taxa)
+    return table.noting(*taxonomy.notes)
 
 
 def at_rank(table: Table, rank: str | int) -> Table:
     """A part for each taxon of the rank. What is unassigned there goes by its last known taxon."""
-    numeric = possible_parts(table)
-    found = lineages.of_parts(table.roles, possible_part_names(table, numeric))
+    numeric, found = values_of(table), lineages.of_parts(table.roles, part_names(table))
     if not found.taxa:
         raise DataError(
-            "--rank needs lineages: a --taxonomy file, or parts named as in k__B|p__F. "
-            "If the parts are the rows, add --transpose."
+            "rank= needs lineages: a file as taxonomy=, or parts named as in k__B|p__F. "
+            "If the parts are the rows, give transpose=True."
         )
     depth = lineages.find_rank(rank, found.ranks) + 1
-    table = attrs.evolve(table, roles=attrs.evolve(table.roles, parts=list(found.taxa)))
-    values = {name: numeric[name].values for name in found.taxa if name in numeric}
+    table = table.with_roles(parts=list(found.taxa))
+    values = {name: numeric[name] for name in found.taxa if name in numeric}
     table, taxa = _without_double_counts(table, values, found.taxa, depth)
     members = defaultdict(list)
     for part, lineage in taxa.items():

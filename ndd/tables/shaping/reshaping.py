@@ -9,20 +9,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ndd.errors import DataError, OptionError, counted, listing
-from ndd.tables.amounts import are_counts
+from ndd.tables.amounts import are_counts, possible_parts
 from ndd.tables.cells import as_label, whole_if_all_are
-from ndd.tables.file_options import FileOptions
-from ndd.tables.limits import check_size
 from ndd.tables.names import find_column, matching_names, names_a_total, split_names
-from ndd.tables.parts.candidates import possible_parts
+from ndd.tables.parts.choice import columns_in_range
 from ndd.tables.roles import Roles
 from ndd.tables.shaping.summaries import without_summaries
-from ndd.tables.table import Places, Table
+from ndd.tables.table import FileOptions, Places, Table, check_size
 
 
 def widened(table: Table, long: str | Sequence[str], options: FileOptions) -> Table:
     """Rows of `sample, part, amount` become a row per sample. Several columns may name a sample."""
-    *keys, part, amount = _named(table, long, "--long", "SAMPLE,PART,AMOUNT")
+    *keys, part, amount = _named(table, long, "long=", "SAMPLE,PART,AMOUNT")
     table = _without_subtotals(table, [*keys, part])
     frame = table.frame
     _require_filled(table, [*keys, part])
@@ -31,14 +29,18 @@ def widened(table: Table, long: str | Sequence[str], options: FileOptions) -> Ta
         raise DataError(
             f"{table.places.where(row)} gives {frame[part].iloc[row]} a second time for "
             f"{listing(frame[keys].iloc[row])}. If more columns tell samples apart, list them "
-            "first in --long."
+            "first in long=."
         )
     samples, rows = _samples(table, keys, [part, amount])
     codes, levels = pd.factorize(frame[part])
     check_size(table.name, len(samples.frame), len(levels), options.max_parts)
     values = frame[amount].to_numpy()
+    if values.dtype.kind == "m":
+        values = frame[amount].dt.total_seconds().to_numpy()
+        table = table.with_roles(time_units={**table.roles.time_units, amount: "seconds"})
     shape = len(samples.frame), len(levels)
-    if values.dtype.kind in "if" and are_counts(values) and (values > 0).all():
+    are_whole = values.dtype.kind in "if" and are_counts(values) and (values > 0).all()
+    if are_whole and amount not in table.roles.time_units:
         note = f"{table.name} lists no count of 0, so a part that a sample does not list is 0."
         is_news = len(values) < shape[0] * shape[1] and not table.omits_zeros
         samples = attrs.evolve(samples, omits_zeros=True).noting(*[note] * is_news)
@@ -47,14 +49,20 @@ def widened(table: Table, long: str | Sequence[str], options: FileOptions) -> Ta
     else:
         cells = np.full(shape, np.nan, float if values.dtype.kind in "if" else object)
     cells[rows, codes] = values
-    return without_summaries(_with_parts(samples, cells, levels.tolist()), options)
+    wide = _with_parts(samples, cells, levels.tolist())
+    if unit := table.roles.time_units.get(amount):
+        units = {**wide.roles.time_units, **dict.fromkeys(wide.roles.parts, unit)}
+        wide = wide.with_roles(time_units=units)
+    return without_summaries(wide, options)
 
 
 def blanks_as_zeros(table: Table, parts: str | Sequence[str] | None) -> Table:
     """Fill the parts' missing cells; or, if the parts are not yet known, those of all numbers."""
     numeric = list(possible_parts(table))
     patterns = [] if parts is None else split_names(parts, numeric)
-    named = [name for pattern in patterns for name in matching_names(pattern, numeric)]
+    named = [
+        n for p in patterns for n in columns_in_range(p, numeric) or matching_names(p, numeric)
+    ]
     chosen = [] if table.sparse or not numeric else table.roles.parts or named or numeric
     gaps = table.frame[list(dict.fromkeys(chosen))].isna().sum()
     frame, filled = table.frame.copy(), [str(name) for name in gaps.index[gaps > 0]]
@@ -66,7 +74,7 @@ def blanks_as_zeros(table: Table, parts: str | Sequence[str] | None) -> Table:
 
 def tallied(table: Table, tally: str | Sequence[str], max_parts: int) -> Table:
     """Rows of `sample, kind` become a row per sample, with how many it has of each kind."""
-    *keys, kind = _named(table, tally, "--tally", "SAMPLE,PART")
+    *keys, kind = _named(table, tally, "tally=", "SAMPLE,PART")
     _require_filled(table, keys)
     if n_blank := int((blank := table.frame[kind].isna().to_numpy()).sum()):
         if blank.all():
@@ -82,10 +90,12 @@ def tallied(table: Table, tally: str | Sequence[str], max_parts: int) -> Table:
     return _with_parts(samples, counts, levels.tolist()).with_roles(counted=True).noting(note)
 
 
-def _named(table: Table, given: str | Sequence[str], flag: str, form: str) -> list[str]:
-    names = [find_column(name, table.frame.columns, f"{flag} names") for name in split_names(given)]
+def _named(table: Table, given: str | Sequence[str], keyword: str, form: str) -> list[str]:
+    names = [
+        find_column(name, table.frame.columns, f"{keyword} names") for name in split_names(given)
+    ]
     if len(set(names)) < max(form.count(",") + 1, len(names)):
-        raise OptionError(f"{flag} takes {form.count(',') + 1} different columns: {form}.")
+        raise OptionError(f"{keyword} takes {form.count(',') + 1} different columns: {form}.")
     return names
 
 

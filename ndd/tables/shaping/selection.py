@@ -11,11 +11,10 @@ import pandas as pd
 
 from ndd.errors import DataError, OptionError, counted, listing, suggestion
 from ndd.numerics.arrays import Flags, Floats
-from ndd.tables.amounts import amounts
+from ndd.tables.amounts import amounts, values_of
 from ndd.tables.cells import as_label, read_cell, tidy
 from ndd.tables.lineages import stacked_parents
-from ndd.tables.names import as_option, find_column, folded, matching_names, split_names
-from ndd.tables.parts.candidates import possible_parts
+from ndd.tables.names import as_keyword, as_option, find_column, folded, matching_names, split_names
 from ndd.tables.roles import SECONDS_IN, TIME_OF_DAY
 from ndd.tables.table import Table, has_row_names
 
@@ -40,13 +39,13 @@ class Condition(NamedTuple):
     def parse(cls, text: object) -> "Condition":
         if not isinstance(text, str) or not (found := _CONDITION.fullmatch(text)):
             raise OptionError(
-                f"--where takes a comparison, such as site=gut, site!=gut,skin or 'age>=18', and "
-                f"not {text!r}. Repeat it for more than one."
+                f'Each condition takes a comparison, such as where="site=gut,skin" or '
+                f'where="age>=18", and not {text!r}.'
             )
-        return cls(_unquoted(found[1]), found[2].replace("==", "="), found[3])
+        return cls(_unquoted(found[1]), found[2], found[3])
 
     def __str__(self) -> str:
-        return "".join(self)
+        return as_keyword("where", "".join(self))
 
     def is_about(self, table: Table) -> bool:
         return folded(self.column) in map(folded, table.columns)
@@ -56,8 +55,8 @@ class Condition(NamedTuple):
         column, kept = self._column_of(table), self.met_by(table)
         self._refuse_ambiguous_comma(column)
         if not kept.any():
-            raise DataError(f"No row of {table.name} has {self}.")
-        note = f"Kept {kept.sum():,} of {counted(len(kept), 'row')}, where {self}"
+            raise DataError(f"No row of {table.name} meets {self}.")
+        note = f"Kept {kept.sum():,} of {counted(len(kept), 'row')}, by {self}"
         n_blank = int(column.isna().sum())
         blank = f"; in {n_blank:,}, {column.name} is missing" if n_blank else ""
         table = attrs.evolve(table, conditions=table.conditions | {str(self)})
@@ -73,7 +72,7 @@ class Condition(NamedTuple):
         return np.asarray(column.notna().to_numpy() & compare(column, unit))
 
     def _column_of(self, table: Table) -> "pd.Series[Any]":
-        return table.column(find_column(self.column, table.columns, "--where names"))
+        return table.column(find_column(self.column, table.columns, "where= names"))
 
     def _refuse_ambiguous_comma(self, column: "pd.Series[Any]") -> None:
         """A comma lists values, or groups thousands. The column may give it a second meaning."""
@@ -95,29 +94,36 @@ class Condition(NamedTuple):
                 meanings = [held[0], f"'{left}, {right}' with a space, for a list"] if held else []
             if meanings:
                 raise OptionError(
-                    f"The comma in --where {self} is ambiguous. Write {', or '.join(meanings)}."
+                    f"The comma in {self} is ambiguous. Write {', or '.join(meanings)}."
                 )
 
     def _equal(self, column: "pd.Series[Any]", unit: str | None) -> Flags:
         codes, levels = pd.factorize(column)
         values = levels.tolist()
         labels = [as_label(value) for value in values]
-        chosen = []
-        for text in map(_unquoted, split_names(_unquoted(self.value), labels)):
+        chosen, listed = [], [*map(_unquoted, split_names(_unquoted(self.value), labels))]
+        for text in listed:
             number = self._number(text, column, unit)
-            matches = [i for i, label in enumerate(labels) if label == tidy(text)]
-            matches = matches or [i for i, value in enumerate(values) if value == number]
-            matches = matches or [i for i, own in enumerate(labels) if folded(own) == folded(text)]
+            alike = [i for i, label in enumerate(labels) if folded(label) == folded(text)]
+            spellings = {labels[i] for i in alike}
+            if len(spellings) > 1 and self.sign != "==" and not spellings <= {*map(tidy, listed)}:
+                raise DataError(
+                    f"{self}: {column.name} holds {listing(sorted(spellings))}, which differ only "
+                    "in case or spaces. If they are one, list them all. To keep just one spelling, "
+                    "compare with ==."
+                )
+            matches = [i for i in alike if labels[i] == tidy(text)]
+            matches = matches or [i for i, value in enumerate(values) if value == number] or alike
             if not matches and (dates := _as_dates(pd.Series(levels), text)):
                 matches = np.flatnonzero(dates[0] == dates[1]).tolist()
             # A misspelt label must not pass for a filter that matches nothing.
             if not matches and (np.isnan(number) or column.dtype.kind not in "iuf"):
                 raise DataError(
-                    f"--where {self}: {column.name} is never {text}.{suggestion(text, labels)} "
+                    f"{self}: {column.name} is never {text}.{suggestion(text, labels)} "
                     f"It holds {listing(labels)}."
                 )
             chosen += matches
-        return np.asarray(np.isin(codes, chosen) == (self.sign == "="))
+        return np.asarray(np.isin(codes, chosen) == (self.sign != "!="))
 
     def _ordered(self, column: "pd.Series[Any]", unit: str | None) -> Flags:
         compare, text = _ORDERS[self.sign], _unquoted(self.value)
@@ -131,12 +137,12 @@ class Condition(NamedTuple):
         found, number = amounts(column), self._number(text, column, unit)
         if found is None or np.isnan(number):
             raise DataError(
-                f"--where {self}: {self.sign} compares numbers such as 0.5, the levels of an "
+                f"{self}: {self.sign} compares numbers such as 0.5, the levels of an "
                 "ordered factor, or dates such as 2026-01-31."
             )
         if found.unreadable is not None and found.unreadable.any():
             cell = column.iloc[int(found.unreadable.argmax())]
-            raise DataError(f"--where {self}: {column.name} holds {cell!r}, which is no number.")
+            raise DataError(f"{self}: {column.name} holds {cell!r}, which is no number.")
         return np.asarray(compare(found.values, number))
 
     def _number(self, text: str, column: "pd.Series[Any]", unit: str | None) -> float:
@@ -146,7 +152,7 @@ class Condition(NamedTuple):
             return 60 * number
         if unit in SECONDS_IN and n_fields == 2:
             raise DataError(
-                f"--where {self}: {text} could be hours and minutes, or minutes and seconds. Give "
+                f"{self}: {text} could be hours and minutes, or minutes and seconds. Give "
                 f"{column.name} as hours:minutes:seconds, or as a number of {unit}."
             )
         if unit in SECONDS_IN and n_fields:
@@ -202,9 +208,9 @@ def excluded(table: Table, names: Sequence[str], later: list[str] | None = None)
         elif later is not None and folded(name) not in map(folded, columns):
             later.append(as_option([name]))
         else:
-            gone[find_column(name, columns, "--exclude names")] = ""
+            gone[find_column(name, columns, "exclude= names")] = ""
     if len(gone) == len(columns) or (rows and rows == set(labels)):
-        raise DataError(f"--exclude leaves nothing of {table.name}.")
+        raise DataError(f"exclude= leaves nothing of {table.name}.")
     if rows:
         kept = np.array([label not in rows for label in labels])
         table = table.take(kept, f"Excluded the rows {listing(sorted(rows))}.")
@@ -224,8 +230,7 @@ def _out_of_ancestors(table: Table, gone: dict[str, str]) -> tuple[Table, dict[s
     parts = set(table.roles.parts or gone)  # another column is in no part's amount
     if not any("|" in name or ";" in name for name in parts.intersection(gone)):
         return table, gone
-    values = {name: found.values for name, found in possible_parts(table).items()}
-    below = stacked_parents(values)
+    below = stacked_parents(values := values_of(table))
     above = {child: parent for parent, children in below.items() for child in children}
     pending = list(gone)
     for name in pending:

@@ -10,8 +10,7 @@ from ndd.errors import DataError, listing
 from ndd.tables.lineages import RANKS
 from ndd.tables.names import folded
 from ndd.tables.roles import Roles
-from ndd.tables.sparse import SparseParts
-from ndd.tables.table import Places, Table, has_row_names
+from ndd.tables.table import Places, SparseParts, Table, has_row_names
 
 SOURCE = "source"
 
@@ -33,7 +32,7 @@ def stack(tables: Sequence[Table], sources: Sequence[str], keep_row_names: bool)
     _require_one_unit(tables)
     if len(levels := {table.level: table.name for table in tables if table.level}) > 1:
         found = listing(f"{name} is by {level}" for level, name in levels.items())
-        raise DataError(f"The files' levels differ: {found}. Run Bracken at one level for all.")
+        raise DataError(f"The files' levels differ: {found}. Make them all at one level.")
     roles = Roles.of_stacked(_with_common_ranks(tables)).describing(SOURCE)
     omits_zeros = bool(roles.parts) and all(table.omits_zeros for table in tables)
     frames = _aligned(tables, roles.parts if omits_zeros else None)
@@ -54,7 +53,7 @@ def stack(tables: Sequence[Table], sources: Sequence[str], keep_row_names: bool)
         paths,
         roles,
         conditions=frozenset.intersection(*(table.conditions for table in tables)),
-        default_rank=max(ranks, key=RANKS.index, default=None),
+        default_rank=max(ranks, key=[*RANKS, *ranks].index, default=None),
         clades={taxon: [p for t in tables for p in t.clades.get(taxon, ())] for taxon in taxa},
         sparse=_stacked_sparse_parts(tables, roles.parts),
     )

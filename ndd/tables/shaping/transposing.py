@@ -1,112 +1,114 @@
 """Tables with a row for each part and a column for each sample."""
 
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ndd.errors import DataError, listing
 from ndd.tables import lineages
 from ndd.tables.amounts import amounts
 from ndd.tables.cells import as_label, whole_if_all_are
-from ndd.tables.file_options import FileOptions
-from ndd.tables.limits import check_size
+from ndd.tables.names import as_keyword, as_option, matching_names, question
 from ndd.tables.roles import Roles
-from ndd.tables.shaping.annotations import without_annotations
-from ndd.tables.shaping.identifiers import identifiers
 from ndd.tables.shaping.summaries import without_summaries
-from ndd.tables.table import Places, Table, has_row_names
+from ndd.tables.table import FileOptions, Places, Table, check_size, has_row_names
+
+_ANNOTATION = re.compile(
+    r"(?i)(?P<stem>.*[ _.])?(?P<word>id|taxid|code|length|confidence|score|m/z|mz|rt"
+    r"|retention[ _.]time|mass|weight|start|end|peptides|coverage)( ?[(\[].*[)\]])?"
+)
 
 
 def transposed(table: Table, groups: Mapping[str, str], options: FileOptions) -> Table:
-    """Transpose a table of unknown origin, which may hold annotations and summaries.
-
-    `groups` holds the group of each sample, where the file's header gives one.
-    """
-    table = without_annotations(_without_row_numbers(table), options.excluded)
+    """Each column of numbers becomes a row. `groups` holds each one's heading, if it has one."""
     table = without_summaries(table, options)
-    presumed = _has_part_names(table)
-    table = _transpose(table, options.max_parts).with_roles(presumed=presumed)
-    if groups:
-        frame = table.frame
-        title = "sample group" if "group" in frame else "group"
-        labels = pd.DataFrame(
-            {title: [groups.get(name, np.nan) for name in frame.index]}, frame.index
-        )
-        frame, roles = pd.concat([labels, frame], axis=1), table.roles.describing(title)
-        headings = listing(labels[title].dropna().unique())
-        note = f"{table.name}: the column {title} holds its headings {headings}."
-        table = attrs.evolve(table, frame=frame, roles=roles).noting(note)
-    return without_summaries(table, options._replace(transposed=False))
-
-
-def transposed_export(table: Table, max_parts: int) -> Table:
-    """Transpose a known export, in which every row is a part."""
-    table = _transpose(table, max_parts)
-    return attrs.evolve(table, omits_zeros=True).with_roles(parts=table.frame.columns.tolist())
-
-
-def _transpose(table: Table, max_parts: int) -> Table:
-    """Each column of numbers becomes a row. The first column names the parts."""
-    names, frame = _part_names(table)
-    if len(set(names)) < len(names):
+    names, frame, are_named = _part_names(table)
+    if again := [name for name, times in Counter(names).items() if times > 1]:
         given = pd.Series(names)
-        repeats, numbers = given.duplicated(keep=False), given.groupby(given).cumcount() + 1
-        again = given[repeats].unique()
-        names = given.mask(repeats, given + numbers.map(" ({})".format)).tolist()
+        numbers = given.groupby(given).cumcount() + 1
+        names = given.mask(given.isin(again), given + numbers.map(" ({})".format)).tolist()
         table = table.noting(
             f"{table.name}: the name {listing(again)} repeats, so its rows are numbered, and stay "
-            "apart. If they are one part, add them up with --merge."
+            "apart. If they are one part, add them up with merge=."
         )
     samples = [str(name) for name, column in frame.items() if amounts(column) is not None]
     if not samples:
         raise DataError(f"{table.name} has no column of numbers to transpose.")
-    check_size(table.name, len(samples), len(frame), max_parts)
-    roles, others = Roles(), frame.drop(columns=samples)
+    check_size(table.name, len(samples), len(frame), options.max_parts)
+    _refuse_annotations(table.name, samples, options.excluded)
+    units = [table.roles.time_units[name] for name in samples if name in table.roles.time_units]
+    roles = Roles(oriented=True, time_units=dict.fromkeys(names, units[0]) if units else {})
+    if not are_named:
+        roles = attrs.evolve(roles, doubts={names[0]: "may be an amount, and no name"})
+    others = frame.drop(columns=samples)
     if found := lineages.from_columns(others, names, any_text=False):
-        roles = Roles(ranks=found.ranks, lineages=found.taxa)
+        roles = attrs.evolve(roles, ranks=found.ranks, lineages=found.taxa)
         table = table.noting(f"{table.name}: {listing(others)} describes the parts, with lineages.")
     elif len(others.columns):
         table = table.noting(f"{table.name}: left out {listing(others)}, which holds no numbers.")
-    turned = frame[samples].T.set_axis(names, axis=1)
-    if turned.dtypes.iloc[0].kind == "O":  # A word in one sample must not change the other parts.
-        parts = turned.infer_objects().items()
-        turned = pd.DataFrame({n: whole_if_all_are(c.to_numpy()) for n, c in parts}, turned.index)
-    places = Places.in_file(table.name, "column", turned.index)
-    return attrs.evolve(table, frame=turned, places=places, roles=roles)
+    frame = frame_of(frame[samples].to_numpy().T, pd.Index(samples), names)
+    if groups:
+        title = "sample group" if "group" in frame else "group"
+        labels = pd.Series([groups.get(name, np.nan) for name in samples], frame.index, name=title)
+        frame, roles = pd.concat([labels, frame], axis=1), roles.describing(title)
+        headings = listing(labels.dropna().unique())
+        table = table.noting(f"{table.name}: the column {title} holds its headings {headings}.")
+    places = Places.in_file(table.name, "column", frame.index)
+    table = attrs.evolve(table, frame=frame, places=places, roles=roles)
+    return without_summaries(table, options._replace(transpose=False))
 
 
-def _without_row_numbers(table: Table) -> Table:
-    """Row numbers do not name the parts if a column of names stands beside them."""
-    frame = table.frame
-    if not (has_row_names(frame) and next(identifiers(table)).is_row_numbers):
-        return table
-    first = frame.iloc[:, 0]
-    are_names = first.is_unique and first.notna().all() and amounts(first) is None
-    if not are_names or lineages.from_columns(frame.iloc[:, :1], first.tolist(), any_text=False):
-        return table
-    return attrs.evolve(table, frame=frame.reset_index(drop=True))
+def frame_of(cells: NDArray[Any], index: "pd.Index[Any]", parts: Sequence[str]) -> pd.DataFrame:
+    """A word among the cells must not change the type of the other parts."""
+    frame = pd.DataFrame(cells, index, list(parts))
+    if cells.dtype.kind != "O":
+        return frame
+    columns = frame.infer_objects().items()
+    return pd.DataFrame({name: whole_if_all_are(c.to_numpy()) for name, c in columns}, index)
 
 
-def _has_part_names(table: Table) -> bool:
-    """Numbers in the first column may be a sample's, unless its heading says otherwise."""
-    if has_row_names(table.frame) or amounts(table.frame.iloc[:, 0]) is None:
-        return True
-    return bool(re.search(r"(?i)#|otu|asv|cluster|(\b|_|tax)id\b", table.frame.columns[0]))
-
-
-def _part_names(table: Table) -> tuple[list[str], pd.DataFrame]:
-    """The parts' names, and the other columns."""
-    frame = table.frame
-    if has_row_names(frame):
+def _part_names(table: Table) -> tuple[list[str], pd.DataFrame, bool]:
+    """The parts' names, the other columns, and whether it is sure that these are names."""
+    frame, first = table.frame, table.frame.iloc[:, 0]
+    is_text, are_named = amounts(first) is None, True
+    are_numbered = frame.index.dtype.kind == "i" and is_text and first.is_unique
+    if has_row_names(frame) and not (
+        are_numbered and not first.astype(str).str.contains(";").any()
+    ):
         names = frame.index.to_series()
-    elif not table.roles.unnamed or amounts(frame.iloc[:, 0]) is None:
-        names, frame = frame.iloc[:, 0], frame.iloc[:, 1:]
+    elif is_text or not table.roles.unnamed:
+        names, frame = first, frame.iloc[:, 1:]
+        are_named = is_text or bool(re.search(r"(?i)#|otu|asv|cluster|id\b", str(first.name)))
     else:
         names = pd.Series([f"X{i + 1}" for i in range(len(frame))])
     if names.isna().any():
         place = table.places.where(int(names.isna().argmax()))
-        raise DataError(f"{place} has no name, which --transpose needs.")
-    return [as_label(name) for name in names.tolist()], frame
+        raise DataError(f"{place} has no name, which transpose=True needs.")
+    return [as_label(name) for name in names.tolist()], frame, are_named
+
+
+def _refuse_annotations(name: str, samples: list[str], excluded: Sequence[str]) -> None:
+    """A column such as `gene_length` may describe the parts, unless it is one of a series."""
+    named = {title: found for title in samples if (found := _ANNOTATION.fullmatch(title))}
+    stems = {re.sub(r"[^ _.]*$", "", title) for title in samples if title not in named}
+    times = Counter(found["word"].lower() for found in named.values())
+    doubtful = [
+        title
+        for title, found in named.items()
+        if found["stem"] not in stems
+        and (times[word := found["word"].lower()] == 1 or word not in ("start", "end", "rt"))
+        and not any(matching_names(pattern, [title]) for pattern in excluded)
+    ]
+    if doubtful and len(doubtful) < len(samples):
+        option = as_option(doubtful)
+        raise question(
+            f"{name}: {listing(doubtful)} may be a sample, or may describe the parts. Leave it out "
+            f"with {as_keyword('exclude', option)}, or rename it if it is a sample.",
+            **({"exclude": option} if re.fullmatch(r"(?i).*tax\w*id", option) else {}),
+        )

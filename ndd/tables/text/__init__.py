@@ -1,1 +1,0 @@
-"""Delimited text and other untyped cells: encoding, separator, header and types."""
