@@ -25,7 +25,6 @@ from .results.tree_comparison import TreeComparison
 from .results.validation import Validation
 from .studies.result import Study
 from .studies.running import study
-from .tables.reading import read_table
 from .tree.edges import from_edges, to_edges
 from .tree.nodes import Tree
 from .tree.parser import from_newick, parse_tree, to_newick
@@ -38,6 +37,7 @@ from .workflow.examples import example
 from .workflow.fitting import fit, search
 from .workflow.loading import load
 from .workflow.orchestrator import Workflow
+from .workflow.reading import find_parts, open_table, read_table
 from .workflow.regressing import regress
 from .workflow.validating import marginal, validate
 
@@ -76,11 +76,13 @@ __all__ = [
     "diagnose",
     "effects",
     "example",
+    "find_parts",
     "fit",
     "from_edges",
     "from_newick",
     "load",
     "marginal",
+    "open_table",
     "parse_tree",
     "plot",
     "plugin",

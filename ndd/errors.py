@@ -6,7 +6,7 @@ import logging
 import re
 import traceback
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
@@ -22,6 +22,9 @@ _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\u
 
 class NddError(Exception):
     """The root of every error that input can cause."""
+
+    answer: Mapping[str, str | bool] = {}
+    """The option that settles it, by its keyword, where that is sure. Otherwise it is empty."""
 
 
 class FileError(NddError):

@@ -32,10 +32,12 @@ from ndd.results.diagnosis import Diagnosis
 from ndd.results.search import Ranking
 from ndd.samples.zeros import RawAmounts
 from ndd.searching.scorer import NodeScorer, build_tree
+from ndd.tables.files.reader import Contents, File, Reader
 
 __all__ = [
     "Approximator",
     "BetaProduct",
+    "Contents",
     "Context",
     "Contrast",
     "Criterion",
@@ -45,6 +47,7 @@ __all__ = [
     "EffectEstimator",
     "Estimates",
     "EstimationMethod",
+    "File",
     "Floats",
     "GroupTest",
     "Hypothesis",
@@ -57,6 +60,7 @@ __all__ = [
     "PValue",
     "Ranking",
     "RawAmounts",
+    "Reader",
     "Refits",
     "RowModel",
     "Scores",

@@ -7,9 +7,11 @@ broken promise. Each also checks that the plugin can be sent to a worker.
 import math
 import pickle
 import re
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -33,11 +35,14 @@ from ndd.model.distribution import NestedDirichlet, parameters
 from ndd.numerics.arrays import Floats
 from ndd.numerics.beta_product import BetaProduct, points_near_the_mean
 from ndd.numerics.marginal import Marginal
+from ndd.plumbing.files import PathLike
 from ndd.results.comparison import Comparison
 from ndd.results.fit import Fit
 from ndd.searching.scorer import NodeScorer
 from ndd.searching.user_scorer import user_scorer
 from ndd.studies.generators import alpha_by_edge
+from ndd.tables.files.reader import File, Reader
+from ndd.tables.reading import Reading
 from ndd.tree.nodes import Tree
 from ndd.workflow.examples import SYNTHETIC
 from ndd.workflow.orchestrator import Workflow
@@ -50,6 +55,7 @@ __all__ = [
     "check_estimation_method",
     "check_group_test",
     "check_optimizer",
+    "check_reader",
     "check_scorer",
     "check_search",
     "check_zero_policy",
@@ -443,7 +449,9 @@ def check_effect_estimator(estimator: str | protocols.EffectEstimator) -> None:
         data = data.assign(group=np.where(second, "b", "a"), mouse=subject)
         named = "mouse" if repeats > 1 else None
         with _as_broken_promise():
-            return workflow.effects(data, "group", parts="X*", subject=named, versus=versus).table
+            return workflow.effects(
+                data, "group", parts="X0:X19", subject=named, versus=versus
+            ).table
 
     table(0, sparse=True)
     found, reversed_ = table(0, fold=4), table(0, fold=4, versus="b")
@@ -468,6 +476,36 @@ def _as_broken_promise() -> Iterator[None]:
         yield
     except (PluginError, FitError) as broken:
         raise AssertionError(str(broken)) from None
+
+
+def check_reader(reader: str | Reader, example: PathLike) -> None:
+    """Raise `AssertionError` unless a reader keeps its contract.
+
+    It reads its example, the same way twice, and leaves plain tables and other bytes alone.
+
+    Parameters
+    ----------
+    reader : str or Reader
+        An instance, or an installed plugin's name.
+    example : path
+        A file in its format.
+    """
+    plugin = _instance(kinds.READER, reader)
+    _require(plugin.recognises(File(example)), "It does not recognise its example.")
+    try:
+        first, second = (Reading([plugin]).read(example) for _ in range(2))
+    except DataError as error:
+        raise AssertionError(f"It does not read its example: {error}") from error
+    _require(first.frame.equals(second.frame), "It reads its example differently a second time.")
+    others = {"a plain table": b"id,a,b\ns1,1,2\n", "an empty file": b"", "binary": b"\0\xff" * 9}
+    with tempfile.TemporaryDirectory() as folder:
+        for what, content in others.items():
+            (path := Path(folder) / "other.csv").write_bytes(content)
+            try:
+                is_claimed = plugin.recognises(File(path))
+            except Exception as error:
+                raise AssertionError(f"It fails on {what}: {error!r}") from error
+            _require(not is_claimed, f"It takes {what} for its own format.")
 
 
 def _instance(kind: kinds.Kind, choice: object) -> Any:

@@ -66,11 +66,10 @@ from .samples.sample import Sample, as_repeated, closed, numbered
 from .studies.design import tables_named_in
 from .studies.result import grid_columns
 from .tables.amounts import finite_numbers
-from .tables.formats.containers import unpacked
+from .tables.files.archives import unpacked
 from .tables.names import find_column, split_names
 from .tables.options import READING
-from .tables.parts.choice import choose_parts
-from .tables.reading import Data, Reader, as_table
+from .tables.reading import Data, as_table
 from .tables.table import Places, Table, from_memory, has_row_names
 from .tables.writing import to_csv
 from .tree.drawing import deltas
@@ -123,7 +122,6 @@ __all__ = [
     "PathLike",
     "Places",
     "Question",
-    "Reader",
     "Result",
     "Runner",
     "Sample",
@@ -144,7 +142,6 @@ __all__ = [
     "blank_figure",
     "cells_of",
     "check_writable",
-    "choose_parts",
     "clade_name",
     "closed",
     "content_at_stake",

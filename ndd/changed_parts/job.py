@@ -111,7 +111,7 @@ def effects(
     request = Request(term, Plan(versus, contrasts), within, fdr, reference, load)
     methods = Settings(**choices).methods
     number_between("fdr", request.fdr, 0, 1)
-    table = as_table(data)
+    table = as_table(data, methods.registry.readers())
     parsed = Formula.parse(formula, table.frame.columns)
     known = table.frame.columns
     listed = [request.within] if isinstance(request.within, str | int) else request.within or ()

@@ -17,7 +17,6 @@ from ndd.toolkit import (
     SMALLEST,
     Block,
     Heading,
-    Reader,
     anova_blocks,
     anova_in_words,
     as_text,
@@ -161,8 +160,8 @@ def regress(job: Job) -> None:
 
 
 def _predictions(job: Job, result: ndd.Regression) -> pd.DataFrame:
-    reader = Reader(header=1, decimal=job["decimal"], encoding=job["encoding"])
-    rows = reader.read(job["predict"]).frame.reset_index(drop=True)
+    options = {"header": 1, "decimal": job["decimal"], "encoding": job["encoding"]}
+    rows = ndd.open_table(job["predict"], **options).frame.reset_index(drop=True)
     intervals = result.predict_intervals(rows, level=job["level"])
     covariates = rows.loc[intervals.index, list(result.terms[0].formula.columns)]
     covariates.columns = [

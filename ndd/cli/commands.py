@@ -187,7 +187,7 @@ def study(job: "Job", design: Annotated[str, typer.Argument(metavar="DESIGN.toml
     actions.study(job, design)
 
 
-@command(app, f"{TABLE} output force json")
+@command(app, f"{TABLE} plugins output force json")
 def table(job: "Job") -> None:
     """Print a table as the other commands will see it."""
     from ndd.cli.table import show_table

@@ -8,7 +8,8 @@ from ndd.toolkit import OPTIONS, READING
 _FLAGS = {name: own.flag_for(name).split()[0] for name, own in (OPTIONS | READING).items()}
 _KEYWORD = re.compile(
     rf"(?<![\w:=-])({'|'.join(_FLAGS)})="
-    r"(?:True\b|(?P<quote>['\"]|&#x27;|&#39;|&quot;)(?P<value>.*?)(?P=quote)|(?=[\s.,:;)]|$))"
+    r"(?:True\b|(?P<number>\d+)\b|(?P<quote>['\"]|&#x27;|&#39;|&quot;)(?P<value>.*?)(?P=quote)"
+    r"|(?=[\s.,:;)]|$))"
 )
 _CALLS = {
     "to_dict()": "--json",
@@ -25,5 +26,5 @@ def as_flags(text: str) -> str:
 
 
 def _flag(found: re.Match[str]) -> str:
-    value = found["value"]
+    value = found["number"] or found["value"]
     return _FLAGS[found[1]] + ("" if value is None else f" {shlex.quote(value)}")

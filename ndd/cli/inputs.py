@@ -1,7 +1,6 @@
 """What a command reads: its table, and its tree or model."""
 
 import re
-import sys
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
@@ -9,14 +8,23 @@ from typing import Any
 
 import attrs
 
-from ndd import Fit, OptionError, Tree, TreeError, example, from_edges, from_newick, parse_tree
+from ndd import (
+    Fit,
+    OptionError,
+    Tree,
+    TreeError,
+    example,
+    from_edges,
+    from_newick,
+    open_table,
+    parse_tree,
+)
 from ndd.toolkit import (
     LINEAGE,
     LOG,
     PHYLOGENY,
     READING,
     Places,
-    Reader,
     Table,
     find_example,
     fit_in,
@@ -58,15 +66,14 @@ class Inputs:
 
     @cached_property
     def table(self) -> Table:
-        reader = Reader(**{name: self[name] for name in READING if self[name] not in (None, [])})
-        if self._is_example(self["files"], "one or more files"):
-            table = from_memory(example(self["example"]))
-            note = f"The example holds {find_example(self['example']).description}."
-            places = Places.in_file(f"simulated {self['example']}", "row", table.frame.index)
-            return reader.shape(attrs.evolve(table, places=places, notes=(note,)), self["parts"])
-        typed = sys.argv[1:]  # which are not ours, if another program runs the command
-        command = ["ndd", *typed] if set(self["files"]) < set(typed) else []
-        return reader.read(self["files"], self["parts"], command)
+        options = {name: self[name] for name in READING if self[name] not in (None, [])}
+        options |= {"parts": self["parts"], "plugins": self.options.get("plugins") or ()}
+        if not self._is_example(self["files"], "one or more files"):
+            return open_table(self["files"], **options)
+        table = from_memory(example(self["example"]))
+        note = f"The example holds {find_example(self['example']).description}."
+        places = Places.in_file(f"simulated {self['example']}", "row", table.frame.index)
+        return open_table(attrs.evolve(table, places=places, notes=(note,)), **options)
 
     @property
     def tree(self) -> Tree | str | None:
@@ -109,7 +116,7 @@ def _read_model(source: str, needs_alphas: bool) -> Fit | Tree:
     if source != "-" and not is_file(source) and (re.search(r"[,()]", source) or not suffix):
         return parse_tree(source)
     if suffix in (".csv", ".tsv", *WORKBOOK_ENDINGS):
-        return from_edges(Reader(header=1).read(source).frame)
+        return from_edges(open_table(source, header=1).frame)
     content = unpacked(read_bytes(source), source)
     if suffix == ".json" or content.lstrip().startswith(b"{"):
         return fit_in(content, source)

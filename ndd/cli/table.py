@@ -2,19 +2,17 @@
 
 import pandas as pd
 
-from ndd import DataError
+from ndd import DataError, find_parts
 from ndd.cli.job import Job
 from ndd.toolkit import (
     LOG,
     Block,
     Table,
     as_text,
-    choose_parts,
     counted,
     has_row_names,
     listing,
     records,
-    warn,
 )
 
 _SHOWN_ROWS, _SHOWN_PARTS = 20, 8
@@ -24,15 +22,11 @@ def show_table(job: Job) -> None:
     """The table is shown even if its parts are unclear, since that is when it is most wanted."""
     table, parts = job.table, list[str]()
     try:
-        chosen = choose_parts(table, job["parts"], None, ())
+        parts = find_parts(table, job["parts"])
     except DataError as error:
         if job["parts"] is not None:
             raise
-        warn(str(error))
-    else:
-        parts = list(chosen.columns)
-        for note in chosen.notes:
-            LOG.info(note)
+        LOG.info(str(error))
     frame = _as_shown(table)
     job.finish(
         lambda: as_text(blocks(frame, parts)),

@@ -3,9 +3,10 @@
 import errno
 import logging
 import os
+import shlex
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any, TextIO, cast
 
@@ -20,6 +21,14 @@ _READER_LEFT = (errno.EPIPE, errno.EINVAL) if sys.platform == "win32" else (errn
 
 def say(text: object) -> None:
     print(printable(as_flags(str(text))), file=sys.stderr)
+
+
+def _command_with(answer: Mapping[str, str | bool]) -> str:
+    """The user's own command, with one more option."""
+    words = ["ndd", *sys.argv[1:]]
+    for keyword, value in answer.items():
+        words += [f"--{keyword}"] if value is True else [f"--{keyword}", str(value)]
+    return shlex.join(words)
 
 
 class _Notes(logging.Handler):
@@ -103,6 +112,8 @@ def reporting() -> Iterator[None]:
             yield
     except NddError as error:
         say(f"error: {error}")
+        if error.answer:
+            say(f"Try:\n  {_command_with(error.answer)}")
         raise typer.Exit(2) from None
     except MemoryError:
         say("error: There is not enough memory for this.")

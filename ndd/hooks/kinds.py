@@ -135,6 +135,7 @@ EFFECT_ESTIMATOR = Kind(
     attributes=("against", "measures"),
     duties=("reference",),
 )
+READER = Kind("reader", "ndd_readers", "plugins", {"recognises": "file"}, {"read": "file"})
 KINDS = (
     OPTIMIZER,
     ESTIMATION_METHOD,
@@ -145,6 +146,7 @@ KINDS = (
     ZERO_POLICY,
     GROUP_TEST,
     EFFECT_ESTIMATOR,
+    READER,
 )
 
 HOOKS = SimpleNamespace(**{kind.hook: pluggy.HookspecMarker("ndd")(lambda: ()) for kind in KINDS})

@@ -14,11 +14,12 @@ import pluggy
 
 from ndd.errors import PluginError, listing, suggestion, warn
 from ndd.hooks.extras import serves
-from ndd.hooks.kinds import HOOKS, KINDS, Kind
+from ndd.hooks.kinds import HOOKS, KINDS, READER, Kind
 from ndd.hooks.settings import options_of, set_up, settings_of
 from ndd.plumbing.files import read_bytes
 from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.portable import run_file
+from ndd.tables.files.reader import Reader
 
 _OWN = "nested-dirichlet"
 
@@ -97,6 +98,11 @@ class Registry:
         except (TypeError, ValueError) as error:
             reason = str(error.args[0] if error.args else error).rstrip(".")
             raise PluginError(f"The {kind.noun} {choice} cannot be set up: {reason}.") from error
+
+    def readers(self) -> list[Reader]:
+        """In the order to try them: a third party's may take over a built-in one's files."""
+        entries = [entry for entry in self.entries if entry.kind == READER]
+        return [e.factory() for e in sorted(entries, key=lambda entry: entry.provider == _OWN)]
 
     def third_parties(self) -> list[str]:
         """Whoever provides a method that is not built in, with its version if it is a package."""

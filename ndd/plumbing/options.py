@@ -29,8 +29,8 @@ OPTIONS = {
     "refine": Option(False, "Keep the given tree's clades, and search within each of its nodes."),
     "parts": Option(
         None,
-        "The columns of the composition, by name or by a pattern such as '*_time'. By default they "
-        "are the tree's leaves, or are found from the table.",
+        "The columns of the composition: names, a range such as SiO2:P2O5, or a pattern such as "
+        "'*_time'. By default they are the tree's leaves, or are found from the table.",
         "A,B,C",
         list[str],
     ),

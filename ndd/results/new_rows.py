@@ -1,11 +1,13 @@
 """Rows that a fitted model is asked about, and their log density."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import ndd
 from ndd.errors import DataError, listing
 from ndd.families.counts.boundaries import impossible
 from ndd.families.counts.family import log_mass
@@ -22,6 +24,8 @@ NewRows = Data | Mapping[str, Any]
 def as_frame(rows: NewRows) -> pd.DataFrame:
     """In a mapping, a single value serves every row."""
     if not isinstance(rows, Mapping):
+        if isinstance(rows, str | os.PathLike):  # Only the public function has the readers.
+            return ndd.read_table(rows)
         return rows if isinstance(rows, pd.DataFrame) else as_table(rows).frame
     try:
         return pd.DataFrame(dict(rows), index=None if any(map(np.ndim, rows.values())) else [0])

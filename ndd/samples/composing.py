@@ -50,7 +50,7 @@ def compose(
 ) -> Sample:
     """Choose the parts and check each cell. Shares then have their zeros treated, and close."""
     roles = list(dict.fromkeys([*covariates, *([subject] if subject else [])]))
-    chosen = choose_parts(table, parts, tree, roles, bool(rules.counted))
+    chosen = choose_parts(table, parts, tree, roles)
     x = side_by_side([column.values for column in chosen.columns.values()])
     others = tidy_labels(table.frame[roles], rules.case)
     if rules.counted is None:

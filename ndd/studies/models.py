@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd import NddError, NestedDirichlet, OptionError, Tree
+from ndd import NddError, NestedDirichlet, OptionError, Tree, open_table
 from ndd.studies.entries import Functions, check_keys, function_from, listed
 from ndd.studies.generators import GROUP, RandomSplit, Simulation, Subjects, unused_name
 from ndd.studies.pilots import Pilot, simulation_of
@@ -53,7 +53,7 @@ def read_model(name: str, entry: Any, functions: Functions, folder: Path) -> Stu
 def _random_split(where: str, entry: Mapping[str, Any], folder: Path) -> RandomSplit:
     check_keys(where, entry, ("table",), ("sizes", "parts", "subject"))
     source, subject = entry["table"], entry.get("subject")
-    table = as_table(folder / source if isinstance(source, str) else source).frame
+    table = (open_table(folder / source) if isinstance(source, str) else as_table(source)).frame
     if subject is not None:
         table = table.reset_index() if subject == table.index.name else table
         subject = find_column(str(subject), table.columns, f"{where} subject names")

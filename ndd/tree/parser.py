@@ -119,7 +119,13 @@ def to_newick(tree: Tree | str) -> str:
     >>> ndd.to_newick("(A,B),C")
     '((A,B),C);'
     """
-    return write(require_complete(as_tree(tree)), lambda node: quoted(node.name)) + ";"
+    return write(require_complete(as_tree(tree)), _newick_name) + ";"
+
+
+def _newick_name(node: Tree) -> str:
+    """Other programs read a bare underscore as a space."""
+    text = quoted(node.name)
+    return f"'{text}'" if "_" in text and text == node.name else text
 
 
 def as_tree(tree: Tree | str) -> Tree:
@@ -185,7 +191,7 @@ class _Builder(lark.Transformer[lark.Token, Tree]):
 
     def newick_group(self, items: tuple[lark.Token, list[_Placed], lark.Token | None]) -> _Placed:
         opening, members, label = items
-        if label is not None and (len(members) == 1 or _SUPPORT.fullmatch(label)):
+        if label is not None and (len(members) == 1 or _SUPPORT.fullmatch(_unquoted(label))):
             label = None
         return self.group((opening, members, label, None))
 

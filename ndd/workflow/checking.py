@@ -132,7 +132,10 @@ def _on_other_rows(methods: Methods, source: Source, data: Data) -> Model:
         names = list(dict.fromkeys(name for own in source.terms for name in own.formula.columns))
     elif isinstance(source, Comparison | Analysis):
         names = list(map(str, source.model.sample.covariates))
-    methods, table = methods.with_settings(family=family), as_table(data)
+    methods, table = (
+        methods.with_settings(family=family),
+        as_table(data, methods.registry.readers()),
+    )
     if absent := [name for name in names if name not in table.frame]:
         raise DataError(f"The rows to check lack {listing(absent)}, which the model needs.")
     flat = marked(flat_tree(layout.parts), order=layout.parts)

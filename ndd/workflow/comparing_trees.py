@@ -139,7 +139,7 @@ def compare_trees(
     """
     methods = Settings(**choices).methods.seeded()
     whole_number("folds", folds, least=2)
-    table, written = as_table(data), _named(trees)
+    table, written = as_table(data, methods.registry.readers()), _named(trees)
     refine, methods = methods.settings.refine, methods.with_settings(refine=False)
     first = next(iter(written.values()), None)
     problem = prepare(methods, table, first, parts, group=group, subject=subject)

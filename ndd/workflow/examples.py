@@ -95,7 +95,7 @@ def _gut(models: tuple[str, ...]) -> pd.DataFrame:
     samples = pd.Index([f"s{i + 1}" for i in range(len(counts))], name="sample")
     frame = pd.DataFrame(counts, samples, list(diets[0].parts))
     frame.insert(0, "diet", np.repeat(["control", "fibre"], _EACH))
-    Roles(presumed=True).attach_to(frame)
+    Roles(parts=diets[0].parts).attach_to(frame)
     return frame
 
 

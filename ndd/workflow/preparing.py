@@ -55,7 +55,7 @@ def prepare(
     weights: Weights = None,
 ) -> Problem:
     """One sample, groups, or formulas for the mean and the precision."""
-    table, frequencies = as_table(data), None
+    table, frequencies = as_table(data, methods.registry.readers()), None
     all_rows = table.frame
     if weights is not None:
         if group is not None or subject is not None:

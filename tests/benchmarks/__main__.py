@@ -7,7 +7,8 @@ import platform
 from importlib.metadata import version
 
 SUITES = (
-    *("speed", "analyses", "designs", "twins", "scale", "reading", "accuracy"),
+    *("speed", "analyses", "designs", "twins", "scale", "reading", "reading_mutations"),
+    "accuracy",
     *("recovery", "clades", "counts", "censoring", "trees", "estimation", "research"),
     *("calibration", "levels", "searched", "clusters", "effects", "constants"),
 )

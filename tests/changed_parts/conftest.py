@@ -3,6 +3,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import ndd
+
 DESIGNS = Path(__file__).parents[1] / "fixtures" / "designs"
 
 
@@ -14,4 +16,8 @@ def designs():
 
 @pytest.fixture
 def made_up():
-    return lambda name: pd.read_csv(DESIGNS / f"{name}.csv")
+    def read(name):
+        data = pd.read_csv(DESIGNS / f"{name}.csv")
+        return ndd.read_table(data, parts=list(data.filter(regex=r"^[tc]\d|patchy|spike")) or None)
+
+    return read

@@ -33,8 +33,8 @@ def test_all_pairs_share_one_false_discovery_rate(made_up):
 
 
 def test_a_trend_follows_the_factors_own_order(designs):
-    data = pd.read_parquet(designs / "ordered.parquet")
-    found = effects(designs / "ordered.parquet", "step", contrasts="trend")
+    data = ndd.read_table(designs / "ordered.parquet", parts="t*")
+    found = effects(designs / "ordered.parquet", "step", parts="t*", contrasts="trend")
     assert ratio(found.table, "per step of step", "t1") == pytest.approx(
         [1.334, 1.206, 1.476], rel=0.04
     )
@@ -43,7 +43,7 @@ def test_a_trend_follows_the_factors_own_order(designs):
     listed = effects(text, f"C(step, levels={levels})", contrasts="trend")
     assert listed.table["pvalue"].tolist() == pytest.approx(found.table["pvalue"].tolist())
     with pytest.raises(ndd.OptionError, match="have no order"):
-        effects(text, "step", contrasts="trend")
+        effects(text, "step", parts="t*", contrasts="trend")
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,8 @@ def test_the_other_jobs_take_contrasts(made_up):
 
 def test_flags_that_take_lists_keep_every_value(cli, designs):
     def table(options):
-        arguments = ["effects", designs / "three_factors.csv", "--family", "counts", "--json"]
+        arguments = ["effects", designs / "three_factors.csv", "--json"]
+        arguments += [] if "--parts" in options else ["--parts", "t*"]
         arguments += ["--estimator", "fold-change"]
         return pd.DataFrame(json.loads(cli(*arguments, *options.split()).stdout)["table"])
 

@@ -102,7 +102,7 @@ def test_a_reference_gives_plain_ratios_to_it(made_up, reference):
 
 def test_a_reference_need_not_be_one_of_the_parts(made_up, cli, designs):
     apart = ndd.effects(made_up("spike"), "group", parts="t*", family="counts", reference="spike")
-    options = "--family counts --formula group --reference spike --output t.csv --figure f.png"
+    options = "--parts t1:spike --formula group --reference spike --output t.csv --figure f.png"
     cli("effects", designs / "spike.csv", *options.split())
     among = pd.read_csv("t.csv")["log2_fold_change"][:10]
     assert apart.table["log2_fold_change"].tolist() == pytest.approx(among.tolist())

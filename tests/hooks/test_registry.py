@@ -128,7 +128,9 @@ def test_faults_in_a_choice_are_named(choice, message):
         ndd.Workflow(test=choice)
 
 
-@pytest.mark.parametrize(("kind", "name"), BUILT_IN[["kind", "name"]].to_numpy().tolist())
+@pytest.mark.parametrize(
+    ("kind", "name"), BUILT_IN.query("kind != 'reader'")[["kind", "name"]].to_numpy().tolist()
+)
 def test_every_built_in_keeps_its_contract(kind, name):
     quick = {"mpmath": ":digits=12", "monte-carlo": ":draws=4000"}
     quick |= dict.fromkeys(["bootstrap", "permutation"], ":replicates=99")
@@ -165,7 +167,7 @@ class Faulty:
         return getattr(contrast, "counts", None)
 
 
-@pytest.mark.parametrize("check", ndd.testing.__all__)
+@pytest.mark.parametrize("check", sorted({*ndd.testing.__all__} - {"check_reader"}))
 def test_the_contract_checks_catch_a_faulty_plugin(check):
     with pytest.raises(AssertionError):
         getattr(ndd.testing, check)(Faulty())

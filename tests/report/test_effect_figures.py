@@ -31,7 +31,7 @@ def table(groups, parts=6, fold=6.0, subjects=5):
 @pytest.mark.parametrize("kind", KINDS)
 def test_users_text_stays_text(kind):
     data = table(2).rename(columns={"p0": ODD}).replace({"g": {0: "$a$", 1: "_$b$"}})
-    svg = drawn(ndd.effects(data.drop(columns="who"), "g", family="counts"), kind)[1]
+    svg = drawn(ndd.effects(data, "g", parts=list(data)[:6]), kind)[1]
     assert ODD.replace("<b>", "&lt;b&gt;") in svg
     assert "$a$" in svg
 

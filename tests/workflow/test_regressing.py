@@ -174,7 +174,7 @@ def test_the_search_allows_for_a_continuous_covariate():
         (lambda d: d, "X1 ~ a", "right-hand side"),
         (lambda d: d, "I(dose^2)", r"power as \*\*"),
         (lambda d: d, "C(b, levels=['x', 'y'])", "b has the level z"),
-        (lambda d: d, "X1", "both a part and"),
+        (lambda d: d, "X1", "X1 is a part, and cannot be"),
     ],
 )
 def test_bad_designs_are_named(change, mean, message, data):
