@@ -26,7 +26,6 @@ from .results.tree_comparison import TreeComparison as TreeComparison
 from .results.validation import Validation as Validation
 from .studies.result import Study as Study
 from .studies.running import study as study
-from .tables.reading import read_table as read_table
 from .tree.edges import from_edges as from_edges, to_edges as to_edges
 from .tree.nodes import Tree as Tree
 from .tree.parser import (
@@ -43,5 +42,10 @@ from .workflow.examples import example as example
 from .workflow.fitting import fit as fit, search as search
 from .workflow.loading import load as load
 from .workflow.orchestrator import Workflow as Workflow
+from .workflow.reading import (
+    find_parts as find_parts,
+    open_table as open_table,
+    read_table as read_table,
+)
 from .workflow.regressing import regress as regress
 from .workflow.validating import marginal as marginal, validate as validate

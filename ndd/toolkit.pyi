@@ -104,11 +104,10 @@ from .samples.sample import (
 from .studies.design import tables_named_in as tables_named_in
 from .studies.result import grid_columns as grid_columns
 from .tables.amounts import finite_numbers as finite_numbers
-from .tables.formats.containers import unpacked as unpacked
+from .tables.files.archives import unpacked as unpacked
 from .tables.names import find_column as find_column, split_names as split_names
 from .tables.options import READING as READING
-from .tables.parts.choice import choose_parts as choose_parts
-from .tables.reading import Data as Data, Reader as Reader, as_table as as_table
+from .tables.reading import Data as Data, as_table as as_table
 from .tables.table import (
     Places as Places,
     Table as Table,

@@ -1,0 +1,1 @@
+"""One file becomes a table of typed, named columns."""

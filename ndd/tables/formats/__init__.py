@@ -1,1 +1,0 @@
-"""File formats and the exports of other tools, with one file for each."""
