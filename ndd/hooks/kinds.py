@@ -23,12 +23,14 @@ class Kind(NamedTuple):
     keyword: str
     """The keyword of a job that chooses one."""
     methods: Mapping[str, str]
-    """A plugin has one of these. Each is given with its arguments."""
+    """Each is given with its arguments."""
     optional_methods: Mapping[str, str] = {}
     attributes: tuple[str, ...] = ()
     """Optional too."""
     duties: tuple[str, ...] = ()
     """What a plugin may list in its attribute `serves`."""
+    either: bool = False
+    """Whether one of the `methods` is enough."""
 
     def check(self, plugin: object) -> None:
         """Raise a `TypeError` that names the first mistake in a class, or in an instance."""
@@ -43,8 +45,8 @@ class Kind(NamedTuple):
             for misspelt in difflib.get_close_matches(name, others, 1, 0.8):
                 if callable(getattr(plugin, misspelt)) == (name in methods):
                     raise TypeError(f"{title} has {misspelt}, where {expected[name]} is expected")
-        if self.methods.keys().isdisjoint(members):
-            needed = (expected[name] for name in self.methods)
+        needed = [expected[name] for name in self.methods if name not in members]
+        if len(needed) > (len(self.methods) - 1 if self.either else 0):
             raise TypeError(f"{title} needs a method {' or '.join(needed)}")
         for name in methods.keys() & members:
             if not _takes(plugin, name, len(methods[name].split(","))):
@@ -93,6 +95,7 @@ CRITERION = Kind(
     {"score": "loglik, n_params, n", "score_node": "node"},
     {"given": "n_parts, n_groups"},
     duties=("batches",),
+    either=True,
 )
 SEARCH = Kind(
     "search",
@@ -135,7 +138,7 @@ EFFECT_ESTIMATOR = Kind(
     attributes=("against", "measures"),
     duties=("reference",),
 )
-READER = Kind("reader", "ndd_readers", "plugins", {"recognises": "file"}, {"read": "file"})
+READER = Kind("reader", "ndd_readers", "plugins", {"recognises": "file", "read": "file"})
 KINDS = (
     OPTIMIZER,
     ESTIMATION_METHOD,

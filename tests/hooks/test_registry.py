@@ -194,3 +194,13 @@ def test_a_misspelt_member_or_a_wrong_signature_raises_at_once(members, message,
     exec(source, namespace := {})
     with pytest.raises(ndd.PluginError, match=message):
         ndd.Workflow(criterion=namespace["Mine"]())
+
+
+def test_a_reader_that_cannot_read_is_refused_when_it_is_registered(tmp_path):
+    (tmp_path / "half.py").write_text(
+        "from ndd.plugin import hookimpl\n"
+        "class Half:\n    name = 'half'\n    def recognises(self, file): return True\n"
+        "@hookimpl\ndef ndd_readers(): return [Half]\n"
+    )
+    with pytest.raises(ndd.PluginError, match=r"Half needs a method read\(self, file\)"):
+        ndd.Workflow(plugins=[tmp_path / "half.py"])
