@@ -27,7 +27,7 @@ class _Totals(NamedTuple):
 
     @classmethod
     def of(cls, x: Floats) -> "_Totals":
-        totals = x.sum(axis=1)
+        totals = x @ np.ones(x.shape[1])
         some = totals[:: len(totals) // 500 + 1]
         usual = float(np.median(some))
         rounding = min(rounding_unit(x[:50].ravel()) * x.shape[1] / 2, _MOST_ROUNDING * usual)
@@ -48,8 +48,11 @@ def look_counted(x: Floats) -> bool:
 
 def require_one_total(x: Floats, places: Places) -> None:
     """Where a file's rows have one total, refuse a row with another. Files may differ in unit."""
-    files = np.zeros(len(x)) if places.files is None else places.files.factorize()[0]
-    for rows in map(np.flatnonzero, files == np.arange(files.max() + 1)[:, None]):
+    by_file = [np.arange(len(x))]
+    if places.files is not None:
+        files = places.files.factorize()[0]
+        by_file = [np.flatnonzero(files == file) for file in range(files.max() + 1)]
+    for rows in by_file:
         own = x if len(rows) == len(x) else x[rows]
         with np.errstate(all="ignore"):  # amounts that overflow are refused when they are closed
             totals = _Totals.of(own)
@@ -68,7 +71,7 @@ def _odd(x: Floats, totals: _Totals) -> Flags:
     if not totals.scatter <= _MEASURING * totals.usual + totals.rounding:
         return np.zeros(len(x), dtype=bool)
     slack = max(2 * _MEASURING * totals.usual + totals.rounding, _FAR * totals.scatter)
-    gaps = np.abs(totals.by_row * np.array([[1], [100], [0.01]]) - totals.usual).min(axis=0)
-    odd = gaps > slack
+    odd = np.abs(totals.by_row - totals.usual) > slack
+    odd[odd] = np.abs(totals.by_row[odd] * [[100], [0.01]] - totals.usual).min(axis=0) > slack
     odd[odd] = x[odd].all(axis=1) | (totals.by_row[odd] > totals.usual)
     return np.asarray(odd)
