@@ -121,7 +121,7 @@ class Comparison(WithEffects, Result):
 
     @property
     def pairs(self) -> pd.DataFrame:
-        """For each pair of groups: its own p-value, and the family-wise one."""
+        """Each pair of groups, with its own p-value and the family-wise one."""
         return self._post_hoc.pairs
 
     @property

@@ -83,7 +83,7 @@ class Diagnosis(Result):
         yield self.labelled(HTML_ROWS)
 
 
-@attrs.frozen
+@attrs.frozen(eq=False, repr=False)
 class Checks(Result):
     """Several checks of one fit.
 
@@ -97,6 +97,9 @@ class Checks(Result):
 
     diagnoses: Mapping[str, Diagnosis]
     skipped: Mapping[str, str]
+
+    def __repr__(self) -> str:
+        return f"<Checks: {len(self.diagnoses)} ran, {len(self.skipped)} left out>"
 
     def to_dict(self) -> Document:
         ran = {name: own.to_dict() for name, own in self.diagnoses.items()}
