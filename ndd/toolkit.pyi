@@ -15,7 +15,6 @@ from .errors import (
     warn as warn,
     whole_number as whole_number,
 )
-from .families.counts.kernel import kernel_name as kernel_name
 from .families.family import Approximate as Approximate
 from .families.shares.rosenblatt import shares_from_scores as shares_from_scores
 from .hooks.context import Context as Context
@@ -55,6 +54,7 @@ from .numerics.arrays import (
     Numbers as Numbers,
     sums_by as sums_by,
 )
+from .numerics.kernel import kernel_name as kernel_name
 from .numerics.marginal import BetaMarginal as BetaMarginal
 from .plumbing.display import (
     TEXT_ROWS as TEXT_ROWS,

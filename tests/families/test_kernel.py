@@ -10,10 +10,10 @@ from scipy import stats
 
 import ndd
 from ndd.families.counts.dirichlet_multinomial import fit_counts
-from ndd.families.counts.kernel import kernel_for, kernel_name
 from ndd.families.counts.scorer import CountScorer
 from ndd.families.counts.statistics import DirichletMultinomialNode
 from ndd.families.node_regression import ModelMatrices, fit_node
+from ndd.numerics.kernel import kernel_for, kernel_name
 from tests.simulation import random_model
 
 compiled = pytest.mark.skipif(kernel_name() != "compiled", reason="the kernel is not in use")

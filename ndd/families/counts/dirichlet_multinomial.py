@@ -11,8 +11,8 @@ import attrs
 import numpy as np
 from scipy import special
 
-from ndd.families.counts.kernel import kernel_for
 from ndd.numerics.arrays import Flags, Floats, Ints, chunks
+from ndd.numerics.kernel import kernel_for
 from ndd.numerics.special import HALF_LOG_2PI, digamma_remainders, stirling_remainder
 
 INFINITE, VANISHING = 1e30, 1e-30

@@ -19,10 +19,10 @@ from ndd.families.counts.dirichlet_multinomial import (
     fit_counts,
     with_total,
 )
-from ndd.families.counts.kernel import kernel_for
 from ndd.families.node_regression import Ascent, Derivatives, ModelMatrices, newton_ascent
 from ndd.families.statistics import SufficientStatistics
 from ndd.numerics.arrays import Floats, Ints, chunks
+from ndd.numerics.kernel import kernel_for
 from ndd.samples.sample import closed
 
 _MOST_COEFFICIENTS = 48

@@ -18,7 +18,7 @@ _LARGEST_COUNT = 1e6
 @cache
 def _built() -> Any:
     try:
-        return importlib.import_module("ndd.families.counts.newton")
+        return importlib.import_module("ndd.numerics.newton")
     except ImportError:
         return None
 
