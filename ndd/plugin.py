@@ -3,6 +3,7 @@
 from ndd.changed_parts.contrast import Contrast
 from ndd.changed_parts.estimates import Estimates
 from ndd.errors import listing, warn
+from ndd.families.dual import Dual
 from ndd.families.node import Node
 from ndd.families.shares.dirichlet import Curvature, divergence
 from ndd.hooks.context import Context
@@ -31,7 +32,7 @@ from ndd.numerics.special import digamma_remainders
 from ndd.results.diagnosis import Diagnosis
 from ndd.results.search import Ranking
 from ndd.samples.zeros import RawAmounts
-from ndd.searching.scorer import NodeScorer, build_tree
+from ndd.searching.scorer import NodeScorer, build_tree, node_price
 from ndd.tables.files.reader import Contents, File, Reader
 
 __all__ = [
@@ -44,6 +45,7 @@ __all__ = [
     "Curvature",
     "Diagnosis",
     "Diagnostic",
+    "Dual",
     "EffectEstimator",
     "Estimates",
     "EstimationMethod",
@@ -74,5 +76,6 @@ __all__ = [
     "hookimpl",
     "keep_rows",
     "listing",
+    "node_price",
     "warn",
 ]

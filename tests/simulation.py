@@ -95,3 +95,34 @@ def summed_over_trees(data, **options):
     for tree, weight in trees.items():
         clades.update(dict.fromkeys(tree.clades - {frozenset(tree.leaves)}, weight))
     return clades, trees
+
+
+HARD_TABLES = (
+    *("nested", "flat", "alphas of 0.01", "alphas of 1e5", "mixed alphas", "logistic-normal"),
+    *("a fixed ratio", "weights of a million", "counts", "multinomial counts", "sparse counts"),
+)
+
+
+def hard_table(kind, p, n, rng):
+    """A table at some edge of what a search must cope with, and the options that read it."""
+    total = int(rng.choice([3, 30, 5000, 10**7]))
+    alphas = {"alphas of 0.01": [0.01] * p, "alphas of 1e5": [1e5] * p}
+    alphas["mixed alphas"] = 10 ** rng.uniform(-2, 5, p)
+    if kind in ("nested", "counts"):
+        x = random_model(p, rng).rvs(n, rng, totals=total if kind == "counts" else None)
+    elif kind == "multinomial counts":
+        x = rng.multinomial(total, rng.dirichlet([2] * p), n)
+    elif kind == "sparse counts":
+        x = rng.multinomial(total, rng.dirichlet([0.1] * p, n))
+    elif kind == "logistic-normal":
+        x = np.exp(rng.normal(size=(n, p)) @ rng.normal(size=(p, p)) * rng.choice([0.01, 1, 4]))
+    else:
+        x = ndd.NestedDirichlet.dirichlet(alphas.get(kind, [5] * p)).rvs(n, rng).clip(1e-300)
+    if kind == "a fixed ratio":
+        x[:, 0] = 2 * x[:, 1 : rng.integers(2, p)].sum(axis=1)
+    parts = [f"X{j + 1}" for j in range(p)]
+    if kind.endswith("counts"):
+        return pd.DataFrame(x, columns=parts), {"parts": parts, "family": "counts"}
+    weights = rng.uniform(0.5, 1.5, n) * 1e6 / n if kind.startswith("weights") else None
+    shares = pd.DataFrame(x / x.sum(axis=1, keepdims=True), columns=parts)
+    return shares, {"parts": parts, "family": "shares", "weights": weights}

@@ -236,7 +236,7 @@ def plugins(job: Job) -> None:
             )
         )
     blocks.append("* is the default. Set an [option] as in --test bootstrap:replicates=9999.")
-    blocks.append(f"The kernel that fits replicates of counts: {kernel_name()}.")
+    blocks.append(f"The kernel for searches and for replicates of counts: {kernel_name()}.")
     for _, rows in table[table.duplicated(["kind", "name"], keep=False)].groupby(["kind", "name"]):
         kind, name = rows[["kind", "name"]].iloc[0]
         warn(f"The {kind} {name} is provided by both {' and '.join(rows['provider'])}. Rename one.")

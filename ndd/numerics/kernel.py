@@ -1,7 +1,8 @@
-"""The compiled twins of the two Newton fits to counts, if a compiler was there to build them.
+"""The compiled twins of some inner loops, if a compiler was there to build them.
 
-They serve only data sets from which nothing is drawn, such as replicates. The last digits of an
-observed fit decide the random draws, so a seed gives the same p-value with the kernel and without.
+They are the loops of `splits`, and the two Newton fits to counts. Those fits serve only data sets
+from which nothing is drawn, such as replicates. The last digits of an observed fit decide the
+random draws, so a seed gives the same p-value with the kernel and without.
 """
 
 import importlib
@@ -18,17 +19,20 @@ _LARGEST_COUNT = 1e6
 @cache
 def _built() -> Any:
     try:
-        return importlib.import_module("ndd.numerics.newton")
+        return importlib.import_module("ndd.numerics.compiled")
     except ImportError:
         return None
 
 
+def kernel() -> Any:
+    """The compiled module, or None. The environment variable NDD_KERNEL=numpy turns it off."""
+    return None if os.environ.get("NDD_KERNEL") == "numpy" else _built()
+
+
 def kernel_name() -> str:
-    """Which is in use. The environment variable NDD_KERNEL=numpy turns the compiled one off."""
-    return "compiled" if os.environ.get("NDD_KERNEL") != "numpy" and _built() else "numpy"
+    return "compiled" if kernel() else "numpy"
 
 
 def kernel_for(counts: Floats) -> Any:
     """The compiled module, if it is in use and serves these counts; or else None."""
-    usable = kernel_name() == "compiled" and counts.max(initial=0) <= _LARGEST_COUNT
-    return _built() if usable else None
+    return kernel() if counts.max(initial=0) <= _LARGEST_COUNT else None

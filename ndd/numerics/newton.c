@@ -9,33 +9,13 @@
  * the compiler turns into vector instructions. That is why log and exp are written out. The two
  * fits are compiled once for each width of vector, and the loader picks the widest that runs.
  */
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
-#include <math.h>
-#include <stdint.h>
-#include <string.h>
-
-#if defined(__GNUC__)
-#define INLINE static inline __attribute__((always_inline))
-#else
-#define INLINE static inline
-#endif
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-#define EVERY_WIDTH __attribute__((target_clones("avx512f", "avx2", "default")))
-#else
-#define EVERY_WIDTH
-#endif
-
-typedef Py_ssize_t Size;
-#define FOR(i, n) for (Size i = 0; i < (n); i++)
-#define VECTOR_FOR(i, n) _Pragma("omp simd") FOR(i, n)
+#include "kernel.h"
 
 enum { LANES = 8, FREE_STEPS = 100, REGRESSION_STEPS = 200, HALVINGS = 30 };
 static const double LOG_2 = 0.6931471805599453;
 
 /* ---- Elementary and special functions ---- */
 
-INLINE double larger(double x, double y) { return x > y ? x : y; }
 INLINE double smaller(double x, double y) { return x < y ? x : y; }
 INLINE double clip(double x, double low, double high) {
     return x < low ? low : x > high ? high : x;
@@ -417,66 +397,32 @@ EVERY_WIDTH static double regression_fit(Regression fit, const double *counts, d
     return NAN;
 }
 
-/* ---- The module ---- */
+/* ---- Batches ---- */
 
-/* An argument: its type, d or q, in capitals if it is written to; and then a letter for each axis.
- * Axes with the same letter must have the same length, which is stored in lengths[letter]. */
-static int viewed(PyObject *array, const char *form, Py_buffer *view, Size *lengths) {
-    int writable = form[0] == 'D' ? PyBUF_WRITABLE : 0;
-    if (PyObject_GetBuffer(array, view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | writable) < 0) return 0;
-    int sound = view->itemsize == 8 && view->ndim == (int)strlen(form) - 1 &&
-                strlen(view->format) == 1 && strchr(form[0] == 'q' ? "ql" : "d", view->format[0]) &&
-                (uintptr_t)view->buf % 8 == 0;
-    for (int axis = 0; sound && axis < view->ndim; axis++) {
-        Size *length = lengths + form[axis + 1];
-        sound = *length < 0 || *length == view->shape[axis];
-        *length = view->shape[axis];
-    }
-    if (!sound) PyErr_Format(PyExc_ValueError, "The array %s has the wrong type or shape.", form);
-    return sound;
+/* Before the i-th fit to so many counts, whether to stop. It looks once in some milliseconds. */
+static int stopped(Size i, Size counts) {
+    return (i + 1) % (1 + 50000 / (counts + 1)) == 0 && interrupted();
 }
 
-typedef int Batch(void **arrays, const Size *lengths, double tolerance);
-
-/* Check the arguments, which are a tolerance and then arrays of these forms, and run the batch. */
-static PyObject *run(Batch *batch, const char *const *forms, Size count, PyObject *const *arguments,
-                     Size given) {
-    if (given != count + 1)
-        return PyErr_Format(PyExc_TypeError, "It takes %zd arguments.", count + 1);
-    double tolerance = PyFloat_AsDouble(arguments[0]);
-    Py_buffer views[8] = {{0}};
-    void *arrays[8];
-    Size lengths[128];
-    FOR(i, 128) lengths[i] = -1;
-    int sound = !PyErr_Occurred();
-    for (Size i = 0; sound && i < count; i++)
-        sound = viewed(arguments[i + 1], forms[i], views + i, lengths), arrays[i] = views[i].buf;
-    sound = sound && batch(arrays, lengths, tolerance);
-    FOR(i, count) PyBuffer_Release(views + i);
-    return sound ? Py_NewRef(Py_None) : NULL;
-}
-
-static int refuse(const char *message) { return PyErr_SetString(PyExc_ValueError, message), 0; }
-
-static int free_batch(void **arrays, const Size *lengths, double tolerance) {
+const char *free_batch(void **arrays, const Size *lengths, double tolerance) {
     const int64_t *bounds = arrays[0];
     double *ceiling = arrays[3], *alpha = arrays[4], *loglik = arrays[5];
     Size nodes = lengths['n'], k = lengths['k'], longest = 0;
-    if (k < 2 || lengths['b'] != nodes * (k + 1) + 1) return refuse("Each clade needs its bounds.");
+    if (k < 2 || lengths['b'] != nodes * (k + 1) + 1) return "Each clade needs its bounds.";
     FOR(i, lengths['b'])
         if (bounds[i] < (i ? bounds[i - 1] : 0) || bounds[i] > lengths['c'])
-            return refuse("The bounds are out of order.");
+            return "The bounds are out of order.";
     FOR(i, nodes) longest = Py_MAX(longest, bounds[(i + 1) * (k + 1)] - bounds[i * (k + 1)]);
-    double *memory = PyMem_New(double, 5 * padded(longest) + 3 * (k + 1));
-    if (!memory) return PyErr_NoMemory(), 0;
-    for (Size i = 0; i < nodes && !PyErr_CheckSignals(); i++)
+    double *memory = calloc(5 * padded(longest) + 3 * (k + 1), sizeof(double));
+    if (!memory) return OUT_OF_MEMORY;
+    for (Size i = 0; i < nodes && !stopped(i, longest); i++)
         loglik[i] = free_fit(k, bounds + i * (k + 1), arrays[1], arrays[2], ceiling[i], tolerance,
                              alpha + i * k, memory);
-    PyMem_Free(memory);
-    return !PyErr_Occurred();
+    free(memory);
+    return NULL;
 }
 
-static int regression_batch(void **arrays, const Size *lengths, double tolerance) {
+const char *regression_batch(void **arrays, const Size *lengths, double tolerance) {
     double *counts = arrays[2], *offset = arrays[3], *goal = arrays[4], *theta = arrays[5],
            *loglik = arrays[6];
     Regression fit = {.rows = lengths['m'],
@@ -487,39 +433,16 @@ static int regression_batch(void **arrays, const Size *lengths, double tolerance
                       .mean = arrays[0],
                       .precision = arrays[1]};
     if (fit.k < 2 || fit.size != (fit.k - 1) * fit.q + fit.r)
-        return refuse("The coefficients do not fit the design.");
+        return "The coefficients do not fit the design.";
     Size by_row = 5 * (fit.k + 2) + fit.q + fit.r;
-    double *memory = PyMem_New(double, by_row *padded(fit.rows) + fit.size * (2 * fit.size + 3));
-    if (!memory) return PyErr_NoMemory(), 0;
-    for (Size i = 0; i < lengths['n'] && !PyErr_CheckSignals(); i++) {
+    double *memory =
+        calloc(by_row * padded(fit.rows) + fit.size * (2 * fit.size + 3), sizeof(double));
+    if (!memory) return OUT_OF_MEMORY;
+    for (Size i = 0; i < lengths['n'] && !stopped(i, fit.rows * fit.k); i++) {
         fit.offset = offset + i * fit.k;
         loglik[i] = regression_fit(fit, counts + i * fit.rows * fit.k, goal[i], tolerance,
                                    theta + i * fit.size, memory);
     }
-    PyMem_Free(memory);
-    return !PyErr_Occurred();
+    free(memory);
+    return NULL;
 }
-
-static PyObject *free_ascent(PyObject *Py_UNUSED(module), PyObject *const *arguments, Size given) {
-    static const char *const forms[] = {"qb", "dc", "dc", "dn", "Dnk", "Dn"};
-    return run(free_batch, forms, 6, arguments, given);
-}
-
-static PyObject *regression_ascent(PyObject *Py_UNUSED(module), PyObject *const *arguments,
-                                   Size given) {
-    static const char *const forms[] = {"dmq", "dmr", "dnmk", "dnk", "dn", "Dns", "Dn"};
-    return run(regression_batch, forms, 7, arguments, given);
-}
-
-static PyMethodDef functions[] = {
-    {"free_ascent", (PyCFunction)(void (*)(void))free_ascent, METH_FASTCALL,
-     "free_ascent(tolerance, bounds, count, times, ceiling, alpha, loglik)"},
-    {"regression_ascent", (PyCFunction)(void (*)(void))regression_ascent, METH_FASTCALL,
-     "regression_ascent(tolerance, mean, precision, counts, offset, goal, coefficients, loglik)"},
-    {NULL, NULL, 0, NULL},
-};
-
-static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "newton",
-                                        .m_methods = functions};
-
-PyMODINIT_FUNC PyInit_newton(void) { return PyModuleDef_Init(&definition); }

@@ -13,6 +13,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from ndd.families.dual import Dual
 from ndd.numerics.arrays import Floats, Ints
 from ndd.searching.scorer import Scorer, Weigh, build_tree, scores_of
 from ndd.tree.clade_masks import Nodes, members, nodes_of
@@ -35,6 +36,7 @@ class OpenNode:
             # The whole tree's constant is added once, by whoever joins the open nodes.
             constant=lambda _clade: 0.0,
             sample=self._sample,
+            dual=self._dual if whole.dual else None,
         )
 
     def _score(self, nodes: Nodes) -> Floats:
@@ -49,6 +51,11 @@ class OpenNode:
         among = members(self.children, len(self._whole.parts))
         sums = (group @ among.T for group in self._whole.sample(rows))
         return [group / group.sum(axis=1, keepdims=True) for group in sums]
+
+    def _dual(self, blocks: Sequence[int], nodes: Sequence[Sequence[int]]) -> Dual:
+        assert self._whole.dual
+        expanded = [[*map(self.expand, node)] for node in nodes]
+        return self._whole.dual([*map(self.expand, blocks)], expanded)
 
     def expand(self, clade: int) -> int:
         """A set of this node's children, as a clade of the whole tree's parts."""

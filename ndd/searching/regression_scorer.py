@@ -41,6 +41,7 @@ def regression_scorer(
         constant=kernel.constant,
         sample=kernel.sample,
         recipe=partial(regression_scorer, family, design, sample, known=known),
+        advance=advance,
         costly=True,
         shared=(design.cells.mean.shape[1] - per_edge) * (len(sample.parts) - 1),
     )

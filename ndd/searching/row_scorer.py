@@ -56,6 +56,7 @@ def by_rows(
         likelihood,
         score=score,
         recipe=lambda advance: by_rows(recipe(advance), name, score_node, in_batches, advance),
+        dual=None,
         approximates=False,
         costly=counted,
         penalised=True,

@@ -17,9 +17,10 @@ import attrs
 import numpy as np
 
 from ndd.errors import PluginError
+from ndd.families.dual import DualOf
 from ndd.families.node import Rows
 from ndd.numerics.arrays import Floats
-from ndd.plumbing.progress import Advance
+from ndd.plumbing.progress import Advance, unwatched
 from ndd.tree.clade_masks import Nodes
 from ndd.tree.nodes import Tree
 
@@ -77,6 +78,10 @@ class Scorer:
     """It rebuilds this scorer later, and keeps only its small, costly caches."""
     rows: Callable[[], list[Rows]] | None = None
     """Each group's rows, for a criterion that scores them itself."""
+    dual: DualOf | None = None
+    """Bounds on the scores, for one sample of a family that has them."""
+    advance: Advance = unwatched
+    """A search may call it during long work, so that progress is shown."""
     approximates: bool = False
     """Whether `score` only approximates `exact`."""
     costly: bool = False
@@ -123,7 +128,38 @@ def tempered(scorer: Scorer, design_effect: float) -> Scorer:
         n=max(2, round(scorer.n / design_effect)),
         score=lambda nodes: scorer.score(nodes) / design_effect,
         constant=lambda clade: scorer.constant(clade) / design_effect,
+        dual=None,
     )
+
+
+def node_price(scorer: NodeScorer, criterion: Callable[[float, int, float], float]) -> float | None:
+    """The log-likelihood that a node must add to pay its way, if that is always the same.
+
+    It is if the criterion is linear in the log-likelihood and the parameters, as AIC and BIC are.
+    That is tried at every size of tree, over a wide range of log-likelihoods.
+
+    Parameters
+    ----------
+    scorer : NodeScorer
+        It gives the numbers of rows, parts and parameters.
+    criterion : callable
+        A criterion's `score`.
+
+    Returns
+    -------
+    float or None
+    """
+    p = len(scorer.parts)
+    sizes, reach = scorer.per_edge * np.arange(p, 2 * p - 1), 10.0 * p * scorer.n
+    logliks = reach * np.array([0, -1, -0.1, 0.03, 1])
+    values = np.array([[criterion(one, k, scorer.n) for k in sizes.tolist()] for one in logliks])
+    if not np.isfinite(values).all():
+        return None
+    slope = (values[1, 0] - values[-1, 0]) / (2 * reach)
+    charge = (values[0, -1] - values[0, 0]) / max(1, p - 2)
+    plane = values[0, 0] + charge * np.arange(p - 1) - slope * logliks[:, None]
+    linear = slope > 0 and np.abs(values - plane).max() <= 1e-14 * np.abs(values).max()
+    return float(charge / slope) if linear else None
 
 
 def build_tree(parts: Sequence[str], clades: Iterable[int]) -> Tree:

@@ -22,6 +22,7 @@ from ndd.families.shares.tabulated_scorer import (
 )
 from ndd.model.design import Design
 from ndd.numerics.arrays import Floats, Ints
+from ndd.numerics.splits import Splits
 from ndd.plumbing.progress import Advance, unwatched
 from ndd.samples.sample import Sample
 from ndd.searching.regression_scorer import regression_scorer
@@ -52,7 +53,7 @@ def as_searched(sample: Sample, design: Design) -> tuple[Sample, Design]:
 
 
 def scorers(
-    family: Family, sample: Sample, design: Design, advance: Advance = unwatched
+    family: Family, sample: Sample, design: Design, advance: Advance = unwatched, n_jobs: int = 1
 ) -> Iterable[Scorer]:
     """The scorers to try in turn. Any after the first is slower and more exact."""
     if not design.free:
@@ -60,9 +61,13 @@ def scorers(
     tables, parts = sample.completed, sample.parts
     groups = [np.asfortranarray(own.reshape(-1, len(parts))) for own in design.split(tables)]
     if isinstance(family, Shares):
-        return [_of_shares(groups, parts, family.estimator, advance, len(tables), sample.weights)]
+        return [
+            _of_shares(
+                groups, parts, family.estimator, advance, n_jobs, len(tables), sample.weights
+            )
+        ]
     steps = _GRID_STEPS[len(parts) <= _FEW_PARTS :]
-    return (_of_counts(groups, parts, step, advance, sample.weights) for step in steps)
+    return (_of_counts(groups, parts, step, advance, n_jobs, sample.weights) for step in steps)
 
 
 def replicate_scorers(
@@ -83,6 +88,7 @@ def _of_shares(
     parts: tuple[str, ...],
     estimator: DirichletEstimator,
     advance: Advance = unwatched,
+    n_jobs: int = 1,
     imputations: int = 1,
     weights: Floats | None = None,
     table: Floats | None = None,
@@ -98,9 +104,11 @@ def _of_shares(
         constant=kernel.constant,
         sample=kernel.sample,
         recipe=lambda advance: _of_shares(
-            groups, parts, estimator, advance, imputations, weights, kept
+            groups, parts, estimator, advance, n_jobs, imputations, weights, kept
         ),
         rows=partial(_rows, groups, estimator, weights, imputations),
+        dual=partial(kernel.dual, Splits(n_jobs, advance)) if len(groups) == 1 else None,
+        advance=advance,
         passed_over=kernel.passed_over,
     )
 
@@ -110,6 +118,7 @@ def _of_counts(
     parts: tuple[str, ...],
     step: float,
     advance: Advance = unwatched,
+    n_jobs: int = 1,
     weights: Floats | None = None,
 ) -> Scorer:
     kernel = CountScorer(groups, parts, step, advance, weights)
@@ -121,8 +130,10 @@ def _of_counts(
         exact=kernel.exact,
         constant=lambda _clade: 0.0,
         sample=kernel.sample,
-        recipe=partial(_of_counts, groups, parts, step, weights=weights),
+        recipe=partial(_of_counts, groups, parts, step, n_jobs=n_jobs, weights=weights),
         rows=partial(_rows, groups, None, weights),
+        dual=partial(kernel.dual, Splits(n_jobs, advance)) if len(groups) == 1 else None,
+        advance=advance,
         approximates=True,
     )
 

@@ -12,12 +12,11 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import attrs
-import numpy as np
 
 from ndd.hooks.protocols import Criterion
 from ndd.results.search import Ranking
 from ndd.searching.partial_trees import Decomposition
-from ndd.searching.scorer import Scorer, sums_of
+from ndd.searching.scorer import Scorer, node_price, sums_of
 from ndd.tree.clade_masks import nodes_of
 from ndd.tree.nodes import Tree
 
@@ -81,7 +80,7 @@ def search_within(
         if not (best := _best(joined, _InWholeTree(criterion, later), scorer.n, top)):
             return Ranking([])
     proven = all(ranking.proven for ranking in rankings)
-    if proven and len(flat) > 1 and not _is_linear(criterion, scorer, best[0].loglik):
+    if proven and len(flat) > 1 and node_price(scorer, criterion.score) is None:
         pieces, proven = _best_of_each_size(problems, run, fixed, top)
         best = _best([*best, *pieces], criterion, scorer.n, top)
     names = sorted({ranking.search for ranking in rankings if ranking.search})
@@ -130,14 +129,3 @@ def _pieces(problem: Scorer, trees: Iterable[Tree]) -> list[_Piece]:
 def _best(pieces: Iterable[_Piece], criterion: Criterion, n: float, top: int) -> list[_Piece]:
     distinct = {piece.subtrees: piece for piece in pieces}.values()
     return sorted(distinct, key=lambda p: criterion.score(p.loglik, p.n_params, n))[:top]
-
-
-def _is_linear(criterion: Criterion, scorer: Scorer, loglik: float) -> bool:
-    """Whether it is linear over the sizes of all trees, at log-likelihoods around this one."""
-    sizes = [scorer.per_edge * k for k in range(len(scorer.parts), 2 * len(scorer.parts) - 1)]
-    logliks = [loglik - 1000, loglik, loglik + 1000]
-    values = np.array([[criterion.score(one, k, scorer.n) for k in sizes] for one in logliks])
-    if not np.isfinite(values).all():
-        return False
-    steps = np.diff(values, axis=0), np.diff(values, axis=1)
-    return all(np.ptp(step) <= 1e-11 * np.abs(values).max() for step in steps)

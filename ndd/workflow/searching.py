@@ -61,7 +61,7 @@ def search(methods: Methods, sample: Sample, design: Design, top: int) -> Search
     if rows.n < sample.n:
         LOG.info(f"The search, a regression for each node, uses {rows.n:,} evenly spaced rows.")
     family = methods.family(sample.counted)
-    candidates = partial(scorers, family, rows, design)
+    candidates = partial(scorers, family, rows, design, n_jobs=methods.runner.n_jobs)
     scorer, ranking, error = _exact_enough(methods, candidates, top)
     if error > _MOST_ERROR:
         warn(f"At these totals the scores are off by {error:.2g}, so the search may miss a tree.")
@@ -152,7 +152,7 @@ def _exact_enough(
     methods: Methods, candidates: Callable[[Advance], Iterable[Scorer]], top: int
 ) -> tuple[Scorer, Ranking, float]:
     """Search with each scorer in turn, until one's error at its own best tree is small."""
-    with methods.runner.meter("Searching; nodes fitted") as advance:
+    with methods.runner.meter("Searching; nodes tried") as advance:
         for likelihood in candidates(advance):
             scorer = cached(methods.tree_search.scorer_for(likelihood, advance))
             ranking = methods.tree_search.ranking(scorer, top)

@@ -19,10 +19,8 @@ _ALL_PAIRS = 128
 _SHORTLIST = 24
 
 
-def agglomerate(
-    groups: list[Floats], show: Callable[[tuple[int, ...]], object]
-) -> dict[int, tuple[int, ...]]:
-    """Each clade's two children. During long work, `show` is given a likely pair now and then."""
+def agglomerate(groups: list[Floats], show: Callable[[int], object]) -> dict[int, tuple[int, ...]]:
+    """Each clade's two children. During long work, `show(0)` is called now and then."""
     forest = _Forest(groups, show)
     p = len(forest.clades)
     children: dict[int, tuple[int, ...]] = {}
@@ -39,7 +37,7 @@ def agglomerate(
 class _Forest:
     """The clades not yet merged. Each keeps the row of one of its parts."""
 
-    def __init__(self, groups: list[Floats], show: Callable[[tuple[int, ...]], object]) -> None:
+    def __init__(self, groups: list[Floats], show: Callable[[int], object]) -> None:
         p = groups[0].shape[1]
         self.show = show
         self.cuts = np.cumsum([0] + [len(group) for group in groups])
@@ -112,8 +110,7 @@ class _Forest:
             self.dependence[i, j] = self.dependence[j, i] = np.where(
                 varies, ratio.max(axis=1) / np.where(varies, variance, 1), 2
             )
-        if len(present) > _ALL_PAIRS and i % 32 == 0:
-            self.show((self.clades[i], self.clades[self.dependence[i].argmin()]))
+        self.show(0)
 
 
 def _centred_logs(masses: Floats, cuts: Ints) -> Floats:

@@ -4,13 +4,49 @@ The inside pass is the recursion of `subsets`, with a sum in place of the maximu
 sum, over the partitions of S, of the node's weight times total(A) for each child A. In the outside
 pass, a node on S has the probability of S times its own share of total(S), and passes that on to
 each of its children.
+
+With ample rows, few nodes are in any tree that weighs enough to matter, and the `trellis` lists
+them. The sums then go on past the parts at which every node could be fitted.
 """
+
+import math
+from functools import partial
 
 import numpy as np
 
+import ndd
 from ndd.plugin import NodeScorer
 
+from .limits import most_parts_quickly
+from .nodes import nodes_of, score_all
+from .scored_nodes import ScoredNodes
 from .subsets import all_partitions, node_batches
+from .trellis import best_trees
+
+_FEW_PARTS, _MOST_PARTS = 8, 16
+"""On fewer it is as quick to fit every node. On more, a try that fails would waste seconds."""
+_MOST_LEFT_OUT, _MOST_NODES = 1e-6, 1_000
+
+
+def sum_over_likely_trees(
+    scorer: NodeScorer, penalty: float, best: ndd.Tree
+) -> tuple[dict[int, float], float] | None:
+    """As `sum_over_trees`, without trees that together weigh under a millionth of the likeliest.
+
+    It is None if the others have too many nodes. The clades of `best` are always listed.
+    """
+    p, dual = len(scorer.parts), getattr(scorer, "dual", None)
+    if not (dual and _FEW_PARTS < p <= min(_MOST_PARTS, most_parts_quickly(scorer))):
+        return None
+    trees = math.prod(range(2 * p - 3, 0, -2)) * 2 ** (p - 2)  # a binary tree, less some clades
+    reach, root = math.log(trees / _MOST_LEFT_OUT), 2**p - 1
+    every, score = dual([1 << j for j in range(p)], []), partial(score_all, scorer)
+    found = best_trees(every, p, score, penalty, 1, reach=reach, most_nodes=_MOST_NODES)
+    if not (found.trees and found.every_node):
+        return None
+    likely = ScoredNodes(found.every_node, penalty)
+    given = dict.fromkeys(nodes_of(best, scorer.parts).keys() - {root}, 0.0)
+    return given | likely.probabilities(root), likely.log_totals[root]
 
 
 def sum_over_trees(scorer: NodeScorer, penalty: float) -> tuple[dict[int, float], float]:

@@ -1,15 +1,60 @@
-"""Exact sums over, and exact draws from, the trees that the nodes scored so far can make.
+"""The trees that the nodes scored so far can make: the best of them, their sum, and exact draws.
 
 A Markov chain of small changes mixes slowly between distant trees. Once their nodes have been
 scored, a Gibbs step moves between them at once, in proportion to their posterior weights.
 """
 
+import heapq
 import math
 from collections import defaultdict
-from itertools import accumulate
+from itertools import accumulate, count, pairwise
 from random import Random
+from typing import NamedTuple
 
-from .nodes import Node, Patch
+from .nodes import NO_MAXIMUM, Node, Patch
+
+
+class Valued(NamedTuple):
+    value: float
+    """The sum over its nodes of the score less the price."""
+    tree: Patch
+
+
+def likeliest(scores: dict[Node, float], price: float, root: int, top: int) -> list[Valued]:
+    """The `top` trees of the greatest values, best first.
+
+    A tree is written as the clades at which it does not take the best node, and the rank that it
+    takes there. Each is reached once, by changing a clade no larger than the last one changed.
+    """
+    by_clade = defaultdict(list)
+    for node, score in scores.items():
+        if score > NO_MAXIMUM:
+            by_clade[sum(node)].append(node)
+    best = {1 << j: 0.0 for j in range(root.bit_length())}
+    ranked: dict[int, list[tuple[float, Node]]] = {}
+    for clade in sorted(by_clade):  # as numbers, children come before their parents
+        options = [
+            (scores[node] - price + sum(map(best.__getitem__, node)), node)
+            for node in by_clade[clade]
+            if all(map(best.__contains__, node))
+        ]
+        if options:
+            ranked[clade] = sorted(options, reverse=True)[:top]
+            best[clade] = ranked[clade][0][0]
+    ticket, trees = count(), list[Valued]()
+    queue = [(-best[root], next(ticket), root, dict[int, int]())] if root in ranked else []
+    while queue and len(trees) < top:
+        loss, _, last, ranks = heapq.heappop(queue)
+        tree, pending = {}, [root]
+        for clade in pending:
+            options, rank = ranked[clade], ranks.get(clade, 0)
+            value, tree[clade] = options[rank]
+            pending += filter(ranked.__contains__, tree[clade])
+            if clade <= last and rank + 1 < len(options):
+                more = loss + value - options[rank + 1][0]
+                heapq.heappush(queue, (more, next(ticket), clade, ranks | {clade: rank + 1}))
+        trees.append(Valued(-loss, tree))
+    return trees
 
 
 class ScoredNodes:
@@ -35,6 +80,15 @@ class ScoredNodes:
                 penalised[clade] = self.log_totals[clade] - penalty
                 self._choices[clade] = list(logs), running
                 self._nodes.update(logs)
+
+    def probabilities(self, root: int) -> dict[int, float]:
+        """Each clade's share of the total weight, by the outside pass."""
+        shares = defaultdict(float, {root: 1.0})
+        for clade, (nodes, running) in reversed(self._choices.items()):
+            for node, (before, after) in zip(nodes, pairwise([0, *running]), strict=True):
+                for child in filter(self._choices.__contains__, node):
+                    shares[child] += shares[clade] * (after - before) / running[-1]
+        return {clade: share for clade, share in shares.items() if clade != root}
 
     def contains(self, tree: Patch) -> bool:
         return self._nodes.issuperset(tree.values())

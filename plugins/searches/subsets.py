@@ -58,6 +58,18 @@ def one_against_rest(size: int) -> list[Ints]:
     return [np.column_stack([part ^ (1 << size) - 1, part])]
 
 
+@cache
+def every_node(p: int) -> list[tuple[int, ...]]:
+    """All the nodes on p parts, each with its children in rising order."""
+    sizes = np.bitwise_count(np.arange(2**p))
+    return [
+        tuple(sorted(node))
+        for size in range(2, p + 1)
+        for _, children in _nodes(p, all_partitions, np.flatnonzero(sizes == size), size)
+        for node in children.reshape(len(children), -1).T.tolist()
+    ]
+
+
 def node_batches(
     scorer: NodeScorer, partitioner: Partitioner, subsets: Ints, size: int
 ) -> Iterator[tuple[Ints, Ints, Floats]]:

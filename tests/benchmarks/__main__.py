@@ -9,7 +9,7 @@ from importlib.metadata import version
 SUITES = (
     *("speed", "analyses", "designs", "twins", "scale", "reading", "reading_mutations"),
     "accuracy",
-    *("recovery", "clades", "counts", "censoring", "trees", "estimation", "research"),
+    *("search", "recovery", "clades", "counts", "censoring", "trees", "estimation", "research"),
     *("calibration", "levels", "searched", "clusters", "effects", "constants"),
 )
 WITHIN_CALIBRATION = ("size", "pitfalls", "power", "coverage", "alarms")

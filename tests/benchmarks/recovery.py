@@ -1,7 +1,5 @@
 """How often each search finds the true tree, on 1,000 simulated rows, by BIC unless it says so."""
 
-import warnings
-
 import joblib
 import numpy as np
 
@@ -17,7 +15,7 @@ AS_GOOD = "`local` scores at least as well as the true tree"
 def simulated(p, seed, widest=4):
     rng = np.random.default_rng([p, seed])
     model = random_model(p, rng, widest)
-    return model.tree, model.rvs(1000, rng)
+    return model.tree, model.rvs(1000, rng).clip(1e-300)
 
 
 def greedy_can_reach(tree):
@@ -26,8 +24,7 @@ def greedy_can_reach(tree):
 
 
 def recovered(tree, x, searches):
-    warnings.filterwarnings("ignore", "Some shares are at the smallest double")
-    fits = {search: ndd.fit(x, search=search) for search in searches}
+    fits = {search: ndd.fit(x, search=search, criterion="bic") for search in searches}
     outcome = {f"`{name}` finds the true tree": fit.tree == tree for name, fit in fits.items()}
     extended = ndd.fit(x, search=searches[0], criterion="ebic")
     return fits, outcome | {BY_EBIC.format(searches[0]): extended.tree == tree}

@@ -55,8 +55,7 @@ def limits():
     header("work", "time", "peak memory of the process", "target", "")
     for work, *case in (
         ("`exhaustive`, 7 parts", search, "exhaustive", 7),
-        ("`exact`, 11 parts", search, "exact", 11),
-        ("`exact` by `loglik`, 16 parts", search, "exact", 16, "loglik"),
+        ("`exact` by `aicc`, 11 parts", search, "exact", 11, "aicc"),
         ("`greedy`, 20 parts", search, "greedy", 20),
         ("`cascade`, 20 parts", search, "cascade", 20),
         ("`local`, 1,000 parts", search, "local", 1000),

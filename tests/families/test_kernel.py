@@ -1,6 +1,8 @@
-"""The compiled Newton fits against their twins in NumPy, and the scorer against direct fits."""
+"""The compiled loops against their twins in NumPy, and the scorer against direct fits."""
 
 import signal
+import threading
+import time
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from ndd.families.counts.scorer import CountScorer
 from ndd.families.counts.statistics import DirichletMultinomialNode
 from ndd.families.node_regression import ModelMatrices, fit_node
 from ndd.numerics.kernel import kernel_for, kernel_name
+from ndd.numerics.splits import Splits
 from tests.simulation import random_model
 
 compiled = pytest.mark.skipif(kernel_name() != "compiled", reason="the kernel is not in use")
@@ -145,6 +148,80 @@ def test_ctrl_c_stops_it_within_a_batch():
     finally:
         signal.signal(signal.SIGALRM, before)
     assert arguments[-1][-1] == 1
+
+
+def tables(rng, p, width, share):
+    """Slots and a table for about this share of the sets of p members."""
+    present = np.flatnonzero((rng.random(2**p) < share) | (np.arange(2**p) == 0))
+    slots = np.full(2**p, -1)
+    slots[present] = np.arange(len(present))
+    return slots, rng.normal(size=(len(present), width))
+
+
+@pytest.mark.parametrize("name", ["", "numpy"])
+@pytest.mark.parametrize(
+    ("p", "width", "share"), [(2, 1, 1), (6, 23, 0.6), (12, 5, 1), (13, 16, 0.7)]
+)
+def test_the_loops_over_splits_are_plain_loops(monkeypatch, name, p, width, share):
+    monkeypatch.setenv("NDD_KERNEL", name)
+    rng, clade = np.random.default_rng(p), 2**p - 1
+    (slots, table), splits = tables(rng, p, width, share), Splits()
+    first, above = rng.normal(size=table.shape), rng.normal(size=width) - 1
+    blocks = [a for a in range(clade, 0, -2) if min(slots[a], slots[clade - a]) >= 0]
+    sums = {a: table[slots[a]] + table[slots[clade - a]] for a in blocks if a != clade}
+    best = splits.best(slots, table, np.array([clade]))
+    assert_allclose(best[0], np.max(list(sums.values()), axis=0))
+
+    totals, expected = np.zeros((2, *table.shape))
+    splits.pass_down(slots, table, np.array([clade]), above[None], totals)
+    for a, own in sums.items():
+        expected[[slots[a], slots[clade - a]]] = (above + own).clip(0)
+    assert_allclose(totals, expected, 0, 1e-12)
+
+    every = {a: (above + first[slots[a]] + table[slots[clade - a]]).max() for a in blocks}
+    found = dict(zip(*splits.above(slots, first, table, clade, above, 0.5), strict=True))
+    assert found == pytest.approx({a: total for a, total in every.items() if total > 0.5})
+
+
+@compiled
+def test_the_loops_over_splits_check_their_sets():
+    kernel, (slots, table) = kernel_for(np.ones(1)), tables(np.random.default_rng(0), 3, 2, 1)
+    for clade in (0, -1, 8):
+        with pytest.raises(ValueError, match="no slot"):
+            kernel.best_splits(0, slots, table, np.array([clade]), np.empty((1, 2)))
+    out = np.empty(4, np.int64), np.empty(4)
+    with pytest.raises(ValueError, match="no room"):
+        kernel.splits_above(0, slots, table, np.array([7]), np.ones(2), table, *out)
+    best = np.empty((1, 2))
+    kernel.best_splits(-9, slots + 100, table[:5], np.array([7]), best)
+    assert (best == -9).all()
+
+
+def many_splits():
+    """Enough for several batches."""
+    slots, table = tables(np.random.default_rng(0), 16, 32, 1)
+    return slots, table, np.flatnonzero(np.bitwise_count(slots) == 12)
+
+
+@compiled
+def test_threads_give_the_same_answer_and_report_every_split():
+    done, arguments = [], many_splits()
+    assert (Splits(2, done.append).best(*arguments) == Splits().best(*arguments)).all()
+    assert (len(done) > 1, sum(done)) == (True, 1820 * 2**11)
+
+
+@compiled
+def test_other_threads_run_while_the_kernel_does():
+    slots, table, clades = many_splits()
+    best = np.full((len(clades), 32), np.nan)
+    arguments = -np.inf, slots, table, clades, best
+    thread = threading.Thread(target=kernel_for(np.ones(1)).best_splits, args=arguments)
+    thread.start()
+    while np.isnan(best[0, 0]):
+        time.sleep(0)
+    seen_unfinished = np.isnan(best[-1, 0])
+    thread.join()
+    assert seen_unfinished
 
 
 @pytest.mark.parametrize("total", [10, 1000, 10**6, 10**9])

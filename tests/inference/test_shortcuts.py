@@ -61,7 +61,7 @@ def test_among_many_small_groups_one_far_pair_can_still_stand_out():
 
 
 def test_the_clade_probabilities_reuse_the_exact_searchs_node_fits(monkeypatch):
-    found = ndd.search(ndd.example("gut").iloc[:, 1:7], family="counts")
+    found = ndd.search(ndd.example("gut").iloc[:, 1:7], family="counts", criterion="aicc")
     scored, score = [], CountScorer.score
     monkeypatch.setattr(
         CountScorer, "score", lambda self, nodes: scored.append(len(nodes)) or score(self, nodes)

@@ -1,4 +1,5 @@
 import math
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
@@ -6,7 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ndd
+from ndd.plugin import build_tree
 from ndd_plugins.searches.agglomeration import agglomerate
+from ndd_plugins.searches.nodes import nodes_of
+from ndd_plugins.searches.regrafts import regrafts
 from tests import baseline
 from tests.simulation import as_indices, draw, from_indices, random_model
 
@@ -85,14 +89,50 @@ def test_cascade_ranks_all_orders():
     assert ndd.search(x, search="cascade", top=100).trees == cascades
 
 
-def test_exact_by_likelihood_goes_past_eleven_parts():
-    model = random_model(12, np.random.default_rng(0))
-    x = model.rvs(1000, 0)
-    fit = ndd.fit(x, search="exact", criterion="loglik")
-    assert fit.proven
-    assert len(fit.tree.clades) == 11
-    assert fit.loglik >= ndd.fit(x, search="local", criterion="loglik").loglik - 1e-7
-    assert fit.loglik >= baseline.score(x, as_indices(model.tree, model.parts))
+def test_groups_by_likelihood_go_past_eleven_parts():
+    data = draw(random_model(12, np.random.default_rng(0)), 400).assign(g=["a", "b"] * 200)
+    exact, local = (
+        ndd.search(data, group="g", search=s, criterion="loglik", top=1) for s in ("exact", "local")
+    )
+    assert exact.proven
+    assert len(exact.tree.clades) == 11
+    assert exact._scores["loglik"][1] >= local._scores["loglik"][1] - 1e-7
+
+
+def misfitting(p, n, seed):
+    """Logistic-normal rows, which no tree fits, so that a search meets many local optima."""
+    rng = np.random.default_rng(seed)
+    x = np.exp(rng.normal(size=(n, p)) @ rng.normal(size=(p, p)) / 4 + rng.normal(size=p))
+    return pd.DataFrame(x / x.sum(axis=1, keepdims=True)).add_prefix("X")
+
+
+def test_local_finds_the_proven_top_trees_of_misfitting_rows_in_any_order():
+    data = misfitting(12, 200, 0)
+    exact = ndd.search(data, parts="*", top=10)
+    assert (exact.search, exact.proven) == ("exact", True)
+    assert ndd.search(data.iloc[::-1, ::-1], parts="*", search="local", top=10).trees == exact.trees
+
+
+@pytest.mark.parametrize("options", [{"group": "g"}, {"criterion": "aicc"}])
+def test_local_without_a_dual_finds_the_best_of_misfitting_rows(options):
+    data = misfitting(8, 120, 1).assign(g=["a", "b"] * 60)
+    options = {"parts": "X*"} | options
+    local, exact = (ndd.search(data, search=s, top=1, **options) for s in ("local", "exact"))
+    assert local.tree == exact.tree
+
+
+def test_every_regraft_makes_a_tree_and_states_its_gain():
+    parts, rng = tuple("ABCDEFGH"), np.random.default_rng(0)
+    tree = nodes_of(ndd.parse_tree("((A,(B,C)),D,E),((F,G),H)"), parts)
+    made = defaultdict(rng.normal)
+    moves = list(regrafts(tree, tree.values(), lambda nodes: {n: made[n] for n in nodes}, 9))
+    assert max(len(move.old) for move in moves) >= 5
+    for move in moves:
+        nodes = set(tree.values()).difference(move.old).union(move.new)
+        assert set(nodes_of(build_tree(parts, map(sum, nodes)), parts).values()) == nodes
+        assert move.gain == pytest.approx(
+            sum(map(made.get, nodes)) - sum(map(made.get, tree.values()))
+        )
 
 
 @pytest.mark.parametrize("criterion", ["bic", "aicc", "loglik"])
@@ -119,7 +159,7 @@ def test_the_start_on_many_parts_finds_most_clades_and_shows_progress():
     true = {sum(1 << model.parts.index(part) for part in clade) for clade in model.tree.clades}
     assert len(start) == 199
     assert len(true & start.keys()) > 0.85 * len(true)
-    assert shown[0][0] == 1  # once the first part has been measured
+    assert len(shown) >= 199
 
 
 def test_local_finds_a_wide_flat_node():
@@ -151,8 +191,8 @@ def test_a_node_without_a_maximum_is_passed_over_with_one_warning(search, inputs
     ("search", "criterion", "p", "advice"),
     [
         ("exhaustive", "bic", 8, "exact"),
-        ("exact", "bic", 12, "local"),
-        ("exact", "loglik", 17, "local"),
+        ("exact", "aicc", 12, "local"),
+        ("exact", "bic", 21, "memory.*local"),
         ("greedy", "bic", 21, "local"),
         ("cascade", "bic", 21, "local"),
         ("local", "bic", 1001, "tree="),

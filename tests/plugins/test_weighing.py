@@ -10,6 +10,7 @@ import pytest
 import ndd
 from ndd_plugins.searches import Auto, Exact, Local
 from ndd_plugins.searches.chains import Chains
+from ndd_plugins.searches.inside_outside import sum_over_likely_trees, sum_over_trees
 from ndd_plugins.searches.scored_nodes import ScoredNodes
 from tests.simulation import (
     draw,
@@ -149,7 +150,7 @@ def test_estimates_are_near_exact_even_from_a_poor_tree(n):
 
 def test_estimates_repeat_and_are_sure_of_clear_clades():
     model = random_model(11, np.random.default_rng(2))
-    found, again = (weights(ndd.search(draw(model, 2000))) for _ in range(2))
+    found, again = (weights(ndd.search(draw(model, 2000), search="local")) for _ in range(2))
     assert found == again
     assert not found.exact
     sure = {clade for clade, probability in found.clades.items() if probability >= 0.9}
@@ -162,6 +163,20 @@ def test_the_clades_that_bic_finds_in_noise_are_not_sure():
     assert len(result.tree.clades) > 1
     assert max(found.clades.values()) < 0.9
     assert found.best < 0.05
+
+
+def test_sums_over_the_likely_trees_are_the_sums_over_all():
+    recording = Recording()
+    tree = ndd.search(sample(9, 1000, 1), search=recording).tree
+    clades, log_total = sum_over_likely_trees(recording.scorer, 5.0, tree)
+    every, expected = sum_over_trees(recording.scorer, 5.0)
+    assert len(clades) < len(every) / 2
+    assert {clade: clades.get(clade, 0) for clade in every} == pytest.approx(every, abs=1e-6)
+    assert log_total == pytest.approx(expected, abs=1e-6)
+
+
+def test_with_ample_rows_probabilities_are_exact_on_more_parts():
+    assert [weights(ndd.search(sample(11, n))).exact for n in (2000, 20)] == [True, False]
 
 
 def test_counts_have_exact_probabilities_too():

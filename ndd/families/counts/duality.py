@@ -28,6 +28,8 @@ _LEAST, _ENDLESS = 0.03, 60.0
 _WINDOW = np.arange(-4, 5)
 _THROUGH_WINDOW = np.linalg.inv(np.vander(_WINDOW, increasing=True))
 """From the values around the largest, to the coefficients of the polynomial through them."""
+_CURVATURES = 3
+"""The tests hold the bound against every node of tables from 4 rows to 1e9 counts."""
 
 
 @attrs.frozen(eq=False)
@@ -124,6 +126,30 @@ def peaks(sums: Floats) -> Floats:
         t = (t - slope / np.minimum(2 * c[2] + 6 * t * c[3], -1e-12)).clip(-1, 1)
     gain = np.polynomial.polynomial.polyval(t, c, tensor=False).clip(0)
     return np.asarray(np.maximum(window[half] + gain, np.maximum(sums[:, -2], sums[:, -1])))
+
+
+def cells_of(width: int) -> Floats:
+    """Cells for a `Dual`, in columns. Each of the two limits is a cell without width."""
+    middles = np.arange(_WINDOW[-1], width - 2 - _WINDOW[-1])
+    limits = [[width - 2] * 2, [width - 1] * 2]
+    return np.vstack([middles[:, None] + [-0.5, 0.5], limits])
+
+
+def bounds_in(cells: Floats, width: int) -> Floats:
+    """A matrix from a table to its entries for these cells.
+
+    A peak within h of a cell's middle is above it by at most h² / 2 times the greatest curvature in
+    the cell, which is taken to be at most `_CURVATURES` times that in the middle.
+    """
+    middle, reach = cells.mean(axis=1), np.diff(cells) / 2
+    column, matrix = np.rint(middle).astype(np.int64), np.zeros((len(cells), width))
+    orders, inner = np.arange(len(_WINDOW)), np.flatnonzero(reach[:, 0])
+    powers = (middle - column)[:, None] ** orders
+    bends = orders * (orders - 1) * np.roll(powers, 2, axis=1)
+    weights = (powers - _CURVATURES * reach**2 / 2 * bends) @ _THROUGH_WINDOW
+    matrix[np.arange(len(cells)), column] = 1
+    matrix[inner[:, None], column[inner, None] + _WINDOW] = weights[inner]
+    return matrix.T
 
 
 def _grid(rows: float, deepest: float, step: float) -> Floats:

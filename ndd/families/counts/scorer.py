@@ -7,14 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ndd.families.counts.dirichlet_multinomial import fit_counts
-from ndd.families.counts.duality import DualGrid, peaks
+from ndd.families.counts.duality import DualGrid, bounds_in, cells_of, peaks
+from ndd.families.dual import Dual, curves_of
 from ndd.numerics.arrays import Floats, Ints, chunks
+from ndd.numerics.splits import Splits
 from ndd.plumbing.progress import Advance, unwatched
 from ndd.samples.sample import as_repeated, closed, total_of
 from ndd.tree.clade_masks import Nodes, members
 
 _DENSE_PARTS = 20
 _TABLE_BYTES = 150e6
+_TOLERANCE = 0.01
+"""What the tests hold the tables' error to."""
 
 
 class CountScorer:
@@ -71,6 +75,20 @@ class CountScorer:
                 result[some] += fit_counts(counts.mT, self._weights)[1]
         return result
 
+    def dual(self, splits: Splits, blocks: Sequence[int], nodes: Sequence[Sequence[int]]) -> Dual:
+        """For one group. See `Dual`."""
+        width, counts = self._grid.width, members(blocks, len(self.parts)) @ self._stacked.T
+        tables = self._tables_of(np.arange(2 ** len(blocks)), counts)
+        clades = [clade for node in nodes for clade in (*node, sum(node))]
+        curves = curves_of(self._tables_of(clades, self._stacked.T)[:, 0], nodes)
+        return Dual(
+            cells=cells_of(width),
+            rows=lambda unions, cells: tables[unions, 0] @ bounds_in(cells, width),
+            curves=lambda cells: curves @ bounds_in(cells, width),
+            tolerance=_TOLERANCE,
+            splits=splits,
+        )
+
     def sample(self, rows: int) -> list[Floats]:
         groups = [as_repeated(group, self._weights) for group in self._groups]
         step = -(-sum(map(len, groups)) // rows)
@@ -88,8 +106,8 @@ class CountScorer:
             if self._dense is not None:
                 self._dense[:] = -1
             return self._table_indices(clades)
-        for some in chunks(len(fresh), self._length + 600 * len(self._groups), 262_144):
-            self._tabulate(fresh[some])
+        if fresh:
+            self._tabulate(fresh)
         if self._dense is not None:
             return self._dense.take(clades)
         return np.array([self._slots[c] for c in clades.ravel().tolist()]).reshape(clades.shape)
@@ -99,7 +117,13 @@ class CountScorer:
         self._slots.update(zip(clades, slots, strict=True))
         if self._dense is not None:
             self._dense[clades] = slots
-        counts = members(clades, len(self.parts)) @ self._stacked.T
-        tables = self._grid.tabulate(counts, self._group, self._weights)
-        self._tables[slots.start : slots.stop] = tables
-        self._advance(0)
+        self._tables[slots.start : slots.stop] = self._tables_of(clades, self._stacked.T)
+
+    def _tables_of(self, clades: Sequence[int] | Ints, counts: Floats) -> Floats:
+        """By (clade, group, column). `counts` has a row for each bit of a clade."""
+        tables = np.empty((len(clades), *self._tables.shape[1:]))
+        for some in chunks(len(clades), self._length + 600 * len(self._groups), 262_144):
+            sums = members(clades[some], len(counts)) @ counts
+            tables[some] = self._grid.tabulate(sums, self._group, self._weights)
+            self._advance(0)
+        return tables

@@ -7,9 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ndd.errors import PluginError
+from ndd.families.dual import Dual
 from ndd.families.shares.dirichlet import node_loglik
+from ndd.families.shares.duality import dirichlet_dual
 from ndd.families.shares.estimation import DirichletEstimator
 from ndd.numerics.arrays import Floats, Ints, chunks
+from ndd.numerics.splits import Splits
 from ndd.plumbing.progress import Advance, unwatched
 from ndd.samples.sample import as_repeated, total_of
 from ndd.tree.clade_masks import Nodes, members
@@ -82,6 +85,17 @@ class DirichletScorer:
         stacked = sum(map(len, groups))
         return [_thinned(group, max(30, rows * len(group) // stacked)) for group in groups]
 
+    def dual(self, splits: Splits, blocks: Sequence[int], nodes: Sequence[Sequence[int]]) -> Dual:
+        """For one group. See `Dual`."""
+        masses = (members(blocks, len(self.parts)) @ self._groups[0].T).T
+        means = np.zeros(2 ** len(blocks))
+        means[1:] = self._compute(np.arange(1, len(means)), [masses])[0]
+        if self._table is not None and list(blocks) == [1 << j for j in range(len(self.parts))]:
+            self._table[0] = means
+        kind = object if self._table is None else np.int64
+        others = [self._means(np.array([*node, sum(node)], kind))[0] for node in nodes]
+        return dirichlet_dual(self._sizes[0], means, others, _NOISE, splits)
+
     @property
     def kept_table(self) -> Floats | None:
         """The table of m, if it is small. It takes most of a search's time on many rows."""
@@ -91,23 +105,23 @@ class DirichletScorer:
         """m for an array of clades, with the groups on a new first axis."""
         if self._table is not None:
             if len(new := np.unique(clades[np.isnan(self._table[0].take(clades))])):
-                self._table[:, new] = self._compute(new)
+                self._table[:, new] = self._compute(new, self._groups)
             return self._table.take(clades, axis=1)
         listed = clades.ravel().tolist()
         position = {clade: i for i, clade in enumerate(dict.fromkeys(listed))}
         if fresh := [clade for clade in position if clade not in self._known]:
-            self._known.update(zip(fresh, self._compute(fresh).T, strict=True))
+            self._known.update(zip(fresh, self._compute(fresh, self._groups).T, strict=True))
         means = np.array([self._known[clade] for clade in position]).T
         return means[:, [position[clade] for clade in listed]].reshape(-1, *clades.shape)
 
-    def _compute(self, clades: Sequence[int] | Ints) -> Floats:
+    def _compute(self, clades: Sequence[int] | Ints, groups: Sequence[Floats]) -> Floats:
         """m for new clades. Masses are matrix products, in blocks that fit the CPU's cache."""
-        sums = np.zeros((len(self._groups), len(clades)))
-        for some in chunks(len(clades), cells=64):
-            block = members(clades[some], len(self.parts))
+        sums = np.zeros((len(groups), len(clades)))
+        for some in chunks(len(clades), min(len(groups[0]), 1024), 65_536):
+            block = members(clades[some], groups[0].shape[1])
             used = block.any(axis=0)
             columns = np.flatnonzero(used) if used.mean() < 0.3 else slice(None)
-            for total, group in zip(sums, self._groups, strict=True):
+            for total, group in zip(sums, groups, strict=True):
                 for rows in chunks(len(group), len(block), 65_536):
                     masses = block[:, columns] @ group.T[columns, rows]
                     if self._weights is None:

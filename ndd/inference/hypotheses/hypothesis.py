@@ -26,7 +26,7 @@ from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree
 
 _MOST_SEARCHED_ROWS = 5_000
-_ROUGHLY_SEARCHED = 30
+_ROUGHLY_SEARCHED = 10
 """The test is valid under any blind tree, and with more parts the very best one is slow to find."""
 _MANY_PARTS = 7
 """From here, a change in one part can be lost in a sum over all of them."""
