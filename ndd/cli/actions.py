@@ -8,7 +8,7 @@ import pandas as pd
 
 import ndd
 from ndd import OptionError
-from ndd.cli.flags import as_flags
+from ndd.cli.flags import page_with_flags
 from ndd.cli.inputs import Inputs, ending, is_saved_fit
 from ndd.cli.job import TABLE_ENDINGS, Job
 from ndd.cli.marks import mark_of_table
@@ -180,7 +180,7 @@ def effects(job: Job) -> None:
 
         named = "formula term versus within subject tree family fdr contrasts reference load"
         settings = {name: job[name] for name in named.split()} | {"estimator": result.estimator}
-        job.write(job["report"], as_flags(render_effects(result, settings)))
+        job.write(job["report"], page_with_flags(render_effects(result, settings)))
     job.write_figure(lambda figure: ndd.plot.effects(result, fig=figure))
     job.finish(result.summary, result.to_dict, lambda: result.table)
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ndd import __version__
-from ndd.cli.flags import as_flags
+from ndd.cli.flags import as_flags, page_with_flags
 from ndd.cli.options import DATA, OUTPUT, SEARCH, TABLE, command
 from ndd.toolkit import Option
 
@@ -56,7 +56,7 @@ def analyze(job: "Job") -> None:
 
     result = job.workflow.analyze(job.table, job.tree, **job.keywords(job.workflow.analyze))
     if job["report"]:
-        job.write(job["report"], as_flags(result.to_html()))
+        job.write(job["report"], page_with_flags(result.to_html()))
     job.save(result.fit.to_dict, result.fit.params.reset_index)
     job.show(lambda: as_flags(result.summary(job["full"])), result.to_dict)
 

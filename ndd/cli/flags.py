@@ -25,6 +25,11 @@ def as_flags(text: str) -> str:
     return _KEYWORD.sub(_flag, text)
 
 
+def page_with_flags(page: str) -> str:
+    """The same for the text of a page, and never for its tags."""
+    return re.sub(r">[^<]+", lambda text: as_flags(text[0]), page)
+
+
 def _flag(found: re.Match[str]) -> str:
     value = found["number"] or found["value"]
     return _FLAGS[found[1]] + ("" if value is None else f" {shlex.quote(value)}")

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ndd
-from ndd.cli.flags import as_flags
+from ndd.cli.flags import as_flags, page_with_flags
 
 TREE = "(TQ,AQ2)(AQ1,OQ)"
 MAZE = ndd.example("maze")
@@ -59,3 +59,10 @@ def test_a_call_overrides_the_workflow_whose_repr_shows_what_was_chosen():
 )
 def test_a_command_names_the_flag_for_a_keyword(message, expected):
     assert as_flags(message) == expected
+
+
+def test_a_page_gets_flags_in_its_text_and_keeps_its_tags():
+    tag = '<img alt="the part tree=" width="5">'
+    assert page_with_flags(f"{tag}<p>Use test=&#x27;robust&#x27;.</p>") == (
+        f"{tag}<p>Use --test robust.</p>"
+    )
