@@ -31,20 +31,21 @@ from ndd.searching.scorer import Scorer
 _GRID_STEPS = (0.2, 0.08, 0.04)
 """The tables for counts: a coarse one, and finer ones for data that need them."""
 _FEW_PARTS = 6
-"""With so few nodes, the coarsest table saves no time."""
+"""With so few nodes, the coarsest table saves no time, and each can take a regression."""
 _FEWEST_IN_A_CELL = 4
 _MOST_REGRESSED_ROWS = 5_000
 
 
-def as_searched(sample: Sample, design: Design) -> tuple[Sample, Design]:
-    """The rows and the design that a search uses.
+def as_searched(sample: Sample, design: Design, by_rows: bool) -> tuple[Sample, Design]:
+    """The rows and the design that a search uses. `by_rows` says that its criterion scores rows.
 
-    Where the cells of a regression have rows enough, each gets alphas of its own. Otherwise each
-    node takes a regression, which is slow, so a large sample is thinned.
+    Each node takes a regression of its own where that is quick. Elsewhere cells with rows enough
+    get alphas of their own, which costs more parameters for a clade, and so finds fewer.
     """
     if design.free:
         return sample, design
-    if design.sizes.min() >= _FEWEST_IN_A_CELL:
+    quick = len(sample.parts) <= _FEW_PARTS and sample.n <= _MOST_REGRESSED_ROWS and not by_rows
+    if not quick and design.sizes.min() >= _FEWEST_IN_A_CELL:
         return sample, Design(design.cell, tuple(range(1, len(design.sizes) + 1)))
     if sample.n <= _MOST_REGRESSED_ROWS:
         return sample, design

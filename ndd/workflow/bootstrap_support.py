@@ -23,7 +23,9 @@ def with_support(
 ) -> SearchResult:
     methods = methods.seeded()
     seed, parts = methods.resampler.seed, sample.parts
-    work = partial(_replicate, methods, *as_searched(sample, design), seed)
+    work = partial(
+        _replicate, methods, *as_searched(sample, design, methods.tree_search.by_rows), seed
+    )
     trees = [
         t for t in methods.runner.map(work, range(replicates), "Clade support") if t is not None
     ]

@@ -57,7 +57,7 @@ class _Scored(NamedTuple):
 def search(methods: Methods, sample: Sample, design: Design, top: int) -> SearchResult:
     whole_number("top", top)
     sample.require_variation()
-    rows, design = as_searched(sample, design)
+    rows, design = as_searched(sample, design, methods.tree_search.by_rows)
     if rows.n < sample.n:
         LOG.info(f"The search, a regression for each node, uses {rows.n:,} evenly spaced rows.")
     family = methods.family(sample.counted)
@@ -131,7 +131,14 @@ def searching_within(methods: Methods, tree: Tree | None) -> Methods:
 def provisional_tree(methods: Methods, sample: Sample, design: Design) -> Tree:
     """The best tree alone, for rows whose imputed cells will change."""
     return methods.tree_search.best(
-        next(iter(scorers(methods.family(sample.counted), *as_searched(sample, design))))
+        next(
+            iter(
+                scorers(
+                    methods.family(sample.counted),
+                    *as_searched(sample, design, methods.tree_search.by_rows),
+                )
+            )
+        )
     )
 
 

@@ -27,6 +27,11 @@ class TreeSearch(Portable):
     design_effect: float = 1.0
     """How many of the rows are worth one independent row."""
 
+    @property
+    def by_rows(self) -> bool:
+        """Whether the criterion scores each node's rows itself."""
+        return extras(self.criterion).score_node is not None
+
     def scorer_for(self, likelihood: Scorer, advance: Advance = unwatched) -> Scorer:
         """The likelihood's own scorer; or, if the criterion scores the rows, one that asks it."""
         if (score_node := extras(self.criterion).score_node) is None:

@@ -228,3 +228,9 @@ def test_rows_of_weight_zero_leave_the_other_rows_their_labels():
     data = pd.DataFrame(rows, columns=list("ABC")).assign(site=np.arange(40) % 5)
     fit = ndd.fit(data, "A,B,C", weights=np.repeat([0, 1], 20))
     assert fit.loglik == pytest.approx(ndd.fit(data[20:], "A,B,C").loglik)
+
+
+def test_a_regression_s_search_finds_a_clade_that_its_many_cells_could_not_pay_for():
+    trials = ndd.example("trials")  # simulated with AQ1 and OQ moving together
+    found = ndd.regress(trials, mean="genotype + day", subject="mouse")
+    assert frozenset({"AQ1", "OQ"}) in found.tree.clades
