@@ -84,7 +84,7 @@ def test_a_few_new_rows_have_their_cells_drawn_from_the_model_that_is_checked():
 
     rows["B"] = [0.9 if isinstance(a, str) else 1 - a for a in rows["A"]]
     with pytest.warns(ndd.NddWarning, match="Most rows are zero"):
-        ndd.diagnose(fit, keeping := Keeping(), data=rows, **CENSORED)
+        ndd.diagnose(fit, keeping := Keeping(), data=rows, random_state=0, **CENSORED)
     assert stats.kstest((keeping.drawn / 0.1) ** 2, "uniform").pvalue > 0.01
     two = pd.DataFrame({"A": ["<0.1", 0.5], "B": [0.95, 0.5]})
     assert ndd.diagnose(fit, data=two, **CENSORED).table["A"].isna().tolist() == [True, False]
