@@ -130,7 +130,7 @@ def sample_of(
     sample = compose(table, parts, given, covariates, whose, rules)
     for kind in ("zeros", "optimizer") if sample.counted else ():
         if (chosen := describe(getattr(methods, kind))) != DEFAULT[kind]:
-            warn(f"--{kind} {chosen} is for shares, and plays no part with counts.")
+            warn(f"{kind}={chosen!r} is for shares, and plays no part with counts.")
     if _has_alphas(tree):
         LOG.info(_IGNORED_ALPHAS)
         sample = attrs.evolve(sample, notes=(*sample.notes, _IGNORED_ALPHAS))
@@ -149,4 +149,4 @@ def _column(table: Table, name: object, role: str) -> str:
         raise OptionError(f"{role} is the name of a column, not a {type(name).__name__}.")
     if role == "subject" and name == table.frame.index.name:
         return str(name)
-    return find_column(str(name), table.frame.columns, f"--{role} names")
+    return find_column(str(name), table.frame.columns, f"{role}= names")

@@ -66,3 +66,8 @@ def test_a_page_gets_flags_in_its_text_and_keeps_its_tags():
     assert page_with_flags(f"{tag}<p>Use test=&#x27;robust&#x27;.</p>") == (
         f"{tag}<p>Use --test robust.</p>"
     )
+
+
+def test_an_unknown_column_is_named_with_its_keyword():
+    with pytest.raises(ndd.NddError, match="group= names genotpe"):
+        ndd.compare_groups(MAZE, "genotpe")
