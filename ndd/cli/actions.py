@@ -132,7 +132,7 @@ def regress(job: Job) -> None:
     predictions = _predictions(job, result) if job["predict"] else None
     testing = {"n_jobs": job["n_jobs"], "progress": True}
     against = None if job["against"] is None else result.test(job["against"], **testing)
-    anova = result.anova(**testing)
+    anova = result.anova()
     if job["residuals"]:
         named = ndd.Diagnosis(result.residuals(), "", row_names=result.model.sample.places.name)
         residuals = named.labelled()
