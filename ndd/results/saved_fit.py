@@ -52,10 +52,8 @@ def decode(document: Any, family_of: Callable[[bool], Family]) -> Fit:
             raise ValueError(f"{key} does not follow from loglik and n")
     settings = field(document, "settings", dict)
     estimation = field(settings, "estimation", str) if newest else DEFAULT["estimation"]
-    (layout, alpha), table = (
-        parameters(distribution),
-        _plain_table(distribution, n) if table is None else table,
-    )
+    layout, alpha = parameters(distribution)
+    table = _plain_table(distribution, n) if table is None else table
     source = Estimation(estimation, bool(table["se"].notna().any()))
     fitted = alpha[None], np.array([loglik]), (), source
     fit = Fit(

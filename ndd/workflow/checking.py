@@ -64,8 +64,7 @@ def diagnose(
     >>> ndd.diagnose(flat, "moments").concern
     True
     """
-    source = fit if isinstance(fit, Modelled) else distribution_in(fit)
-    methods, model = _to_check(Settings(**choices).methods, source, data)
+    methods, model = _to_check(Settings(**choices).methods, fit, data)
     [method] = methods.diagnostics(diagnostic)
     return run_check(methods, model, method)
 
@@ -100,14 +99,15 @@ def check(
     >>> list(ndd.check(ndd.fit(ndd.example("maze")), ["moments"]).diagnoses)
     ['moments']
     """
-    source = fit if isinstance(fit, Modelled) else distribution_in(fit)
-    methods, model = _to_check(Settings(**choices).methods, source, data)
+    methods, model = _to_check(Settings(**choices).methods, fit, data)
     return run_checks(methods, model, methods.diagnostics(diagnostics))
 
 
-def _to_check(methods: Methods, source: Source, data: Data | None) -> tuple[Methods, Model]:
+def _to_check(
+    methods: Methods, fit: Source | Distribution, data: Data | None
+) -> tuple[Methods, Model]:
     """The model on its own rows, or on `data`. Any search keeps what the source's had to."""
-    methods = methods.seeded()
+    methods, source = methods.seeded(), fit if isinstance(fit, Modelled) else distribution_in(fit)
     if isinstance(source, Fit | Comparison) and source.found:
         methods = methods.within(source.found.partial_tree)
     if data is not None:
