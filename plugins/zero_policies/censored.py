@@ -27,6 +27,12 @@ class Censored:
     """Draws each zero from the fitted model, under its detection limit; for measurements."""
 
     name = "censored"
+    in_words = "imputation under the limit of detection, with Monte Carlo EM"
+    citation = (
+        "Wei, G. C. G. and Tanner, M. A. (1990). A Monte Carlo implementation of the EM algorithm "
+        "and the poor man's data augmentation algorithms. Journal of the American Statistical "
+        "Association 85, 699–704."
+    )
     serves = ("noise",)
     limit: float | None = positive(None)
     """A limit in the data's units, for cells that state none."""
@@ -46,7 +52,7 @@ class Censored:
         return filled(amounts, self._limits(amounts) / 2, self.name)
 
     def complete(self, amounts: RawAmounts, model: RowModel) -> Floats:
-        limits, rng = self._limits(amounts), np.random.default_rng(model.seed)
+        limits, rng = self._limits(amounts, model.limits), np.random.default_rng(model.seed)
         zeros = (limits > 0).mean(axis=0)
         if (often := zeros > _MANY).any():
             warn(
@@ -69,14 +75,15 @@ class Censored:
                 model = model.refit(tables, search=done % _SEARCH_EVERY == 2)
         return tables
 
-    def _limits(self, amounts: RawAmounts) -> Floats:
+    def _limits(self, amounts: RawAmounts, of_group: Floats | float = 0) -> Floats:
         """Where rows have one total, a row with zeros is short of it by what was not measured."""
         totals = amounts.values.sum(axis=1, keepdims=True)
         whole_rows = totals[amounts.values.all(axis=1)]
         if len(whole_rows) > 1 and np.ptp(whole_rows) < 0.02 * (usual := np.median(whole_rows)):
-            missing = totals * share_limits(amounts, self.limit, totals).sum(axis=1, keepdims=True)
+            shares = share_limits(amounts, self.limit, totals, of_group)
+            missing = totals * shares.sum(axis=1, keepdims=True)
             totals = np.where((totals < usual) & (totals + missing > 0.98 * usual), usual, totals)
-        return share_limits(amounts, self.limit, totals).clip(None, 1)
+        return share_limits(amounts, self.limit, totals, of_group).clip(None, 1)
 
 
 def _redraw(

@@ -6,15 +6,17 @@ import ndd
 from ndd.plugin import Floats, RawAmounts, listing
 
 
-def share_limits(amounts: RawAmounts, limit: float | None, totals: Floats) -> Floats:
+def share_limits(
+    amounts: RawAmounts, limit: float | None, totals: Floats, of_group: Floats | float = 0
+) -> Floats:
     """For each zero, and 0 elsewhere. `totals` has a row's on an axis of length one.
 
-    The limit is the cell's own (`<0.5`), or else `limit`, or the smallest that its column states,
-    or the part's smallest positive share.
+    The limit is the cell's own (`<0.5`), or else `limit`, or the one that its group shows, or the
+    smallest that its column states, or the part's smallest positive share.
     """
     zero = amounts.values == 0
-    stated = np.fmin.reduce(amounts.limits, axis=0) if limit is None else limit
-    limits = np.where(np.isnan(amounts.limits), stated, amounts.limits) / totals
+    usual = limit or np.where(of_group > 0, of_group, np.fmin.reduce(amounts.limits, axis=0))
+    limits = np.where(np.isnan(amounts.limits), usual, amounts.limits) / totals
     smallest = np.fmin.reduce(np.where(zero, np.nan, amounts.values / totals), axis=0)
     limits = np.where(zero, np.where(np.isnan(limits), smallest, limits), 0)
     if (unknown := np.isnan(limits).any(axis=0)).any():

@@ -11,6 +11,7 @@ class Drop:
     """Leaves out each row that has a zero."""
 
     name = "drop"
+    in_words = "leaving out the rows that had any"
 
     def treat(self, amounts: RawAmounts) -> Floats:
         return np.where(amounts.values.all(axis=1, keepdims=True), amounts.values, np.nan)

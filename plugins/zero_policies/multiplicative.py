@@ -17,6 +17,12 @@ class Multiplicative:
     """Replaces a zero by a fraction of its detection limit; for measurements."""
 
     name = "multiplicative"
+    in_words = "multiplicative replacement"
+    citation = (
+        "Martín-Fernández, J. A., Barceló-Vidal, C. and Pawlowsky-Glahn, V. (2003). Dealing with "
+        "zeros and missing values in compositional data sets using nonparametric imputation. "
+        "Mathematical Geology 35, 253–278."
+    )
     serves = ("noise",)
     fraction: float = positive(0.65, below=1.000001)
     limit: float | None = positive(None)

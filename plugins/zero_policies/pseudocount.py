@@ -14,6 +14,7 @@ class Pseudocount:
     """Adds half a count to every cell; for counts."""
 
     name = "pseudocount"
+    in_words = "adding a pseudocount to every cell"
     count: float = positive(0.5)
 
     def treat(self, amounts: RawAmounts) -> Floats:

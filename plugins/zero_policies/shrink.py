@@ -14,6 +14,11 @@ class Shrink:
     """Moves every row a little towards the centre (Smithson and Verkuilen)."""
 
     name = "shrink"
+    in_words = "shrinking every row towards the centre"
+    citation = (
+        "Smithson, M. and Verkuilen, J. (2006). A better lemon squeezer? Maximum-likelihood "
+        "regression with beta-distributed dependent variables. Psychological Methods 11, 54–71."
+    )
 
     def treat(self, amounts: RawAmounts) -> Floats:
         n, p = amounts.weights.sum(), len(amounts.parts)

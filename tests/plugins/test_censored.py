@@ -131,6 +131,20 @@ def test_groups_and_formulas_draw_from_each_rows_own_distribution():
         ndd.compare_groups(table, "g", "A,B", test="chi2", **CENSORED)
 
 
+def test_a_zero_is_drawn_under_its_own_groups_limit_though_no_cell_states_it():
+    data = draw("A:1.2,B:12", 300).assign(g=["a", "b"] * 150)
+    limits = data["g"].map({"a": 0.01, "b": 0.08})
+    zeros = data.assign(A=data["A"].mask(data["A"] < limits, 0))
+    options = {"zeros": "censored:rounds=4", "test": "robust:replicates=1", "random_state": 0}
+    means = ndd.compare_groups(zeros, "g", "A,B", **options).means.query("part == 'A'")
+    assert_allclose(means["mean"], data.groupby("g")["A"].mean(), atol=0.005)
+    dosed = zeros.assign(dose=100 * limits + np.linspace(0, 1, 300))
+    drawn = ndd.regress(dosed, "A,B", mean="dose", **options).model.sample.to_frame()["A"]
+    highest = drawn[zeros["A"] == 0].groupby(data["g"]).max()
+    assert highest["a"] < 0.012
+    assert 0.07 < highest["b"] < 0.085
+
+
 def test_a_part_that_is_mostly_zeros(whole):
     with pytest.raises(ndd.DataError, match=r"above zero in E to.*merge="):
         ndd.fit(reported(whole, {"E": 0.45}), MODEL.tree, **CENSORED)
