@@ -14,7 +14,6 @@ import pandas as pd
 from ndd.errors import printable
 
 TEXT_ROWS, HTML_ROWS, _UNFOLDED_ROWS = 60, 600, 30
-_PHONE_CHARACTERS = 48
 
 
 @attrs.frozen
@@ -87,8 +86,8 @@ def as_html(blocks: Iterable[Block]) -> str:
     return "\n".join(pieces)
 
 
-def _tag(name: str, text: str, attributes: str = "") -> str:
-    return f"<{name}{attributes}>{html.escape(printable(text))}</{name}>"
+def _tag(name: str, text: str) -> str:
+    return f"<{name}>{html.escape(printable(text))}</{name}>"
 
 
 def _column(column: "pd.Series[Any]") -> list[str]:
@@ -111,7 +110,7 @@ def _column(column: "pd.Series[Any]") -> list[str]:
     return [text(value) for value in column.tolist()]
 
 
-def _cells(table: pd.DataFrame, most: int) -> tuple[list[list[str]], list[bool], str]:
+def cells_as_text(table: pd.DataFrame, most: int) -> tuple[list[list[str]], list[bool], str]:
     """The header and the first rows as text, which columns are numbers, and what was cut."""
     columns = [_column(column) for _, column in table.head(most).items()]
     numeric = [all(re.fullmatch(r"[-+.\de%]*|-?inf", cell) for cell in cells) for cells in columns]
@@ -123,7 +122,7 @@ def _cells(table: pd.DataFrame, most: int) -> tuple[list[list[str]], list[bool],
 def _text_table(table: pd.DataFrame) -> str:
     from rich.cells import cell_len
 
-    rows, numeric, cut = _cells(table, TEXT_ROWS)
+    rows, numeric, cut = cells_as_text(table, TEXT_ROWS)
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join(
@@ -138,20 +137,11 @@ def _text_table(table: pd.DataFrame) -> str:
 
 
 def _html_table(table: pd.DataFrame) -> str:
-    rows, numeric, cut = _cells(table, HTML_ROWS)
-    classes = [' class="number"' if right else "" for right in numeric]
-    header = "".join(_tag("th", *cell) for cell in zip(rows[0], classes, strict=True))
-    # On a phone, each row of a wide table becomes a card, whose cells show their columns' names.
-    wide = sum(max(map(len, column)) + 2 for column in zip(*rows, strict=True)) > _PHONE_CHARACTERS
-    if wide:
-        named = zip(classes, rows[0], strict=True)
-        classes = [f'{own} data-name="{html.escape(name)}"' for own, name in named]
-    lines = [
-        "".join(_tag("td", *cell) for cell in zip(row, classes, strict=True)) for row in rows[1:]
-    ]
+    rows, _, cut = cells_as_text(table, HTML_ROWS)
+    header = "".join(_tag("th", cell) for cell in rows[0])
+    lines = ["".join(_tag("td", cell) for cell in row) for row in rows[1:]]
     body = "".join(f"<tr>{line}</tr>\n" for line in [header, *lines])
-    shown = f'<div class="scroll{" wide" * wide}"><table>\n{body}</table></div>'
-    shown += cut and _tag("p", cut)
+    shown = f"<table>\n{body}</table>" + (cut and _tag("p", cut))
     if len(table) <= _UNFOLDED_ROWS:
         return shown
     return f"<details><summary>A table of {len(table):,} rows</summary>{shown}</details>"

@@ -53,7 +53,7 @@ def draw_means(
                 handle = _series(
                     ax, grid[name], table[table["part"] == part], own[name], shares[part], i, shift
                 )
-                ax.set_title(style.label(part, 24), fontsize=9.5, **AS_TYPED)
+                ax.set_title(style.label(part, 18), fontsize=9.5, **AS_TYPED)
             handles.append(handle)
         if colour is not None:
             style.legend(

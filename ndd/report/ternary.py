@@ -30,7 +30,9 @@ def draw_ternary(model: Model, corners: Sequence[Corner] | None, ax: Axes | None
         [[part in leaves for _, leaves in chosen] for part in first.parts], dtype=float
     )
     if len(chosen) != 3 or members.sum(axis=1).max() > 1:
-        raise OptionError("A ternary plot needs three corners that share no part.")
+        raise OptionError(
+            "A ternary plot needs three corners that share no part, as in ['A', 'B', 'C+D']."
+        )
     ax = style.axes_for(ax, 5.2, 4.6)
     for share in (0.2, 0.4, 0.6, 0.8):
         for turn in range(3):

@@ -1,6 +1,7 @@
 """A whole analysis."""
 
 from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -26,8 +27,14 @@ from ndd.results.search import SearchResult
 from ndd.tree.drawing import draw
 from ndd.tree.nodes import Tree
 
-CHANGED_PARTS = "Changed parts"
+CHANGED_PARTS, POOR_FIT = "Changed parts", "With a poor fit"
 _BRIEF_PARTS, _BRIEF_GROUPS, _BRIEF_EDGES = 8, 4, 14
+
+
+class WrittenMethods(NamedTuple):
+    paragraph: str = ""
+    references: tuple[str, ...] = ()
+    """In the order of the paragraph's numbers, from 1."""
 
 
 @attrs.frozen(eq=False, repr=False, slots=False)
@@ -54,6 +61,8 @@ class Analysis(Result):
         The warnings that the analysis gave.
     settings : mapping
         The methods and the seed, which reproduce the analysis.
+    methods : record
+        A `paragraph` for a paper, which names the methods that ran, and its `references`.
     """
 
     fit: Fit
@@ -67,6 +76,7 @@ class Analysis(Result):
     settings: Mapping[str, str | int | bool | None]
     _misfit_advice: str
     _render: "Callable[[Analysis], str]"
+    methods: WrittenMethods = attrs.Factory(WrittenMethods)
 
     @property
     def tree(self) -> Tree:
@@ -129,7 +139,7 @@ class Analysis(Result):
                 }
                 yield Finding(
                     "Boundaries",
-                    f"In some group, {len(nodes):,} of the {len(model.layout.nodes):,} nodes have "
+                    f"At {len(nodes):,} of the {len(model.layout.nodes):,} nodes, some group has "
                     "an alpha of 0 or infinity, as is usual with counts. The estimates say which.",
                 )
             elif each:
@@ -146,7 +156,7 @@ class Analysis(Result):
         skipped = {name: reason for name, reason in self.skipped.items() if reason not in warned}
         yield from check_findings(self.diagnoses, skipped)
         if self._misfit_advice:
-            yield Finding("With a poor fit", self._misfit_advice)
+            yield Finding(POOR_FIT, self._misfit_advice)
 
     def estimates(self, most: int | None = None) -> Iterator[Block]:
         """The alphas of the model that was tested. A regression has coefficients in their place."""
@@ -154,9 +164,13 @@ class Analysis(Result):
             return
         yield TREE_KEY
         fits = self.comparison.fits if self.comparison else {None: self.fit}
-        for label, fit in fits.items():
+        each = {label: list(fit.details(most=most)) for label, fit in fits.items()}
+        texts = [[block for block in blocks if isinstance(block, str)] for blocks in each.values()]
+        common = set.intersection(set(self.fit.notes), *texts) if self.comparison else set()
+        yield from (text for text in texts[0] if text in common)
+        for label, blocks in each.items():
             yield Heading("Estimates" if label is None else f"Estimates for {label}")
-            yield from fit.details(most=most)
+            yield from (b for b in blocks if not (isinstance(b, str) and b in common))
 
     def _leading(self) -> Iterator[Block]:
         yield Heading("Findings")
@@ -174,6 +188,10 @@ class Analysis(Result):
             **Checks(self.diagnoses, self.skipped).to_dict(),
             "warnings": list(self.warnings),
             "settings": dict(self.settings),
+            "methods": {
+                "paragraph": self.methods.paragraph,
+                "references": list(self.methods.references),
+            },
         }
 
     def blocks(self) -> Iterator[Block]:

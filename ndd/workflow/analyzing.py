@@ -16,6 +16,7 @@ from ndd.results.findings import misfit_advice
 from ndd.results.fit import Fit
 from ndd.tables.reading import Data
 from ndd.tree.nodes import Tree, is_partial
+from ndd.workflow.citing import methods_of_analysis
 from ndd.workflow.comparing import compare, control
 from ndd.workflow.diagnosing import run_checks
 from ndd.workflow.estimating import estimated, require_served
@@ -113,7 +114,8 @@ def analyze(
         _ = analysis.findings  # what they rest on is worked out now, with any warning
     for message in (warnings := tuple(dict.fromkeys(held))):
         warn(message)
-    return attrs.evolve(analysis, warnings=warnings)
+    written = methods_of_analysis(methods, chosen, analysis)
+    return attrs.evolve(analysis, warnings=warnings, methods=written)
 
 
 def _page(analysis: Analysis) -> str:

@@ -1,5 +1,7 @@
 import base64
+import csv
 import html
+import io
 import os
 import re
 import shutil
@@ -14,9 +16,16 @@ from matplotlib.figure import Figure
 
 import ndd
 from ndd.plugin import Diagnosis
+from ndd.report.tables import spreadsheet_csv
+from ndd_plugins.criteria.bic import Bic
 from tests.simulation import draw, random_model
 
 NAMES = ["<b>A</b>", "$\\frac$", "[/red]", "=1+1", "Größe"]
+
+
+@pytest.fixture(scope="module")
+def page(analysis):
+    return analysis.to_html()
 
 
 @pytest.fixture(scope="module")
@@ -39,8 +48,7 @@ def figure_texts(page):
     ]
 
 
-def test_names_appear_as_typed_in_the_page_its_figures_and_the_terminal(analysis):
-    page = analysis.to_html()
+def test_names_appear_as_typed_in_the_page_its_figures_and_the_terminal(analysis, page):
     texts = figure_texts(page)
     assert len(texts) == 10
     for name in (prefix + name for name in NAMES for prefix in ("", "g")):
@@ -62,6 +70,63 @@ def test_an_outliers_name_appears_as_typed(name, synthetic):
     assert name in result.summary()
 
 
+def saved_tables(page):
+    links = re.findall(r'download="([^"]+)" href="data:text/csv;base64,([^"]+)"', page)
+    return {name: base64.b64decode(content) for name, content in links}
+
+
+def test_each_table_has_headings_in_words_and_a_csv_with_every_digit(analysis, page):
+    files = saved_tables(page)
+    assert len(files) == page.count("<table>") > 10
+    headings = set(re.findall(r'data-name="([^"]+)"', page))
+    assert {"standard error", "confidence interval", "log-likelihood"} <= headings
+    assert not [name for name in headings if "_" in name or name in ("se", "pvalue", "lower")]
+    changes = pd.read_csv(io.BytesIO(files["changed-parts-1.csv"]))
+    expected = sorted(analysis.effects.table["log2_fold_change"])
+    assert sorted(changes["log2 fold change"]) == pytest.approx(expected, rel=1e-12)
+    assert set(changes["part"]) == {*NAMES, "'=1+1"} - {"=1+1"}
+
+
+def test_a_spreadsheet_neither_runs_nor_converts_the_text_of_a_csv():
+    guarded = ["=1+1", "@x", "-A", "+1", "007", "1.10", "1e5", "16:0", "1-2", "SEPT2", "TRUE"]
+    plain = ['a, "b"', "Größe 中", "<b>A</b>", "3Tg", "two\nlines", "Marinobacter"]
+    table = pd.DataFrame({"part": guarded + plain, "gap": "-0.50", "=x": "007", "se": -1.5})
+    content = spreadsheet_csv(table)
+    assert content.startswith(b"\xef\xbb\xbf")
+    header, *rows = csv.reader(io.StringIO(content.decode("utf-8-sig")))
+    assert header == ["part", "gap to the best", "'=x", "standard error"]
+    assert [row[0] for row in rows] == [f"'{name}" for name in guarded] + plain
+    assert rows[0][1:] == ["-0.50", "'007", "-1.5"]
+
+
+def test_the_methods_name_and_cite_what_ran_and_nothing_else(analysis, page):
+    paragraph, references = analysis.methods
+    assert html.escape(paragraph) in page
+    for words, author in (("Bayesian information criterion", "Chen"), ("log odds", "Smyth")):
+        assert references[int(re.search(rf"{words} \[(\d+)\]", paragraph)[1]) - 1].startswith(
+            author
+        )
+    assert "exact search" in paragraph
+    assert "χ²" in paragraph
+    assert not re.search("robust|Zeros|auto|“", paragraph)
+
+
+def test_the_methods_name_a_users_plugins_and_the_test_that_stood_in(synthetic):
+    class Strict(Bic):
+        name = "strict"
+
+    class Cited(Bic):
+        in_words, citation = "a stricter criterion", "A source of its own."
+
+    data = draw(synthetic, 6).assign(g=["a", "b"] * 3)
+    options = {"group": "g", "test": "robust:replicates=19", "diagnostics": []}
+    plain, cited = (ndd.analyze(data, criterion=c(), **options).methods for c in (Strict, Cited))
+    assert "with the criterion “strict”. " in plain.paragraph
+    assert "parametric bootstrap, on 19 replicates" in plain.paragraph
+    assert "with a stricter criterion [3]" in cited.paragraph
+    assert cited.references[2] == "A source of its own."
+
+
 def test_findings_come_first(inputs):
     data = pd.read_csv(inputs / "clean.csv")
     data.loc[:3, "west"] = 0
@@ -69,9 +134,8 @@ def test_findings_come_first(inputs):
     page = ndd.analyze(data, **options).to_html()
     findings = page[: page.index("<nav>")]
     assert "replaced 4 zeros" in findings
-    assert (
-        page.index("<img") < page.index("<td>seed</td><td>77</td>") < page.index("<td>numpy</td>")
-    )
+    assert findings.index("replaced 4 zeros") < findings.index("<img")
+    assert re.search(r">seed</td><td[^>]*>77</td>.*>numpy</td>", page, re.S)
     brief = ndd.analyze(inputs / "clean.csv", diagnostics=[], criterion="bic").summary()
     assert "uncertain: probability" in brief
     assert "move together" not in brief
@@ -100,7 +164,9 @@ def test_third_party_diagnostics_appear_are_thinned_and_may_fail():
     with pytest.warns(ndd.NddWarning, match="Broken is left out"):
         result = ndd.analyze(data, diagnostics=[ThirdParty(), Broken()])
     page = result.to_html()
-    assert "Look &lt;here&gt;. This used 400 of the 1,000 rows" in page[: page.index("<nav>")]
+    order = "amiss: third party", "<img", "Look &lt;here&gt;. This used 400 of the 1,000 rows"
+    assert page.index(order[0]) < page.index(order[1]) < page.index(order[2])
+    assert "checked by the diagnostic “third-party”. " in result.methods.paragraph
     assert "$\\frac$" in figure_texts(page)[-1]
     assert "KeyError" in result.skipped["Broken"]
 
@@ -166,6 +232,8 @@ PROBE = """<meta charset="utf-8"><iframe src="report.html" width="{}" style="bor
 const page = this.contentDocument, root = page.documentElement;
 document.body.textContent = [
   'overflow ' + (root.scrollWidth - root.clientWidth),
+  'scrolling ' + [...page.querySelectorAll('.table')].filter(
+    table => table.scrollWidth > table.clientWidth).length,
   'images ' + [...page.images].filter(image => image.naturalWidth > 0).length,
   'markup ' + page.querySelectorAll('b').length,
   'typed ' + page.body.innerText.includes('<b>A</b>'),
@@ -173,13 +241,13 @@ document.body.textContent = [
 
 
 @pytest.mark.parametrize("width", [375, 1280])
-def test_in_a_browser_nothing_overflows_and_every_figure_loads(width, analysis, tmp_path):
+def test_in_a_browser_nothing_overflows_and_every_figure_loads(width, page, tmp_path):
     browser = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
     if browser is None:
         pytest.skip("no Chromium on the PATH")
-    analysis.to_html(tmp_path / "report.html")
+    (tmp_path / "report.html").write_text(page, encoding="utf-8")
     (tmp_path / "probe.html").write_text(PROBE.format(width), encoding="utf-8")
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
     flags += " --disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
@@ -191,7 +259,7 @@ def test_in_a_browser_nothing_overflows_and_every_figure_loads(width, analysis, 
         (tmp_path / "probe.html").as_uri(),
     ]
     result = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
-    assert "overflow 0,images 10,markup 0,typed true" in result.stdout
+    assert "overflow 0,scrolling 0,images 10,markup 0,typed true" in result.stdout
 
 
 def test_a_search_by_groups_proves_nothing_of_the_pooled_fit(analysis):
