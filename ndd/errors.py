@@ -160,7 +160,10 @@ def whole_number(name: str, value: object, least: int = 1) -> int:
 def number_between(name: str, value: object, low: float, high: float) -> float:
     """Check an option that lies strictly between two bounds."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
-        raise OptionError(f"{name} must be a number between {low:g} and {high:g}, not {value!r}.")
+        problem = f"{name} must be a number between {low:g} and {high:g}, not {value!r}."
+        if high == 1 and isinstance(value, int | float) and 1 < value < 100:
+            problem += f" For {value:g}%, give {value / 100:g}."
+        raise OptionError(problem)
     return float(value)
 
 

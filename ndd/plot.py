@@ -40,6 +40,7 @@ from ndd.toolkit import (
     as_tree,
     documented,
     find_column,
+    listing,
     require_complete,
     split_names,
 )
@@ -60,6 +61,15 @@ __all__ = [
 
 Modelled = Fit | Comparison | Regression | Analysis | Context
 _Source = TypeVar("_Source")
+_MADE_BY: dict[type, str] = {
+    Comparison: "a Comparison, from ndd.compare_groups or as analysis.comparison",
+    Diagnosis: "a Diagnosis, from ndd.diagnose",
+    Effects: "Effects, from ndd.effects or as the .effects of another result",
+    Regression: "a Regression, from ndd.regress or as analysis.regression",
+    Study: "a Study, from ndd.study",
+    Validation: "a Validation, from ndd.validate",
+    pd.DataFrame: "a fit, or a table of residuals",
+}
 _OF_EFFECTS = {
     "forest": effect_figures.draw_forest,
     "shares": draw_shares,
@@ -194,7 +204,7 @@ def means(
     """
     known = _expected(Regression, regression).terms[0].formula.columns
     names = known if over is None else split_names(over, known)
-    if not (variables := [find_column(name, known, "over names", OptionError) for name in names]):
+    if not (variables := [find_column(name, known, "over= names", OptionError) for name in names]):
         raise OptionError("The mean's formula has no factor or covariate to draw it over.")
     shown = (
         means_figure.most_affected(regression)
@@ -231,6 +241,11 @@ def qq(
     )
     table = source.table if isinstance(source, Diagnosis) else _expected(pd.DataFrame, source)
     table = table.rename(columns=str)
+    if text := [str(name) for name, dtype in table.dtypes.items() if dtype.kind not in "iuf"]:
+        raise OptionError(
+            f"This figure is of residuals, and {listing(text)} holds no numbers. For a table of "
+            "data, give it ndd.fit(data)."
+        )
     shown = _chosen(parts, table.abs().max())
     figure = fit_figures.draw_qq(table[shown], fig)
     if parts is None and len(shown) < table.shape[1]:
@@ -349,7 +364,7 @@ def study(study: Study, measures: Parts = None, *, fig: Figure | None = None) ->
     table = _expected(Study, study).table
     known = list(dict.fromkeys(table["measure"]))
     names = known if measures is None else split_names(measures, known)
-    if not (wanted := [find_column(name, known, "measures names", OptionError) for name in names]):
+    if not (wanted := [find_column(name, known, "measures= names", OptionError) for name in names]):
         raise OptionError("Name at least one measure.")
     return draw_study(table[table["measure"].isin(wanted)], fig)
 
@@ -357,14 +372,17 @@ def study(study: Study, measures: Parts = None, *, fig: Figure | None = None) ->
 def _model(source: object) -> Model:
     if not isinstance(model := getattr(source, "model", None), Model):
         raise OptionError(
-            f"This needs a Fit, a Comparison or a Regression, not {type(source).__name__}."
+            f"This needs a Fit, a Comparison or a Regression, not {type(source).__name__}. "
+            "For a table of data, give it ndd.fit(data)."
         )
     return model
 
 
 def _expected(kind: type[_Source], source: object) -> _Source:
     if not isinstance(source, kind):
-        raise OptionError(f"This figure is of a {kind.__name__}, not of a {type(source).__name__}.")
+        raise OptionError(
+            f"This figure needs {_MADE_BY[kind]}, and was given {type(source).__name__}."
+        )
     return source
 
 
@@ -375,4 +393,4 @@ def _chosen(parts: Parts, priority: "pd.Series[float]") -> list[str]:
         return [names[j] for j in np.sort(np.argsort(-priority.to_numpy())[:MAX_PANELS])]
     if not (wanted := split_names(parts, names)):
         raise OptionError("Name at least one part.")
-    return [find_column(part, names, "parts names", OptionError) for part in wanted]
+    return [find_column(part, names, "parts= names", OptionError) for part in wanted]

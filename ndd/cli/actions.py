@@ -97,7 +97,8 @@ def compare(job: Job) -> None:
     workflow, mean = job.workflow, job["mean"]
     if (mean is None) == (job["group"] is None):
         raise OptionError(
-            "Give either --group COLUMN (source, to compare the files) or --mean uniform."
+            "Give either --group COLUMN, to compare groups (--group source compares the files), "
+            "or --mean uniform, to test one sample against equal shares."
         )
     if mean is None:
         keywords = job.keywords(workflow.compare_groups)
@@ -176,11 +177,12 @@ def effects(job: Job) -> None:
     workflow = job.workflow
     result = workflow.effects(job.table, job["formula"], job.tree, **job.keywords(workflow.effects))
     if job["report"]:
-        from ndd.toolkit import render_effects
+        from ndd.toolkit import methods_of_effects, render_effects
 
         named = "formula term versus within subject tree family fdr contrasts reference load"
         settings = {name: job[name] for name in named.split()} | {"estimator": result.estimator}
-        job.write(job["report"], page_with_flags(render_effects(result, settings)))
+        page = render_effects(result, settings, methods_of_effects(workflow.methods, result))
+        job.write(job["report"], page_with_flags(page))
     job.write_figure(lambda figure: ndd.plot.effects(result, fig=figure))
     job.finish(result.summary, result.to_dict, lambda: result.table)
 

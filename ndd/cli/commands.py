@@ -14,13 +14,14 @@ if TYPE_CHECKING:
 
 app = typer.Typer(
     add_completion=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 
 _JOB = f"{DATA} {SEARCH} {OUTPUT} random_state"
-_SAVE = Option(None, "Save the fit as JSON; or, to a .csv file, its estimates.", "FILE")
+_SAVE = Option(None, "Save the fit to a .json file, or its estimates to a .csv file.", "FILE")
 
 
 def _print_version(wanted: bool) -> None:
@@ -38,9 +39,11 @@ def _root(
         ),
     ] = False,
 ) -> None:
-    """The Nested Dirichlet Distribution: find the tree, fit it, check the fit, compare groups.
+    """Analyse compositions, whose parts make up a whole, with the Nested Dirichlet Distribution.
 
-    Try: ndd analyze --example maze --group genotype
+    Start with: ndd analyze --example maze --group genotype --report report.html
+
+    For a command's options: ndd analyze --help
     """
 
 
@@ -52,7 +55,10 @@ def _root(
     full=Option(False, "Print the estimates and each check, as well as the findings."),
 )
 def analyze(job: "Job") -> None:
-    """Find the tree, fit it, check the fit and test any groups or formulas."""
+    """Find the tree, fit it, check the fit and test any groups or formulas.
+
+    Example: ndd analyze --example maze --group genotype --report report.html
+    """
 
     result = job.workflow.analyze(job.table, job.tree, **job.keywords(job.workflow.analyze))
     if job["report"]:
@@ -63,7 +69,10 @@ def analyze(job: "Job") -> None:
 
 @command(app, f"{_JOB} tree subject estimation weights", output=_SAVE)
 def fit(job: "Job") -> None:
-    """Fit a tree, searching for it if none is given."""
+    """Fit a tree, searching for it if none is given.
+
+    Example: ndd fit --example synthetic --tree '(X1,X2,X3)(X4,X5)'
+    """
 
     result = job.workflow.fit(job.table, job.tree, **job.keywords(job.workflow.fit))
     job.finish(result.summary, result.to_dict, result.params.reset_index)
@@ -71,7 +80,10 @@ def fit(job: "Job") -> None:
 
 @command(app, f"{_JOB} tree group subject weights top support n_jobs")
 def search(job: "Job") -> None:
-    """Rank the best trees, and say how sure each clade is."""
+    """Rank the best trees, and say how sure each clade (a nest of parts) is.
+
+    Example: ndd search --example synthetic
+    """
 
     result = job.workflow.search(job.table, job.tree, **job.keywords(job.workflow.search))
     job.finish(result.summary, result.to_dict, result.table.reset_index)
@@ -83,7 +95,10 @@ def search(job: "Job") -> None:
     trees=Option(None, "A tree to compare, its file, or lineage.", "TREE", list[str], "--tree"),
 )
 def compare_trees(job: "Job") -> None:
-    """Compare trees by BIC and held-out likelihood, beside the flat and the searched tree."""
+    """Compare trees by BIC and held-out likelihood, beside the flat and the searched tree.
+
+    Example: ndd compare-trees --example synthetic --tree '(X1,X2)(X3,X4,X5)'
+    """
     from ndd.cli import actions
 
     actions.compare_trees(job)
@@ -91,7 +106,12 @@ def compare_trees(job: "Job") -> None:
 
 @command(app, f"{_JOB} tree group subject mean precision approximator diagnostics n_jobs figure")
 def diagnose(job: "Job") -> None:
-    """Check a fit. A saved fit (.json) among the files is checked against the others."""
+    """Check how well the model fits.
+
+    A saved fit (.json) among the files is checked against the data in the others.
+
+    Example: ndd diagnose --example synthetic --diagnostic moments
+    """
     from ndd.cli import actions
 
     actions.diagnose(job)
@@ -100,10 +120,15 @@ def diagnose(job: "Job") -> None:
 @command(
     app,
     f"models example parts reference points tail random_state n_jobs figure {OUTPUT}",
-    approximators=Option(None, "Check this one, not all.", kind=list[str], flag="--approximator"),
+    approximators=Option(
+        None, "Measure only this approximator.", kind=list[str], flag="--approximator"
+    ),
 )
 def validate(job: "Job") -> None:
-    """Measure each approximator's error for trees with alphas or saved fits."""
+    """Measure how accurately each method computes a part's distribution.
+
+    Example: ndd validate '(A:1,B:2):4,C:3' --approximator saddlepoint
+    """
     import ndd
 
     keywords = job.keywords(job.workflow.validate)
@@ -116,10 +141,15 @@ def validate(job: "Job") -> None:
     app,
     f"{_JOB} tree group versus contrasts subject test estimator estimation level "
     "adjust n_jobs figure",
-    mean=Option(None, "Test one sample against uniform, or against A=2,B=1,C=1.", "SHARES"),
+    mean=Option(
+        None, "Test one sample against this mean: uniform, or shares such as A=2,B=1,C=1.", "SHARES"
+    ),
 )
 def compare(job: "Job") -> None:
-    """Test whether groups differ in mean composition, or one sample from a stated mean."""
+    """Test whether groups differ in mean composition, or one sample from a stated mean.
+
+    Example: ndd compare --example maze --group genotype
+    """
     from ndd.cli import actions
 
     actions.compare(job)
@@ -130,11 +160,16 @@ def compare(job: "Job") -> None:
     f"{_JOB} tree mean precision subject versus contrasts test estimator approximator level "
     "n_jobs figure",
     against=Option(None, "Also test the mean against this narrower formula.", "FORMULA"),
-    predict=Option(None, "Predict for this table's rows.", "FILE"),
+    predict=Option(
+        None, "Predict the mean shares for each row of covariates in this file.", "FILE"
+    ),
     residuals=Option(None, "Write pseudo-residuals as CSV.", "FILE"),
 )
 def regress(job: "Job") -> None:
-    """Regress the mean and the precision on factors and covariates."""
+    """Regress the mean and the precision on factors and covariates.
+
+    Example: ndd regress --example maze --mean genotype
+    """
     from ndd.cli import actions
 
     actions.regress(job)
@@ -147,13 +182,24 @@ def regress(job: "Job") -> None:
     reference=Option(
         None, "Measure against this part, such as a spike-in, or a sum of parts.", "PART", list[str]
     ),
-    formula=Option(None, "The design, such as 'stage + sex'.", "FORMULA", flag="--formula --mean"),
+    formula=Option(
+        None,
+        "The column of groups, or a formula such as 'stage + sex'. It is required.",
+        "FORMULA",
+        flag="--formula --mean",
+    ),
     tree=Option(
-        None, "A tree for the branches, its file, or lineage. Without it, learn one.", "TREE"
+        None,
+        "The tree whose branches are tested too: its text, its file, or lineage. By default, "
+        "parts that vary together are nested.",
+        "TREE",
     ),
 )
 def effects(job: "Job") -> None:
-    """Say which parts changed, and by how much (differential abundance)."""
+    """Say which parts changed, and by how much (differential abundance).
+
+    Example: ndd effects --example gut --formula diet
+    """
     from ndd.cli import actions
 
     actions.effects(job)
@@ -166,7 +212,10 @@ def effects(job: "Job") -> None:
     totals=Option(None, "Draw counts with this total in each row, not shares.", "N", int),
 )
 def simulate(job: "Job") -> None:
-    """Draw simulated compositions from a tree with alphas or a saved fit, as CSV."""
+    """Draw simulated compositions from a tree with alphas or a saved fit, as CSV.
+
+    Example: ndd simulate '(A:1,B:2):4,C:3' -n 10
+    """
     from ndd.cli import actions
 
     actions.simulate(job)
@@ -177,10 +226,18 @@ def simulate(job: "Job") -> None:
     f"{OUTPUT} scheduler random_state n_jobs figure",
     outcomes=Option(None, "Write every replicate's values as CSV.", "FILE"),
     checkpoint=Option(
-        None, "Keep finished replicates here, not in a passing ./DESIGN.checkpoint.", "FILE"
+        None,
+        "Keep finished replicates in this file. By default they are in ./DESIGN.checkpoint, "
+        "which is deleted at the end.",
+        "FILE",
     ),
 )
-def study(job: "Job", design: Annotated[str, typer.Argument(metavar="DESIGN.toml")]) -> None:
+def study(
+    job: "Job",
+    design: Annotated[
+        str, typer.Argument(metavar="DESIGN.toml", help="The models, sample sizes and measures.")
+    ],
+) -> None:
     """Run a simulation study. After an interruption, the same command resumes it."""
     from ndd.cli import actions
 
@@ -189,7 +246,10 @@ def study(job: "Job", design: Annotated[str, typer.Argument(metavar="DESIGN.toml
 
 @command(app, f"{TABLE} plugins output force json")
 def table(job: "Job") -> None:
-    """Print a table as the other commands will see it."""
+    """Show how a file is read, and which columns are taken for its parts.
+
+    Example: ndd table --example maze
+    """
     from ndd.cli.table import show_table
 
     show_table(job)

@@ -11,6 +11,7 @@ _KEYWORD = re.compile(
     r"(?:True\b|(?P<number>\d+)\b|(?P<quote>['\"]|&#x27;|&#39;|&quot;)(?P<value>.*?)(?P=quote)"
     r"|(?=[\s.,:;)]|$))"
 )
+_AS_SUBJECT = re.compile(rf"^({'|'.join(_FLAGS)})(?= must be | is [\w, -]+ or [\w-]+, not )")
 _CALLS = {
     "to_dict()": "--json",
     "summary(full=True)": "--full",
@@ -25,11 +26,18 @@ def as_flags(text: str) -> str:
     return _KEYWORD.sub(_flag, text)
 
 
+def refusal_with_flags(message: str) -> str:
+    """`level must be …` becomes `--level must be …`."""
+    return _AS_SUBJECT.sub(lambda found: _FLAGS[found[1]], message)
+
+
 def page_with_flags(page: str) -> str:
     """The same for the text of a page, and never for its tags."""
     return re.sub(r">[^<]+", lambda text: as_flags(text[0]), page)
 
 
 def _flag(found: re.Match[str]) -> str:
+    if found["number"] and found[1] not in READING:  # a user's label, such as level=2
+        return found[0]
     value = found["number"] or found["value"]
     return _FLAGS[found[1]] + ("" if value is None else f" {shlex.quote(value)}")

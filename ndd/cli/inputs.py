@@ -1,5 +1,6 @@
 """What a command reads: its table, and its tree or model."""
 
+import os
 import re
 from collections.abc import Mapping
 from functools import cached_property
@@ -9,6 +10,7 @@ from typing import Any
 import attrs
 
 from ndd import (
+    FileError,
     Fit,
     OptionError,
     Tree,
@@ -53,6 +55,9 @@ class Inputs:
         self.options = dict(options)
         if parts := options.get("parts"):
             self.options["parts"] = ",".join(parts)
+        if checks := options.get("diagnostics"):  # after a colon, commas divide a check's options
+            lists = ([given] if ":" in given else given.split(",") for given in checks)
+            self.options["diagnostics"] = [name for names in lists for name in names]
 
     def __getitem__(self, name: str) -> Any:
         return self.options[name]
@@ -68,7 +73,8 @@ class Inputs:
     def table(self) -> Table:
         options = {name: self[name] for name in READING if self[name] not in (None, [])}
         options |= {"parts": self["parts"], "plugins": self.options.get("plugins") or ()}
-        if not self._is_example(self["files"], "one or more files"):
+        if not self._is_example(self["files"], "a file of data"):
+            _refuse_stray_words(self["files"][1:])
             return open_table(self["files"], **options)
         table = from_memory(example(self["example"]))
         note = f"The example holds {find_example(self['example']).description}."
@@ -102,9 +108,23 @@ class Inputs:
         return parse_tree(find_example(self["example"]).models[-1])
 
     def _is_example(self, source: object, wanted: str) -> bool:
-        if bool(source) == (self["example"] is not None):
-            raise OptionError(f"Give either {wanted}, or --example maze, gut, synthetic or trials.")
+        if source and self["example"] is not None:
+            raise OptionError(f"Give either {wanted}, or --example, but not both.")
+        if not source and self["example"] is None:
+            raise OptionError(
+                f"Name {wanted} after the command, or try --example maze, gut, synthetic or trials."
+            )
         return not source
+
+
+def _refuse_stray_words(files: list[str]) -> None:
+    """A word that follows no option is taken for a further file, as B is in `--parts A B`."""
+    for word in files:
+        if re.fullmatch(r"[^./\\]+", word) and word != "-" and not os.path.lexists(word):
+            raise FileError(
+                f"{word} is no file, and follows no option. Join a list with commas, as in "
+                "--parts A,B,C, and put quotes around a value with spaces, as in --mean 'a + b'."
+            )
 
 
 def _read_model(source: str, needs_alphas: bool) -> Fit | Tree:
@@ -116,7 +136,13 @@ def _read_model(source: str, needs_alphas: bool) -> Fit | Tree:
     if source != "-" and not is_file(source) and (re.search(r"[,()]", source) or not suffix):
         return parse_tree(source)
     if suffix in (".csv", ".tsv", *WORKBOOK_ENDINGS):
-        return from_edges(open_table(source, header=1).frame)
+        try:
+            return from_edges(open_table(source, header=1).frame)
+        except TreeError as error:
+            raise TreeError(
+                f"{source} was given as a tree. {error} To make a tree from data, use ndd fit "
+                "with --output fit.json."
+            ) from None
     content = unpacked(read_bytes(source), source)
     if suffix == ".json" or content.lstrip().startswith(b"{"):
         return fit_in(content, source)

@@ -45,6 +45,10 @@ class Job(Inputs):
         self._marks: dict[str, Mark] = {}
         if options.get("figure") and ending(options["figure"]) not in (".png", ".svg", ".pdf"):
             raise OptionError("--figure takes a file that ends in .png, .svg or .pdf.")
+        if ending(options.get("report")) in (".pdf", ".doc", ".docx"):
+            raise OptionError(
+                "--report writes a web page, so name a .html file. A browser prints it as a PDF."
+            )
         named = {name: options[name] for name in _OUTPUTS if options.get(name) is not None}
         self.will_write(*named.values())
         for name, path in named.items():

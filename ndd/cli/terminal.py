@@ -13,7 +13,7 @@ from typing import Any, TextIO, cast
 import typer
 
 from ndd import FileError, NddError, NddWarning
-from ndd.cli.flags import as_flags
+from ndd.cli.flags import as_flags, refusal_with_flags
 from ndd.toolkit import LOG, printable, reason_for
 
 _READER_LEFT = (errno.EPIPE, errno.EINVAL) if sys.platform == "win32" else (errno.EPIPE,)
@@ -111,7 +111,7 @@ def reporting() -> Iterator[None]:
             warnings.showwarning = show  # type: ignore[assignment]
             yield
     except NddError as error:
-        say(f"error: {error}")
+        say(f"error: {refusal_with_flags(str(error))}")
         if error.answer:
             say(f"Try:\n  {_command_with(error.answer)}")
         raise typer.Exit(2) from None

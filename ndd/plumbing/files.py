@@ -15,7 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-from ndd.errors import FileError, reason_for
+from ndd.errors import FileError, reason_for, suggestion
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -46,10 +46,23 @@ def read_bytes(path: PathLike, most: int = MAX_FILE_BYTES + 1) -> bytes:
             with Path(path).open("rb") as stream:  # a pipe has size 0
                 content = stream.read(min(size, most)) if size else _read_in_pieces(stream, most)
     except (OSError, ValueError) as error:
-        raise FileError(f"Cannot read {path}: {reason_for(error)}.") from error
+        raise FileError(f"Cannot read {path}: {reason_for(error)}.{_remedy(path)}") from error
     if len(content) > MAX_FILE_BYTES:
         raise too_large
     return content
+
+
+def _remedy(path: PathLike) -> str:
+    """For a file that could not be read: its nearest namesake, or where it was looked for."""
+    with suppress(OSError, ValueError):
+        given = Path(path)
+        if given.is_dir():
+            return " Name a file in it."
+        if not given.exists():
+            names = (own.name for own in given.parent.iterdir() if own.is_file())
+            place = f" It was looked for in {given.parent.absolute()}."
+            return suggestion(given.name, names) or place
+    return ""
 
 
 def is_file(text: str) -> bool:
@@ -72,7 +85,9 @@ def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         found = _status(path, sys.stdout)
         if found is None and path != "-":
             if not target.parent.is_dir():
-                raise FileError(f"Cannot write {path}: there is no folder {target.parent}.")
+                raise FileError(
+                    f"Cannot write {path}: there is no folder {target.parent}. Make it first."
+                )
             if not os.access(target.resolve().parent, os.W_OK):
                 raise FileError(f"Cannot write {path}: no new file can be made in its folder.")
     except (OSError, ValueError) as error:

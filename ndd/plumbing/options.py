@@ -22,8 +22,9 @@ class Option(NamedTuple):
 OPTIONS = {
     "tree": Option(
         None,
-        "The tree, such as '(A,B)(C,D)', or lineage for the taxonomy's. Without one, or within "
-        "square brackets, it is searched for. A command also takes its file.",
+        "How the parts are nested, such as '(A,B)(C,D)'; or lineage, for the taxonomy's tree. A "
+        "command also takes a tree's file. By default the tree is searched for, and so is any "
+        "piece in square brackets.",
         "TREE",
     ),
     "refine": Option(False, "Keep the given tree's clades, and search within each of its nodes."),
@@ -39,7 +40,11 @@ OPTIONS = {
         "The kind of data: shares, or counts with their sampling noise. auto takes whole numbers "
         "whose totals differ for counts.",
     ),
-    "group": Option(None, "The column of group labels. Use source to compare files.", "COLUMN"),
+    "group": Option(
+        None,
+        "The column of group labels. With several files, source makes each file a group.",
+        "COLUMN",
+    ),
     "versus": Option(
         None,
         "The reference: compare each other group or level with this one. Each factor may have one.",
@@ -57,10 +62,14 @@ OPTIONS = {
         None, "With repeated measures or pairs, the column that names each row's subject.", "COLUMN"
     ),
     "independent": Option(
-        False, "Take the rows, or the subjects, as independent, whatever their labels suggest."
+        False, "Take the rows, or the subjects, as independent, even if a column looks like cages."
     ),
-    "mean": Option("1", "A formula for the mean, such as 'genotype * drug'.", "FORMULA"),
-    "precision": Option("1", "A formula for the precision, or inverse dispersion.", "FORMULA"),
+    "mean": Option(
+        "1", "What the mean depends on, such as 'genotype * drug'. 1 is nothing.", "FORMULA"
+    ),
+    "precision": Option(
+        "1", "What the precision (the inverse of spread) depends on. 1 is nothing.", "FORMULA"
+    ),
     "search": Option("auto", "The tree search: auto, exact, local, greedy, cascade or exhaustive."),
     "criterion": Option(
         "ebic", "The criterion that ranks trees: ebic, bic, aic, aicc, loglik, laplace or loo."
@@ -78,7 +87,7 @@ OPTIONS = {
         "exact-integer or mpmath.",
     ),
     "test": Option(
-        "auto", "The test of the means: auto, which is robust; chi2, bootstrap or permutation."
+        "auto", "The test of the means: robust, chi2, bootstrap or permutation. auto is robust."
     ),
     "estimator": Option(
         "auto",
@@ -98,20 +107,26 @@ OPTIONS = {
     "top": Option(5, "How many trees to list.", "N"),
     "support": Option(0, "How many bootstrap resamples to draw for each clade's support.", "N"),
     "folds": Option(10, "How many folds the cross-validation has.", "N"),
-    "level": Option(0.95, "The level of the confidence intervals.", "P"),
+    "level": Option(0.95, "The level of the confidence intervals, between 0 and 1.", "P"),
     "adjust": Option(
         "bonferroni", "Use bonferroni for simultaneous confidence intervals, or else none."
     ),
     "diagnostic": Option("pseudo-residuals", "The check of the fit to run."),
-    "diagnostics": Option(None, "Run these checks, not all.", kind=list[str], flag="--diagnostic"),
+    "diagnostics": Option(
+        None,
+        "Run only these checks of the fit, such as moments.",
+        kind=list[str],
+        flag="--diagnostic",
+    ),
     "reference": Option("mpmath", "The approximator to take as the truth."),
     "points": Option(21, "How many points to try for each part.", "N"),
-    "tail": Option(1e-6, "The tail probability that the points reach.", "P"),
+    "tail": Option(1e-6, "The smallest tail probability to try.", "P"),
     "scheduler": Option(None, "Run on the Dask cluster at this address.", "ADDRESS"),
     "zeros": Option(
         "refuse",
-        "What to do with shares of 0: refuse, censored, multiplicative, pseudocount, shrink or "
-        "drop.",
+        "What to do with shares of 0: refuse them; censored, if they are under a limit of "
+        "detection; drop their rows; or replace them, by multiplicative, pseudocount or shrink. "
+        "Counts keep their zeros.",
     ),
     "drop_incomplete": Option(False, "Leave out rows with a missing cell."),
     "rescale": Option(False, "Accept rows of shares whose total is not that of the other rows."),
@@ -121,8 +136,14 @@ OPTIONS = {
         "apart, or ignore the difference.",
     ),
     "plugins": Option((), "Load methods from Python files.", "FILE.py", list[str], "--plugin"),
-    "random_state": Option(None, "The seed of all random work.", "N", int, "--seed"),
-    "n_jobs": Option(1, "How many workers to use; -1 for one per core.", "N", flag="--jobs"),
+    "random_state": Option(
+        None,
+        "A whole number, with which random work gives the same result each time.",
+        "N",
+        int,
+        "--seed",
+    ),
+    "n_jobs": Option(1, "How many processes to use; -1 for one per core.", "N", flag="--jobs"),
     "progress": Option(False, "Show the progress of long work on standard error."),
 }
 

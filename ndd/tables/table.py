@@ -243,9 +243,10 @@ def _from_matrix(data: object) -> pd.DataFrame:
     except ValueError:
         raise DataError("The rows of the data differ in length.") from None
     if matrix.ndim != 2:
+        shape = f" of shape {matrix.shape}" if matrix.ndim else ""
         raise DataError(
-            "The data must be a DataFrame, a path, or a 2-D array with a row per sample, "
-            f"not {type(data).__name__} of shape {matrix.shape}."
+            "The data must be a DataFrame, a path, or a 2-D array with a row per sample and a "
+            f"column per part, not {type(data).__name__}{shape}."
         )
     parts = [f"X{j + 1}" for j in range(matrix.shape[1])]
     return pd.DataFrame(matrix, columns=parts, copy=False)

@@ -1,4 +1,6 @@
 import json
+import re
+import shlex
 import subprocess
 import sys
 
@@ -6,6 +8,13 @@ import pandas as pd
 import pytest
 
 import ndd
+
+
+@pytest.mark.parametrize("command", ["fit", "simulate", "table"])
+def test_the_example_in_a_commands_help_runs(command, cli):
+    text = cli(command, "-h").stdout
+    assert text.index("Options:") < text.index("Results:") < text.index("--json")
+    assert cli(*shlex.split(re.search("Example: ndd (.*)", text)[1])).stdout
 
 
 def test_the_main_job_on_the_water_maze(maze_files, cli):
@@ -156,7 +165,12 @@ def test_names_stay_text_in_spreadsheets_and_terminals(cli, tmp_path):
     [
         ("fit", "--example"),
         ("fit absent.csv", "Cannot read absent.csv"),
-        ("fit .", "Cannot read"),
+        ("fit dta.csv", "Did you mean data.csv?"),
+        ("fit data.csv --parts north east", "Join a list with commas"),
+        ("fit data.csv --report r.html", "an option of analyze and effects"),
+        ("analyze data.csv --report r.pdf", "name a .html file"),
+        ("simulate data.csv", "data.csv was given as a tree"),
+        ("fit .", "Name a file in it"),
         ("fit --example mace", "maze, gut, synthetic"),
         ("fit data.csv --tree (north,east", "^"),
         ("fit data.csv --tree absent.nwk", "Cannot read absent.nwk"),
@@ -167,11 +181,14 @@ def test_names_stay_text_in_spreadsheets_and_terminals(cli, tmp_path):
         ("analyze data.csv --report data.csv", "never overwritten"),
         ("analyze data.csv --report a --output a", "same file"),
         ("analyze data.csv --seed -1", "--seed"),
-        ("search data.csv --top 0", "top must be"),
+        ("search data.csv --top 0", "--top must be"),
         ("search data.csv --jobs 0", "--jobs"),
         ("compare data.csv", "--group"),
         ("compare data.csv --group sex", "no such column"),
-        ("compare data.csv --mean uniform --level 95", "level must be"),
+        (
+            "compare data.csv --mean uniform --level 95",
+            "--level must be a number between 0 and 1, not 95.0. For 95%, give 0.95.",
+        ),
         ("diagnose data.csv --figure f.png", "--diagnostic"),
         ("validate A,B", "alpha on every edge"),
         ("validate A:1,B:1 --figure f.doc", ".png"),

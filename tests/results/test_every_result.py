@@ -53,6 +53,7 @@ def test_a_call_overrides_the_workflow_whose_repr_shows_what_was_chosen():
     [
         ("Use test='robust'.", "Use --test robust."),
         ("subject='cage no' or drop_incomplete=True", "--subject 'cage no' or --drop-incomplete"),
+        ("Give header=2 for the label level=2", "Give --header 2 for the label level=2"),
         ("Try fewer n_jobs=.", "Try fewer --jobs."),
         ("The label group=WT, and censored:noise=1", "The label group=WT, and censored:noise=1"),
     ],
@@ -66,6 +67,20 @@ def test_a_page_gets_flags_in_its_text_and_keeps_its_tags():
     assert page_with_flags(f"{tag}<p>Use test=&#x27;robust&#x27;.</p>") == (
         f"{tag}<p>Use --test robust.</p>"
     )
+
+
+@pytest.mark.parametrize(
+    ("keyword", "remedy"),
+    [("seed", "it is random_state"), ("sheet", "ndd.read_table"), ("critrion", "mean criterion")],
+)
+def test_an_unknown_keyword_comes_with_its_remedy(keyword, remedy):
+    with pytest.raises(TypeError, match=remedy):
+        ndd.fit(MAZE, **{keyword: 1})
+
+
+def test_a_column_in_the_place_of_the_tree_is_pointed_to_its_keyword():
+    with pytest.raises(ndd.TreeError, match=r"it is a column.*group="):
+        ndd.analyze(MAZE, "genotype")
 
 
 def test_an_unknown_column_is_named_with_its_keyword():

@@ -58,7 +58,8 @@ def choose_parts(
     names = [name for name in table.frame.columns if name in chosen]
     if len(names) < 2:
         raise DataError(
-            f"A composition needs two or more parts, and got {listing(names) or 'none'}."
+            f"A composition needs two or more parts, and got {listing(names) or 'none'}. "
+            "Name them all in parts=, as in A,B,C."
         )
     if both := [name for name in names if name in covariates]:
         raise DataError(
@@ -190,7 +191,10 @@ def _refuse_as_part(table: Table, name: str) -> Amounts:
     if name in table.roles.descriptors and amounts(table.frame[name]) is not None:
         raise DataError(f"{name} describes the samples, and so cannot be a part.")
     cell = table.frame[name].iloc[0]
-    raise DataError(f"The part {name} does not hold numbers: {table.places.where(0)} has '{cell}'.")
+    raise DataError(
+        f"The part {name} does not hold numbers: {table.places.where(0)} has '{cell}'. "
+        "Leave it out of parts=, and of any tree."
+    )
 
 
 def refuse_stacked_ranks(table: Table, columns: Mapping[str, Floats]) -> None:
