@@ -57,12 +57,14 @@ from .numerics.arrays import (
 from .numerics.kernel import kernel_name as kernel_name
 from .numerics.marginal import BetaMarginal as BetaMarginal
 from .plumbing.display import (
+    HTML_ROWS as HTML_ROWS,
     TEXT_ROWS as TEXT_ROWS,
     Block as Block,
     Heading as Heading,
     Verbatim as Verbatim,
     as_html as as_html,
     as_text as as_text,
+    cells_as_text as cells_as_text,
     shortened as shortened,
 )
 from .plumbing.docstrings import documented as documented
@@ -81,7 +83,11 @@ from .plumbing.parallel import Runner as Runner, seed_from as seed_from
 from .plumbing.portable import packed as packed
 from .report.page import render_effects as render_effects
 from .report.style import blank_figure as blank_figure, render as render
-from .results.analysis import CHANGED_PARTS as CHANGED_PARTS
+from .results.analysis import (
+    CHANGED_PARTS as CHANGED_PARTS,
+    POOR_FIT as POOR_FIT,
+    WrittenMethods as WrittenMethods,
+)
 from .results.anova import anova_blocks as anova_blocks, anova_in_words as anova_in_words
 from .results.findings import (
     Finding as Finding,
@@ -125,6 +131,7 @@ from .tree.nodes import (
     require_complete as require_complete,
 )
 from .tree.parser import as_tree as as_tree, looks_like_newick as looks_like_newick
+from .workflow.citing import methods_of_effects as methods_of_effects
 from .workflow.examples import find_example as find_example
 from .workflow.keywords import job as job
 from .workflow.loading import fit_in as fit_in

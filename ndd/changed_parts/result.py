@@ -133,6 +133,10 @@ class Effects(Result):
         """Rows of `table` or `branches`, with each slope for a round step."""
         return in_round_steps(rows, self.tests.reported)
 
+    def readable(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Rows of `table` in words, with fold changes in place of their logs."""
+        return readable_table(self.for_reading(rows), "part", self._measure)
+
     @property
     def design_in_words(self) -> list[str]:
         """How the rows were taken to be laid out, for each term."""
@@ -148,7 +152,7 @@ class Effects(Result):
             else table.dropna(subset="pvalue").nsmallest(3, "pvalue")
         ):
             yield from () if len(found) else ["The parts that come nearest:"]
-            yield readable_table(self.for_reading(shown), "part", self._measure)
+            yield self.readable(shown)
         remarks = []
         if len(found) > most:
             remarks.append(f"These are the {most} clearest of {len(found):,} changes.")

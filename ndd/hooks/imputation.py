@@ -18,6 +18,11 @@ class RowModel:
     _model: Model
     _refit: Callable[[Floats, Tree | None], Model]
     seed: int
+    limits: Floats
+    """By row and part, the limit of detection that the row's group shows, in the data's units.
+
+    It is 0 where none does.
+    """
 
     @property
     def tree(self) -> Tree:

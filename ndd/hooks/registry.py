@@ -70,6 +70,9 @@ class Registry:
         `defaults` go to a plugin that has such an option and was not given it.
         """
         if not isinstance(choice, str):
+            if isinstance(choice, int | float | None):
+                known = listing(self.names(kind), 30)
+                raise PluginError(f"{kind.keyword}= cannot be {choice}. Choose from {known}.")
             if isinstance(choice, type):
                 raise PluginError(
                     f"The {kind.noun} must be a name or an instance, and {choice.__name__} is a "

@@ -40,10 +40,14 @@ class Design:
         codes, levels = pd.factorize(as_labels(column), sort=True)
         labels, name = tuple(levels.tolist()), column.name
         if len(labels) < 2:
-            raise DataError(f"Every row has the same {name}, {labels[0]}, so there is one group.")
+            raise DataError(
+                f"Every row has the same {name}, {labels[0]}, so there is one group. Name another "
+                "column, or add the other groups' rows."
+            )
         if lone := [labels[i] for i in np.flatnonzero(np.bincount(codes) < 2)]:
             raise DataError(
-                f"Each group needs two or more rows, and {name} has only one of {listing(lone)}."
+                f"Each group needs two or more rows, and {name} has only one of {listing(lone)}. "
+                "Correct any misspelt label, or leave such rows out."
             )
         return cls(codes.astype(np.int64), labels)
 

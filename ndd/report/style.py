@@ -15,7 +15,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator, FixedLocator, MaxNLocator
 
 from ndd import __version__
-from ndd.toolkit import printable, shortened
+from ndd.toolkit import printable
 
 # Okabe and Ito's palette, which holds up under the common kinds of colour blindness.
 BLUE = "#0072B2"
@@ -38,7 +38,9 @@ _RENDERING = threading.Lock()
 
 
 def label(name: object, width: int = 32) -> str:
-    return shortened(printable(str(name)).replace("\n", " "), width)
+    """A long name loses its middle, since taxa and genes often differ only at their ends."""
+    text, head = printable(str(name)).replace("\n", " "), width // 3
+    return text if len(text) <= width else f"{text[:head]}…{text[head + 1 - width :]}"
 
 
 def series(i: int) -> dict[str, Any]:
@@ -74,7 +76,7 @@ def panels(fig: Figure | None, titles: Sequence[object]) -> tuple[Figure, list[A
     figure = figure_for(fig, WIDTH if columns > 1 else 4, 1.9 * rows + 0.9)
     axes = [tidy(figure.add_subplot(rows, columns, i + 1)) for i in range(len(titles))]
     for ax, title in zip(axes, titles, strict=True):
-        ax.set_title(label(title, 24), fontsize=9.5, y=1, **AS_TYPED)
+        ax.set_title(label(title, 24 if columns < 3 else 18), fontsize=9.5, y=1, **AS_TYPED)
     return figure, axes
 
 

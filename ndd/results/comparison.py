@@ -240,8 +240,6 @@ class Comparison(WithEffects, Result):
         text += f"under the tree {shortened(self.tree, 100)}."
         if precise and self.found:
             text += f" {self.found.origin}"
-        yield text
-        yield from design_in_words([self._post_hoc.hypothesis.account])
         failures = f", of which {self.failed} failed" * bool(self.failed)
         resampled = f"{self.replicates} replicates{failures}." * bool(self.replicates)
         (hypothesis, outcome), notes = self.tested, [self.note, resampled]
@@ -250,7 +248,8 @@ class Comparison(WithEffects, Result):
             notes.append(f"The robust test gives {robust}.")
         if precise:
             notes.append(f"Seed {self.seed}.")
-        yield " ".join(filter(None, notes))
+        yield " ".join(filter(None, [text, *notes]))
+        yield from design_in_words([hypothesis.account])
         if self.zeros.changed_anything:
             yield str(self.zeros)
         if len(self.fits) > _MANY_GROUPS and not rejects(self.pvalue, self.level):

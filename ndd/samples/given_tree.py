@@ -26,6 +26,11 @@ def given_tree(tree: Tree | str, table: Table) -> Tree:
                 f"{table.name} holds no phylogeny. Give tree= a file in Newick's format."
             )
         tree = from_newick(table.roles.phylogeny)
+    if isinstance(tree, str) and tree in table.frame.columns:
+        raise TreeError(
+            f"{tree} was given as the tree, but it is a column. To compare its levels, name it in "
+            "group=, or in the formula of mean=."
+        )
     tree = as_tree(tree)
     marks = marks_of(tree)
     if names_an_array(tree, table):

@@ -199,7 +199,7 @@ class _Builder(lark.Transformer[lark.Token, Tree]):
         members = items[0]
         root = members[0].tree if len(members) == 1 else _node(members, None, None)
         if not root.children:
-            raise _FaultError("A tree needs at least two parts", members[0].position)
+            raise _FaultError("A tree needs at least two parts, as in A,B,C", members[0].position)
         if root.alpha is not None:
             raise _FaultError("The root has no edge above it, so it takes no alpha", 0)
         return root

@@ -181,7 +181,8 @@ def _stated_mean(mean: Mean, parts: tuple[str, ...], listed: Parts) -> Floats:
     if isinstance(mean, str) and mean == "uniform":
         return np.full(len(parts), 1 / len(parts))
     problem = OptionError(
-        f"The mean is 'uniform', or a positive share for each of {listing(parts)}."
+        f"The mean is 'uniform', or a positive share for each of {listing(parts)}. To compare the "
+        "levels of a column, give group=."
     )
     by_name = isinstance(mean, Mapping | pd.Series)
     if isinstance(mean, Mapping | pd.Series):

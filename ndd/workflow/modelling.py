@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from ndd.errors import FitError, OptionError, PluginError, counted, held_warnings, whole_number
 from ndd.hooks import kinds
 from ndd.hooks.extras import extras
 from ndd.hooks.imputation import RowModel
 from ndd.hooks.registry import describe
+from ndd.inference.design.detection import usual_limits
 from ndd.inference.design.intraclass_correlation import design_effect
 from ndd.model.design import Design
 from ndd.model.fitted import Model
@@ -95,8 +97,10 @@ def completed(
         return problem
     refit = partial(_refitted, methods, problem, fixed)
     seed = 0 if methods.random_state is None else methods.resampler.seed
+    groups = pd.DataFrame({"group": problem.design.cell})
+    limits = usual_limits(sample.raw, problem.terms[0].covariates if problem.terms else groups)
     tables = np.asarray(
-        complete(sample.raw, RowModel(refit(sample.values[None], None), refit, seed))
+        complete(sample.raw, RowModel(refit(sample.values[None], None), refit, seed, limits))
     )
     if tables.shape[1:] != sample.values.shape or len(tables) < 2 or not (tables > 0).all():
         raise PluginError(

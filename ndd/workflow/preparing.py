@@ -146,7 +146,10 @@ def _has_alphas(tree: Tree | str | None) -> bool:
 def _column(table: Table, name: object, role: str) -> str:
     """A subject may also be named by the rows' index."""
     if not isinstance(name, str | int):
-        raise OptionError(f"{role} is the name of a column, not a {type(name).__name__}.")
+        raise OptionError(
+            f"{role} is the name of a column, not a {type(name).__name__}. Put the labels in one "
+            "table with the parts, and name their column."
+        )
     if role == "subject" and name == table.frame.index.name:
         return str(name)
     return find_column(str(name), table.frame.columns, f"{role}= names")

@@ -30,6 +30,7 @@ class Contour:
     """Contour integration; exact to about 12 digits, and fast."""
 
     name = "contour"
+    in_words = "contour integration"
 
     def marginal(self, product: BetaProduct) -> Marginal:
         if (

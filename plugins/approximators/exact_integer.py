@@ -27,6 +27,7 @@ class ExactInteger:
     """Closed form, where every b (the sum of an edge's siblings) is whole."""
 
     name = "exact-integer"
+    in_words = "their closed form"
 
     def marginal(self, product: BetaProduct) -> Marginal:
         whole = np.round(product.b)

@@ -24,6 +24,7 @@ class MonteCarlo:
     """Seeded simulation, with standard errors."""
 
     name = "monte-carlo"
+    in_words = "simulation"
     draws: int = whole(20_000, least=100, most=100_000_000)
     random_state: int = whole(0, least=0)
 

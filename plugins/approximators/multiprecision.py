@@ -34,6 +34,7 @@ class Mpmath:
     """Arbitrary precision; slow, and the reference for the others."""
 
     name = "mpmath"
+    in_words = "arbitrary-precision arithmetic"
     digits: int = whole(20, least=5, most=1000)
 
     def marginal(self, product: BetaProduct) -> Marginal:

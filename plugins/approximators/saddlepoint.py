@@ -44,6 +44,11 @@ class Saddlepoint:
     """The paper's Lugannani-Rice approximation, its second order, or r*; poor at small alphas."""
 
     name = "saddlepoint"
+    in_words = "a saddlepoint approximation"
+    citation = (
+        "Lugannani, R. and Rice, S. (1980). Saddle point approximation for the distribution of the "
+        "sum of independent random variables. Advances in Applied Probability 12, 475–490."
+    )
     order: int = whole(1, most=2)
     form: str = one_of("lugannani-rice", "rstar")
     normalise: bool = one_of(True, False)

@@ -11,6 +11,7 @@ class Aic:
     """Akaike information criterion; aims at prediction."""
 
     name = "aic"
+    in_words = "Akaike's information criterion"
 
     def score(self, loglik: float, n_params: int, n: float) -> float:
         return 2 * n_params - 2 * loglik

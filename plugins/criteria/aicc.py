@@ -13,6 +13,7 @@ class Aicc:
     """AIC corrected for small samples."""
 
     name = "aicc"
+    in_words = "Akaike's information criterion, corrected for small samples"
 
     def score(self, loglik: float, n_params: int, n: float) -> float:
         spare = n - n_params - 1

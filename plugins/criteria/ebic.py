@@ -19,6 +19,11 @@ class Ebic:
     """Extended BIC; allows for the number of trees, and so finds fewer false clades."""
 
     name = "ebic"
+    in_words = "the extended Bayesian information criterion"
+    citation = (
+        "Chen, J. and Chen, Z. (2008). Extended Bayesian information criteria for model selection "
+        "with large model spaces. Biometrika 95, 759–771."
+    )
 
     def given(self, n_parts: int, n_groups: int) -> Criterion:
         return _SizedEbic(n_parts, n_groups)

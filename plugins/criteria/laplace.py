@@ -26,6 +26,11 @@ class Laplace:
     """The marginal likelihood by Laplace's method, under a normal prior on the log alphas."""
 
     name = "laplace"
+    in_words = "Laplace's approximation to the marginal likelihood"
+    citation = (
+        "Tierney, L. and Kadane, J. B. (1986). Accurate approximations for posterior moments and "
+        "marginal densities. Journal of the American Statistical Association 81, 82–86."
+    )
     serves = ("batches",)
     mean: float = finite(1.0)
     sd: float = positive(2.5)

@@ -11,6 +11,7 @@ class Loglik:
     """The likelihood alone; always prefers a binary tree."""
 
     name = "loglik"
+    in_words = "the likelihood as the criterion"
 
     def score(self, loglik: float, n_params: int, n: float) -> float:
         return -2 * loglik

@@ -28,6 +28,11 @@ class Loo:
     """The leave-one-out log density; chooses a tree for prediction."""
 
     name = "loo"
+    in_words = "the leave-one-out log density"
+    citation = (
+        "Stone, M. (1977). An asymptotic equivalence of choice of model by cross-validation and "
+        "Akaike's criterion. Journal of the Royal Statistical Society B 39, 44–47."
+    )
     serves = ("batches",)
 
     def score_node(self, node: Node) -> Floats:

@@ -26,6 +26,11 @@ class AitchisonDistance:
     """How far each row is from the fitted mean, in log-ratios."""
 
     name = "aitchison-distance"
+    in_words = "Aitchison distances"
+    citation = (
+        "Aitchison, J. (1982). The statistical analysis of compositional data. Journal of the "
+        "Royal Statistical Society B 44, 139–177."
+    )
     serves = SERVES
 
     def diagnose(self, context: Context) -> Diagnosis:

@@ -28,6 +28,7 @@ class GoodnessOfFit:
     """A bootstrap test of whether any NDD with this tree describes the rows."""
 
     name = "goodness-of-fit"
+    in_words = "a bootstrap test of fit"
     serves = SERVES
     max_cells = 25_000
     replicates: int = whole(199, least=19)

@@ -19,6 +19,7 @@ class JointResiduals:
     """Independent normal scores for each row, and a χ² outlier score."""
 
     name = "joint-residuals"
+    in_words = "joint residuals"
     serves = SERVES
     max_cells = 10_000_000
 

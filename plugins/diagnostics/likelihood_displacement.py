@@ -26,6 +26,11 @@ class LikelihoodDisplacement:
     """How far leaving out each row moves the fit."""
 
     name = "likelihood-displacement"
+    in_words = "likelihood displacement"
+    citation = (
+        "Cook, R. D. (1986). Assessment of local influence. Journal of the Royal Statistical "
+        "Society B 48, 133–169."
+    )
     serves = SERVES
 
     def diagnose(self, context: Context) -> Diagnosis:

@@ -26,6 +26,7 @@ class MarginalFit:
     """How closely each part follows its fitted marginal."""
 
     name = "marginal-fit"
+    in_words = "the fitted marginals"
     serves = SERVES
     max_cells = 1_000_000
     max_marginals = 2_000

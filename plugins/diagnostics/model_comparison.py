@@ -26,6 +26,7 @@ class ModelComparison:
     """This tree against the Dirichlet, the best cascade and the logistic-normal."""
 
     name = "model-comparison"
+    in_words = "comparison with other models"
     serves = SERVES
     max_cells = 1_000_000
 

@@ -27,6 +27,7 @@ class Moments:
     """Sample against fitted means, SDs and correlations."""
 
     name = "moments"
+    in_words = "the fitted moments"
     serves = SERVES
 
     def diagnose(self, context: Context) -> Diagnosis:

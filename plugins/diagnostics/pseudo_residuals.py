@@ -26,6 +26,11 @@ class PseudoResiduals:
     """Each cell as a normal score under its part's fitted marginal."""
 
     name = "pseudo-residuals"
+    in_words = "pseudo-residuals"
+    citation = (
+        "Dunn, P. K. and Smyth, G. K. (1996). Randomized quantile residuals. Journal of "
+        "Computational and Graphical Statistics 5, 236–244."
+    )
     serves = SERVES
     max_cells = 1_000_000
     max_marginals = 2_000

@@ -28,6 +28,7 @@ class SameTree:
     """A permutation test of whether one tree governs all groups. It runs only when named."""
 
     name = "same-tree"
+    in_words = "a permutation test of one tree for all groups"
     serves = ("designs", "request")
     replicates: int = whole(199, least=19)
 

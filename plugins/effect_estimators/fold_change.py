@@ -36,6 +36,12 @@ class FoldChange:
     """Moderated t tests of log ratios to the typical part, or to a given reference."""
 
     name = "fold-change"
+    in_words = "moderated t tests of log ratios"
+    citation = (
+        "Smyth, G. K. (2004). Linear models and empirical Bayes methods for assessing differential "
+        "expression in microarray experiments. Statistical Applications in Genetics and Molecular "
+        "Biology 3, article 3."
+    )
     against = "the typical part"
     serves = ("reference",)
 

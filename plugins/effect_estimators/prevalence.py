@@ -25,6 +25,7 @@ class Prevalence:
     """Tests of the fraction of rows in which a part is seen, with deeper rows rarefied."""
 
     name = "prevalence"
+    in_words = "comparing its presence and absence"
     measures = "prevalence"
 
     def estimate(self, contrast: Contrast) -> Estimates:

@@ -20,6 +20,12 @@ class Share:
     """Ratios of geometric mean shares, with moderated t tests on the log odds."""
 
     name = "share"
+    in_words = "moderated t tests of the log odds"
+    citation = (
+        "Smyth, G. K. (2004). Linear models and empirical Bayes methods for assessing differential "
+        "expression in microarray experiments. Statistical Applications in Genetics and Molecular "
+        "Biology 3, article 3."
+    )
     measures = "share"
 
     def estimate(self, contrast: Contrast) -> Estimates:

@@ -24,6 +24,10 @@ class Firth:
     """Firth's penalised likelihood; nearly unbiased in small samples of shares."""
 
     name = "firth"
+    in_words = "Firth's penalised likelihood"
+    citation = (
+        "Firth, D. (1993). Bias reduction of maximum likelihood estimates. Biometrika 80, 27–38."
+    )
     serves = ("standard errors",)
 
     def estimate(self, node: Node) -> Floats:

@@ -14,6 +14,7 @@ class Mle:
     """Maximum likelihood; too precise in small samples."""
 
     name = "mle"
+    in_words = "maximum likelihood"
     serves = ("counts", "standard errors")
     is_maximum = True
 

@@ -22,6 +22,11 @@ class Moments:
     """The method of moments; takes little notice of the smallest shares."""
 
     name = "moments"
+    in_words = "the method of moments"
+    citation = (
+        "Mosimann, J. E. (1962). On the compound multinomial distribution, the multivariate "
+        "β-distribution, and correlations among proportions. Biometrika 49, 65–82."
+    )
     serves = ("counts",)
 
     def estimate(self, node: Node) -> Floats:

@@ -27,6 +27,7 @@ class Shrinkage:
     """Draws each precision towards the flat tree's; predicts best from few rows."""
 
     name = "shrinkage"
+    in_words = "shrinking each node's precision towards the flat tree's"
     serves = ("counts",)
     tau: float = positive(0.7)
 

@@ -12,6 +12,7 @@ class Bootstrap:
     """Parametric bootstrap from the null fit; holds its size in small groups."""
 
     name = "bootstrap"
+    in_words = "a likelihood ratio test with a parametric bootstrap"
     replicates: int = whole(999)
 
     def pvalue(self, hypothesis: Hypothesis) -> PValue:

@@ -11,6 +11,7 @@ class Chi2:
     """The χ² reference; instant, but liberal in small groups."""
 
     name = "chi2"
+    in_words = "a likelihood ratio test against the χ² distribution"
 
     def pvalue(self, hypothesis: Hypothesis) -> PValue:
         # The statistic is too large by about df / n, against a spread of √(2 df).

@@ -16,6 +16,7 @@ class Permutation:
     """Permutes the group labels; assumes equal precisions too."""
 
     name = "permutation"
+    in_words = "a permutation test of the likelihood ratio"
     serves = ("subjects",)
     replicates: int = whole(999)
 

@@ -31,6 +31,11 @@ class Robust:
     """A score test by the wild cluster bootstrap, which does not assume the model."""
 
     name = "robust"
+    in_words = "a robust score test with the wild cluster bootstrap"
+    citation = (
+        "Kline, P. and Santos, A. (2012). A score based approach to wild bootstrap inference. "
+        "Journal of Econometric Methods 1, 23–41."
+    )
     serves = ("subjects", "misspecification")
     replicates: int = whole(999)
 

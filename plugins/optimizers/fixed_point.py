@@ -17,6 +17,7 @@ class FixedPoint:
     """Minka's fixed point, solved for the precision."""
 
     name = "fixed-point"
+    in_words = "a fixed-point iteration"
 
     def maximize(self, mean_log: Floats, start: Floats) -> Floats:
         from scipy.optimize import elementwise

@@ -18,6 +18,7 @@ class Lbfgs:
     """Limited-memory BFGS, batched."""
 
     name = "lbfgs"
+    in_words = "L-BFGS"
     memory: int = whole(5)
     max_cycles: int = whole(60)
 

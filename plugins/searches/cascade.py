@@ -16,6 +16,12 @@ class Cascade:
     """The best generalized Dirichlet order, to 20 parts."""
 
     name = "cascade"
+    in_words = "a search among generalized Dirichlet distributions"
+    citation = (
+        "Connor, R. J. and Mosimann, J. E. (1969). Concepts of independence for proportions with a "
+        "generalization of the Dirichlet distribution. Journal of the American Statistical "
+        "Association 64, 194–206."
+    )
 
     def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
         require_at_most(20, scorer, self.name, "Use search='local', which is not held to cascades.")

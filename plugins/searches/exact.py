@@ -29,6 +29,7 @@ class Exact:
     """The provably best tree: to 20 parts for one sample, and to 11 for groups."""
 
     name = "exact"
+    in_words = "an exact search over all trees"
 
     def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
         p, price = len(scorer.parts), node_price(scorer, criterion.score)

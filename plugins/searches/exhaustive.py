@@ -22,6 +22,7 @@ class Exhaustive:
     """Scores every tree, to 7 parts."""
 
     name = "exhaustive"
+    in_words = "scoring every tree"
 
     def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
         require_at_most(7, scorer, self.name, "Use search='exact' to 11 parts, and local beyond.")

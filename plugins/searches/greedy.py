@@ -18,6 +18,12 @@ class Greedy:
     """The paper's top-down binary splitting, to 20 parts."""
 
     name = "greedy"
+    in_words = "greedy binary splitting"
+    citation = (
+        "Turner, J., McGee, M. and Luedeker, B. Tree estimation and saddlepoint-based diagnostics "
+        "for the nested Dirichlet distribution: application to compositional behavioral data. "
+        "arXiv:2601.09941."
+    )
 
     def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
         require_at_most(20, scorer, self.name, "Use search='local'.")

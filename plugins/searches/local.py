@@ -34,6 +34,7 @@ class Local:
     """Solves regions of the tree exactly, to 1,000 parts."""
 
     name = "local"
+    in_words = "a local search"
 
     def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
         require_at_most(1000, scorer, self.name, "Merge rare parts, or give a tree=.")

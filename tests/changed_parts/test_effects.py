@@ -193,7 +193,7 @@ def test_the_other_jobs_name_the_changed_part(bloom):
     ):
         assert "p0 is up 5." in " ".join(text.split())
     page = analysis.to_html()
-    assert page.index("p0 is up 5.") < page.index("<h2>Findings")
+    assert page.index("<h2>Findings") < page.index("p0 is up 5.") < page.index("<img")
 
 
 def test_figures_of_many_parts_show_those_that_changed():

@@ -119,7 +119,8 @@ def test_the_listed_defaults_are_those_that_a_workflow_takes():
         ("bootstrap:draws=5", "takes replicates=VALUE, and was given draws=5"),
         ("bootstrap:replicates=0", "whole number"),
         ("chi2:x", "takes no options"),
-        (3, "needs a method pvalue"),
+        (3, "cannot be 3. Choose from auto"),
+        (object(), "needs a method pvalue"),
         ("bootstap", "Did you mean bootstrap"),
     ],
 )

@@ -3,14 +3,17 @@
 A rare part is zero more often in a shallow row of counts, or under a high limit of detection. If
 the depth or the limit goes with the tested term, that would pass for an effect. So counts are
 rarefied to one total, and measurements are censored at one limit. Only tests see those rows.
+A zero that is imputed lies under the limit of its own group, which is found in the same way.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ndd.numerics.arrays import Flags, Floats, Ints
+from ndd.samples.sample import numbered
 from ndd.samples.zeros import RawAmounts
 
 _URN = 10**9 - 1
@@ -21,15 +24,27 @@ _EVIDENT = 0.1
 
 def censored_alike(raw: RawAmounts, level: Ints) -> Floats | None:
     """The amounts, with each part under one limit of detection in all levels; None without any."""
-    if not (limits := _common_limits(raw, level)).any():
+    if not (limits := _limits_by_row(raw, level).max(axis=0)).any():
         return None
     kept = (raw.values >= limits) | (raw.values == raw.values.max(axis=1, keepdims=True))
     return np.asarray(raw.values * kept)
 
 
-def _common_limits(raw: RawAmounts, level: Ints) -> Floats:
-    """For each part, the highest of the levels' limits of detection."""
-    return np.asarray(np.max([_limits_in(raw, level == i) for i in np.unique(level)], axis=0))
+def usual_limits(raw: RawAmounts, covariates: pd.DataFrame) -> Floats:
+    """By row and part, the highest limit of detection among the row's levels of the covariates.
+
+    It is 0 where none shows. A column of floats has its two halves as levels.
+    """
+    limits = np.zeros(raw.values.shape)
+    for _, column in covariates.loc[:, covariates.nunique() > 1].items():
+        level = column > column.mean() if column.dtype.kind == "f" else column
+        limits = np.maximum(limits, _limits_by_row(raw, numbered(level)))
+    return limits
+
+
+def _limits_by_row(raw: RawAmounts, level: Ints) -> Floats:
+    levels, place = np.unique(level, return_inverse=True)
+    return np.array([_limits_in(raw, level == own) for own in levels])[place]
 
 
 def _limits_in(raw: RawAmounts, own: Flags) -> Floats:

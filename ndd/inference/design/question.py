@@ -146,7 +146,10 @@ class Question:
         if self.wide.free:
             groups = self.wide.take(first)
             if groups.sizes.min() < 2:
-                raise NotApplicableError("A test needs two or more subjects in each group.")
+                raise NotApplicableError(
+                    "A test needs two or more subjects in each group. subject= is for the column "
+                    "that tells individuals apart, such as each animal's number."
+                )
             return Question.of_groups(groups, self.narrow.stated, self.name), sample
 
         def averaged(design: Design) -> Design:
