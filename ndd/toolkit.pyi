@@ -20,8 +20,6 @@ from .families.shares.rosenblatt import shares_from_scores as shares_from_scores
 from .hooks.context import Context as Context
 from .hooks.extras import extras as extras, serves as serves
 from .hooks.protocols import Approximator as Approximator
-from .hooks.registry import describe as describe
-from .hooks.settings import options_of as options_of, settings_of as settings_of
 from .inference.confidence import Confidence as Confidence, rejects as rejects
 from .inference.design.account import Account as Account, design_in_words as design_in_words
 from .inference.design.clusters import BlockFactor as BlockFactor, varies_within as varies_within
@@ -81,6 +79,11 @@ from .plumbing.files import (
 from .plumbing.options import DEFAULT as DEFAULT, OPTIONS as OPTIONS, Option as Option
 from .plumbing.parallel import Runner as Runner, seed_from as seed_from
 from .plumbing.portable import packed as packed
+from .plumbing.settings import (
+    describe as describe,
+    options_of as options_of,
+    settings_of as settings_of,
+)
 from .report.page import render_effects as render_effects
 from .report.style import blank_figure as blank_figure, render as render
 from .results.analysis import (

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import FitError, NotApplicableError
+from ndd.families.scorer import Scorer
 from ndd.families.shares.rosenblatt import shares_from_scores
 from ndd.inference.design.intraclass_correlation import design_effect
 from ndd.inference.refitting.refits import Refits
@@ -24,7 +25,7 @@ from ndd.plumbing.parallel import Runner
 from ndd.plumbing.portable import Portable
 from ndd.plumbing.progress import Advance
 from ndd.samples.sample import Sample
-from ndd.searching.scorer import Scorer, sums_of
+from ndd.searching.scorer import sums_of
 from ndd.searching.scorer_choice import replicate_scorers
 from ndd.tree.clade_masks import nodes_of
 from ndd.tree.nodes import Tree, clade_name

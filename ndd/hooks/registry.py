@@ -15,10 +15,10 @@ import pluggy
 from ndd.errors import PluginError, listing, suggestion, warn
 from ndd.hooks.extras import serves
 from ndd.hooks.kinds import HOOKS, KINDS, READER, Kind
-from ndd.hooks.settings import options_of, set_up, settings_of
 from ndd.plumbing.files import read_bytes
 from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.portable import run_file
+from ndd.plumbing.settings import options_of, set_up
 from ndd.tables.files.reader import Reader
 
 _OWN = "nested-dirichlet"
@@ -167,18 +167,6 @@ def installed() -> Registry:
     for failure in failures:
         warn(failure)
     return Registry(tuple(entries), tuple(failures))
-
-
-def describe(plugin: Any) -> str:
-    """A plugin's name, with any options that differ from their defaults: what would recreate it."""
-    name = str(getattr(plugin, "name", type(plugin).__name__))
-    defaults = options_of(plugin.__class__)
-    changed = [
-        f"{key}={value}"
-        for key, value in settings_of(plugin).items()
-        if isinstance(value, str | int | float | None) and value != defaults[key]
-    ]
-    return f"{name}:{','.join(changed)}" if changed else name
 
 
 def _functions_of(plugin: object) -> list[tuple[str, Callable[..., Any]]]:

@@ -20,13 +20,14 @@ from ndd.errors import (
 from ndd.families.counts.boundaries import impossible, limiting_alphas
 from ndd.families.counts.family import draw_counts, log_mass
 from ndd.families.family import Approximate
+from ndd.families.shares import moments
 from ndd.families.shares.density import (
     boundary_log_density,
     differential_entropy,
     draw_log_branches,
     log_density,
 )
-from ndd.model import algebra, moments
+from ndd.model import algebra
 from ndd.numerics.arrays import SMALLEST, Floats, chunks
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.marginal import Complement, Marginal

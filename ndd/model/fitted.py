@@ -9,8 +9,8 @@ import numpy as np
 
 from ndd.errors import DataError, FitError
 from ndd.families.family import Approximate, BetaFactors, Family
+from ndd.families.shares import moments
 from ndd.families.statistics import SufficientStatistics
-from ndd.model import moments
 from ndd.model.design import Design
 from ndd.model.distribution import NestedDirichlet, distribution_of
 from ndd.model.maximizing import Maxima, maximize

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import attrs
 
+from ndd.families.scorer import Recipe, Scorer
 from ndd.plumbing.parallel import Runner
 from ndd.plumbing.portable import Portable
 from ndd.plumbing.progress import Advance
 from ndd.searching.partial_trees import weigh_within
-from ndd.searching.scorer import Recipe, Scorer, Weigh, sums_of, tempered
+from ndd.searching.scorer import Weigh, sums_of, tempered
 from ndd.tree.clade_masks import nodes_of, parts_of
 from ndd.tree.nodes import Tree, flat_tree
 

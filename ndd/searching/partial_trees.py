@@ -14,8 +14,9 @@ import attrs
 import numpy as np
 
 from ndd.families.dual import Dual
+from ndd.families.scorer import Scorer
 from ndd.numerics.arrays import Floats, Ints
-from ndd.searching.scorer import Scorer, Weigh, build_tree, scores_of
+from ndd.searching.scorer import Weigh, build_tree, scores_of
 from ndd.tree.clade_masks import Nodes, members, nodes_of
 from ndd.tree.nodes import Tree, fold
 

@@ -6,13 +6,13 @@ import attrs
 import numpy as np
 
 from ndd.families.family import Family
+from ndd.families.scorer import Scorer
 from ndd.families.statistics import SufficientStatistics
 from ndd.model.design import Design
 from ndd.model.maximizing import maximize
 from ndd.numerics.arrays import Floats, chunks
 from ndd.plumbing.progress import Advance
 from ndd.samples.sample import Sample, closed
-from ndd.searching.scorer import Scorer
 from ndd.tree.clade_masks import Nodes, members
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import flat_tree

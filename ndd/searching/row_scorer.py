@@ -7,9 +7,9 @@ import numpy as np
 
 from ndd.errors import NotApplicableError, PluginError
 from ndd.families.node import Node
+from ndd.families.scorer import Scorer
 from ndd.numerics.arrays import Floats, chunks
 from ndd.plumbing.progress import Advance, unwatched
-from ndd.searching.scorer import Scorer
 from ndd.tree.clade_masks import Nodes, members
 
 _CELLS = 60_000

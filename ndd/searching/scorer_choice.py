@@ -12,6 +12,7 @@ import numpy as np
 from ndd.families.counts.scorer import CountScorer
 from ndd.families.family import Family
 from ndd.families.node import Rows
+from ndd.families.scorer import Scorer
 from ndd.families.shares.estimation import DirichletEstimator
 from ndd.families.shares.family import Shares
 from ndd.families.shares.scorer import DirichletScorer
@@ -26,7 +27,6 @@ from ndd.numerics.splits import Splits
 from ndd.plumbing.progress import Advance, unwatched
 from ndd.samples.sample import Sample
 from ndd.searching.regression_scorer import regression_scorer
-from ndd.searching.scorer import Scorer
 
 _GRID_STEPS = (0.2, 0.08, 0.04)
 """The tables for counts: a coarse one, and finer ones for data that need them."""

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from ndd.errors import NotApplicableError, PluginError, whole_number
+from ndd.families.scorer import Scorer
 from ndd.numerics.arrays import Floats
-from ndd.searching.scorer import Scorer
 from ndd.tree.clade_masks import Nodes
 
 

@@ -8,9 +8,9 @@ import attrs
 from ndd.changed_parts.planning import Contrasts, Plan, Versus
 from ndd.errors import OptionError, held_warnings, warn
 from ndd.hooks.protocols import Diagnostic
-from ndd.hooks.registry import describe
 from ndd.inference.confidence import Confidence
 from ndd.plumbing.options import DEFAULT
+from ndd.plumbing.settings import describe
 from ndd.results.analysis import Analysis
 from ndd.results.findings import misfit_advice
 from ndd.results.fit import Fit

@@ -10,8 +10,8 @@ from ndd.errors import counted, in_prose
 from ndd.hooks import kinds
 from ndd.hooks.extras import extras
 from ndd.hooks.protocols import Diagnostic
-from ndd.hooks.registry import describe
 from ndd.plumbing.options import DEFAULT
+from ndd.plumbing.settings import describe
 from ndd.results.analysis import Analysis, WrittenMethods
 from ndd.version import __version__
 from ndd.workflow.methods import Methods

@@ -21,7 +21,6 @@ from ndd.errors import (
 )
 from ndd.hooks.extras import extras
 from ndd.hooks.protocols import EstimationMethod
-from ndd.hooks.registry import describe
 from ndd.inference.refitting.cross_validation import (
     assign_folds,
     predictive_log_density,
@@ -31,6 +30,7 @@ from ndd.model.fitted import Model
 from ndd.model.logistic_normal import LogisticNormal
 from ndd.numerics.arrays import Floats, Ints
 from ndd.plumbing.options import DEFAULT
+from ndd.plumbing.settings import describe
 from ndd.results.tree_comparison import TreeComparison
 from ndd.samples.given_tree import given_tree
 from ndd.samples.sample import Sample

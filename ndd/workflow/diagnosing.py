@@ -11,10 +11,10 @@ from ndd.hooks import kinds
 from ndd.hooks.context import Context
 from ndd.hooks.extras import extras, serves
 from ndd.hooks.protocols import Diagnostic
-from ndd.hooks.registry import describe
 from ndd.model.design import Design
 from ndd.model.fitted import GIVEN, Model
 from ndd.numerics.arrays import Ints
+from ndd.plumbing.settings import describe
 from ndd.results.diagnosis import Checks, Diagnosis
 from ndd.results.validation import FAILED
 from ndd.samples.sample import Sample

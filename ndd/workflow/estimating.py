@@ -9,9 +9,9 @@ from ndd.families.node import Rows
 from ndd.families.shares.family import Shares
 from ndd.hooks.extras import STANDARD_ERRORS, promises, serves
 from ndd.hooks.protocols import EstimationMethod
-from ndd.hooks.registry import describe
 from ndd.model.fitted import Estimation, Model
 from ndd.plumbing.options import DEFAULT
+from ndd.plumbing.settings import describe
 from ndd.samples.sample import Sample
 
 

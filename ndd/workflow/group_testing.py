@@ -6,9 +6,10 @@ from ndd.errors import NotApplicableError, PluginError, warn
 from ndd.hooks import kinds
 from ndd.hooks.extras import MODEL_FREE, serves
 from ndd.hooks.protocols import GroupTest
-from ndd.hooks.registry import Registry, describe
+from ndd.hooks.registry import Registry
 from ndd.inference.hypotheses.group_test import PValue
 from ndd.inference.hypotheses.hypothesis import Hypothesis
+from ndd.plumbing.settings import describe
 
 
 def run_test(registry: Registry, choice: str | GroupTest, hypothesis: Hypothesis) -> PValue:

@@ -14,11 +14,12 @@ from ndd.families.shares.estimation import DirichletEstimator
 from ndd.families.shares.family import Shares
 from ndd.hooks import kinds, protocols
 from ndd.hooks.extras import ON_REQUEST, promises
-from ndd.hooks.registry import Registry, describe, installed
+from ndd.hooks.registry import Registry, installed
 from ndd.inference.resampling import Resampler
 from ndd.plumbing.files import PathLike
 from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.parallel import RandomState, Runner, seed_from
+from ndd.plumbing.settings import describe
 from ndd.tree.nodes import Tree
 from ndd.workflow.tree_search import TreeSearch
 

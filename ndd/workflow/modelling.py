@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import FitError, OptionError, PluginError, counted, held_warnings, whole_number
+from ndd.families.scorer import Scorer
 from ndd.hooks import kinds
 from ndd.hooks.extras import extras
 from ndd.hooks.imputation import RowModel
-from ndd.hooks.registry import describe
 from ndd.inference.design.detection import usual_limits
 from ndd.inference.design.intraclass_correlation import design_effect
 from ndd.model.design import Design
 from ndd.model.fitted import Model
 from ndd.model.terms import Terms, name_cells
 from ndd.numerics.arrays import Floats
+from ndd.plumbing.settings import describe
 from ndd.results.diagnosis import Diagnosis
 from ndd.results.search import SearchResult
 from ndd.samples.sample import Sample, as_repeated, closed
 from ndd.samples.zeros import replaced_cells
-from ndd.searching.scorer import Scorer
 from ndd.tree.nodes import Tree, is_partial
 from ndd.workflow.bootstrap_support import with_support
 from ndd.workflow.diagnosing import run_checks

@@ -8,9 +8,9 @@ import attrs
 import pandas as pd
 
 from ndd.changed_parts.job import effects
-from ndd.hooks.registry import describe
 from ndd.plumbing.docstrings import documented
 from ndd.plumbing.options import DEFAULT
+from ndd.plumbing.settings import describe
 from ndd.studies import running
 from ndd.tree.nodes import Tree
 from ndd.workflow import (

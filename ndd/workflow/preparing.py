@@ -9,12 +9,12 @@ from ndd.errors import LOG, OptionError, warn
 from ndd.families.counts.family import Counts
 from ndd.families.shares.family import Shares
 from ndd.hooks.extras import extras, serves
-from ndd.hooks.registry import describe
 from ndd.inference.design.unnamed_clusters import require_independence
 from ndd.model.design import Design, cells_of
 from ndd.model.formula import Formula
 from ndd.model.terms import Terms, linear_design, name_only_groups
 from ndd.plumbing.options import DEFAULT
+from ndd.plumbing.settings import describe
 from ndd.samples.composing import Rules, compose
 from ndd.samples.given_tree import given_tree
 from ndd.samples.sample import Sample

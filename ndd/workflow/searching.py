@@ -19,18 +19,19 @@ from ndd.errors import (
     warn,
     whole_number,
 )
+from ndd.families.scorer import Scorer
 from ndd.families.shares.family import Shares
 from ndd.hooks import kinds
 from ndd.hooks.extras import extras
-from ndd.hooks.registry import describe
 from ndd.model.design import Design
 from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.progress import Advance
+from ndd.plumbing.settings import describe
 from ndd.results.search import Ranking, SearchResult
 from ndd.samples.sample import Sample
 from ndd.samples.zeros import ZeroTreatment
 from ndd.searching.clade_probabilities import CladePosterior
-from ndd.searching.scorer import Scorer, cached, sums_of
+from ndd.searching.scorer import cached, sums_of
 from ndd.searching.scorer_choice import as_searched, scorers
 from ndd.searching.user_scorer import user_scorer
 from ndd.tree.clade_masks import nodes_of, parts_of

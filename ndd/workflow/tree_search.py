@@ -6,14 +6,15 @@ from typing import Any
 import attrs
 
 from ndd.errors import FitError, PluginError
+from ndd.families.scorer import Scorer
 from ndd.hooks import protocols
 from ndd.hooks.extras import extras, serves
-from ndd.hooks.registry import describe
 from ndd.plumbing.portable import Portable
 from ndd.plumbing.progress import Advance, unwatched
+from ndd.plumbing.settings import describe
 from ndd.results.search import Ranking
 from ndd.searching.row_scorer import by_rows
-from ndd.searching.scorer import NodeScorer, Scorer
+from ndd.searching.scorer import NodeScorer
 from ndd.tree.nodes import Tree
 from ndd.workflow.partial_search import search_within
 

@@ -20,13 +20,13 @@ from ndd.errors import (
 )
 from ndd.hooks import kinds
 from ndd.hooks.protocols import Approximator
-from ndd.hooks.registry import describe
 from ndd.model.distribution import NestedDirichlet, marginal_of
 from ndd.numerics.arrays import Floats
 from ndd.numerics.beta_product import BetaProduct, points_at, points_near_the_mean
 from ndd.numerics.marginal import Marginal, density_of, normal_score, tails_of
 from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.parallel import Runner
+from ndd.plumbing.settings import describe
 from ndd.results.fit import Distribution, distribution_in
 from ndd.results.validation import ERRORS, FAILED, REACHES, Validation, place
 from ndd.tables.names import split_names

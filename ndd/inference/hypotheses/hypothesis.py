@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import FitError, NotApplicableError
+from ndd.families.scorer import Scorer
 from ndd.families.shares.tabulated_scorer import MAX_TABULATED_PARTS
 from ndd.inference.design.account import Account
 from ndd.inference.design.question import Question
@@ -20,7 +21,6 @@ from ndd.model.design import Design
 from ndd.model.estimating_equations import flat_layout
 from ndd.model.fitted import Model
 from ndd.numerics.arrays import Floats, Ints
-from ndd.searching.scorer import Scorer
 from ndd.searching.scorer_choice import scorers
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree

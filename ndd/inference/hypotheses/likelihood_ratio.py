@@ -13,13 +13,13 @@ import attrs
 import numpy as np
 
 from ndd.errors import FitError
+from ndd.families.scorer import Scorer
 from ndd.families.statistics import SufficientStatistics
 from ndd.inference.design.question import Question
 from ndd.inference.resampling import permutations
 from ndd.model.fitted import Model
 from ndd.model.maximizing import maximize
 from ndd.numerics.arrays import Floats, Ints
-from ndd.searching.scorer import Scorer
 from ndd.searching.scorer_choice import replicate_scorers
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree

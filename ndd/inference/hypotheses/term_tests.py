@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import OptionError, listing
+from ndd.families.scorer import Scorer
 from ndd.inference.design.account import design_in_words
 from ndd.inference.design.question import Question, term_questions
 from ndd.inference.hypotheses.group_test import GroupTest, PValue, RunTest, robust_pvalue
@@ -16,7 +17,6 @@ from ndd.model.design import Design, orthonormal
 from ndd.model.fitted import Model
 from ndd.model.formula import Formula
 from ndd.model.terms import Terms
-from ndd.searching.scorer import Scorer
 from ndd.tree.nodes import Tree
 
 Tested = tuple[Hypothesis, PValue]

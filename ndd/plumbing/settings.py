@@ -37,3 +37,15 @@ def settings_of(plugin: Any) -> dict[str, object]:
     return {
         key: getattr(plugin, key) for key in options_of(plugin.__class__) if hasattr(plugin, key)
     }
+
+
+def describe(plugin: Any) -> str:
+    """A plugin's name, with any options that differ from their defaults: what would recreate it."""
+    name = str(getattr(plugin, "name", type(plugin).__name__))
+    defaults = options_of(plugin.__class__)
+    changed = [
+        f"{key}={value}"
+        for key, value in settings_of(plugin).items()
+        if isinstance(value, str | int | float | None) and value != defaults[key]
+    ]
+    return f"{name}:{','.join(changed)}" if changed else name
