@@ -15,6 +15,7 @@ from .errors import (
 )
 from .model.distribution import NestedDirichlet as NestedDirichlet
 from .model.fitted import Model as Model
+from .model.nested_distribution import NestedDistribution as NestedDistribution
 from .numerics.marginal import Marginal as Marginal
 from .results.analysis import Analysis as Analysis
 from .results.comparison import Comparison as Comparison

@@ -40,6 +40,7 @@ from ndd.toolkit import (
     as_tree,
     documented,
     find_column,
+    flat_tree,
     listing,
     require_complete,
     split_names,
@@ -112,7 +113,7 @@ def tree(
     if isinstance(source, SearchResult):
         return draw_tree(*marks_of(source.tree, support or source), ax)
     if isinstance(source, Fit):
-        return draw_tree(*marks_of(source.distribution, support or source.found), ax)
+        return draw_tree(*marks_of(source.model, support or source.found), ax)
     if isinstance(source, Comparison):
         shape, marks = marks_of(source.model, support or source.found)
         return draw_tree(shape, marks._replace(differing=source.differing), ax)
@@ -168,7 +169,7 @@ def marginals(
     -------
     matplotlib.figure.Figure
     """
-    model, chosen = _model(fit), Workflow(approximator=approximator).methods.approximator
+    model, methods = _model(fit), Workflow(approximator=approximator).methods
     names = model.layout.parts
     changed = []
     if isinstance(fit, Comparison | Regression) and len(names) > MAX_PANELS:
@@ -176,7 +177,8 @@ def marginals(
     mean = np.average(model.sample.shares, axis=0, weights=model.sample.weights)
     priority = mean + np.isin(names, changed)
     shown = _chosen(parts, pd.Series(priority, list(names)))
-    figure = draw_marginals(model, shown, chosen.marginal, fig)
+    plain = model.under(flat_tree(names), methods.family(model.sample.counted))
+    figure = draw_marginals(model, plain, shown, methods.approximator.marginal, fig)
     if parts is None and len(shown) < len(names):
         which = "changed or largest" if changed else "largest"
         figure.suptitle(f"The {len(shown)} {which} of {len(names)} parts", fontsize=10)

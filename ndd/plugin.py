@@ -3,8 +3,12 @@
 from ndd.changed_parts.contrast import Contrast
 from ndd.changed_parts.estimates import Estimates
 from ndd.errors import listing, warn
+from ndd.families.dirichlet.counts import Counts
+from ndd.families.dirichlet.shares import Shares
 from ndd.families.dual import Dual
+from ndd.families.family import Family
 from ndd.families.node import Node
+from ndd.families.node_distribution import Parameters
 from ndd.families.shares.dirichlet import Curvature, divergence
 from ndd.hooks.context import Context
 from ndd.hooks.imputation import RowModel
@@ -41,6 +45,7 @@ __all__ = [
     "Contents",
     "Context",
     "Contrast",
+    "Counts",
     "Criterion",
     "Curvature",
     "Diagnosis",
@@ -49,6 +54,7 @@ __all__ = [
     "EffectEstimator",
     "Estimates",
     "EstimationMethod",
+    "Family",
     "File",
     "Floats",
     "GroupTest",
@@ -60,6 +66,7 @@ __all__ = [
     "NodeScorer",
     "Optimizer",
     "PValue",
+    "Parameters",
     "Ranking",
     "RawAmounts",
     "Reader",
@@ -67,6 +74,7 @@ __all__ = [
     "RowModel",
     "Scores",
     "Search",
+    "Shares",
     "ZeroPolicy",
     "build_tree",
     "chunks",

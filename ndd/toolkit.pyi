@@ -15,7 +15,6 @@ from .errors import (
     warn as warn,
     whole_number as whole_number,
 )
-from .families.family import Approximate as Approximate
 from .families.shares.rosenblatt import shares_from_scores as shares_from_scores
 from .hooks.context import Context as Context
 from .hooks.extras import extras as extras, serves as serves
@@ -53,7 +52,7 @@ from .numerics.arrays import (
     sums_by as sums_by,
 )
 from .numerics.kernel import kernel_name as kernel_name
-from .numerics.marginal import BetaMarginal as BetaMarginal
+from .numerics.marginal import Approximate as Approximate, BetaMarginal as BetaMarginal
 from .plumbing.display import (
     HTML_ROWS as HTML_ROWS,
     TEXT_ROWS as TEXT_ROWS,

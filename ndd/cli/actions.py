@@ -58,7 +58,11 @@ def diagnose(job: Job) -> None:
     if not single and (job["figure"] or ending(job["output"]) in TABLE_ENDINGS):
         raise OptionError("A table or a figure comes from one check. Name it with --diagnostic.")
     workflow = _seeded_workflow(job)
-    source = fit_in(read_bytes(saved[0]), saved[0]) if saved else _model_to_check(job, workflow)
+    source = (
+        fit_in(read_bytes(saved[0]), saved[0], job["plugins"] or ())
+        if saved
+        else _model_to_check(job, workflow)
+    )
     data = job.table if saved else None
     if names and single:
         result = workflow.diagnose(source, names[0], data=data)
@@ -189,7 +193,7 @@ def effects(job: Job) -> None:
 
 def simulate(job: Job) -> None:
     model, n, totals = job.model, whole_number("--n", job["n"]), job["totals"]
-    if isinstance(model, ndd.Fit) and model.family == "counts" and totals is None:
+    if isinstance(model, ndd.Fit) and model.model.family.counted and totals is None:
         LOG.info("These are the shares behind the counts. For counts, give --totals.")
     distribution = model.distribution if isinstance(model, ndd.Fit) else ndd.NestedDirichlet(model)
     seed = seed_from(job["random_state"])

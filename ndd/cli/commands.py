@@ -93,6 +93,7 @@ def search(job: "Job") -> None:
     app,
     f"{_JOB} group subject estimation folds n_jobs",
     trees=Option(None, "A tree to compare, its file, or lineage.", "TREE", list[str], "--tree"),
+    families=Option(None, "Fit every tree under it too.", "NAME", list[str], "--also-family"),
 )
 def compare_trees(job: "Job") -> None:
     """Compare trees by BIC and held-out likelihood, beside the flat and the searched tree.

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -87,20 +87,25 @@ class Inputs:
             self["tree"] == PHYLOGENY and not is_file(PHYLOGENY)
         ):
             return self["tree"] and str(self["tree"])
-        source = _read_model(self["tree"], needs_alphas=False)
+        source = self._read_model(self["tree"], needs_alphas=False)
         return source.tree if isinstance(source, Fit) else source
 
     @property
     def model(self) -> Fit | Tree:
-        return self._example_model(self["model"]) or _read_model(self["model"], needs_alphas=True)
+        return self._example_model(self["model"]) or self._read_model(
+            self["model"], needs_alphas=True
+        )
 
     @property
     def models(self) -> Fit | Tree | dict[str, Fit | Tree]:
         """One model; or several, each under its text."""
         if example := self._example_model(self["models"]):
             return example
-        models = {text: _read_model(text, needs_alphas=True) for text in self["models"]}
+        models = {text: self._read_model(text, needs_alphas=True) for text in self["models"]}
         return models if len(models) > 1 else models.popitem()[1]
+
+    def _read_model(self, source: str, needs_alphas: bool) -> Fit | Tree:
+        return _read_model(source, needs_alphas, self.options.get("plugins") or ())
 
     def _example_model(self, source: object) -> Tree | None:
         if not self._is_example(source, "a tree with alphas or a saved fit"):
@@ -127,7 +132,7 @@ def _refuse_stray_words(files: list[str]) -> None:
             )
 
 
-def _read_model(source: str, needs_alphas: bool) -> Fit | Tree:
+def _read_model(source: str, needs_alphas: bool, plugins: Sequence[str]) -> Fit | Tree:
     """A tree's text, or a file: a saved fit, an edge table, Newick, or the tree language.
 
     `(A:1,B:2);` is both of the last two. It is Newick, unless alphas are what is wanted.
@@ -145,7 +150,7 @@ def _read_model(source: str, needs_alphas: bool) -> Fit | Tree:
             ) from None
     content = unpacked(read_bytes(source), source)
     if suffix == ".json" or content.lstrip().startswith(b"{"):
-        return fit_in(content, source)
+        return fit_in(content, source, plugins)
     try:
         text = content.decode("utf-8-sig")
     except UnicodeError:

@@ -20,7 +20,7 @@ _HEADERS = {
     "analyze": _FIT_HEADER,
     "fit": _FIT_HEADER,
     "search": "rank,tree,loglik,.*,probability",
-    "compare_trees": "tree,n_params,loglik,.*,versus",
+    "compare_trees": "tree,(family,)?n_params,loglik,.*,versus",
     "diagnose": ".*",  # each check has its own, to which the file is held once the check has run
     "validate": "(.*,)?part,approximator,cdf_error,.*,upper_reach",
     "compare": "group,versus,part,.*,adjusted",

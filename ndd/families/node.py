@@ -1,6 +1,6 @@
 """One node's rows, as an estimation method or a criterion sees them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -133,3 +133,14 @@ class Rows:
     @cached_property
     def _flat(self) -> Floats:
         return self.node(np.eye(self.values.shape[1])).mle
+
+
+def rows_by_group(
+    groups: Sequence[Floats],
+    estimator: DirichletEstimator | None,
+    weights: Floats | None,
+    imputations: int = 1,
+) -> list[Rows]:
+    if weights is not None:
+        return [Rows(groups[0], weights, estimator)]
+    return [Rows(own, np.full(len(own), 1 / imputations), estimator) for own in groups]

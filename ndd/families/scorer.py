@@ -45,6 +45,10 @@ class Scorer:
     """Whether `score` has already paid for its parameters, as a marginal likelihood has."""
     shared: int = 0
     """Parameters that every tree has, and that a search does not count."""
+    own_params: Callable[[int], int] | None = None
+    """For a node of k children, its parameters beyond `per_edge` times k, if it can have any."""
+    nested: bool = True
+    """Whether a wide node is a special case of every binary tree on its children."""
     passed_over: Sequence[tuple[int, ...]] = ()
     """The first few nodes that were scored and have no finite maximum."""
 

@@ -1,18 +1,37 @@
-"""Sufficient statistics: all that a family's likelihood needs of a batch of data sets."""
+"""Sufficient statistics: all that a family's likelihood needs of a batch of data sets.
+
+The nodes of one of `layout.batches` are worked on together. There, each node of each data set is a
+data set of its own.
+"""
 
 from abc import ABC, abstractmethod
-from typing import Self
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import attrs
+import numpy as np
 
-from ndd.families.node_regression import NodeLikelihood
+from ndd.families.node_regression import ModelMatrices, NodeFit
 from ndd.numerics.arrays import Flags, Floats, Ints
 from ndd.tree.layout import Layout
+
+FLAT = 1e-4
+"""Information under this, on orthonormal columns, marks a direction in which a fit runs to a
+boundary."""
+
+
+class Hints(NamedTuple):
+    """What may make a regression quicker. `fit_node` explains each."""
+
+    ceiling: Floats | None
+    start: Floats | None
+    enough: Floats | None
+    rough: bool
 
 
 @attrs.frozen(eq=False, slots=False)
 class SufficientStatistics(ABC):
-    """They come in *entries*: one for each design cell of shares, and for each row of counts."""
+    """They come in *entries*: one for each row, or for each design cell where that is enough."""
 
     layout: Layout
     values: Floats
@@ -22,21 +41,25 @@ class SufficientStatistics(ABC):
     cell: Ints
     """The design cell of each entry."""
 
+    has_boundaries = True
+    """Whether the supremum may lie where a coefficient is infinite, and still be a result."""
+
+    @property
     @abstractmethod
-    def node_likelihood(self, values: Floats, sizes: Floats) -> NodeLikelihood:
-        """The likelihood of one node, from its columns of `values`."""
+    def columns(self) -> Sequence[Ints]:
+        """For each batch, where its nodes' parameters are in the tree's vector."""
 
     @abstractmethod
     def maximize(self) -> tuple[Floats, Floats]:
-        """The maximum-likelihood fit in which each cell has alphas of its own.
+        """The maximum-likelihood fit in which each cell has parameters of its own.
 
-        It returns the alphas by (data sets, cells, edges), and the log-likelihoods by (data sets,
+        It returns them by (data sets, cells, columns), and the log-likelihoods by (data sets,
         cells, nodes), without the `constants`. Both are NaN where a node has no maximum.
         """
 
     @abstractmethod
     def require_maximum(self, alpha: Floats, cell: int, where: str) -> None:
-        """Raise a `FitError` unless these alphas maximise one cell of the first data set.
+        """Raise a `FitError` unless these parameters maximise one cell of the first data set.
 
         `where` names the cell in the message.
         """
@@ -45,22 +68,41 @@ class SufficientStatistics(ABC):
     def constants(self) -> Floats:
         """For each cell of the first data set, the log-likelihood that belongs to no node."""
 
-    def at_nodes(self, edges: Ints) -> NodeLikelihood:
-        """The likelihood of some nodes. Each node of each data set is a data set of its own."""
-        sizes = self.sizes.repeat(len(edges), axis=0)
-        return self.node_likelihood(by_node(self.values, edges), sizes)
+    @abstractmethod
+    def regress(self, batch: int, cells: ModelMatrices, offset: Floats, hints: Hints) -> NodeFit:
+        """The fit under model matrices that have a row for each entry."""
+
+    @abstractmethod
+    def loglik(self, batch: int, alpha: Floats) -> Floats:
+        """At parameters by (data sets, entries, columns), as are those of the next three."""
+
+    @abstractmethod
+    def information(self, batch: int, cells: ModelMatrices, alpha: Floats) -> Floats:
+        """Of a regression's coefficients."""
+
+    @abstractmethod
+    def precision_scores(self, batch: int, alpha: Floats) -> Floats:
+        """Each entry's derivative in the log precision."""
+
+    @abstractmethod
+    def one_step(self, batch: int, design: ModelMatrices | Ints, alpha: Floats) -> Floats:
+        """gᵀ I⁻¹ g, for each entry's gradient g, under a regression or in the entries' groups."""
 
     def take(self, sets: Flags) -> Self:
         return attrs.evolve(self, values=self.values[sets], sizes=self.sizes[sets])
 
+    @abstractmethod
     def averaged(self) -> Self:
-        """One data set from several imputations of it, since the log-likelihood is linear."""
-        if len(self.values) == 1:
-            return self
-        values = self.values.mean(axis=0, keepdims=True)
-        return attrs.evolve(self, values=values, sizes=self.sizes[:1])
+        """One data set from several imputations of it, with the mean of their log-likelihoods."""
 
 
 def by_node(by_edge: Floats, edges: Ints) -> Floats:
     """From (data sets, entries, edges) to (data sets × nodes, entries, children)."""
     return by_edge[..., edges].swapaxes(1, 2).reshape(-1, by_edge.shape[1], edges.shape[1])
+
+
+def in_the_information(gradients: Floats, information: Floats) -> Floats:
+    """gᵀ I⁻¹ g by (data sets, entries). Directions without information are left out."""
+    sizes, directions = np.linalg.eigh(information)
+    scaled = directions / np.sqrt(np.where(sizes > FLAT, sizes, np.inf))[:, None]
+    return np.asarray(((gradients @ scaled) ** 2).sum(axis=-1))

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import FitError, NotApplicableError
+from ndd.families.dirichlet.family import dirichlet
+from ndd.families.family import Family
 from ndd.families.scorer import Scorer
 from ndd.families.shares.rosenblatt import shares_from_scores
 from ndd.inference.design.intraclass_correlation import design_effect
@@ -28,7 +30,7 @@ from ndd.samples.sample import Sample
 from ndd.searching.scorer import sums_of
 from ndd.searching.scorer_choice import replicate_scorers
 from ndd.tree.clade_masks import nodes_of
-from ndd.tree.nodes import Tree, clade_name
+from ndd.tree.nodes import Tree, clade_name, flat_tree
 
 
 class Approximator(Protocol):
@@ -53,6 +55,7 @@ class Context(Portable):
     _search: Callable[[Sample, Design, str], Tree]
     _runner: Runner
     _find_tree: Callable[[Scorer], Tree]
+    _family: Callable[[str], Family]
 
     @cached_property
     def data(self) -> pd.DataFrame:
@@ -139,6 +142,7 @@ class Context(Portable):
         """The inverse of `scores`: shares by (…, rows, parts), each row under its distribution."""
         if (model := self.model).sample.counted:
             raise NotApplicableError("This check needs shares, since counts may have no logarithm.")
+        dirichlet(model.family, "This check")
         return shares_from_scores(model.layout, model.by_row(model.alpha), scores)
 
     def best_trees(
@@ -154,13 +158,14 @@ class Context(Portable):
         found: list[tuple[Tree | None, float, int]] = [(None, np.nan, 0)] * len(tables)
         if not len(usable := np.flatnonzero(model.sample.can_be_fitted(tables))):
             return found
-        scorers = replicate_scorers(model.family, tables[usable], sizes, model.layout.parts)
+        scorers = replicate_scorers(model, tables[usable], sizes)
         for i, scorer in zip(usable, scorers, strict=True):
             with suppress(FitError):
                 nodes = nodes_of(tree := self._find_tree(scorer), scorer.parts)
                 loglik = sums_of(scorer.exact, [nodes])[0] + scorer.constant(sum(nodes[-1]))
                 if np.isfinite(loglik):
-                    found[i] = tree, loglik, scorer.per_edge * sum(map(len, nodes))
+                    n_params = sum(model.family.n_params(len(node)) for node in nodes)
+                    found[i] = tree, loglik, scorer.per_edge * n_params
         return found
 
     @cached_property
@@ -203,6 +208,20 @@ class Context(Portable):
             model=self._refitted if tree is self.tree else self.model.under(tree),
             approximator=_Betas() if flat else self.approximator,
         )
+
+    def rival(self, family: str = "auto", *, one_precision: bool = False) -> "Context":
+        """These rows under the flat tree of a family: by default, the plain Dirichlet.
+
+        With `one_precision`, a regression's precision formula is left out.
+        """
+        model, design = self.model, self.model.design
+        model.sample.require_variation()
+        if one_precision and design.matrices:
+            design = attrs.evolve(
+                design, matrices=(design.matrices[0], np.ones((len(model.alpha), 1)))
+            )
+        flat = Model.of(self._family(family), flat_tree(model.parts), design, model.sample)
+        return attrs.evolve(self, model=flat, approximator=_Betas())
 
     def multinomial(self) -> tuple[float, int]:
         """The `likelihood` of counts that vary by sampling alone, under this design."""

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import pluggy
 
 from ndd.errors import listing, suggestion
+from ndd.families.family import Family
 from ndd.hooks.extras import MODEL_FREE, ON_REQUEST, STANDARD_ERRORS, extras
 
 hookimpl = pluggy.HookimplMarker("ndd")
@@ -31,6 +32,8 @@ class Kind(NamedTuple):
     """What a plugin may list in its attribute `serves`."""
     either: bool = False
     """Whether one of the `methods` is enough."""
+    base: type = object
+    """The class that it must inherit from, whose methods do not count as its own."""
 
     def check(self, plugin: object) -> None:
         """Raise a `TypeError` that names the first mistake in a class, or in an instance."""
@@ -38,16 +41,22 @@ class Kind(NamedTuple):
         methods = {**self.methods, **self.optional_methods}
         expected = {name: f"{name}(self, {arguments})" for name, arguments in methods.items()}
         expected |= {name: name for name in (*self.attributes, "serves")}
-        members = [name for name in dir(plugin) if not name.startswith("_")]
-        of_class = dir(plugin if isinstance(plugin, type) else type(plugin))
-        others = [name for name in members if name in of_class and name not in expected]
+        own = plugin if isinstance(plugin, type) else type(plugin)
+        if not issubclass(own, self.base):
+            raise TypeError(f"{title} must be a subclass of ndd.plugin.{self.base.__name__}")
+        inherited = [n for n in dir(self.base) if getattr(own, n) is getattr(self.base, n)]
+        members = [name for name in dir(plugin) if name[0] != "_" and name not in inherited]
+        known = {*expected, *dir(self.base)}
+        others = [name for name in members if name in dir(own) and name not in known]
         for name in (name for name in expected if name not in members):
             for misspelt in difflib.get_close_matches(name, others, 1, 0.8):
                 if callable(getattr(plugin, misspelt)) == (name in methods):
                     raise TypeError(f"{title} has {misspelt}, where {expected[name]} is expected")
         needed = [expected[name] for name in self.methods if name not in members]
         if len(needed) > (len(self.methods) - 1 if self.either else 0):
-            raise TypeError(f"{title} needs a method {' or '.join(needed)}")
+            raise TypeError(
+                f"{title} needs a method {(' or ' if self.either else ' and ').join(needed)}"
+            )
         for name in methods.keys() & members:
             if not _takes(plugin, name, len(methods[name].split(","))):
                 raise TypeError(f"{title}.{name} must have the signature {expected[name]}")
@@ -73,6 +82,23 @@ def _takes(plugin: object, method: str, arguments: int) -> bool:
     return True
 
 
+FAMILY = Kind(
+    "family",
+    "ndd_families",
+    "family",
+    {"n_params": "k", "logpdf": "branches, theta", "rvs": "theta, rng"},
+    {
+        "start": "k",
+        "names": "k",
+        "maximum": "branches, weights, x",
+        "estimate_to_predict": "branches",
+        "precision_bias": "k, rows, df",
+        "derivatives": "branches, theta",
+        "scores": "branches, theta, contrasts, rng",
+    },
+    attributes=("counted",),
+    base=Family,
+)
 OPTIMIZER = Kind(
     "optimizer",
     "ndd_optimizers",
@@ -140,6 +166,7 @@ EFFECT_ESTIMATOR = Kind(
 )
 READER = Kind("reader", "ndd_readers", "plugins", {"recognises": "file", "read": "file"})
 KINDS = (
+    FAMILY,
     OPTIMIZER,
     ESTIMATION_METHOD,
     CRITERION,

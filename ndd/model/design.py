@@ -12,7 +12,6 @@ from ndd.families.node_regression import ModelMatrices
 from ndd.numerics.arrays import Floats, Ints, sums_by
 from ndd.samples.sample import numbered
 from ndd.tables.cells import read_cell
-from ndd.tree.layout import Layout
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -82,11 +81,12 @@ class Design:
             return int(self.sizes.min())
         return len(self.cell) // max(1, int(self.mean_matrix.shape[1]))
 
-    def n_params(self, layout: Layout) -> int:
+    def n_params(self, parts: int, per_cell: int) -> int:
+        """For distributions of `per_cell` parameters, of which parts − 1 are locations."""
         if self.free:
-            return len(self.sizes) * len(layout.heads)
+            return len(self.sizes) * per_cell
         mean, precision = (int(basis.shape[1]) for basis in self.bases)
-        return mean * (len(layout.parts) - 1) + precision * len(layout.spans)
+        return mean * (parts - 1) + precision * (per_cell - parts + 1)
 
     @cached_property
     def members(self) -> list[Ints]:

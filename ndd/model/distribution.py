@@ -18,8 +18,7 @@ from ndd.errors import (
     whole_number,
 )
 from ndd.families.counts.boundaries import impossible, limiting_alphas
-from ndd.families.counts.family import draw_counts, log_mass
-from ndd.families.family import Approximate
+from ndd.families.dirichlet.counts import draw_counts, log_mass
 from ndd.families.shares import moments
 from ndd.families.shares.density import (
     boundary_log_density,
@@ -28,9 +27,10 @@ from ndd.families.shares.density import (
     log_density,
 )
 from ndd.model import algebra
+from ndd.model.rows import amounts_in, counts_in, on_simplex, totals_for
 from ndd.numerics.arrays import SMALLEST, Floats, chunks
 from ndd.numerics.beta_product import BetaProduct
-from ndd.numerics.marginal import Complement, Marginal
+from ndd.numerics.marginal import Approximate, Complement, Marginal
 from ndd.plumbing.display import Verbatim, as_html, shortened
 from ndd.plumbing.parallel import RandomState, seed_from
 from ndd.tables.names import find_column, split_names
@@ -127,7 +127,7 @@ class NestedDirichlet:
     def logpdf(self, x: ArrayLike | pd.DataFrame) -> Any:
         """The log density at rows that sum to one. On the boundary it is the limit."""
         self._require_density()
-        rows, shape = self._on_simplex(x)
+        rows, shape = on_simplex(x, self.parts)
         result = np.empty(len(rows))
         for some in chunks(len(rows), len(self._alpha), 1_000_000):
             with np.errstate(all="ignore"):
@@ -138,7 +138,7 @@ class NestedDirichlet:
 
     def logpmf(self, counts: ArrayLike | pd.DataFrame) -> Any:
         """The log probability of rows of counts, each given its own total."""
-        array = self._counts(counts)
+        array = counts_in(counts, self.parts)
         rows = array.reshape(-1, len(self.parts))
         result = np.empty(len(rows))
         for some in chunks(len(rows), len(self._alpha)):
@@ -165,7 +165,7 @@ class NestedDirichlet:
         """
         shape = [whole_number("size", n, 0) for n in (size if isinstance(size, tuple) else [size])]
         rng, layout = np.random.default_rng(seed_from(random_state)), self._layout
-        depths = None if totals is None else _totals(totals, shape)
+        depths = None if totals is None else totals_for(totals, shape)
         result = np.empty((int(np.prod(shape)), len(self.parts)), float if depths is None else int)
         for some in chunks(len(result), len(self._alpha), 1_000_000):
             alpha = np.broadcast_to(self._alpha, (some.stop - some.start, len(self._alpha)))
@@ -207,7 +207,7 @@ class NestedDirichlet:
 
     def to_branches(self, x: ArrayLike | pd.DataFrame) -> Floats:
         """Each edge's share of its node, in the order of `alpha`."""
-        rows, shape = self._on_simplex(x)
+        rows, shape = on_simplex(x, self.parts)
         branches = np.exp(self._layout.log_branches(rows))
         if np.isnan(branches).any():
             raise DataError("Every part below some node is 0, so its branches have no shares.")
@@ -215,7 +215,7 @@ class NestedDirichlet:
 
     def from_branches(self, branches: ArrayLike) -> Floats:
         """The inverse of `to_branches`."""
-        shares = _numbers(branches, len(self._alpha), "edges")
+        shares = amounts_in(branches, len(self._alpha), "edges")
         if not (np.abs(self._layout.node_sums(shares) - 1) < 1e-6).all():
             raise DataError("The branch proportions of each node must sum to 1.")
         with np.errstate(divide="ignore"):
@@ -243,7 +243,7 @@ class NestedDirichlet:
                 find_column(str(k), self.alpha.index, "alpha names"): v for k, v in alpha.items()
             }
             alpha = [given.get(str(name), value) for name, value in self.alpha.items()]
-        values = _numbers(alpha, len(self._alpha), "edges")
+        values = amounts_in(alpha, len(self._alpha), "edges")
         if values.ndim != 1:
             raise DataError(f"with_alpha takes one vector, and the shape is {values.shape}.")
         return NestedDirichlet(self._layout.with_alphas(values), self.parts)
@@ -253,7 +253,7 @@ class NestedDirichlet:
 
         Each edge's alpha gains the counts below it. Several rows are added up first.
         """
-        total = self._counts(counts).reshape(-1, len(self.parts)).sum(axis=0)
+        total = counts_in(counts, self.parts).reshape(-1, len(self.parts)).sum(axis=0)
         self._require_density()
         return distribution_of(self._layout, self._alpha + self._layout.masses(total))
 
@@ -314,23 +314,6 @@ class NestedDirichlet:
         ]
         return self.parts, self._layout.with_alphas(np.array(alpha))
 
-    def _on_simplex(self, x: ArrayLike | pd.DataFrame) -> tuple[Floats, tuple[int, ...]]:
-        array = self._in_order(x)
-        rows = array.reshape(-1, len(self.parts))
-        totals = rows.sum(axis=1, keepdims=True)
-        if (off := np.abs(totals - 1) > 1e-6).any():
-            raise DataError(
-                f"Row {off.argmax()} sums to {totals[off][0]:.7g}, and the distribution is of "
-                "rows that sum to 1. Divide each row by its total."
-            )
-        return rows / totals, array.shape[:-1]
-
-    def _counts(self, counts: ArrayLike | pd.DataFrame) -> Floats:
-        array = self._in_order(counts)
-        if not np.isfinite(array).all() or (array != array.round()).any():
-            raise DataError("Counts must be whole numbers. For shares, use logpdf.")
-        return array
-
     def _siblings(self, parts: str | Sequence[str], otherwise: str) -> algebra.Siblings:
         wanted = algebra.parts_named(self._layout, parts)
         if found := algebra.as_siblings(self._layout, self._alpha, wanted):
@@ -339,13 +322,6 @@ class NestedDirichlet:
             f"The parts {listing(compress(self.parts, wanted))} take only some of a clade along "
             f"with parts outside it, {otherwise}. Simulate them with rvs."
         )
-
-    def _in_order(self, x: ArrayLike | pd.DataFrame) -> Floats:
-        x = pd.Series(x) if isinstance(x, Mapping) else x
-        if isinstance(x, pd.DataFrame | pd.Series):
-            names = {str(name): name for name in x.keys()}  # noqa: SIM118
-            x = x[[names[find_column(part, names, "The tree names")] for part in self.parts]]
-        return _numbers(x, len(self.parts), "parts")
 
     def _require_density(self, edges: slice | list[int] = slice(None)) -> None:
         if (
@@ -385,25 +361,3 @@ def marginal_of(
         ):
             return Complement(approximate(distribution.factors([*compress(layout.parts, ~wanted)])))
     return approximate(distribution.factors(parts))
-
-
-def _totals(totals: ArrayLike, shape: list[int]) -> Floats:
-    try:
-        depths = np.broadcast_to(np.asarray(totals, dtype=float), shape).ravel()
-        if ((depths >= 0) & (depths <= 2**53) & (depths == depths.round())).all():
-            return depths
-    except (TypeError, ValueError):
-        pass
-    raise OptionError("totals is one whole number, or one for each row.")
-
-
-def _numbers(values: Any, length: int, what: str) -> Floats:
-    try:
-        array = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        raise DataError("The values must all be numbers.") from None
-    if array.shape[-1:] != (length,):
-        raise DataError(f"The last axis must hold the {length} {what}; the shape is {array.shape}.")
-    if not (array >= 0).all():
-        raise DataError("A proportion cannot be negative or missing.")
-    return array

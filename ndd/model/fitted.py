@@ -8,14 +8,14 @@ import attrs
 import numpy as np
 
 from ndd.errors import DataError, FitError
-from ndd.families.family import Approximate, BetaFactors, Family
-from ndd.families.shares import moments
+from ndd.families.family import Family
 from ndd.families.statistics import SufficientStatistics
 from ndd.model.design import Design
 from ndd.model.distribution import NestedDirichlet, distribution_of
 from ndd.model.maximizing import Maxima, maximize
-from ndd.numerics.arrays import Floats, Ints, chunks
-from ndd.numerics.beta_product import BetaProduct
+from ndd.model.nested_distribution import NestedDistribution
+from ndd.numerics.arrays import Floats, Ints
+from ndd.numerics.marginal import Approximate
 from ndd.plumbing.caching import knowing
 from ndd.plumbing.display import shortened
 from ndd.plumbing.options import DEFAULT
@@ -55,7 +55,8 @@ class Model:
     design : Design
         The `cell` of each row; and the groups' `labels`, or the formulas' `matrices`.
     alpha : ndarray
-        The alphas, by cell and edge.
+        The alphas, by cell and edge. A family without alphas has each node's centre times its
+        precision there, and then any parameters of its own.
     logliks : ndarray
         The full log-likelihood of each group, or of all rows together.
     coefficients : tuple of ndarray
@@ -127,7 +128,11 @@ class Model:
     @property
     def n_params(self) -> int:
         """The number of parameters that were estimated."""
-        return 0 if self.estimation == GIVEN else self.design.n_params(self.layout)
+        return (
+            0
+            if self.estimation == GIVEN
+            else self.design.n_params(len(self.parts), self.alpha.shape[1])
+        )
 
     @cached_property
     def branches(self) -> Floats:
@@ -158,28 +163,23 @@ class Model:
             for rows, alpha, value in zip(samples, self.alpha, self.logliks, strict=True)
         ]
 
-    @property
-    def has_boundaries(self) -> bool:
-        """Whether an alpha may stand for 0 or infinity, as in a fit to counts."""
-        return self.family.name == "counts"
-
     def group_name(self, label: Hashable) -> str:
         """A group's name in prose, where a bare number would mislead: `wild type`, but `day 3`."""
         if isinstance(label, str) or self.sample.covariates.columns.empty:
             return str(label)
         return f"{self.sample.covariates.columns[0]} {label}"
 
-    def distribution(self, cell: int = 0) -> NestedDirichlet:
+    def distribution(self, cell: int = 0) -> NestedDirichlet | NestedDistribution:
         """The distribution of shares in a cell."""
-        return distribution_of(self.layout, self.alpha[cell], self.has_boundaries)
+        return distribution_under(self.family, self.layout, self.alpha[cell])
 
     def by_row(self, by_cell: Floats) -> Floats:
         """From (..., cells, columns). One cell's row is left to broadcast."""
         return by_cell if by_cell.shape[-2] == 1 else by_cell[..., self.design.cell, :]
 
-    def under(self, tree: Tree) -> "Model":
+    def under(self, tree: Tree, family: Family | None = None) -> "Model":
         """These rows and this design, fitted afresh."""
-        return Model.of(self.family, tree, self.design, self.sample)
+        return Model.of(family or self.family, tree, self.design, self.sample)
 
     def pooled(self) -> "Model":
         """These rows as one sample, fitted afresh."""
@@ -211,45 +211,24 @@ class Model:
         statistics = self.family.branch_statistics(self.layout, branches, self.design.cell, kept)
         return maximize(statistics, self.design, start=self.coefficients, rough=rough)
 
-    def product(self, cell: int, part: int) -> BetaProduct:
-        """A part's share in a cell."""
-        path = self.layout.path(part)
-        return BetaProduct(self.alpha[cell, path], self._siblings[cell, path])
-
     def __repr__(self) -> str:
         rows = f"n={self.sample.n}" if self.has_rows else "without rows"
         return f"<Model {shortened(self.tree)}, {self.family.name}, {rows}>"
 
-    @cached_property
-    def _siblings(self) -> Floats:
-        return self.layout.sibling_sums(self.alpha)
-
     def residuals(self, approximate: Approximate, seed: int, advance: Advance) -> Floats:
         """Pseudo-residuals by row and part. `advance` is told of each marginal."""
-        values, design, rng = self.sample.values, self.design, np.random.default_rng([seed, 1])
-        result, jitter = np.empty(values.shape), rng.random(values.shape)
-        paths = [self.layout.path(j) for j in range(values.shape[1])]
-        by_depth = np.argsort([len(path) for path in paths], kind="stable")
-        for some in chunks(len(paths), len(values), 4096):
-            parts = by_depth[some]
-            shape = len(parts), len(self.alpha), len(paths[parts[-1]])
-            a, b = np.ones(shape), np.zeros(shape)
-            for i, path in enumerate(paths[j] for j in parts):
-                a[i, :, : len(path)], b[i, :, : len(path)] = (
-                    self.alpha[:, path],
-                    self._siblings[:, path],
-                )
-            factors = BetaFactors(a, b, design.cell, design.members)
-            result[:, parts] = self.family.pseudo_residuals(
-                factors, values, parts, approximate, jitter[:, parts]
-            )
-            advance(len(parts) * len(self.alpha))
-        return result
+        rows, rng = self.sample.values, np.random.default_rng([seed, 1])
+        return self.family.pseudo_residuals(
+            self.layout, self.alpha, self.design.cell, rows, approximate, rng, advance
+        )
 
     def means(self) -> Floats:
         """Each row's mean composition."""
-        means = self.by_row(moments.mean(self.layout, self.alpha))
-        return np.broadcast_to(means, self.sample.values.shape)
+        return np.broadcast_to(self.by_row(self._means), self.sample.values.shape)
+
+    @cached_property
+    def _means(self) -> Floats:
+        return self.family.means(self.layout, self.alpha)
 
     def mixture(self, most: int = _MIXED_CELLS) -> list[tuple[int, float]]:
         """At most so many cells, with weights that sum to 1, whose mixture represents the rows."""
@@ -262,8 +241,17 @@ class Model:
     def covariance(self) -> Floats:
         """The covariance of a row's shares about its own mean, on average over the rows."""
         result = np.zeros((len(self.layout.parts),) * 2)
-        for cell, weight in self.mixture():
-            mean, cov = self.distribution(cell).mean(), self.distribution(cell).cov()
+        cells, weights = zip(*self.mixture(), strict=True)
+        moments = self.family.moments(self.layout, self.alpha[list(cells)])
+        for cell, weight, (mean, cov) in zip(cells, weights, moments, strict=True):
             noise = self.sample.sampling_noise(self.design.members[cell])
             result += weight * ((1 - noise) * cov + noise * (np.diag(mean) - np.outer(mean, mean)))
         return result
+
+
+def distribution_under(
+    family: Family, layout: Layout, alpha: Floats
+) -> NestedDirichlet | NestedDistribution:
+    if family.has_alphas:
+        return distribution_of(layout, alpha, family.has_boundaries)
+    return NestedDistribution(family, layout, alpha)

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ndd.families.node_regression import fit_node
-from ndd.families.statistics import SufficientStatistics
+from ndd.families.statistics import Hints, SufficientStatistics
 from ndd.model.design import Design
 from ndd.numerics.arrays import Floats
 
@@ -14,7 +13,7 @@ class Maxima(NamedTuple):
     """The fits to a batch of data sets. They are NaN where a node has no maximum."""
 
     alpha: Floats
-    """By (data sets, cells, edges)."""
+    """By (data sets, cells, columns)."""
     logliks: Floats
     """By (data sets, nodes), without the family's constant."""
     coefficients: tuple[Floats, ...] = ()
@@ -41,15 +40,14 @@ def maximize(
         return Maxima(alpha, logliks.sum(axis=1))
     layout, sets = statistics.layout, len(statistics.values)
     first = np.unique(statistics.cell, return_index=True)[1]
-    offsets = None if design.stated is None else layout.log_branches(design.stated)
-    alpha = np.empty((sets, len(first), len(layout.heads)))
+    offsets = (
+        np.zeros(len(layout.heads)) if design.stated is None else layout.log_branches(design.stated)
+    )
+    alpha = np.empty((sets, len(first), sum(own.size for own in statistics.columns)))
     logliks, coefficients = np.empty((sets, len(layout.spans))), []
-    for i, edges in enumerate(layout.batches):
-        nodes, k = layout.tails[edges[:, 0]], edges.shape[1]
-        fit = fit_node(
-            design.cells.take(statistics.cell),
-            statistics.at_nodes(edges),
-            None if offsets is None else np.tile(offsets[edges], (sets, 1)),
+    for i, (edges, own) in enumerate(zip(layout.batches, statistics.columns, strict=True)):
+        nodes = layout.tails[edges[:, 0]]
+        hints = Hints(
             None if ceilings is None else ceilings[:, nodes].ravel(),
             np.broadcast_to(start[i], (sets, *start[i].shape[1:])).reshape(sets * len(nodes), -1)
             if start
@@ -57,7 +55,9 @@ def maximize(
             None if enough is None else enough[:, nodes].ravel(),
             rough,
         )
-        alpha[..., edges] = fit.alpha[:, first].reshape(sets, len(nodes), -1, k).swapaxes(1, 2)
+        offset = np.tile(offsets[edges], (sets, 1))
+        fit = statistics.regress(i, design.cells.take(statistics.cell), offset, hints)
+        alpha[..., own] = fit.alpha[:, first].reshape(sets, len(own), len(first), -1).swapaxes(1, 2)
         logliks[:, nodes] = fit.loglik.reshape(sets, -1)
         coefficients.append(fit.coefficients.reshape(sets, len(nodes), -1))
     return Maxima(alpha, logliks, tuple(coefficients))

@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 
+from ndd.families.general.packing import packed_at
 from ndd.families.node_regression import ModelMatrices
 from ndd.numerics.arrays import Floats, log_softmax
 from ndd.tree.layout import Layout
@@ -25,9 +26,14 @@ class LinearPredictors:
         return np.hstack([log_softmax(own) for own in logits])
 
     def alpha(self, mean: Floats, precision: Floats) -> Floats:
-        """The alphas, by row and edge, for rows of the two model matrices."""
+        """The parameters, by row and column, for rows of the two model matrices."""
         matrices = ModelMatrices(mean @ self.bases[0], precision @ self.bases[1])
-        return np.hstack([matrices.alpha(t[None], np.zeros((1, k)))[0] for t, k in self._nodes()])
+        nodes = (
+            np.hsplit(packed_at(matrices, theta[None], np.zeros((1, k)))[0], [k])
+            for theta, k in self._nodes()
+        )
+        edges, own = zip(*nodes, strict=True)
+        return np.hstack(edges + own)
 
     def _nodes(self) -> list[tuple[Floats, int]]:
         """Each node's coefficients, with its number of children."""

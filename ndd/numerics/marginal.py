@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -186,6 +186,9 @@ class Marginal(ABC):
         if b.sum() == 1:
             at_one = (special.gammaln(a + b) - special.gammaln(a)).sum()
         return float(at_zero), float(at_one)
+
+
+Approximate: TypeAlias = Callable[[BetaProduct], Marginal]
 
 
 class BetaMarginal(Marginal):

@@ -37,8 +37,9 @@ OPTIONS = {
     ),
     "family": Option(
         "auto",
-        "The kind of data: shares, or counts with their sampling noise. auto takes whole numbers "
-        "whose totals differ for counts.",
+        "The distribution at each node: shares (the Dirichlet), counts (with their sampling "
+        "noise), logistic-normal, or a plugin's. auto takes counts for whole numbers whose totals "
+        "differ, and else shares.",
     ),
     "group": Option(
         None,
@@ -106,6 +107,7 @@ OPTIONS = {
     "fdr": Option(0.05, "The false discovery rate at which a part counts as changed.", "P"),
     "top": Option(5, "How many trees to list.", "N"),
     "support": Option(0, "How many bootstrap resamples to draw for each clade's support.", "N"),
+    "families": Option((), "Further families, each of which is fitted to every tree.", "NAME"),
     "folds": Option(10, "How many folds the cross-validation has.", "N"),
     "level": Option(0.95, "The level of the confidence intervals, between 0 and 1.", "P"),
     "adjust": Option(

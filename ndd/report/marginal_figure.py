@@ -10,19 +10,19 @@ from matplotlib.ticker import MaxNLocator
 from ndd import Model
 from ndd.report import style
 from ndd.report.style import BLUE, GREY, PALE, VERMILION
-from ndd.toolkit import Approximate, BetaMarginal, Floats, closed, flat_tree
+from ndd.toolkit import Approximate, BetaMarginal, Floats, closed
 
 _MIXED = 24
 _DRAWS = 20_000
 
 
 def draw_marginals(
-    model: Model, parts: Sequence[str], approximate: Approximate, fig: Figure | None
+    model: Model, plain: Model, parts: Sequence[str], approximate: Approximate, fig: Figure | None
 ) -> Figure:
     """Under a design, each curve is the rows' own distributions mixed. Counts have no density, so
     theirs are histograms of draws at the rows' totals.
     """
-    sample, plain = model.sample, model.under(flat_tree(model.layout.parts))
+    sample = model.sample
     figure, axes = style.panels(fig, parts)
     shares, simulated = sample.shares, [_draws(each) for each in (model, plain) if sample.counted]
     weights, n = sample.frequencies, sample.size
@@ -68,8 +68,9 @@ def _heights(values: Floats, edges: Floats, n: float, weights: Floats | None = N
 
 
 def _density(model: Model, part: int, approximate: Approximate, x: Floats) -> Floats:
-    products = ((model.product(cell, part), weight) for cell, weight in model.mixture(_MIXED))
-    return np.asarray(sum(weight * approximate(product).pdf(x) for product, weight in products))
+    cells, weights = zip(*model.mixture(_MIXED), strict=True)
+    marginals = model.family.marginals(model.layout, model.alpha[list(cells)], part, approximate)
+    return np.asarray(weights @ np.array([marginal.pdf(x) for marginal in marginals]))
 
 
 def _draws(model: Model) -> Floats:

@@ -45,7 +45,8 @@ def marks_of(
 ) -> tuple[Tree, Marks]:
     """Under a design no one set of alphas holds, but the cells may agree on the sign of Delta."""
     if isinstance(source, Model) and len(source.alpha) == 1:
-        source = source.distribution()
+        only = source.distribution()
+        source = only if isinstance(only, NestedDirichlet) else source
     if isinstance(source, Tree) and source.children[0].alpha is not None:
         source = NestedDirichlet(source)
     tree, alpha, delta = source if isinstance(source, Tree) else None, {}, {}

@@ -19,7 +19,7 @@ from ndd.results.comparison import (
 )
 from ndd.results.diagnosis import Checks, Diagnosis
 from ndd.results.findings import Finding, check_findings, data_in_words, tree_finding
-from ndd.results.fit import MOST_EDGES, TREE_KEY, Fit
+from ndd.results.fit import MOST_EDGES, Fit
 from ndd.results.parameters import boundaries_in_words
 from ndd.results.regression import Regression
 from ndd.results.result import COMPLETED, Document, Result
@@ -124,7 +124,7 @@ class Analysis(Result):
         if self.regression and self.regression.changed_parts:
             yield Finding(CHANGED_PARTS, self.regression.changed_parts)
         yield tree_finding(model, self.search)
-        if model.has_boundaries and not self.regression:
+        if model.family.has_boundaries and not self.regression:
             fits = self.comparison.fits if self.comparison else {None: fit}
             each = [
                 (label, words)
@@ -162,7 +162,7 @@ class Analysis(Result):
         """The alphas of the model that was tested. A regression has coefficients in their place."""
         if self.regression:
             return
-        yield TREE_KEY
+        yield self.fit.key
         fits = self.comparison.fits if self.comparison else {None: self.fit}
         each = {label: list(fit.details(most=most)) for label, fit in fits.items()}
         texts = [[block for block in blocks if isinstance(block, str)] for blocks in each.values()]
@@ -200,17 +200,17 @@ class Analysis(Result):
             some = f" (the {_BRIEF_PARTS} parts that differ most clearly)"
             yield f"{means_caption(self.comparison)}{some * (len(self.fit.parts) > _BRIEF_PARTS)}:"
             yield means_in_brief(self.comparison, _BRIEF_PARTS)
-        if len(self.tree.clades) > 1 and self.fit.n_params <= _BRIEF_EDGES:
+        if len(self.tree.clades) > 1 and len(self.model.layout.heads) <= _BRIEF_EDGES:
             yield self._drawing(3)
         more = "For estimates and each check, use summary(full=True) or to_html()."
         yield f"Seed {self.settings['seed']}. {more}"
 
     def _drawing(self, digits: int) -> Verbatim:
         """Alphas belong on it only where one distribution serves every row."""
-        alpha = self.fit._estimates["alpha"].to_numpy()
-        alpha = np.full(len(alpha), np.nan) if self.comparison or self.regression else alpha
-        remarks = self.search.certainty.remarks() if self.search else {}
-        return Verbatim(draw(self.model.layout, alpha, remarks, digits))
+        remarks, layout = self.search.certainty.remarks() if self.search else {}, self.model.layout
+        if self.comparison or self.regression:
+            return Verbatim(draw(layout, np.full(len(layout.heads), np.nan), remarks, digits))
+        return self.fit.drawing(remarks, digits)
 
     def _details(self) -> Iterator[Block]:
         if self.effects:
@@ -227,7 +227,7 @@ class Analysis(Result):
             yield from self.regression.details(most=40)
         yield Heading("Tree")
         yield Verbatim(shortened(self.tree, 280))
-        if self.fit.n_params <= MOST_EDGES:
+        if len(self.model.layout.heads) <= MOST_EDGES:
             yield self._drawing(4)
         yield from self.estimates(MOST_EDGES)
         if self.search:

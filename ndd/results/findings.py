@@ -33,9 +33,12 @@ def data_in_words(model: Model) -> str:
 
 def typical_deltas(model: Model) -> Floats:
     """By edge: the sign of Delta where the design's cells agree on it, and else 0."""
+    if not model.family.has_alphas:
+        return np.zeros(len(model.layout.heads))
     cells = (model.alpha[cell] for cell, _ in model.mixture(30))
     shown = (
-        limiting_alphas(model.layout, alpha) if model.has_boundaries else alpha for alpha in cells
+        limiting_alphas(model.layout, alpha) if model.family.has_boundaries else alpha
+        for alpha in cells
     )
     signs = np.nan_to_num(np.sign([deltas(model.layout, alpha) for alpha in shown]))
     return np.asarray(np.where(np.ptp(signs, axis=0) < 2, np.sign(signs.sum(axis=0)), 0))
@@ -57,6 +60,8 @@ def tree_finding(model: Model, found: SearchResult | None) -> Finding:
         for edge, sign in zip(layout.edges, typical_deltas(model), strict=True)
         if sign < 0 and certainty.is_fact(frozenset(edge.leaves))
     ]
+    if not model.family.has_alphas:
+        sentences.append(f"Its nodes are {model.family.name}, so α and Δ are left out.")
     if together:
         sentences.append(
             f"Parts move together more than in a Dirichlet within {listing(together, 4, '; ')}."
@@ -78,7 +83,7 @@ def check_findings(
 
 def misfit_advice(tests: Sequence[Tested], searched: bool) -> str:
     """There may be no `tests`."""
-    sound, doubtful = [], ["the alphas", "simulated rows"]
+    sound, doubtful = [], ["the estimates", "simulated rows"]
     remedies = ["a covariate (mean=)", "merging rare parts (merge=)"]
     if searched:
         doubtful.insert(0, "the tree")

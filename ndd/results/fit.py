@@ -1,7 +1,7 @@
 """A fitted distribution."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import attrs
@@ -9,17 +9,27 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError
-from ndd.families.shares.family import dirichlet_inverse_information
+from ndd.families.dirichlet.family import dirichlet, not_dirichlet
+from ndd.families.dirichlet.shares import dirichlet_inverse_information
 from ndd.inference.confidence import Confidence
 from ndd.inference.intervals.alphas import Bounds, alpha_covariance, fitted_alpha_bounds, spanning
+from ndd.inference.intervals.coefficients import Coefficients
+from ndd.model.design import Design
 from ndd.model.distribution import NestedDirichlet, parameters
 from ndd.model.fitted import Model
+from ndd.model.nested_distribution import NestedDistribution
 from ndd.plumbing.display import Block, Heading, Verbatim, shortened
 from ndd.plumbing.files import PathLike, write_atomically
 from ndd.plumbing.options import DEFAULT
+from ndd.plumbing.settings import describe
 from ndd.results import saved
 from ndd.results.new_rows import NewRows, as_frame, row_densities
-from ndd.results.parameters import boundaries_in_words, parameter_table
+from ndd.results.parameters import (
+    boundaries_in_words,
+    general_columns,
+    general_table,
+    parameter_table,
+)
 from ndd.results.result import COMPLETED, REPLACED, Document, Scored, records, scores_in_words
 from ndd.results.search import Certainty, SearchResult, describe_search
 from ndd.samples.zeros import ZeroTreatment
@@ -32,6 +42,10 @@ TREE_KEY = (
     "node's α less its children's: below 0 its parts rise and fall more together, above 0 they "
     "trade off, and at 0 the node changes nothing."
 )
+_GENERAL_KEY = (
+    "Each node's branches are {}. A location is that of the log ratio of two children, and a node "
+    "of higher precision varies less."
+)
 MOST_EDGES = 24
 """A larger tree is not drawn in text, and its table is cut short."""
 _SEARCHED = (
@@ -39,7 +53,8 @@ _SEARCHED = (
     "least a twentieth as probable as the best. The standard errors are of this tree alone."
 )
 _POOLED = "The tree was searched for allowing for the design. This fit pools all the rows."
-_OF_THE_METHOD = (_POOLED, COMPLETED, REPLACED, _SEARCHED)
+_OF_ITS_NODES = "A node's estimates and intervals are the same in every tree that has it."
+_OF_THE_METHOD = (_POOLED, COMPLETED, REPLACED, _SEARCHED, _OF_ITS_NODES)
 """These notes go with the estimates, and are saved. Any other may name a sample or quote a cell."""
 
 
@@ -49,14 +64,14 @@ class Fit(Scored):
 
     Attributes
     ----------
-    distribution : NestedDirichlet
-        The fitted distribution.
+    distribution : NestedDirichlet or NestedDistribution
+        The fitted distribution. It is the second under a family without alphas.
     n : int or float
         The number of rows, or the sum of their frequency weights.
     loglik : float
         The full log-likelihood at the estimates: of the shares, or of counts given their totals.
     family, optimizer : str
-        The kind of data, and the method that found the maximum.
+        The distribution at each node, and the method that found the maximum.
     estimation : str
         The method that estimated the alphas.
     zeros : record
@@ -74,7 +89,7 @@ class Fit(Scored):
         The search that the tree came from. It is not saved.
     """
 
-    distribution: NestedDirichlet
+    distribution: NestedDirichlet | NestedDistribution
     n: float
     loglik: float
     optimizer: str
@@ -99,7 +114,8 @@ class Fit(Scored):
             COMPLETED: sample.imputed,
             REPLACED: sample.replaced_nodes(model.layout).any(),
             _POOLED: found and pooled,
-            _SEARCHED: found,
+            _SEARCHED: found and model.family.has_alphas,
+            _OF_ITS_NODES: found and not model.family.has_alphas,
         }
         return cls(
             distribution=model.distribution(),
@@ -111,7 +127,7 @@ class Fit(Scored):
             criterion=own.criterion if own else None,
             proven=bool(own and own.proven),
             notes=(*sample.notes, *(note for note, holds in applies.items() if holds)),
-            family=model.family.name,
+            family=describe(model.family),
             estimation=model.estimation.name,
             model=model,
             found=found,
@@ -129,8 +145,8 @@ class Fit(Scored):
 
     @property
     def n_params(self) -> int:
-        """The number of parameters, which is one for each edge."""
-        return len(parameters(self.distribution)[1])
+        """The number of parameters. A Dirichlet has one for each edge."""
+        return self.model.n_params
 
     @property
     def data(self) -> pd.DataFrame:
@@ -139,20 +155,28 @@ class Fit(Scored):
 
     @property
     def params(self) -> pd.DataFrame:
-        """A row per edge. The 95% interval allows for few rows, and for any search."""
+        """A row per edge. The 95% interval allows for few rows, and for any search.
+
+        Under a family without alphas it has a row for each parameter of each node.
+        """
         return self._params.copy()
 
     @property
     def cov(self) -> pd.DataFrame:
-        """The alphas' covariance, in the order of `params`. Its diagonal is `se` squared."""
-        (layout, alpha), se = parameters(self.distribution), self._estimates["se"].to_numpy()
+        """The estimates' covariance, in the order of `params`. Its diagonal is `se` squared."""
+        from scipy.linalg import block_diag
+
+        model, se = self.model, self._estimates["se"].to_numpy()
         if np.isnan(se).all():
             matrix = np.full((len(se), len(se)), np.nan)
-        elif self.model.has_rows:
-            matrix = alpha_covariance(self.model)
+        elif model.has_rows and model.family.has_alphas:
+            matrix = alpha_covariance(model)
+        elif model.has_rows:
+            matrix = block_diag(*(f.T @ f for f in self._coefficients.covariance_factors()))
         else:
-            matrix = dirichlet_inverse_information(layout, alpha, self.n).matrix(layout)
-            if not np.allclose(matrix.diagonal(), se**2, 1e-6, 0):
+            edges = model.alpha[0, : len(model.layout.heads)]
+            matrix = dirichlet_inverse_information(model.layout, edges, self.n).matrix(model.layout)
+            if len(matrix) != len(se) or not np.allclose(matrix.diagonal(), se**2, 1e-6, 0):
                 raise DataError("This covariance needs the rows that were fitted. Fit them again.")
         scale = se / np.sqrt(np.where(np.isnan(se), 1, matrix.diagonal()))
         return pd.DataFrame(
@@ -168,7 +192,7 @@ class Fit(Scored):
         frame = as_frame(rows)
         if isinstance(rows, np.ndarray) and frame.shape[1] == len(self.parts):
             frame = frame.set_axis(list(self.parts), axis=1)
-        return row_densities(frame, *parameters(self.distribution), self.family)
+        return row_densities(frame, self.model, self.model.alpha[0])
 
     @cached_property
     def certainty(self) -> Certainty | None:
@@ -181,9 +205,11 @@ class Fit(Scored):
         return {
             "format_version": saved.FIT_VERSION,
             "ndd_version": __version__,
-            **self._members("family tree distribution parts n n_params loglik aic bic proven"),
+            **saved.family_record(self.model),
+            **self._members("tree distribution parts n n_params loglik aic bic proven"),
             "settings": self._members("optimizer search criterion") | methods,
             "params": records(self._params.reset_index()),
+            **({} if self.model.family.has_alphas else {"vector": self.model.alpha[0].tolist()}),
             "zeros": saved.zeros_record(self.zeros),
             "notes": [note for note in self.notes if note in _OF_THE_METHOD],
             "certainty": certainty,
@@ -204,7 +230,7 @@ class Fit(Scored):
 
     @cached_property
     def _params(self) -> pd.DataFrame:
-        if self.found is None:
+        if self.found is None or not self.model.family.has_alphas:
             return self._estimates
         own = Bounds(*self._estimates[list(Bounds._fields)].to_numpy().T)
         trees, confidence = self.found.plausible, Confidence(DEFAULT["level"])
@@ -213,9 +239,13 @@ class Fit(Scored):
     @cached_property
     def _estimates(self) -> pd.DataFrame:
         """`params` with the intervals of this tree alone, which need no further search."""
-        (layout, alpha), confidence = parameters(self.distribution), Confidence(DEFAULT["level"])
-        model = self.model
-        boundaries = model.family.boundaries(layout, alpha, model.sample.values)
+        model, confidence = self.model, Confidence(DEFAULT["level"])
+        if not isinstance(self.distribution, NestedDirichlet):
+            return general_table(model, general_columns(self._coefficients.estimates(confidence)))
+        layout, alpha = parameters(self.distribution)
+        boundaries = dirichlet(model.family, "A boundary").boundaries(
+            layout, alpha, model.sample.values
+        )
         if self.estimation != DEFAULT["estimation"]:  # it may keep a node off its boundary
             on_one = layout.node_sums(1.0 * (self.distribution.alpha.to_numpy() != alpha))
             boundaries = [
@@ -224,6 +254,24 @@ class Fit(Scored):
         return parameter_table(
             self.distribution, fitted_alpha_bounds(model, confidence), boundaries
         )
+
+    @cached_property
+    def _coefficients(self) -> Coefficients:
+        """A family without alphas has those of a regression on a constant."""
+        model, ones = self.model, np.ones((self.model.sample.n, 1))
+        design = Design.linear(model.design.cell, ones, ones)
+        return Coefficients.of(Model.of(model.family, model.layout.tree, design, model.sample))
+
+    def drawing(self, remarks: Mapping[frozenset[str], str], digits: int = 5) -> Verbatim:
+        """The tree in text, with any alphas."""
+        layout = self.model.layout
+        alpha = self._estimates["alpha"] if self.model.family.has_alphas else layout.heads * np.nan
+        return Verbatim(draw(layout, np.asarray(alpha, float), remarks, digits))
+
+    @property
+    def key(self) -> str:
+        """How to read the estimates."""
+        return TREE_KEY if self.model.family.has_alphas else _GENERAL_KEY.format(self.family)
 
     def details(self, precise: bool = False, most: int | None = None) -> Iterator[Block]:
         """The estimates. `precise` gives more digits, and `most` limits the rows."""
@@ -259,7 +307,7 @@ class Fit(Scored):
         }
         yield table.rename(columns=names).iloc[:most]
         if most and len(table) > most:
-            yield f"The other {len(table) - most:,} edges are in to_dict()."
+            yield f"The other {len(table) - most:,} are in to_dict()."
 
     def blocks(self) -> Iterator[Block]:
         yield Heading("Tree")
@@ -268,19 +316,26 @@ class Fit(Scored):
         if self.search and self.criterion:
             sure = f" {certainty.finding}" if certainty else ""
             yield describe_search(self.search, self.criterion, self.proven) + sure
-        if self.n_params <= MOST_EDGES:
-            layout, alpha = parameters(self.distribution)[0], self._estimates["alpha"].to_numpy()
-            yield Verbatim(draw(layout, alpha, certainty.remarks() if certainty else {}))
-            yield TREE_KEY
+        if len(self.model.layout.heads) <= MOST_EDGES:
+            yield self.drawing(certainty.remarks() if certainty else {})
+            yield self.key
         yield Heading("Estimates")
         yield from self.details(precise=True, most=MOST_EDGES)
 
 
-Distribution = NestedDirichlet | Fit | Tree | str
+Distribution = NestedDirichlet | NestedDistribution | Fit | Tree | str
 """A distribution, a fit of one, or a tree with its alphas."""
 
 
-def distribution_in(given: Distribution) -> NestedDirichlet:
+def distribution_in(given: Distribution) -> NestedDirichlet | NestedDistribution:
     if isinstance(given, Fit):
         return given.distribution
-    return given if isinstance(given, NestedDirichlet) else NestedDirichlet(given)
+    return (
+        given if isinstance(given, NestedDirichlet | NestedDistribution) else NestedDirichlet(given)
+    )
+
+
+def dirichlet_in(given: Distribution, what: str) -> NestedDirichlet:
+    if isinstance(found := distribution_in(given), NestedDistribution):
+        raise not_dirichlet(found.family, what)
+    return found

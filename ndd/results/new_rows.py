@@ -9,14 +9,11 @@ import pandas as pd
 
 import ndd
 from ndd.errors import DataError, listing
-from ndd.families.counts.boundaries import impossible
-from ndd.families.counts.family import log_mass
-from ndd.families.shares.density import log_density
+from ndd.model.fitted import Model
 from ndd.numerics.arrays import Floats
 from ndd.samples.sample import closed
 from ndd.tables.reading import Data, as_table
 from ndd.tables.table import Places
-from ndd.tree.layout import Layout
 
 NewRows = Data | Mapping[str, Any]
 
@@ -33,22 +30,16 @@ def as_frame(rows: NewRows) -> pd.DataFrame:
         raise DataError(f"The new rows do not form a table: {error}.") from None
 
 
-def row_densities(
-    frame: pd.DataFrame, layout: Layout, alpha: Floats, family: str
-) -> "pd.Series[float]":
+def row_densities(frame: pd.DataFrame, model: Model, alpha: Floats) -> "pd.Series[float]":
     """The log density of each row's shares, or the log probability of its counts."""
-    amounts = _amounts(frame, layout.parts)
-    if family == "counts":
-        if (amounts != amounts.round()).any():
-            raise DataError("This model is of counts, so the parts must be whole numbers.")
-        values = log_mass(layout, alpha, amounts)
-        if alpha.ndim == 1:
-            values[impossible(layout, alpha, amounts)] = -np.inf
-        return pd.Series(values, frame.index, name="logpdf")
-    if not (positive := amounts.min(axis=1) > 0).all():
+    family, amounts = model.family, _amounts(frame, model.parts)
+    if family.counted and (amounts != amounts.round()).any():
+        raise DataError("This model is of counts, so the parts must be whole numbers.")
+    if not family.counted and not (positive := amounts.min(axis=1) > 0).all():
         place = Places(frame.index).where(int(positive.argmin()))
         raise DataError(f"A part is 0 in {place}, and shares have a density only above 0.")
-    return pd.Series(log_density(layout, alpha, closed(amounts)), frame.index, name="logpdf")
+    rows = amounts if family.counted else closed(amounts)
+    return pd.Series(family.log_density(model.layout, alpha, rows), frame.index, name="logpdf")
 
 
 def _amounts(frame: pd.DataFrame, parts: tuple[str, ...]) -> Floats:

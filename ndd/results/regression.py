@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from ndd.errors import DataError, counted
-from ndd.families.family import Approximate
 from ndd.inference.confidence import Confidence
 from ndd.inference.design.intraclass_correlation import correlation_table
 from ndd.inference.hypotheses.group_test import GroupTest
@@ -19,11 +18,13 @@ from ndd.inference.intervals.coefficients import Coefficients, WaldTests
 from ndd.inference.predictions import Predictions
 from ndd.inference.resampling import Resampler
 from ndd.model.design import Design, cells_of
-from ndd.model.distribution import NestedDirichlet, distribution_of
-from ndd.model.fitted import Model
+from ndd.model.distribution import NestedDirichlet
+from ndd.model.fitted import Model, distribution_under
+from ndd.model.nested_distribution import NestedDistribution
 from ndd.model.predictors import LinearPredictors
 from ndd.model.terms import Terms
 from ndd.numerics.arrays import Floats
+from ndd.numerics.marginal import Approximate
 from ndd.plumbing.caching import knowing
 from ndd.plumbing.display import Block, Heading, shortened
 from ndd.plumbing.files import PathLike, write_atomically
@@ -32,12 +33,13 @@ from ndd.plumbing.parallel import RandomState, Runner, seed_from
 from ndd.results import saved_regression
 from ndd.results.anonymity import condensed, require_anonymous, without_influences
 from ndd.results.new_rows import NewRows, as_frame, row_densities
+from ndd.results.parameters import UNBOUNDED, coefficient_names
 from ndd.results.result import COMPLETED, REPLACED, Document, Scored, records, scores_in_words
 from ndd.results.subjects import subject_blocks
 from ndd.results.with_effects import FindEffects, WithEffects
 from ndd.samples.sample import Sample
 from ndd.samples.zeros import ZeroTreatment
-from ndd.tree.nodes import Tree, clade_name
+from ndd.tree.nodes import Tree
 
 _MOST_ROWS = 40
 
@@ -119,7 +121,7 @@ class Regression(WithEffects, Scored):
             pvalue=pvalue,
             lower=lower,
             upper=upper,
-            boundary=np.where(unbounded, "unbounded", ""),
+            boundary=np.where(unbounded, UNBOUNDED, ""),
         )
 
     @property
@@ -185,18 +187,18 @@ class Regression(WithEffects, Scored):
         tests, resampler = self._with_rows.tests, self._resampler(random_state, n_jobs, progress)
         return tests.table([tests.against(against, test, resampler)])
 
-    def distribution_at(self, row: NewRows) -> NestedDirichlet:
+    def distribution_at(self, row: NewRows) -> NestedDirichlet | NestedDistribution:
         """The fitted distribution of shares at one set of covariates, as in one cell."""
         frame = as_frame(row)
         if len(frame) != 1:
             raise DataError(f"distribution_at takes one row of covariates, and not {len(frame):,}.")
         with np.errstate(over="ignore"):
             [alpha] = self._alpha(frame)
-        if not (np.isfinite(alpha) & (alpha > 0)).all():
+        if not (np.isfinite(alpha).all() and alpha[: len(self.model.layout.heads)].all()):
             raise DataError(
                 "That row is so far from the fitted ones that an alpha is 0 or infinite."
             )
-        return distribution_of(self.model.layout, alpha, self.model.has_boundaries)
+        return distribution_under(self.model.family, self.model.layout, alpha)
 
     def predict(self, rows: NewRows | None = None) -> pd.DataFrame:
         """The mean composition, a column per part, for new rows or else for the fitted ones."""
@@ -232,7 +234,7 @@ class Regression(WithEffects, Scored):
         """
         frame = as_frame(rows)
         alpha = self._alpha(frame)
-        return row_densities(frame, self.model.layout, alpha, self.model.family.name)
+        return row_densities(frame, self.model, alpha)
 
     def model_on(self, sample: Sample) -> Model:
         """The fitted coefficients' distributions for other rows."""
@@ -305,12 +307,7 @@ class Regression(WithEffects, Scored):
     @property
     def _names(self) -> pd.DataFrame:
         """The columns that name each coefficient."""
-        (mean, precision), rows = self.terms, []
-        for node, name in zip(self.model.layout.nodes, self.model.layout.node_names, strict=True):
-            first, *others = map(clade_name, node.children)
-            rows += [(name, "mean", child, first, term) for child in others for term in mean.names]
-            rows += [(name, "precision", "", "", term) for term in precision.names]
-        return pd.DataFrame(rows, columns=["node", "model", "child", "versus", "term"])
+        return coefficient_names(self.model, *(terms.names for terms in self.terms))
 
     @property
     def _with_rows(self) -> WithRows:
@@ -347,11 +344,16 @@ class Regression(WithEffects, Scored):
             "node's first child, so main effects and interactions depend on the tree. A precision "
             "coefficient is a change in log precision."
         )
+        if not self.model.family.has_alphas:
+            text += (
+                f" Under the family {self.model.family.name}, the mean's formula moves the nodes' "
+                "locations, and the precision's moves every other parameter."
+            )
         if self._by_subject:
             text += " Standard errors come from leaving out each subject."
         if unbounded:
             text += (
-                f" The counts leave {counted(unbounded, 'coefficient')} unbounded, as when a child "
+                f" The rows leave {counted(unbounded, 'coefficient')} unbounded, as when a child "
                 "is never seen at some level, or a node varies no more than sampling does."
             )
         yield text

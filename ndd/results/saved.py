@@ -1,15 +1,20 @@
 """What saved fits and regressions share: strict JSON, with a version."""
 
 import json
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import attrs
 import numpy as np
 
-from ndd.errors import DataError, NddError
+from ndd.errors import DataError, NddError, PluginError
+from ndd.families.family import Family
+from ndd.families.node_distribution import Parameters
+from ndd.model.fitted import Model
 from ndd.plumbing.files import PathLike
+from ndd.plumbing.settings import describe
 from ndd.results.result import plain
 from ndd.results.search import Certainty
 from ndd.samples.zeros import ZeroTreatment
@@ -44,6 +49,32 @@ def zeros_from(document: Any) -> ZeroTreatment:
     return attrs.evolve(record, by_part=tuple((part, field(counts, part, int)) for part in counts))
 
 
+def family_record(model: Model) -> dict[str, Any]:
+    """Its name and options; and, without alphas, a check that a plugin of that name is this one."""
+    record = {"family": describe(model.family)}
+    return record if model.family.has_alphas else record | {"family_check": _check(model.family)}
+
+
+def family_from(document: Any, family_named: Callable[[str], Family]) -> Family:
+    family = family_named(text := field(document, "family", str))
+    if family.has_alphas == ("family_check" in document) or not (
+        family.has_alphas or math.isclose(_check(family), document["family_check"], abs_tol=1e-6)
+    ):
+        raise PluginError(
+            f"The family {text} has another density than the one that was saved under that name. "
+            "Install the version of its plugin that made the file, or fit it again."
+        )
+    return family
+
+
+def _check(family: Family) -> float:
+    """The log density of one row of three children, under parameters that are all different."""
+    values, branches = np.linspace(0.1, 0.5, family.n_params(3)), np.array([[2.0, 3, 5]])
+    total = branches.sum() if family.counted else 1.0
+    theta = Parameters(values[None, :2], values[None, 2], values[None, 3:], total)
+    return float(family.logpdf(branches / branches.sum() * total, theta)[0])
+
+
 def certainty_record(certainty: Certainty, parts: Sequence[str]) -> dict[str, Any]:
     clades = [
         {"parts": [part for part in parts if part in clade], "probability": probability}
@@ -65,6 +96,8 @@ def reading(content: bytes, path: PathLike) -> Iterator[Any]:
             with np.errstate(all="ignore"):
                 yield document
             return
+    except PluginError:
+        raise
     except (*_DAMAGE, NddError) as error:
         reason = "it is not JSON" if isinstance(error, json.JSONDecodeError) else str(error)
         reason = f"{reason} is missing" if isinstance(error, KeyError) else reason

@@ -14,6 +14,7 @@ import pandas as pd
 from scipy import special
 
 from ndd.families.family import Family
+from ndd.families.general.packing import width
 from ndd.inference.intervals.coefficients import WaldTests
 from ndd.inference.intervals.delta_method import ModelMeans
 from ndd.inference.intervals.means import MeanEstimate
@@ -27,7 +28,15 @@ from ndd.model.terms import Terms
 from ndd.numerics.arrays import Floats
 from ndd.plumbing.caching import knowing
 from ndd.results.result import plain
-from ndd.results.saved import REGRESSION_VERSION, field, items, zeros_from, zeros_record
+from ndd.results.saved import (
+    REGRESSION_VERSION,
+    family_from,
+    family_record,
+    field,
+    items,
+    zeros_from,
+    zeros_record,
+)
 from ndd.samples.zeros import ZeroTreatment
 from ndd.tree.layout import Layout
 from ndd.tree.parser import parse_tree
@@ -62,7 +71,7 @@ def encode(record: Record) -> dict[str, Any]:
         "format_version": REGRESSION_VERSION,
         "ndd_version": __version__,
         "kind": "regression",
-        "family": model.family.name,
+        **family_record(model),
         "n": record.n,
         "n_params": model.n_params,
         "loglik": model.loglik,
@@ -83,12 +92,12 @@ def encode(record: Record) -> dict[str, Any]:
     }
 
 
-def decode(document: Any, family_of: Callable[[bool], Family]) -> Record:
+def decode(document: Any, family_named: Callable[[str], Family]) -> Record:
     """A damaged document raises `ValueError`, or a kindred error."""
     tree, parts = parse_tree(field(document, "tree", str)), items(document, "parts", str)
-    family = field(document, "family", str)
-    if family not in ("shares", "counts") or sorted(parts) != sorted(tree.leaves):
-        raise ValueError("the family is unknown, or tree and parts disagree")
+    family = family_from(document, family_named)
+    if sorted(parts) != sorted(tree.leaves):
+        raise ValueError("tree and parts disagree")
     if (version := document["format_version"]) not in (_WITH_ROWS, REGRESSION_VERSION):
         raise ValueError(f"format version {version} holds no regressions")
     terms = _terms_from_rows if version == _WITH_ROWS else _terms
@@ -97,7 +106,7 @@ def decode(document: Any, family_of: Callable[[bool], Family]) -> Record:
     predictors = LinearPredictors(layout, bases, [*map(_array, document["coefficients"])])
     no_cells = np.empty((0, len(bases[0]))), np.empty((0, len(bases[1])))
     design = knowing(Design(np.empty(0, np.int64), (), no_cells), bases=bases)
-    fitted = np.empty((0, len(layout.heads))), _array([field(document, "loglik", int | float)])
+    fitted = np.empty((0, width(family, layout))), _array([field(document, "loglik", int | float)])
     subjects = None
     if document["subjects"] is not None:
         index = pd.Index(layout.node_names, name="node")
@@ -105,7 +114,7 @@ def decode(document: Any, family_of: Callable[[bool], Family]) -> Record:
             _array(document["subjects"]), index, ["correlation", "lower", "upper"]
         )
     record = Record(
-        Model(family_of(family == "counts"), layout, design, None, *fitted),
+        Model(family, layout, design, None, *fitted),
         (terms(mean), terms(precision)),
         field(document, "n", int),
         zeros_from(document),
@@ -138,8 +147,10 @@ def _require_consistent(record: Record, n_params: int) -> None:
     alpha, model = record.predictors.alpha(mean, precision), record.model
     record.predictions.estimate(mean)
     columns = sum(factor.shape[1] for factor in record.covariance_factors)
-    count = mean.size * (len(model.parts) - 1) + precision.size * len(model.layout.spans)
-    if {n_params, model.n_params, columns, *map(len, record.estimates)} != {count}:
+    locations = len(model.parts) - 1
+    count = mean.size * locations + precision.size * (model.alpha.shape[1] - locations)
+    sizes = {n_params, model.n_params, columns, *map(len, record.estimates)}
+    if sizes != {count} or alpha.shape[1] != model.alpha.shape[1]:
         raise ValueError("the formulas and the coefficients disagree")
     if not (np.isfinite(alpha).all() and math.isfinite(model.loglik) and 2 <= record.n < 2**63):
         raise ValueError("a number is out of range")

@@ -21,11 +21,12 @@ class TreeComparison(Result):
     Attributes
     ----------
     table : DataFrame
-        A row for each model. `n_params`, `loglik` and `bic` are of all the rows. `held_out` is the
+        A row for each model. Its `n_params`, `loglik`, `aic` and `bic` are of all the rows, under
+        its `family`. `held_out` is the
         cross-validated log-likelihood and `gap` its distance below the best, each with a standard
         error. `pvalue` is of the likelihood ratio test against the smaller tree in `versus`.
     trees : mapping of str to Tree
-        The tree of each row that has one. A searched tree is the one found on all the rows.
+        The tree of each row. A searched tree is the one found on all the rows.
     n : int
         The number of rows.
     folds, seed : int
@@ -67,7 +68,7 @@ class TreeComparison(Result):
     def blocks(self) -> Iterator[Block]:
         yield Heading("Comparison of trees")
         yield self.finding
-        table = self.table.dropna(axis=1, how="all")
+        table = self.table.drop(columns="family").dropna(axis=1, how="all")
         for column in {"tree", "versus"} & set(table):
             table[column] = table[column].map(lambda name: shortened(name, _WIDTH), "ignore")
         yield table

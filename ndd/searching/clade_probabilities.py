@@ -16,7 +16,7 @@ from ndd.plumbing.parallel import Runner
 from ndd.plumbing.portable import Portable
 from ndd.plumbing.progress import Advance
 from ndd.searching.partial_trees import weigh_within
-from ndd.searching.scorer import Weigh, sums_of, tempered
+from ndd.searching.scorer import Weigh, charged, sums_of, tempered
 from ndd.tree.clade_masks import nodes_of, parts_of
 from ndd.tree.nodes import Tree, flat_tree
 
@@ -66,7 +66,8 @@ class CladePosterior(Portable):
         return Probabilities(named, trees, smallest, exact)
 
     def _scorer(self, advance: Advance) -> Scorer:
-        return tempered(self.recipe(advance), self.design_effect)
+        scorer = tempered(self.recipe(advance), self.design_effect)
+        return charged(scorer, math.log(scorer.n) / 2)
 
 
 def _node_penalty(scorer: Scorer) -> float:

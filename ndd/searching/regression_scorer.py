@@ -1,4 +1,4 @@
-"""Node scores under a regression, so that a covariate's effect is not taken for correlation."""
+"""Node scores from a fit of each node, which serve any family and any design."""
 
 from functools import partial
 
@@ -31,10 +31,11 @@ def regression_scorer(
     That is r for each edge, and (q − r)(p − 1) that all trees share, which are `shared`.
     """
     known, per_edge = {} if known is None else known, design.cells.precision.shape[1]
+    has_own = any(family.n_params(k) > k for k in range(2, len(sample.parts) + 1))
     kernel = _Regressions(family, design, sample, advance, known)
     return Scorer(
         parts=sample.parts,
-        n=sample.n,
+        n=sample.size,
         per_edge=per_edge,
         score=kernel.score,
         exact=kernel.score,
@@ -43,6 +44,8 @@ def regression_scorer(
         recipe=partial(regression_scorer, family, design, sample, known=known),
         advance=advance,
         costly=True,
+        own_params=(lambda k: per_edge * (family.n_params(k) - k)) if has_own else None,
+        nested=family.has_alphas,
         shared=(design.cells.mean.shape[1] - per_edge) * (len(sample.parts) - 1),
     )
 
@@ -83,7 +86,8 @@ class _Regressions:
             -1, self._sample.n, len(nodes), len(names)
         )
         branches = self._family.branches(layout, masses).mean(axis=0).swapaxes(0, 1)
-        return self._family.branch_statistics(layout, branches, self._design.cell)
+        weights = None if self._sample.weights is None else self._sample.weights[None]
+        return self._family.branch_statistics(layout, branches, self._design.cell, weights)
 
     def _fitted(self, nodes: list[tuple[int, ...]]) -> Floats:
         loglik = maximize(self._statistics(nodes), self._design).logliks[:, 0]

@@ -26,9 +26,9 @@ def by_rows(
     """`score` is the criterion's, added over the groups, and `exact` is still the likelihood's."""
     if likelihood.rows is None:
         raise NotApplicableError(
-            "This criterion scores the rows at each node, so it serves one sample or groups, but "
-            "not a scorer of your own, or a regression with under four rows in some cell. Choose "
-            "another criterion=."
+            f"The criterion {name} scores the alphas of each Dirichlet node, so it serves one "
+            "sample or groups, but not another family, a scorer of your own, or a regression with "
+            "under four rows in some cell. Choose another criterion=."
         )
     groups, p, recipe = likelihood.rows(), len(likelihood.parts), likelihood.recipe
     counted = groups[0].estimator is None

@@ -92,6 +92,17 @@ def tempered(scorer: Scorer, design_effect: float) -> Scorer:
     )
 
 
+def charged(scorer: Scorer, price: float) -> Scorer:
+    """A search counts only edges. So a node's further parameters are paid for in its score."""
+    if (own_params := scorer.own_params) is None:
+        return scorer
+
+    def score(nodes: Nodes) -> Floats:
+        return scorer.score(nodes) - price * own_params(len(nodes[0]) if len(nodes) else 2)
+
+    return attrs.evolve(scorer, score=score)
+
+
 def node_price(scorer: NodeScorer, criterion: Callable[[float, int, float], float]) -> float | None:
     """The log-likelihood that a node must add to pay its way, if that is always the same.
 

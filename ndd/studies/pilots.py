@@ -31,7 +31,7 @@ def simulation_of(where: str, pilot: Pilot) -> tuple[Simulation, str]:
         alphas, counted = alpha[None], False
     else:
         model, fitted = pilot.model, _as_fitted(where, pilot)
-        layout, alphas, counted = model.layout, model.alpha, model.has_boundaries
+        layout, alphas, counted = model.layout, model.alpha, model.family.has_boundaries
         if isinstance(pilot, Regression):
             rows, columns = ([model.sample], [terms.matrix.shape[1] for terms in pilot.terms])
         else:

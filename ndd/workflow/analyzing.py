@@ -97,7 +97,7 @@ def analyze(
             "mean": formulas and mean,
             "precision": formulas and precision,
             "subject": subject,
-            "family": model.family.name,
+            "family": describe(model.family),
             **{keyword: describe(plugin) for keyword, plugin in methods.chosen.items()},
             **{name: getattr(methods.settings, name) for name in _OF_THE_ROWS},
             "diagnostics": ", ".join(map(describe, chosen)),

@@ -7,10 +7,13 @@ from typing import Unpack
 import numpy as np
 
 from ndd.errors import DataError, NotApplicableError, listing
+from ndd.families.dirichlet.family import dirichlet
 from ndd.hooks.protocols import Diagnostic
 from ndd.model.design import Design
 from ndd.model.distribution import NestedDirichlet, parameters
 from ndd.model.fitted import GIVEN, Model
+from ndd.model.nested_distribution import NestedDistribution
+from ndd.numerics.arrays import Floats
 from ndd.plumbing.options import DEFAULT
 from ndd.results.analysis import Analysis
 from ndd.results.comparison import Comparison
@@ -20,6 +23,7 @@ from ndd.results.regression import Regression
 from ndd.samples.sample import Sample, in_order
 from ndd.tables.reading import Data, as_table
 from ndd.tables.table import Table
+from ndd.tree.layout import Layout
 from ndd.tree.marked import marked
 from ndd.tree.nodes import flat_tree
 from ndd.workflow.diagnosing import run_check, run_checks
@@ -29,7 +33,8 @@ from ndd.workflow.modelling import completed
 from ndd.workflow.preparing import Problem, sample_of
 
 Modelled = Fit | Comparison | Regression | Analysis
-Source = Modelled | NestedDirichlet
+Given = NestedDirichlet | NestedDistribution
+Source = Modelled | Given
 
 
 @job
@@ -110,9 +115,13 @@ def _to_check(
     methods, source = methods.seeded(), fit if isinstance(fit, Modelled) else distribution_in(fit)
     if isinstance(source, Fit | Comparison) and source.found:
         methods = methods.within(source.found.partial_tree)
+    if not isinstance(source, NestedDirichlet):
+        methods = methods.under(source.family if isinstance(source, Given) else source.model.family)
+    elif methods.named_family:
+        dirichlet(methods.named_family, "A NestedDirichlet")
     if data is not None:
         return methods, _on_other_rows(methods, source, data)
-    if isinstance(source, NestedDirichlet):
+    if isinstance(source, Given):
         raise DataError("A distribution holds no rows. Give them as data=.")
     if source.model.sample.weights is not None:
         raise NotApplicableError(
@@ -124,18 +133,12 @@ def _to_check(
 
 def _on_other_rows(methods: Methods, source: Source, data: Data) -> Model:
     names: list[str] = []
-    if isinstance(source, NestedDirichlet):
-        layout, family = parameters(source)[0], methods.settings.family
-    else:
-        layout, family = source.model.layout, source.model.family.name
+    layout = _parameters(source)[0] if isinstance(source, Given) else source.model.layout
     if isinstance(source, Regression):
         names = list(dict.fromkeys(name for own in source.terms for name in own.formula.columns))
     elif isinstance(source, Comparison | Analysis):
         names = list(map(str, source.model.sample.covariates))
-    methods, table = (
-        methods.with_settings(family=family),
-        as_table(data, methods.registry.readers()),
-    )
+    table = as_table(data, methods.registry.readers())
     if absent := [name for name in names if name not in table.frame]:
         raise DataError(f"The rows to check lack {listing(absent)}, which the model needs.")
     flat = marked(flat_tree(layout.parts), order=layout.parts)
@@ -147,9 +150,13 @@ def _on_other_rows(methods: Methods, source: Source, data: Data) -> Model:
     return model_for(completed(methods, problem, model_for).sample)
 
 
+def _parameters(given: Given) -> tuple[Layout, Floats]:
+    return parameters(given) if isinstance(given, NestedDirichlet) else (given.layout, given.vector)
+
+
 def _subject(source: Source, table: Table, independent: bool) -> str | None:
     """The model's column of subjects, if the new rows have it too, and more than one in it."""
-    if isinstance(source, NestedDirichlet) or not source.model.has_rows:
+    if isinstance(source, Given) or not source.model.has_rows:
         return None
     if (name := source.model.sample.subject) is None:
         return None
@@ -165,8 +172,8 @@ def _subject(source: Source, table: Table, independent: bool) -> str | None:
 
 
 def _model_for(methods: Methods, source: Source, sample: Sample) -> Model:
-    if isinstance(source, NestedDirichlet):
-        (layout, alpha), values = parameters(source), sample.values
+    if isinstance(source, Given):
+        (layout, alpha), values = _parameters(source), sample.values
         loglik = np.sum(source.logpmf(values) if sample.counted else source.logpdf(values))
         design, logliks = Design.single(sample.n), np.array([loglik])
         return Model(

@@ -7,6 +7,7 @@ import attrs
 
 from ndd.changed_parts.result import Effects
 from ndd.errors import counted, in_prose
+from ndd.families.family import Family
 from ndd.hooks import kinds
 from ndd.hooks.extras import extras
 from ndd.hooks.protocols import Diagnostic
@@ -31,12 +32,13 @@ def methods_of_analysis(
     methods: Methods, checks: Sequence[Diagnostic], analysis: Analysis
 ) -> WrittenMethods:
     writer = _Writer(methods)
+    ran = [check for check in checks if describe(check) in analysis.diagnoses]
     sentences = [
         writer.software(),
         *_model(writer, analysis),
         *_tests(writer, analysis),
         *_changed_parts(writer, analysis.effects),
-        *_checks(writer, [check for check in checks if describe(check) in analysis.diagnoses]),
+        *_checks(writer, ran, analysis.model.family),
         f"The random seed was {analysis.settings['seed']}.",
     ]
     return WrittenMethods(" ".join(sentences), tuple(writer.references))
@@ -140,9 +142,9 @@ def _changed_parts(writer: _Writer, effects: Effects | None) -> Iterator[str]:
         )
 
 
-def _checks(writer: _Writer, ran: Sequence[Diagnostic]) -> Iterator[str]:
+def _checks(writer: _Writer, ran: Sequence[Diagnostic], family: Family) -> Iterator[str]:
     if ran:
         checks = in_prose(writer.in_words(kinds.DIAGNOSTIC.noun, check) for check in ran)
         yield f"The fit was checked by {checks}."
-    if any(extras(check).max_marginals < math.inf for check in ran):
+    if family.has_alphas and any(extras(check).max_marginals < math.inf for check in ran):
         yield f"Marginal distributions were computed by {writer.named(kinds.APPROXIMATOR)}."

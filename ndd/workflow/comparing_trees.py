@@ -1,7 +1,7 @@
-"""Comparing trees with one another, with a search, and with the logistic-normal."""
+"""Comparing trees with one another, with a search, and across families."""
 
-from collections.abc import Iterable, Mapping
-from functools import cached_property, partial
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, partial
 from typing import NamedTuple, TypeAlias, Unpack
 
 import attrs
@@ -19,86 +19,71 @@ from ndd.errors import (
     warn,
     whole_number,
 )
+from ndd.families.family import Family, require_alike
+from ndd.hooks import kinds
 from ndd.hooks.extras import extras
-from ndd.hooks.protocols import EstimationMethod
 from ndd.inference.refitting.cross_validation import (
     assign_folds,
-    predictive_log_density,
     standard_error_of_sum,
 )
 from ndd.model.fitted import Model
-from ndd.model.logistic_normal import LogisticNormal
 from ndd.numerics.arrays import Floats, Ints
 from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.settings import describe
+from ndd.results.fit import Fit
 from ndd.results.tree_comparison import TreeComparison
 from ndd.samples.given_tree import given_tree
 from ndd.samples.sample import Sample
 from ndd.tables.reading import Data, as_table
+from ndd.tables.table import Table
 from ndd.tree.editing import opened
+from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree, flat_tree, is_partial
 from ndd.workflow.estimating import estimated, is_maximum, name_of, require_served
 from ndd.workflow.keywords import job
-from ndd.workflow.methods import Choices, Methods, Settings
+from ndd.workflow.methods import Choices, Methods, Settings, several
 from ndd.workflow.modelling import solve
 from ndd.workflow.preparing import Parts, Problem, prepare
 
-Trees: TypeAlias = Tree | str | Iterable[Tree | str] | Mapping[str, Tree | str]
+_Entry: TypeAlias = Tree | str | Fit
+Trees: TypeAlias = _Entry | Iterable[_Entry] | Mapping[str, _Entry]
 
 _FLAT, _SEARCHED, _NORMAL = "flat", "searched", "logistic-normal"
 _FEWEST_ROWS = 20
 """With fewer rows in a group, the chi-squared reference of the likelihood ratio is too liberal."""
 
 
-@attrs.frozen(eq=False, slots=False)
-class _TreeFit:
-    model: Model
-    estimation: EstimationMethod
-
-    @property
-    def likelihood(self) -> tuple[int, float]:
-        return self.model.n_params, self.model.loglik
-
-    def predict(self, group: int, rows: Floats) -> Floats:
-        return predictive_log_density(self._estimated, group, rows)
-
-    @cached_property
-    def _estimated(self) -> Model:
-        return estimated(self.estimation, self.model)
-
-
-@attrs.frozen(eq=False)
-class _NormalFit:
-    """Like a tree's alphas, the mean and the covariance are each group's own."""
-
-    groups: list[Floats]
-    fits: list[LogisticNormal]
-    """Fitted to predict, which the maximum does badly unless rows far outnumber parts."""
-
-    @property
-    def likelihood(self) -> tuple[int, float]:
-        n_params = sum(fit.n_params for fit in self.fits)
-        try:
-            return n_params, sum(LogisticNormal.fit(x).logpdf(x).sum() for x in self.groups)
-        except FitError:  # with too few rows, the likelihood has no maximum
-            return n_params, np.nan
-
-    def predict(self, group: int, rows: Floats) -> Floats:
-        return self.fits[group].logpdf(rows)
-
-
 class _Candidate(NamedTuple):
     name: str
     tree: Tree | None
-    """Complete, partial, or None for a free search or the logistic-normal."""
+    """Complete, partial, or None for a free search."""
+    family: Family
 
-    def fit(self, methods: Methods, problem: Problem) -> _TreeFit | _NormalFit:
-        if self == (_NORMAL, None):
-            groups = problem.design.split(problem.sample.values)
-            return _NormalFit(
-                groups, [LogisticNormal.fit(rows, to_predict=True) for rows in groups]
-            )
-        return _TreeFit(solve(methods, problem._replace(tree=self.tree)).model, methods.estimation)
+    def fit(self, methods: Methods, problem: Problem) -> Model:
+        methods = attrs.evolve(methods, named_family=self.family)
+        return solve(methods, problem._replace(tree=self.tree)).model
+
+    def predictors(self, methods: Methods, problem: Problem) -> tuple[Layout, list[Floats]]:
+        """Each group's parameters for new rows. A family may have them where it has no maximum."""
+        model, tree = cache(partial(self.fit, methods, problem)), self.tree
+        given = None if tree is None or is_partial(tree) else Layout.of(tree, problem.sample.parts)
+        layout = given or model().layout
+        estimates = cache(lambda: estimated(methods.estimation, model()).alpha)
+
+        def fitted(group: int) -> Floats:
+            return np.asarray((estimates() if self.family.has_alphas else model().alpha)[group])
+
+        groups = enumerate(problem.design.split(problem.sample.values))
+        return layout, [self.family.to_predict(layout, x, partial(fitted, i)) for i, x in groups]
+
+    def summary(self, methods: Methods, problem: Problem) -> tuple[Tree, int, float]:
+        """The tree, the number of parameters, and the log-likelihood, if that has a maximum."""
+        try:
+            model = self.fit(methods, problem)
+        except FitError:
+            layout, alphas = self.predictors(methods, problem)
+            return layout.tree, sum(map(len, alphas)), np.nan
+        return model.layout.tree, model.n_params, model.loglik
 
 
 @job
@@ -109,10 +94,11 @@ def compare_trees(
     parts: Parts = None,
     group: str | None = None,
     subject: str | None = None,
+    families: Sequence[str | Family] | str = DEFAULT["families"],
     folds: int = DEFAULT["folds"],
     **choices: Unpack[Choices],
 ) -> TreeComparison:
-    """Compare trees by likelihood, BIC and K-fold cross-validated log-likelihood.
+    """Compare trees and families by AIC, BIC and K-fold cross-validated log-likelihood.
 
     The flat tree, a search that is repeated in each fold and, for shares, the logistic-normal are
     added. A tree that holds every clade of another gets a likelihood ratio test against it.
@@ -121,8 +107,9 @@ def compare_trees(
 
     Parameters
     ----------
-    trees : list or dict of Tree or str, optional
-        The trees to compare. A dictionary's keys name them.
+    trees : list or dict of Tree, str or Fit, optional
+        The trees to compare. A dictionary's keys name them. A fit stands for its family and its
+        tree, or for its search if it had one, and is fitted again to these rows.
 
     Returns
     -------
@@ -141,7 +128,9 @@ def compare_trees(
     whole_number("folds", folds, least=2)
     table, written = as_table(data, methods.registry.readers()), _named(trees)
     refine, methods = methods.settings.refine, methods.with_settings(refine=False)
-    first = next(iter(written.values()), None)
+    if not methods.named_family and (fits := [x for x in written.values() if isinstance(x, Fit)]):
+        methods = methods.under(fits[0].model.family)
+    first = next((x.tree if isinstance(x, Fit) else x for x in written.values()), None)
     problem = prepare(methods, table, first, parts, group=group, subject=subject)
     sample = problem.sample
     if sample.raw is not None and extras(methods.zeros).complete:
@@ -150,62 +139,90 @@ def compare_trees(
             "would favour that tree. Use zeros='multiplicative', or family='counts'."
         )
     require_served(methods.estimation, sample, formulas=False)
-    given = {name: given_tree(tree, table) for name, tree in written.items()}
-    fits, notes = {}, []
+    own, summaries, notes = methods.family(sample.counted), {}, []
+    named = [methods.under(one).family(sample.counted) for one in several(families or ())]
+    given = [_candidate(name, entry, table, own) for name, entry in written.items()]
     if not is_maximum(methods.estimation):
         method = name_of(methods.estimation)
         notes.append(f"held_out is by {method}. The other columns are at the maximum likelihood.")
-    for candidate in _candidates(given, sample, refine):
+    for candidate in _candidates(methods, given, [own, *named], sample, refine):
         try:
-            fits[candidate] = candidate.fit(methods, problem)
+            summaries[candidate] = candidate.summary(methods, problem)
         except (FitError, NotApplicableError) as error:
-            if candidate.name in given:
+            if candidate in given:
                 raise type(error)(f"For the tree {candidate.name}: {error}") from None
             notes.append(f"The row {candidate.name} is left out. {error}")
-    if not fits:
+    if not (candidates := list(summaries)):
         raise FitError(" ".join(notes))
     folds, seed = min(folds, int(sample.units.max()) + 1), methods.resampler.seed
     fold = assign_folds(sample.units, problem.design.cell, folds, np.random.default_rng(seed))
-    result = pd.DataFrame([fit.likelihood for fit in fits.values()], columns=["n_params", "loglik"])
-    result.insert(0, "tree", [candidate.name for candidate in fits])
+    result = pd.DataFrame(
+        [(c.name, describe(c.family), *summary[1:]) for c, summary in summaries.items()],
+        columns=["tree", "family", "n_params", "loglik"],
+    )
+    result["aic"] = 2 * result["n_params"] - 2 * result["loglik"]
     result["bic"] = np.log(sample.n) * result["n_params"] - 2 * result["loglik"]
-    result = result.join(_cross_validated(methods, problem, list(fits), fold))
-    result = result.join(_nested_tests(result, list(fits), problem, notes))
-    found = {c.name: fit.model.layout.tree for c, fit in fits.items() if isinstance(fit, _TreeFit)}
+    result = result.join(_cross_validated(methods, problem, candidates, fold))
+    result = result.join(_nested_tests(result, candidates, problem, notes))
+    found = {c.name: summary[0] for c, summary in summaries.items()}
     return TreeComparison(result, found, sample.n, folds, seed, sample.zeros, tuple(notes))
 
 
-def _named(trees: Trees) -> dict[str, Tree | str]:
+def _named(trees: Trees) -> dict[str, _Entry]:
     if isinstance(trees, Mapping):
         return {str(name): tree for name, tree in trees.items()}
-    if isinstance(trees, Tree | str):
-        return {str(trees): trees}
-    if not isinstance(trees, Iterable):
+    if not isinstance(trees, Tree | str | Fit | Iterable):
         raise OptionError(f"trees is a list or a dictionary of trees, not {trees!r}.")
-    return {str(tree): tree for tree in trees}
+    listed = [trees] if isinstance(trees, Tree | str | Fit) else trees
+    return {f"{x.family} on {x.tree}" if isinstance(x, Fit) else str(x): x for x in listed}
 
 
-def _candidates(given: Mapping[str, Tree], sample: Sample, refine: bool) -> list[_Candidate]:
-    """The given trees, each followed by its refinement if that is wanted, and then the rivals."""
-    candidates = []
-    for name, tree in given.items():
-        if odd := set(tree.leaves) ^ set(sample.parts):
+def _candidate(name: str, entry: _Entry, table: Table, family: Family) -> _Candidate:
+    if not isinstance(entry, Fit):
+        return _Candidate(name, given_tree(entry, table), family)
+    searched = entry.found.partial_tree if entry.found else None
+    tree = searched if entry.found or entry.search else given_tree(entry.tree, table)
+    return _Candidate(name, tree, entry.model.family)
+
+
+def _candidates(
+    methods: Methods, given: list[_Candidate], families: list[Family], sample: Sample, refine: bool
+) -> list[_Candidate]:
+    """The given trees, each with its refinement if that is wanted, the flat and the searched one.
+
+    They are repeated under each further family. The rival for shares comes last.
+    """
+    own, flat, candidates = families[0], flat_tree(sample.parts), []
+    for name, tree, family in given:
+        if tree and (odd := set(tree.leaves) ^ set(sample.parts)):
             raise TreeError(
                 f"Every tree needs the same parts, but {name} and the first differ in "
                 f"{listing(sorted(odd))}."
             )
-        candidates.append(_Candidate(name, tree))
-        if refine:
-            candidates.append(_Candidate(f"refined {name}", opened(tree)))
-    if (flat := flat_tree(sample.parts)) not in given.values():
-        candidates.append(_Candidate(_FLAT, flat))
-    candidates.append(_Candidate(_SEARCHED, None))
+        candidates.append(_Candidate(name, tree, family))
+        if refine and tree:
+            candidates.append(_Candidate(f"refined {name}", opened(tree), family))
+    added = [_Candidate(_FLAT, flat, own), _Candidate(_SEARCHED, None, own)]
+    usual = [c for c in (*candidates, *added) if describe(c.family) == describe(own)]
+    for family in families[1:]:
+        added += [
+            _Candidate(f"{name} ({describe(family)})", tree, family) for name, tree, _ in usual
+        ]
     if not sample.counted:
-        candidates.append(_Candidate(_NORMAL, None))
+        added.append(_Candidate(_NORMAL, flat, methods.registry.resolve(kinds.FAMILY, _NORMAL)))
+    for candidate in added:
+        if not any(_model(candidate) == _model(other) for other in candidates):
+            candidates.append(candidate)
     names = [candidate.name for candidate in candidates]
-    if repeated := [name for name in given if names.count(name) > 1]:
+    if repeated := [c.name for c in given if names.count(c.name) > 1]:
         raise OptionError(f"The comparison adds a row called {repeated[0]}. Rename your tree.")
+    for candidate in candidates:
+        require_alike(candidate.family, sample.counted)
     return candidates
+
+
+def _model(candidate: _Candidate) -> tuple[Tree | None, str]:
+    return candidate.tree, describe(candidate.family)
 
 
 def _cross_validated(
@@ -253,11 +270,11 @@ def _held_out(
     result, rows, cell = np.full(held.sum(), np.nan), sample.values[held], design.cell[held]
     try:
         with held_warnings():  # the fit to all the rows has given them
-            fit = candidate.fit(
-                methods, Problem(sample.take(training), design.take(training), None)
-            )
+            rest = Problem(sample.take(training), design.take(training), None)
+            layout, alphas = candidate.predictors(methods, rest)
             for group in np.unique(cell).tolist():
-                result[cell == group] = fit.predict(group, rows[cell == group])
+                own = cell == group
+                result[own] = candidate.family.log_density(layout, alphas[group], rows[own])
     except FitError:
         result[:] = np.nan
     return result
@@ -269,10 +286,12 @@ def _nested_tests(
     """Each complete tree against the largest other whose clades it has. Caveats go into `notes`.
 
     The smaller tree is the larger with Δ = 0 at each further node, so Wilks' theorem applies. It
-    does not apply to a tree that was searched for.
+    does not apply to a tree that was searched for, or to a family without Δ.
     """
     clades = {
-        i: c.tree.clades for i, c in enumerate(candidates) if c.tree and not is_partial(c.tree)
+        i: c.tree.clades
+        for i, c in enumerate(candidates)
+        if c.tree and not is_partial(c.tree) and c.family.has_alphas
     }
     pvalue, versus = np.full(len(table), np.nan), np.full(len(table), None)
     sizes, logliks = table["n_params"].to_numpy(), table["loglik"].to_numpy()

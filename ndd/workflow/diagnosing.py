@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from ndd.errors import NotApplicableError, PluginError, counted, fault_in, warn
+from ndd.families.family import Family, require_alike
 from ndd.hooks import kinds
 from ndd.hooks.context import Context
 from ndd.hooks.extras import extras, serves
@@ -14,6 +15,7 @@ from ndd.hooks.protocols import Diagnostic
 from ndd.model.design import Design
 from ndd.model.fitted import GIVEN, Model
 from ndd.numerics.arrays import Ints
+from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.settings import describe
 from ndd.results.diagnosis import Checks, Diagnosis
 from ndd.results.validation import FAILED
@@ -25,8 +27,6 @@ from ndd.workflow.searching import search
 _LEVEL, _JOINT_LEVEL = 0.05, 0.08
 """How often one check may raise a false alarm, and how often any of those that run together."""
 _FEWEST_ROWS, _FEWEST_IN_A_GROUP = 300, 30
-_COST_OF_A_CELL = {"shares": 1, "counts": 5}
-"""How long a check takes on a cell of each family, against a cell of shares."""
 
 
 def run_check(methods: Methods, model: Model, diagnostic: Diagnostic) -> Diagnosis:
@@ -77,8 +77,16 @@ def _thinned(diagnostic: Diagnostic, model: Model, seed: int) -> Model:
 
 def _context(methods: Methods, model: Model, level: float) -> Context:
     seed, find = methods.resampler.seed, partial(_named_search, methods)
-    best = methods.tree_search.best
-    return Context(model, methods.approximator, seed, level, find, methods.runner, best)
+    best, rival = methods.tree_search.best, partial(_rival, methods, model.sample.counted)
+    return Context(model, methods.approximator, seed, level, find, methods.runner, best, rival)
+
+
+def _rival(methods: Methods, counted: bool, name: str) -> Family:
+    """The other choices are those of the model, and need not suit its rival."""
+    named = None if name == DEFAULT["family"] else methods.registry.resolve(kinds.FAMILY, name)
+    family = attrs.evolve(methods, named_family=named).family(counted)
+    require_alike(family, counted)
+    return family
 
 
 def _diagnosis(diagnostic: Diagnostic, context: Context) -> Diagnosis:
@@ -104,7 +112,7 @@ def _most_rows(diagnostic: Diagnostic, model: Model) -> int:
     n, p = model.sample.values.shape
     if (cells := extras(diagnostic).max_cells) == np.inf:
         return int(n)
-    most = cells // (p * _COST_OF_A_CELL[model.family.name])
+    most = cells // (p * model.family.cost)
     marginals = extras(diagnostic).max_marginals
     if not model.design.free and len(model.alpha) * p > marginals:
         most = min(most, marginals // p)

@@ -5,8 +5,7 @@ import numpy as np
 
 from ndd.errors import FitError, NotApplicableError, PluginError
 from ndd.families.counts.boundaries import impossible
-from ndd.families.node import Rows
-from ndd.families.shares.family import Shares
+from ndd.families.dirichlet.family import dirichlet
 from ndd.hooks.extras import STANDARD_ERRORS, promises, serves
 from ndd.hooks.protocols import EstimationMethod
 from ndd.model.fitted import Estimation, Model
@@ -53,9 +52,9 @@ def estimated(method: EstimationMethod, model: Model) -> Model:
     require_served(method, model.sample, not model.design.free)
     layout, alpha, logliks = model.layout, np.empty_like(model.alpha), model.logliks.copy()
     members = layout.masses(np.eye(len(layout.parts))).T
-    maximizer = model.family.estimator if isinstance(model.family, Shares) else None
+    family = dirichlet(model.family, f"The estimation method {name}")
     for cell, group in enumerate(model.groups):
-        rows = Rows(group.sample.values, group.sample.frequencies, maximizer)
+        rows = family.rows(group.sample.values, group.sample.frequencies)
         for span, label in zip(layout.spans, layout.node_names, strict=True):
             node, where = rows.node(members[span]), f"at the node {label}{model.design.where(cell)}"
             try:
@@ -71,7 +70,7 @@ def estimated(method: EstimationMethod, model: Model) -> Model:
                 )
             alpha[cell, span] = found
             logliks[cell] += node.loglik(found) - node.loglik(model.alpha[cell, span])
-        if model.has_boundaries and (lost := impossible(layout, alpha[cell], rows.values)).any():
+        if family.has_boundaries and (lost := impossible(layout, alpha[cell], rows.values)).any():
             raise FitError(
                 f"The estimation method {name} gave alphas on a boundary, under which "
                 f"{group.sample.places.where(int(lost.argmax()))} could not occur. Use "

@@ -34,4 +34,9 @@ def run_test(registry: Registry, choice: str | GroupTest, hypothesis: Hypothesis
             f"The test {ran} would take the imputed cells as observed, and give too small "
             "a p-value. They need test='robust', and four or more subjects in each group."
         )
+    if not (
+        model_free or hypothesis.model.family.has_alphas or hypothesis.question.about != "mean"
+    ):
+        note = "Under this family it is a test of the nodes' locations, which are not mean shares."
+        outcome = attrs.evolve(outcome, note=f"{outcome.note or ''} {note}".strip())
     return attrs.evolve(outcome, test=ran, model_free=model_free)

@@ -8,12 +8,11 @@ from typing import Any, TypedDict
 import attrs
 
 from ndd.errors import OptionError, in_prose
-from ndd.families.counts.family import Counts
+from ndd.families.dirichlet.family import dirichlet
 from ndd.families.family import Family
 from ndd.families.shares.estimation import DirichletEstimator
-from ndd.families.shares.family import Shares
 from ndd.hooks import kinds, protocols
-from ndd.hooks.extras import ON_REQUEST, promises
+from ndd.hooks.extras import ON_REQUEST, extras, promises
 from ndd.hooks.registry import Registry, installed
 from ndd.inference.resampling import Resampler
 from ndd.plumbing.files import PathLike
@@ -27,7 +26,7 @@ from ndd.workflow.tree_search import TreeSearch
 class Choices(TypedDict, total=False):
     """The fields of `Settings` as a job's keywords, for type checkers."""
 
-    family: str
+    family: str | Family
     search: str | protocols.Search
     criterion: str | protocols.Criterion | protocols.NodeCriterion
     refine: bool
@@ -62,7 +61,7 @@ class Settings:
     Two are private, because a workflow has methods of their names.
     """
 
-    family: str = _one_of("family", "auto", Shares.name, Counts.name)
+    family: str | Family = DEFAULT["family"]
     _search: str | protocols.Search = DEFAULT["search"]
     criterion: str | protocols.Criterion | protocols.NodeCriterion = DEFAULT["criterion"]
     refine: bool = _one_of("refine", True, False)
@@ -92,7 +91,7 @@ class Settings:
         given: object = self._plugins  # a workflow hands on the registry that it has already built
         registry = given if isinstance(given, Registry) else installed().extended(several(given))
         seed = {} if self.random_state is None else {"random_state": seed_from(self.random_state)}
-        return Methods(
+        methods = Methods(
             self,
             registry,
             registry.resolve(kinds.SEARCH, self._search),
@@ -106,6 +105,7 @@ class Settings:
             self.random_state,
             Runner(self.n_jobs, self.progress),
         )
+        return methods.under(self.family)
 
 
 @attrs.frozen(eq=False)
@@ -124,6 +124,8 @@ class Methods:
     zeros: protocols.ZeroPolicy
     random_state: RandomState
     runner: Runner
+    named_family: Family | None = None
+    """None leaves it to the data."""
     partial_tree: Tree | None = None
     """What `tree_search` must keep."""
     design_effect: float = 1.0
@@ -135,11 +137,25 @@ class Methods:
         keywords = {kind.keyword for kind in kinds.KINDS}
         return {k: v for k, v in attrs.asdict(self, recurse=False).items() if k in keywords}
 
+    def under(self, family: str | Family) -> "Methods":
+        """The same with another family, if the other choices can go with it."""
+        if family == DEFAULT["family"]:
+            return attrs.evolve(self, named_family=None)
+        named = self.registry.resolve(kinds.FAMILY, family)
+        for keyword in ("estimation", "optimizer", "approximator"):
+            if (chosen := describe(getattr(self, keyword))) != DEFAULT[keyword]:
+                dirichlet(named, f"{keyword}={chosen!r}")
+        if extras(self.zeros).complete:
+            dirichlet(named, f"zeros={describe(self.zeros)!r}")
+        return attrs.evolve(self, named_family=named)
+
     def family(self, counted: bool) -> Family:
-        if counted:
-            return Counts()
+        """The one that was named; or else the Dirichlet, for shares or for counts."""
+        family: Family = self.named_family or self.registry.resolve(
+            kinds.FAMILY, "counts" if counted else "shares"
+        )
         optimizer, trusted = self.optimizer, promises(self.optimizer, "checks_convergence")
-        return Shares(DirichletEstimator(describe(optimizer), optimizer.maximize, trusted))
+        return family.using(DirichletEstimator(describe(optimizer), optimizer.maximize, trusted))
 
     def diagnostics(self, choices: object) -> list[protocols.Diagnostic]:
         """Those that are named; or else all, but for any that run only on request."""

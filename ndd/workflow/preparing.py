@@ -6,8 +6,6 @@ from typing import NamedTuple
 import attrs
 
 from ndd.errors import LOG, OptionError, warn
-from ndd.families.counts.family import Counts
-from ndd.families.shares.family import Shares
 from ndd.hooks.extras import extras, serves
 from ndd.inference.design.unnamed_clusters import require_independence
 from ndd.model.design import Design, cells_of
@@ -108,7 +106,7 @@ def sample_of(
 ) -> tuple[Sample, Tree | None]:
     """The sample, and any given tree with the data's spelling of the parts."""
     policy = describe(methods.zeros)
-    counted = {Counts.name: True, Shares.name: False}.get(methods.settings.family)
+    counted = methods.named_family.counted if methods.named_family else None
     if counted is None and policy != DEFAULT["zeros"]:
         counted = False
     noise = extras(methods.zeros).noise if serves(methods.zeros, "noise") else 0

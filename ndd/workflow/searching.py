@@ -20,7 +20,6 @@ from ndd.errors import (
     whole_number,
 )
 from ndd.families.scorer import Scorer
-from ndd.families.shares.family import Shares
 from ndd.hooks import kinds
 from ndd.hooks.extras import extras
 from ndd.model.design import Design
@@ -74,7 +73,7 @@ def search(methods: Methods, sample: Sample, design: Design, top: int) -> Search
             f"The search passed over nodes such as {node}: the shares of their children never "
             "vary, so they have no finite maximum."
         )
-    if fell_short := isinstance(family, Shares) and bool(family.estimator.shortfalls):
+    if fell_short := family.fell_short:
         warn(
             f"The optimizer {family.optimizer} stopped short of some nodes' maxima, so the search "
             "may miss the best tree, and proves nothing."
@@ -150,7 +149,7 @@ def resampled_tree(methods: Methods, sample: Sample, design: Design) -> Tree | N
         tree = methods.tree_search.best(scorer)
     except FitError:
         return None
-    doubtful, scorer = scorer.passed_over or not design.free, methods.tree_search.scorer_for(scorer)
+    doubtful, scorer = scorer.passed_over or scorer.costly, methods.tree_search.scorer_for(scorer)
     return (
         None if doubtful and next(_scored(methods, scorer, [tree])).criterion == math.inf else tree
     )
@@ -183,11 +182,12 @@ def _scored(methods: Methods, scorer: Scorer, trees: Sequence[Tree]) -> Iterator
         methods.tree_search.criterion_for(scorer),
     )
     totals = sums_of(scorer.exact, listed)
-    scores = sums_of(scorer.score, listed) if scorer.penalised else totals
+    scores = sums_of(scorer.score, listed) if scorer.penalised or scorer.own_params else totals
     for tree, nodes, total, score in zip(trees, listed, totals, scores, strict=True):
         loglik, n_params = constant + total, scorer.per_edge * sum(map(len, nodes))
         value = criterion.score(constant + score, n_params, scorer.n)
-        yield _Scored(tree, loglik, n_params + scorer.shared, value)
+        own = sum(map(scorer.own_params, map(len, nodes))) if scorer.own_params else 0
+        yield _Scored(tree, loglik, n_params + own + scorer.shared, value)
 
 
 def _table(ranked: list[_Scored]) -> pd.DataFrame:
@@ -239,8 +239,9 @@ def _smallest_passed_over(scorer: Scorer) -> str:
 def _no_tree(
     methods: Methods, scorer: Scorer, sample: Sample, design: Design, fits: bool
 ) -> FitError:
-    if not (fits or design.free):
-        return FitError("No tree has a finite maximum: the rows are too few for these formulas.")
+    if not fits and scorer.rows is None:
+        cause = "too few, or too alike" if design.free else "too few for these formulas"
+        return FitError(f"No tree has a finite maximum: the rows are {cause}.")
     if fits or not (node := _smallest_passed_over(scorer)):
         return FitError(
             f"The criterion {describe(methods.criterion)} is not finite for any tree on "

@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from ndd.errors import FitError, PluginError
+from ndd.errors import FitError, NotApplicableError, PluginError
 from ndd.families.scorer import Scorer
 from ndd.hooks import protocols
 from ndd.hooks.extras import extras, serves
@@ -14,7 +14,7 @@ from ndd.plumbing.progress import Advance, unwatched
 from ndd.plumbing.settings import describe
 from ndd.results.search import Ranking
 from ndd.searching.row_scorer import by_rows
-from ndd.searching.scorer import NodeScorer
+from ndd.searching.scorer import NodeScorer, charged, node_price
 from ndd.tree.nodes import Tree
 from ndd.workflow.partial_search import search_within
 
@@ -36,7 +36,7 @@ class TreeSearch(Portable):
     def scorer_for(self, likelihood: Scorer, advance: Advance = unwatched) -> Scorer:
         """The likelihood's own scorer; or, if the criterion scores the rows, one that asks it."""
         if (score_node := extras(self.criterion).score_node) is None:
-            return likelihood
+            return charged(likelihood, self._price(likelihood) if likelihood.own_params else 0)
         in_batches = serves(self.criterion, "batches")
         return by_rows(likelihood, describe(self.criterion), score_node, in_batches, advance)
 
@@ -68,6 +68,20 @@ class TreeSearch(Portable):
         if scorer.penalised and not extras(self.criterion).score_node:
             return "the scorer's own penalty"
         return describe(self.criterion)
+
+    def _price(self, scorer: Scorer) -> float:
+        """Of a parameter that comes without a node, as those of one more group do."""
+        criterion, p, n = self.criterion_for(scorer), len(scorer.parts), scorer.n
+        if node_price(scorer, criterion.score) is None:
+            raise NotApplicableError(
+                f"The criterion {describe(self.criterion)} has no fixed price for a parameter, "
+                "which a search under this family needs. Use criterion='ebic', 'bic' or 'aic'."
+            )
+        wider = self.criterion_for(attrs.evolve(scorer, per_edge=scorer.per_edge + 1, shared=0))
+        own = self.criterion_for(attrs.evolve(scorer, shared=0))
+        flat = own.score(0, scorer.per_edge * p, n)
+        rise = wider.score(0, (scorer.per_edge + 1) * p, n) - flat
+        return rise / p / (own.score(-1, scorer.per_edge * p, n) - flat)
 
     def _run(self, scorer: NodeScorer, criterion: protocols.Criterion, top: int) -> Ranking:
         ranking, parts = self.search.search(scorer, criterion, top), set(scorer.parts)

@@ -27,7 +27,7 @@ from ndd.numerics.marginal import Marginal, density_of, normal_score, tails_of
 from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.parallel import Runner
 from ndd.plumbing.settings import describe
-from ndd.results.fit import Distribution, distribution_in
+from ndd.results.fit import Distribution, dirichlet_in, distribution_in
 from ndd.results.validation import ERRORS, FAILED, REACHES, Validation, place
 from ndd.tables.names import split_names
 from ndd.workflow.keywords import job
@@ -47,6 +47,7 @@ def marginal(
     ----------
     part : str, or list of str
         A part; a clade; a sum of siblings, such as `AQ1+OQ`; or all the parts outside one of them.
+        Under a family without alphas it is any sum, and its distribution comes from draws.
 
     Returns
     -------
@@ -61,8 +62,11 @@ def marginal(
     >>> print(round(ndd.marginal("A:2,B:0.5,C:0.5", "A").cdf(0.5), 10))
     0.25
     """
-    approximator = Settings(**choices).methods.approximator
-    return marginal_of(distribution_in(distribution), part, approximator.marginal)
+    methods, given = Settings(**choices).methods, distribution_in(distribution)
+    if isinstance(given, NestedDirichlet):
+        return marginal_of(given, part, methods.approximator.marginal)
+    methods.under(given.family)  # it refuses an approximator
+    return given.marginal(part)
 
 
 @job
@@ -103,7 +107,7 @@ def validate(
     given = distribution if isinstance(distribution, Mapping) else {None: distribution}
     if None in given and len(given) > 1:
         raise OptionError("None cannot be the label of a model.")
-    models = {label: distribution_in(model) for label, model in given.items()}
+    models = {label: dirichlet_in(model, "An approximator") for label, model in given.items()}
     seed = {} if methods.random_state is None else {"random_state": methods.resampler.seed}
     resolve = partial(methods.registry.resolve, kinds.APPROXIMATOR, defaults=seed)
     truth, known = resolve(reference), methods.registry.names(kinds.APPROXIMATOR)

@@ -25,7 +25,7 @@ it. The benchmark `analyses` shows how seldom a true model does."""
 
 @attrs.frozen
 class GoodnessOfFit:
-    """A bootstrap test of whether any NDD with this tree describes the rows."""
+    """A bootstrap test of whether the family, on this tree, describes the rows."""
 
     name = "goodness-of-fit"
     in_words = "a bootstrap test of fit"

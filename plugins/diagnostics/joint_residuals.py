@@ -9,6 +9,7 @@ count's, which is randomised, at ±8.
 import attrs
 from scipy import special
 
+import ndd
 from ndd.plugin import Context, Diagnosis
 
 from .flagging import SERVES, rows_beyond
@@ -24,6 +25,10 @@ class JointResiduals:
     max_cells = 10_000_000
 
     def diagnose(self, context: Context) -> Diagnosis:
+        if not (family := context.model.family).has_exact_scores:
+            raise ndd.NotApplicableError(
+                f"It needs Rosenblatt's transform, which the family {family.name} does not give."
+            )
         table = context.scores.rename(columns="z({})".format)
         table.index = context.data.index
         n, df = table.shape

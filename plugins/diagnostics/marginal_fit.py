@@ -33,7 +33,7 @@ class MarginalFit:
 
     def diagnose(self, context: Context) -> Diagnosis:
         parts = list(context.data.columns)
-        plain = context.under(ndd.Tree(ndd.Tree(name=part) for part in parts))
+        plain = context.rival()
         distance, plain_distance = (_kolmogorov(c.residuals.to_numpy()) for c in (context, plain))
         root = np.sqrt(context.effective_rows)
         columns = {

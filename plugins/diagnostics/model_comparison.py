@@ -1,9 +1,8 @@
 """This tree beside the Dirichlet, the best cascade and the logistic-normal, on one scale.
 
-The logistic-normal's density on the simplex is the normal density of the additive log-ratios over
-Π x_j. It has a free covariance, so where it wins clearly, the NDD is probably the wrong model. For
-counts, the multinomial takes its place. A rival is a concern only if its likelihood is higher than
-chance allows: one that wins by being simpler shows no misfit.
+The logistic-normal has a free covariance, so where it wins clearly, the family is probably wrong.
+For counts, the multinomial takes its place. A rival is a concern only if its likelihood is higher
+than chance allows: one that wins by being simpler shows no misfit.
 """
 
 import attrs
@@ -32,10 +31,7 @@ class ModelComparison:
 
     def diagnose(self, context: Context) -> Diagnosis:
         n, p = context.data.shape
-        fits = {
-            _OWN: context.under(),
-            "Dirichlet": context.under(ndd.Tree(ndd.Tree(name=str(p)) for p in context.data)),
-        }
+        fits = {_OWN: context.under(), "Dirichlet": context.rival()}
         absent, regressed = [], len(np.unique(context.design[:200], axis=0)) > len(context.groups)
         if p > (most := _MAX_CASCADE_PARTS // (2 if regressed else 1)):
             absent.append(f"the cascade is left out above {most} parts")
@@ -44,24 +40,29 @@ class ModelComparison:
                 fits["cascade"] = context.under(search="cascade")
             except ndd.FitError:
                 absent.append("no cascade has a finite maximum")
+        if context.counts is None:
+            try:
+                fits[_NORMAL] = context.rival(_NORMAL, one_precision=True)
+            except ndd.FitError:
+                absent.append("the rows are too few or too alike for the logistic-normal")
         rows = {name: fit.likelihood for name, fit in fits.items()}
         if context.counts is not None:
             rows[_MULTINOMIAL] = context.multinomial()
-        elif np.isfinite((normal := _logistic_normal(context))[0]):
-            rows[_NORMAL] = normal
-        else:
-            absent.append("the rows are too few or too alike for the logistic-normal")
         table = pd.DataFrame(rows.values(), pd.Index(rows, name="model"), ["loglik", "n_params"])
         table["aic"] = 2 * table["n_params"] - 2 * table["loglik"]
         table["bic"] = np.log(n) * table["n_params"] - 2 * table["loglik"]
         table["gap"] = table["bic"] - table["bic"].min()
-        same = [name for name, fit in fits.items() if name != _OWN and fit.tree == context.tree]
-        verdict, concern = _verdict(context, table.drop(same))
+        same = [
+            name for name, fit in fits.items() if name != _OWN and _model(fit) == _model(context)
+        ]
+        others = [name for name, fit in fits.items() if _model(fit)[0] != _model(context)[0]]
+        verdict, concern = _verdict(context, table.drop(same), others)
         note = f" Note: {'; '.join(absent)}." if absent else ""
         return Diagnosis(table, verdict + note, concern=concern)
 
 
-def _verdict(context: Context, table: pd.DataFrame) -> tuple[str, bool]:
+def _verdict(context: Context, table: pd.DataFrame, others: list[str]) -> tuple[str, bool]:
+    """`others` are the rivals of another family."""
     if len(table) == 1:
         return "There is no other model to compare with.", False
     rivals, (n, p) = table.drop(_OWN) - table.loc[_OWN], context.data.shape
@@ -74,8 +75,8 @@ def _verdict(context: Context, table: pd.DataFrame) -> tuple[str, bool]:
     lead = rivals["gap"][rival]
     if len(better):
         advice = (
-            "the NDD may be the wrong model for these data"
-            if rival == _NORMAL
+            "this family may be the wrong model for these data"
+            if rival in others
             else "this is not the best tree"
         )
         return f"The {rival} beats this tree by {-lead:.1f} in BIC, so {advice}.", True
@@ -90,14 +91,5 @@ def _verdict(context: Context, table: pd.DataFrame) -> tuple[str, bool]:
     return f"The {rival} is {standing} by BIC, but fits no better than chance allows.", False
 
 
-def _logistic_normal(context: Context) -> tuple[float, int]:
-    """With the design's means, and a covariance for each group; infinite if one is singular."""
-    logs, design = np.log(context.data.to_numpy()), context.design
-    ratios, k = logs[:, 1:] - logs[:, :1], logs.shape[1] - 1
-    left, loglik = ratios - design @ np.linalg.lstsq(design, ratios)[0], -logs.sum()
-    for rows in context.groups:
-        spectrum = np.linalg.eigvalsh(left[rows].T @ left[rows] / len(rows))
-        if len(rows) <= k + 1 or spectrum[0] < 1e-13 * spectrum[-1]:
-            return np.inf, 0
-        loglik -= len(rows) / 2 * (np.log(2 * np.pi * spectrum) + 1).sum()
-    return float(loglik), design.shape[1] * k + len(context.groups) * k * (k + 1) // 2
+def _model(context: Context) -> tuple[str, ndd.Tree]:
+    return context.model.family.name, context.tree

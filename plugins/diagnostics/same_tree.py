@@ -37,6 +37,8 @@ class SameTree:
             raise ndd.NotApplicableError(
                 f"same-tree needs two or more groups (group=) of {_FEWEST_ROWS} rows or more."
             )
+        if not (family := context.model.family).has_alphas:
+            raise ndd.NotApplicableError(f"same-tree needs Dirichlet nodes, and not {family.name}.")
         [statistic], [(common, *own)] = _gain_in_bic(context, context.data.to_numpy()[None])
         if common is None or None in own:
             raise ndd.FitError("In some group, no tree has a finite maximum.")

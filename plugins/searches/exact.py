@@ -42,7 +42,8 @@ class Exact:
             return Ranking(
                 [build_tree(scorer.parts, one.tree) for one in found.trees], found.proven
             )
-        binary = p > _MOST_PARTS and price == 0 and not getattr(scorer, "penalised", False)
+        nested = getattr(scorer, "nested", True) and not getattr(scorer, "penalised", False)
+        binary = p > _MOST_PARTS and price == 0 and nested
         require_at_most(16 if binary else _MOST_PARTS, scorer, self.name, "Use search='local'.")
         table = SubsetSearch(scorer, bipartitions if binary else all_partitions)
         trees = table.top_trees(criterion, top)

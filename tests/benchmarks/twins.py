@@ -6,12 +6,13 @@ import attrs
 import numpy as np
 
 import ndd
-from ndd.families.counts.family import Counts
+from ndd.families.dirichlet.counts import Counts
+from ndd.families.dirichlet.share_scorers import scorer_of_shares
 from ndd.model.design import Design
 from ndd.model.fitted import Model
 from ndd.plumbing.progress import unwatched
 from ndd.searching.regression_scorer import regression_scorer
-from ndd.searching.scorer_choice import _of_shares, replicate_scorers, scorers
+from ndd.searching.scorer_choice import scorers
 from ndd.workflow.preparing import prepare
 from tests.benchmarks.measuring import header
 from tests.benchmarks.speed import compare
@@ -26,7 +27,7 @@ def main():
     race = partial(compare, most=PAYS, turns=2, memory=False)
     model, n = random_model(7, np.random.default_rng(0)), 1000
     methods, single = ndd.Workflow(search="exact").methods, Design.single(n)
-    best, family = methods.tree_search.best, methods.family
+    best, family = methods.tree_search.best, methods.family(counted=False)
     intercept = Design.linear(np.zeros(n, dtype=int), np.ones((n, 1)), np.ones((n, 1)))
     shares = prepare(methods, model.rvs(n, 0), None, "*").sample
     counting = ndd.Workflow(family="counts").methods
@@ -59,7 +60,7 @@ def main():
     tables, parts = np.random.default_rng(0).dirichlet([5] * 4, (200, 14)), tuple("ABCD")
     race(
         "200 replicates' searches: every node at once",
-        lambda: [*map(best, replicate_scorers(family, tables, np.array([7, 7]), parts))],
+        lambda: [*map(best, family.replicate_scorers(np.split(tables, 2, axis=1), parts))],
         "a scorer for each",
-        lambda: [best(_of_shares([x[:7], x[7:]], parts, family.estimator)) for x in tables],
+        lambda: [best(scorer_of_shares([x[:7], x[7:]], parts, family.estimator)) for x in tables],
     )

@@ -8,7 +8,6 @@ import pytest
 from scipy import optimize, special, stats
 
 import ndd
-from ndd.model.logistic_normal import LogisticNormal
 from ndd.studies.pilots import simulation_of
 from ndd_plugins.estimation_methods.mle import Mle
 
@@ -211,26 +210,6 @@ def test_a_pilot_loses_the_bias_that_firth_takes_out():
         np.testing.assert_allclose(own.mean(), plain.distribution.mean())
     study = ndd.study({"models": {"pilot": ndd.fit(data[:7], TREE)}, "n": 9, "replicates": 2})
     assert "precisions were lowered by 29% to 43%" in " ".join(study.summary().split())
-
-
-def test_the_shrunk_logistic_normal_is_ledoit_and_wolf_s():
-    shares = np.random.default_rng(0).dirichlet(np.arange(1, 10), 6)
-    basis = np.linalg.svd(np.ones((1, 9)))[2][1:]
-    z = np.log(shares) @ basis.T
-    z, sample = z - z.mean(axis=0), np.cov(z.T, bias=True)
-    target = np.trace(sample) / 8 * np.eye(8)
-    noise = sum(((np.outer(row, row) - sample) ** 2).sum() for row in z) / 6**2
-    shrunk = sample + min(1, noise / ((sample - target) ** 2).sum()) * (target - sample)
-    expected = stats.multivariate_normal(cov=shrunk).logpdf(z) - np.log(3 * shares.prod(axis=1))
-    np.testing.assert_allclose(LogisticNormal.fit(shares, to_predict=True).logpdf(shares), expected)
-
-
-def test_the_logistic_normal_is_left_unshrunk_where_that_predicts_better():
-    shares = ndd.NestedDirichlet("A:0.4,(B:200,C:200):4,D:3").rvs(40, 0)
-    ratios = np.log(shares[:, 1:] / shares[:, :1])
-    normal = stats.multivariate_normal(ratios.mean(axis=0), np.cov(ratios.T, bias=True))
-    expected = normal.logpdf(ratios) - np.log(shares).sum(axis=1)
-    np.testing.assert_allclose(LogisticNormal.fit(shares, to_predict=True).logpdf(shares), expected)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from scipy import stats
 
 import ndd
 from ndd.inference.refitting.cross_validation import assign_folds
-from ndd.model.logistic_normal import LogisticNormal
+from ndd_plugins.families import LogisticNormal
 
 TRUTH = ndd.NestedDirichlet("(A:20,B:20):4,(C:9,D:9):5")
 
@@ -24,8 +24,8 @@ def test_leaving_each_subject_out_equals_doing_so_by_hand():
         train, test = x[data["who"] != who], x[data["who"] == who]
         for name, tree in {"pair": "(A,B),C,D", "flat": "A,B,C,D", "searched": None}.items():
             by_subject[name].append(ndd.fit(train, tree).distribution.logpdf(test).sum())
-        normal = LogisticNormal.fit(train.to_numpy(), to_predict=True)
-        by_subject["logistic-normal"].append(normal.logpdf(test.to_numpy()).sum())
+        normal = LogisticNormal().estimate_to_predict(train.to_numpy())
+        by_subject["logistic-normal"].append(LogisticNormal().logpdf(test.to_numpy(), normal).sum())
     sums = pd.DataFrame(by_subject)
     gaps = sums.rsub(sums[sums.sum().idxmax()], axis=0)
     assert list(table["held_out"]) == pytest.approx(list(sums.sum()))

@@ -4,9 +4,9 @@ import numpy as np
 
 from ndd.families.counts.inversion import CountTails
 from ndd.families.counts.tails import ShareCurve, beta_binomial, binomial_tail
-from ndd.families.family import Approximate
 from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.numerics.beta_product import BetaProduct
+from ndd.numerics.marginal import Approximate
 
 _LARGEST = 1e9
 """Beyond this, a difference of log-gammas keeps too few digits for `CountTails`."""

@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from ndd.errors import FitError
+from ndd.families.alpha_statistics import AlphaStatistics
 from ndd.families.counts.dirichlet_multinomial import (
     children_minus_node,
     count_derivatives,
@@ -20,7 +21,6 @@ from ndd.families.counts.dirichlet_multinomial import (
     with_total,
 )
 from ndd.families.node_regression import Ascent, Derivatives, ModelMatrices, newton_ascent
-from ndd.families.statistics import SufficientStatistics
 from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.numerics.kernel import kernel_for
 from ndd.samples.sample import closed
@@ -74,7 +74,7 @@ class DirichletMultinomialNode:
 
 
 @attrs.frozen(eq=False, slots=False)
-class CladeCounts(SufficientStatistics):
+class CladeCounts(AlphaStatistics):
     weights: Floats | None = None
     """Frequency weights, which only one sample may have."""
     compiled: bool = False

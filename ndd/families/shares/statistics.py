@@ -5,11 +5,11 @@ from typing import Self
 import attrs
 import numpy as np
 
+from ndd.families.alpha_statistics import AlphaStatistics
 from ndd.families.node_regression import Ascent, Derivatives, ModelMatrices, newton_ascent
 from ndd.families.shares.density import node_logliks
 from ndd.families.shares.dirichlet import node_loglik
 from ndd.families.shares.estimation import DirichletEstimator
-from ndd.families.statistics import SufficientStatistics
 from ndd.numerics.arrays import Floats, Ints
 from ndd.numerics.special import digamma_remainders
 
@@ -40,7 +40,8 @@ class DirichletNode:
 
 
 @attrs.frozen(eq=False, slots=False)
-class MeanLogBranches(SufficientStatistics):
+class MeanLogBranches(AlphaStatistics):
+    has_boundaries = False
     estimator: DirichletEstimator
 
     def node_likelihood(self, values: Floats, sizes: Floats) -> DirichletNode:

@@ -58,8 +58,8 @@ class Hypothesis:
     @property
     def df(self) -> int:
         """Its degrees of freedom."""
-        layout = self.model.layout
-        return self.question.wide.n_params(layout) - self.question.narrow.n_params(layout)
+        sizes = len(self.model.parts), self.model.alpha.shape[1]
+        return self.question.wide.n_params(*sizes) - self.question.narrow.n_params(*sizes)
 
     @property
     def smallest_group(self) -> int:

@@ -118,7 +118,7 @@ class LikelihoodRatio:
         usable = np.flatnonzero(model.sample.can_be_fitted(tables)).tolist()
         if self.find_tree is None or not usable:
             return {model.layout.tree: usable} if usable else {}
-        scorers = replicate_scorers(model.family, tables[usable], sizes, model.layout.parts)
+        scorers = replicate_scorers(model, tables[usable], sizes)
         for i, scorer in zip(usable, scorers, strict=True):
             try:
                 found[self.find_tree(scorer)].append(i)

@@ -63,9 +63,10 @@ class ScoreResiduals:
         layout, alpha = null.layout, null.alpha[null.design.cell][None]
         by_row = null.row_statistics(null.branches[None])
         scores = np.empty((null.sample.n, len(layout.spans)))
-        for edges in layout.batches:
-            gradient = by_row.at_nodes(edges).derivatives(by_node(alpha, edges)).gradient
-            scores[:, layout.tails[edges[:, 0]]] = gradient.sum(axis=-1).T
+        for batch, own in enumerate(by_row.columns):
+            scores[:, layout.tails[own[:, 0]]] = by_row.precision_scores(
+                batch, by_node(alpha, own)
+            ).T
         sums, sizes = self._sums(scores), self._sums(np.ones(scores.shape))
         return self._scores(sums, sizes, np.arange(len(layout.spans)))
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ndd.errors import held_warnings
-from ndd.families.family import InverseInformation
+from ndd.families.dirichlet.family import InverseInformation, dirichlet
 from ndd.inference.confidence import Confidence, precision_correction
 from ndd.inference.intervals.covariance import Imputation, jackknife, jackknife_error_and_bias
 from ndd.model.fitted import MAXIMUM, Model
@@ -122,7 +122,8 @@ def alpha_covariance(model: Model) -> Floats:
 
 def _information(model: Model) -> InverseInformation:
     values, frequencies = model.sample.values, model.sample.frequencies
-    return model.family.inverse_information(model.layout, model.alpha[0], values, frequencies)
+    family = dirichlet(model.family, "This interval")
+    return family.inverse_information(model.layout, model.alpha[0], values, frequencies)
 
 
 def _imputation(model: Model) -> Imputation:

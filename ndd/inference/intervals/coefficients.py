@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from ndd.errors import FitError
-from ndd.families.node_regression import derivatives
-from ndd.families.statistics import by_node
-from ndd.inference.confidence import Confidence, precision_correction
+from ndd.families.general.packing import own_sizes
+from ndd.families.statistics import FLAT, by_node
+from ndd.inference.confidence import Confidence
 from ndd.inference.design.clusters import varies_within
 from ndd.inference.intervals.covariance import Imputation, jackknife, jackknife_error_and_bias
 from ndd.model.design import Design, orthonormal, unit_means
@@ -18,10 +18,6 @@ from ndd.model.fitted import Model
 from ndd.model.predictors import LinearPredictors
 from ndd.numerics.arrays import Flags, Floats
 from ndd.samples.sample import numbered
-
-_FLAT = 1e-4
-"""Information under this, on orthonormal columns, marks a direction in which a fit to counts runs
-to a boundary."""
 
 
 class WaldTests(NamedTuple):
@@ -38,7 +34,10 @@ class WaldTests(NamedTuple):
 
 @attrs.frozen(eq=False, slots=False)
 class Coefficients:
-    """Lists go node by node: each later child's coefficients, then the precision's."""
+    """Lists go node by node: each later child's coefficients, then those of its spread.
+
+    The spread is the log precision, and any parameters of the family's own.
+    """
 
     model: Model
     covariances: list[Floats]
@@ -52,14 +51,15 @@ class Coefficients:
         layout, statistics = model.layout, model.statistics
         cells, alpha = model.design.cells.take(statistics.cell), model.alpha[None, statistics.cell]
         found = {}
-        for edges in layout.batches:
-            data = statistics.at_nodes(edges)
-            sizes, directions = np.linalg.eigh(derivatives(cells, by_node(alpha, edges), data)[1])
+        for batch, own in enumerate(statistics.columns):
+            sizes, directions = np.linalg.eigh(
+                statistics.information(batch, cells, by_node(alpha, own))
+            )
             for node, size, direction in zip(
-                layout.tails[edges[:, 0]], sizes, directions, strict=True
+                layout.tails[own[:, 0]], sizes, directions, strict=True
             ):
-                flat = size <= (_FLAT if data.has_boundaries else 0)
-                if flat.any() and not data.has_boundaries:
+                flat = size <= (FLAT if statistics.has_boundaries else 0)
+                if flat.any() and not statistics.has_boundaries:
                     name = layout.node_names[node]
                     raise FitError(f"The regression has no finite maximum at the node {name}.")
                 known = direction[:, ~flat]
@@ -84,7 +84,7 @@ class Coefficients:
         design, sample = self.model.design, self.model.sample
         x = design.cells.mean
         if not self.by_subject:
-            return max(1, sample.n - x.shape[1])
+            return max(1, round(sample.size) - x.shape[1])
         x = x[design.cell]
         within = orthonormal(x - unit_means(sample.units, x), like=x).shape[1]
         return max(1, int(sample.units.max() + 1 - (x.shape[1] - within)))
@@ -92,7 +92,7 @@ class Coefficients:
     @property
     def widening(self) -> float:
         """A precision is fitted about the fitted means, and so is too high by about n / (n − q)."""
-        return 1.0 if self.by_subject else float(np.sqrt(self.model.sample.n / self.df))
+        return 1.0 if self.by_subject else float(np.sqrt(self.model.sample.size / self.df))
 
     @cached_property
     def predictors(self) -> LinearPredictors:
@@ -136,9 +136,14 @@ class Coefficients:
         from scipy.linalg import block_diag
 
         mean, precision = self.model.design.bases
-        return [
-            block_diag(*[mean] * (s.stop - s.start - 1), precision) for s in self.model.layout.spans
-        ]
+        return [block_diag(*[mean] * (k - 1), *[precision] * spread) for k, spread in self._sizes]
+
+    @property
+    def _sizes(self) -> list[tuple[int, int]]:
+        """Each node's number of children, and of the parameters of its spread."""
+        layout = self.model.layout
+        spreads = 1 + own_sizes(self.model.family, layout)
+        return list(zip(np.bincount(layout.tails).tolist(), spreads.tolist(), strict=True))
 
     @cached_property
     def _within(self) -> tuple["Coefficients", Flags] | None:
@@ -152,7 +157,8 @@ class Coefficients:
             return None
         precision = np.zeros(design.precision_matrix.shape[1], dtype=bool)
         chosen = [
-            np.append(np.tile(within, s.stop - s.start - 1), precision) for s in model.layout.spans
+            np.append(np.tile(within, k - 1), np.tile(precision, spread))
+            for k, spread in self._sizes
         ]
         centred = Model.of(model.family, model.layout.tree, design, model.sample)
         return Coefficients.of(centred), np.concatenate(chosen)
@@ -178,16 +184,16 @@ class Coefficients:
     def _estimates(self, confidence: Confidence) -> WaldTests:
         (mean, precision), rows = self.model.design.bases, []
         replaced = self.model.sample.replaced_nodes(self.model.layout)
-        for node, theta in enumerate(self._by_node(self.model.coefficients)):
-            logits = (theta.shape[1] - precision.shape[1]) // mean.shape[1]
-            back = self._back[node]
+        nodes = zip(self._by_node(self.model.coefficients), self._sizes, strict=True)
+        for node, (theta, (k, _)) in enumerate(nodes):
+            back, first = self._back[node], (k - 1) * len(mean)
             estimate, bias = back @ theta[0], np.zeros(len(back))
             if self.by_subject:
                 se, bias = jackknife_error_and_bias((self._jackknifed[node] - theta) @ back.T)
-                bias[: -len(precision)] = 0
+                bias[:first] = 0
             else:
                 se = np.sqrt((back @ self.covariances[node] * back).sum(axis=1).clip(0))
-                bias[-len(precision) :] = precision @ self._precision_bias(logits)
+                bias[first : first + len(precision)] = precision @ self._precision_bias(k)
             scale = np.linalg.norm(back, axis=1)
             unbounded = np.linalg.norm(back @ self.flat_directions[node], axis=1) > 1e-3 * scale
             far = np.where(np.abs(estimate) > 3 * scale, np.copysign(np.inf, estimate), np.nan)
@@ -219,15 +225,14 @@ class Coefficients:
         }
         return [found[node] for node in sorted(found)]
 
-    def _precision_bias(self, logits: int) -> Floats:
+    def _precision_bias(self, k: int) -> Floats:
         """The bias of each cell's log precision, from its leverages, as coefficients."""
-        design, n = self.model.design, self.model.sample.n
+        design, n = self.model.design, self.model.sample.size
         x, z = design.cells.mean, design.cells.precision
-        observed = logits * n / (z**2).sum(axis=1).clip(1e-9)
+        rows = n / (z**2).sum(axis=1).clip(1e-9)
         spare = (1 - (x**2).sum(axis=1) / n).clip(0.05)
-        return np.asarray(
-            design.sizes / n * precision_correction(observed, observed * spare)[0] @ z
-        )
+        bias = self.model.family.precision_bias(k, rows, rows * spare)
+        return np.asarray(design.sizes / design.sizes.sum() * bias @ z)
 
 
 def _square_root(covariance: Floats) -> Floats:

@@ -7,10 +7,6 @@ units (Vehtari, Gelman and Gabry, 2017).
 
 import numpy as np
 
-from ndd.families.counts.family import log_mass
-from ndd.families.counts.prediction import predictive_alphas
-from ndd.families.shares.density import log_density
-from ndd.model.fitted import Model
 from ndd.numerics.arrays import Floats, Ints, sums_by
 
 
@@ -21,15 +17,6 @@ def assign_folds(units: Ints, groups: Ints, folds: int, rng: np.random.Generator
     fold = np.empty(len(group), dtype=np.int64)
     fold[shuffled[np.argsort(group[shuffled], kind="stable")]] = np.arange(len(group)) % folds
     return fold[units]
-
-
-def predictive_log_density(model: Model, group: int, rows: Floats) -> Floats:
-    """The log density of new shares, or the log probability of new counts, in one group."""
-    layout, alpha = model.layout, model.alpha[group]
-    if not model.has_boundaries:
-        return log_density(layout, alpha, rows)
-    training = model.sample.values[model.design.members[group]]
-    return log_mass(layout, predictive_alphas(layout, alpha, training), rows)
 
 
 def standard_error_of_sum(by_row: Floats, units: Ints) -> float:

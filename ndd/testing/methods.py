@@ -1,65 +1,43 @@
-"""Contract checks for plugins, to call from a test: `ndd.testing.check_criterion(MyCriterion())`.
-
-Each takes an instance or an installed plugin's name, and raises `AssertionError` at the first
-broken promise. Each also checks that the plugin can be sent to a worker.
-"""
+"""The contracts of the methods: every kind of plugin but a family."""
 
 import math
-import pickle
 import re
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import attrs
-import joblib
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ndd.errors import (
     DataError,
-    FitError,
     NddWarning,
     NotApplicableError,
-    PluginError,
 )
 from ndd.families.shares.estimation import DirichletEstimator
 from ndd.hooks import kinds, protocols
 from ndd.hooks.extras import extras, serves
-from ndd.hooks.registry import installed
 from ndd.model.distribution import NestedDirichlet, parameters
 from ndd.numerics.arrays import Floats
 from ndd.numerics.beta_product import BetaProduct, points_near_the_mean
 from ndd.numerics.marginal import Marginal
 from ndd.plumbing.files import PathLike
 from ndd.results.comparison import Comparison
-from ndd.results.fit import Fit
+from ndd.results.fit import Fit, dirichlet_in
 from ndd.searching.scorer import NodeScorer
 from ndd.searching.user_scorer import user_scorer
 from ndd.studies.generators import alpha_by_edge
 from ndd.tables.files.reader import File, Reader
 from ndd.tables.reading import Reading
+from ndd.testing.contract import as_broken_promise, require, resolved
 from ndd.tree.nodes import Tree
 from ndd.workflow.examples import SYNTHETIC
 from ndd.workflow.orchestrator import Workflow
 
-__all__ = [
-    "check_approximator",
-    "check_criterion",
-    "check_diagnostic",
-    "check_effect_estimator",
-    "check_estimation_method",
-    "check_group_test",
-    "check_optimizer",
-    "check_reader",
-    "check_scorer",
-    "check_search",
-    "check_zero_policy",
-]
 _EASY = "A:5,(B:20,C:12):4,D:3"
 
 
@@ -75,7 +53,7 @@ def check_optimizer(optimizer: str | protocols.Optimizer, *, tolerance: float = 
     tolerance : float, default 1e-6
         The most relative error in an alpha.
     """
-    plugin = _instance(kinds.OPTIMIZER, optimizer)
+    plugin = resolved(kinds.OPTIMIZER, optimizer)
     estimator = DirichletEstimator(plugin.name, plugin.maximize)
     for rows in (
         [[2, 3], [0.02, 0.05], [1e6, 3e5], [0.5, 200]],
@@ -84,10 +62,10 @@ def check_optimizer(optimizer: str | protocols.Optimizer, *, tolerance: float = 
         alpha = np.array(rows, dtype=float)
         mean_log = special.digamma(alpha) - special.digamma(alpha.sum(axis=1, keepdims=True))
         found = estimator.nodes(mean_log)
-        _require(np.allclose(found, alpha, tolerance, 0), f"It gave {found} in place of {alpha}.")
+        require(np.allclose(found, alpha, tolerance, 0), f"It gave {found} in place of {alpha}.")
     given = [mean_log.copy(), alpha * 1.1]
     plugin.maximize(*given)
-    _require(np.array_equal(given, [mean_log, alpha * 1.1]), "It changed its arguments.")
+    require(np.array_equal(given, [mean_log, alpha * 1.1]), "It changed its arguments.")
 
 
 def check_estimation_method(
@@ -105,19 +83,19 @@ def check_estimation_method(
     tolerance : float, default 0.1
         The most relative error in an alpha, on 20,000 rows.
     """
-    plugin, truth = _instance(kinds.ESTIMATION_METHOD, method), NestedDirichlet(_EASY)
+    plugin, truth = resolved(kinds.ESTIMATION_METHOD, method), NestedDirichlet(_EASY)
     for family, totals in [("shares", None), *[("counts", 300)] * serves(plugin, "counts")]:
 
         def alphas(rows: pd.DataFrame, weights: Any = None, family: str = family) -> Floats:
-            with _as_broken_promise():
+            with as_broken_promise():
                 workflow = Workflow(estimation=plugin, family=family)
                 fit = workflow.fit(rows, truth.tree, weights=weights)
-            return alpha_by_edge(fit.distribution, parameters(truth)[0])
+            return alpha_by_edge(dirichlet_in(fit, "It"), parameters(truth)[0])
 
         data = pd.DataFrame(truth.rvs(20_000, 0, totals=totals), columns=list(truth.parts))
         error = np.abs(alphas(data) / parameters(truth)[1] - 1).max()
-        _require(error <= tolerance, f"On 20,000 rows of {family}, an alpha is {error:.0%} off.")
-        _require(
+        require(error <= tolerance, f"On 20,000 rows of {family}, an alpha is {error:.0%} off.")
+        require(
             (alphas(data[:30]) == alphas(data[:30])).all(), "It gave two answers for one table."
         )
         _check_invariances(alphas, data[:30])
@@ -125,11 +103,11 @@ def check_estimation_method(
 
 def _check_invariances(result: Callable[..., Any], data: pd.DataFrame) -> None:
     weights = np.arange(len(data)) % 3 + 1
-    _require(
+    require(
         np.allclose(result(data), result(data.iloc[::-1, ::-1]), 1e-5, 0),
         "It depends on the order of the rows or of the parts.",
     )
-    _require(
+    require(
         np.allclose(result(data, weights), result(data.loc[data.index.repeat(weights)]), 1e-5, 0),
         "Whole-number weights must equal repeated rows. Use node.weights.",
     )
@@ -149,7 +127,7 @@ def check_criterion(criterion: str | protocols.Criterion | protocols.NodeCriteri
     criterion : str or Criterion
         An instance, or an installed plugin's name.
     """
-    plugin = _instance(kinds.CRITERION, criterion)
+    plugin = resolved(kinds.CRITERION, criterion)
     if extras(plugin).score_node:
         _check_node_criterion(plugin)
         return
@@ -157,7 +135,7 @@ def check_criterion(criterion: str | protocols.Criterion | protocols.NodeCriteri
     for n, edges, parts in ((1000, 4, 3), (1000, 30, 20), (14, 6, 4), (5, 4, 4), (3, 8, 5)):
         for groups in (1,) if given is None else (1, 2):
             informed = plugin if given is None else given(parts, groups)
-            _require(callable(getattr(informed, "score", None)), "given must return a criterion.")
+            require(callable(getattr(informed, "score", None)), "given must return a criterion.")
             _check_scores(informed, groups * edges, n)
 
 
@@ -168,12 +146,12 @@ def _check_node_criterion(criterion: protocols.NodeCriterion) -> None:
     def scores(rows: pd.DataFrame, weights: Any = None) -> Floats:
         return workflow.search(rows, weights=weights).table["criterion"].to_numpy()
 
-    with _as_broken_promise():
-        _require(
+    with as_broken_promise():
+        require(
             workflow.search(data).clades["in_best"].get("B+C"),
             "It missed a plain clade. Higher must be better, on the scale of node.loglik.",
         )
-        _require((scores(data) == scores(data)).all(), "It gave two answers for one table.")
+        require((scores(data) == scores(data)).all(), "It gave two answers for one table.")
         _check_invariances(scores, data[:30])
 
 
@@ -188,7 +166,7 @@ def check_scorer(scorer: NodeScorer) -> None:
     scorer : NodeScorer
         An instance that holds its data.
     """
-    with _as_broken_promise():
+    with as_broken_promise():
         checked = user_scorer(scorer)
         parts = [1 << j for j in range(min(len(checked.parts), 5))]
         pairs = [[a, b] for a in parts for b in parts if a < b]
@@ -200,7 +178,7 @@ def check_scorer(scorer: NodeScorer) -> None:
                 ([checked.score([node])[0] for node in nodes], "the other nodes in its batch"),
                 (checked.score(np.array(nodes)), "whether the nodes are lists or an array"),
             ):
-                _require(np.allclose(scores, other, 1e-6), f"A score depends on {fault}.")
+                require(np.allclose(scores, other, 1e-6), f"A score depends on {fault}.")
         checked.constant(2 ** len(checked.parts) - 1)
         if hasattr(scorer, "sample"):
             checked.sample(50)
@@ -209,12 +187,12 @@ def check_scorer(scorer: NodeScorer) -> None:
 def _check_scores(criterion: protocols.Criterion, n_params: int, n: int) -> None:
     scores = [float(criterion.score(loglik, n_params, n)) for loglik in (-500.0, 0.0, 12.5, 4e6)]
     case = f"for {n_params} parameters and {n} rows"
-    _require(not any(map(math.isnan, scores)), f"It gave NaN {case}; infinity rules a tree out.")
-    _require(
+    require(not any(map(math.isnan, scores)), f"It gave NaN {case}; infinity rules a tree out.")
+    require(
         scores == sorted(scores, reverse=True),
         f"Lower must be better, but it rose with loglik {case}.",
     )
-    _require(n < 1000 or math.isfinite(scores[0]), f"It is not finite {case}.")
+    require(n < 1000 or math.isfinite(scores[0]), f"It is not finite {case}.")
 
 
 def check_search(search: str | protocols.Search) -> None:
@@ -227,13 +205,13 @@ def check_search(search: str | protocols.Search) -> None:
     search : str or Search
         An instance, or an installed plugin's name.
     """
-    plugin = _instance(kinds.SEARCH, search)
+    plugin = resolved(kinds.SEARCH, search)
     data = _sample(200)
     for criterion in ("bic", "loglik"):
         workflow = Workflow(search=plugin, criterion=criterion)
         first, again = (workflow.search(data, top=3) for _ in range(2))
-        _require(first.trees == again.trees, "It gave different trees for the same data.")
-        _require(workflow.search(data, top=1).tree == first.tree, "Its best tree depends on top.")
+        require(first.trees == again.trees, "It gave different trees for the same data.")
+        require(workflow.search(data, top=1).tree == first.tree, "Its best tree depends on top.")
         best = (
             Workflow(search="exhaustive", criterion=criterion)
             .search(data)
@@ -241,9 +219,9 @@ def check_search(search: str | protocols.Search) -> None:
             .iloc[0]
         )
         reached = first.table["criterion"].iloc[0] <= best + 1e-6
-        _require(reached or not first.proven, "It called a tree proven that is not the best.")
+        require(reached or not first.proven, "It called a tree proven that is not the best.")
     pair = Workflow(search=plugin).search(data, parts=["X1", "X2"])
-    _require(len(pair.trees) == 1, "Two parts have exactly one tree.")
+    require(len(pair.trees) == 1, "Two parts have exactly one tree.")
 
 
 def check_approximator(
@@ -261,7 +239,7 @@ def check_approximator(
     tolerance : float, default 0.02
         The most absolute error in the CDF. Five times it bounds the density's relative error.
     """
-    plugin = _instance(kinds.APPROXIMATOR, approximator)
+    plugin = resolved(kinds.APPROXIMATOR, approximator)
     applied = False
     # Beta(a, b) × Beta(a + b, c) is Beta(a, b + c).
     for a, b in (([3.0], [5.0]), ([2.0, 5.0], [3.0, 4.0]), ([2.5, 4.0, 6.5], [1.5, 2.5, 3.0])):
@@ -270,20 +248,20 @@ def check_approximator(
         except NotApplicableError:
             continue
         applied = True
-        _require(isinstance(marginal, Marginal), "It must return an ndd.plugin.Marginal.")
-        _require(hasattr(marginal, "product"), "Its __init__ must call super().__init__(product).")
+        require(isinstance(marginal, Marginal), "It must return an ndd.plugin.Marginal.")
+        require(hasattr(marginal, "product"), "Its __init__ must call super().__init__(product).")
         x = special.betaincinv(a[0], sum(b), [0.02, 0.25, 0.5, 0.75, 0.98])
         x = np.append(x, points_near_the_mean(marginal.product))
         q = special.betainc(a[0], sum(b), x)
         density = x ** (a[0] - 1) * (1 - x) ** (sum(b) - 1) / special.beta(a[0], sum(b))
-        with _as_broken_promise():
+        with as_broken_promise():
             cdf, pdf = marginal.cdf(x), marginal.pdf(x)
         advice = " Next to the mean of log X, product.roots is stable." * bool(
             np.isnan(cdf[5:]).any() or np.ptp(cdf[5:]) > 0.01
         )
-        _require(not np.isnan([cdf, pdf]).any(), f"For {marginal}, it gave NaN.{advice}")
-        _require(not advice, f"For {marginal}, its CDF jumps.{advice}")
-        _require(
+        require(not np.isnan([cdf, pdf]).any(), f"For {marginal}, it gave NaN.{advice}")
+        require(not advice, f"For {marginal}, its CDF jumps.{advice}")
+        require(
             (np.diff(cdf[:5]) > 0).all(),
             "Its CDF does not rise: log_tails gives the lower tail first.",
         )
@@ -296,17 +274,17 @@ def check_approximator(
             ),
         ):
             advice = "If the method is only that accurate, pass a larger tolerance."
-            _require(
+            require(
                 error <= most,
                 f"For {marginal}, the {what} is {error:.2g}, above {most:g}. {advice}",
             )
-        _require(np.allclose(cdf + marginal.sf(x), 1, 0, 1e-9), "Its two tails do not add to 1.")
-        _require(
+        require(np.allclose(cdf + marginal.sf(x), 1, 0, 1e-9), "Its two tails do not add to 1.")
+        require(
             np.allclose(marginal.cdf(x[2]), cdf[2], 1e-9, 0),
             "A point's CDF depends on the other points.",
         )
-        _require(np.allclose(marginal.ppf(cdf[1]), x[1], 1e-6, 0), "ppf does not invert its CDF.")
-    _require(applied, "It applies to none of the test products.")
+        require(np.allclose(marginal.ppf(cdf[1]), x[1], 1e-6, 0), "ppf does not invert its CDF.")
+    require(applied, "It applies to none of the test products.")
 
 
 def check_diagnostic(diagnostic: str | protocols.Diagnostic) -> None:
@@ -321,7 +299,7 @@ def check_diagnostic(diagnostic: str | protocols.Diagnostic) -> None:
     diagnostic : str or Diagnostic
         An instance, or an installed plugin's name.
     """
-    plugin = _instance(kinds.DIAGNOSTIC, diagnostic)
+    plugin = resolved(kinds.DIAGNOSTIC, diagnostic)
     data = _sample(60).rename(index="r{}".format, columns={"X1": "$\\frac$ <b>"})
     workflow, group = Workflow(random_state=0), None
     fit: Fit | Comparison = workflow.fit(data)
@@ -332,17 +310,17 @@ def check_diagnostic(diagnostic: str | protocols.Diagnostic) -> None:
         fit = workflow.compare_groups(data, group, fit.tree)
         first = workflow.diagnose(fit, plugin)
     again = workflow.diagnose(fit, plugin)
-    _require(
+    require(
         first.finding.strip() and "\n" not in first.finding, "The finding must be one line of text."
     )
-    _require(first.table.equals(again.table), "With one seed it gave two tables; use context.seed.")
-    _require(
+    require(first.table.equals(again.table), "With one seed it gave two tables; use context.seed.")
+    require(
         set(first.flagged) <= set(data.index), "flagged must hold row labels; use context.labels."
     )
     with warnings.catch_warnings(record=True, action="always") as caught:
         workflow.analyze(data, fit.tree, group=group, diagnostics=[plugin]).to_html()
     failures = [str(w.message) for w in caught if re.search("be drawn|is left out", str(w.message))]
-    _require(not failures, " ".join(failures))
+    require(not failures, " ".join(failures))
 
 
 def check_zero_policy(policy: str | protocols.ZeroPolicy) -> None:
@@ -355,20 +333,20 @@ def check_zero_policy(policy: str | protocols.ZeroPolicy) -> None:
     policy : str or ZeroPolicy
         An instance, or an installed plugin's name.
     """
-    plugin = _instance(kinds.ZERO_POLICY, policy)
+    plugin = resolved(kinds.ZERO_POLICY, policy)
     data = (_sample(30) * 1000).round() + 1
     data.loc[4, "X3"] = 0
     try:
         with warnings.catch_warnings(action="ignore", category=NddWarning):
             fit = Workflow(zeros=plugin).fit(data, parts="*")
     except DataError as error:
-        _require("row 4" in str(error), f"Its refusal should use amounts.describe: {error}")
+        require("row 4" in str(error), f"Its refusal should use amounts.describe: {error}")
         return
-    _require(
+    require(
         fit.zeros.dropped or [cell[:2] for cell in fit.zeros.replaced] == [(4, "X3")],
         "It left the zero.",
     )
-    _require(fit.n >= 15, "It dropped most rows for one zero.")
+    require(fit.n >= 15, "It dropped most rows for one zero.")
 
 
 def check_group_test(test: str | protocols.GroupTest) -> None:
@@ -384,15 +362,15 @@ def check_group_test(test: str | protocols.GroupTest) -> None:
     test : str or GroupTest
         An instance, or an installed plugin's name.
     """
-    workflow = Workflow(test=_instance(kinds.GROUP_TEST, test), random_state=0)
+    workflow = Workflow(test=resolved(kinds.GROUP_TEST, test), random_state=0)
     data, tree = _sample(15), NestedDirichlet(SYNTHETIC).tree
     pvalues = []
     for other in (data, data.assign(X4=data["X4"] * 20), _sample(15, 1), _sample(15, 1)):
         both = pd.concat([data.assign(group="a"), other.assign(group="b")])
         pvalues.append(workflow.compare_groups(both, "group", tree).pvalue)
-    _require(pvalues[0] > 0.5, f"Identical groups gave p = {pvalues[0]}.")
-    _require(pvalues[1] <= 0.05, f"Groups far apart gave p = {pvalues[1]}.")
-    _require(pvalues[2] == pvalues[3], "With one seed it gave two p-values.")
+    require(pvalues[0] > 0.5, f"Identical groups gave p = {pvalues[0]}.")
+    require(pvalues[1] <= 0.05, f"Groups far apart gave p = {pvalues[1]}.")
+    require(pvalues[2] == pvalues[3], "With one seed it gave two p-values.")
     _check_size(workflow, tree)
 
 
@@ -404,7 +382,7 @@ def _check_size(workflow: Workflow, tree: Tree) -> None:
         result = attrs.evolve(workflow, random_state=count).compare_groups(data, "group", tree)
         rejections += (rejected := result.pvalue <= 0.05)
         evidence += math.log(0.25 / 0.07 if rejected else 0.75 / 0.93)
-        _require(
+        require(
             evidence < math.log(1000),
             f"At the 5% level it rejected {rejections} of {count} true null hypotheses.",
         )
@@ -427,7 +405,7 @@ def check_effect_estimator(estimator: str | protocols.EffectEstimator) -> None:
     estimator : str or EffectEstimator
         An instance, or an installed plugin's name.
     """
-    instance = _instance(kinds.EFFECT_ESTIMATOR, estimator)
+    instance = resolved(kinds.EFFECT_ESTIMATOR, estimator)
     workflow = Workflow(estimator=instance, family="counts")
     of_prevalence = getattr(instance, "measures", None) == "prevalence"
 
@@ -448,7 +426,7 @@ def check_effect_estimator(estimator: str | protocols.EffectEstimator) -> None:
         data = pd.DataFrame(counts).add_prefix("X")
         data = data.assign(group=np.where(second, "b", "a"), mouse=subject)
         named = "mouse" if repeats > 1 else None
-        with _as_broken_promise():
+        with as_broken_promise():
             return workflow.effects(
                 data, "group", parts="X0:X19", subject=named, versus=versus
             ).table
@@ -456,26 +434,18 @@ def check_effect_estimator(estimator: str | protocols.EffectEstimator) -> None:
     table(0, sparse=True)
     found, reversed_ = table(0, fold=4), table(0, fold=4, versus="b")
     size, lower, upper = (found[name] for name in ("log2_fold_change", "lower", "upper"))
-    _require(found.equals(table(0, fold=4)), "It gave two answers for the same data.")
-    _require(found["qvalue"][0] <= 0.05, "It missed a part that rose fourfold.")
-    _require(abs(size[0] - 2) < 0.5, f"A fourfold rise is 2 in log2, and it gave {size[0]:.2g}.")
-    _require(reversed_["log2_fold_change"][0] < 0, "Its sign does not follow the reference level.")
-    _require(size.between(lower, upper).all(), "An estimate is outside its own interval.")
-    _require(
+    require(found.equals(table(0, fold=4)), "It gave two answers for the same data.")
+    require(found["qvalue"][0] <= 0.05, "It missed a part that rose fourfold.")
+    require(abs(size[0] - 2) < 0.5, f"A fourfold rise is 2 in log2, and it gave {size[0]:.2g}.")
+    require(reversed_["log2_fold_change"][0] < 0, "Its sign does not follow the reference level.")
+    require(size.between(lower, upper).all(), "An estimate is outside its own interval.")
+    require(
         (((lower > 0) | (upper < 0)) == (found["pvalue"] < 0.05)).all(),
         "An interval must leave out 0 exactly when the p-value is below 0.05.",
     )
     for repeats, rows in ((1, "independent rows"), (4, "rows that repeat within subjects")):
         rate = np.mean([table(seed, 1, repeats)["pvalue"] < 0.05 for seed in range(1, 9)])
-        _require(rate <= 0.15, f"With {rows}, {rate:.0%} of unchanged parts had p < 0.05.")
-
-
-@contextmanager
-def _as_broken_promise() -> Iterator[None]:
-    try:
-        yield
-    except (PluginError, FitError) as broken:
-        raise AssertionError(str(broken)) from None
+        require(rate <= 0.15, f"With {rows}, {rate:.0%} of unchanged parts had p < 0.05.")
 
 
 def check_reader(reader: str | Reader, example: PathLike) -> None:
@@ -490,13 +460,13 @@ def check_reader(reader: str | Reader, example: PathLike) -> None:
     example : path
         A file in its format.
     """
-    plugin = _instance(kinds.READER, reader)
-    _require(plugin.recognises(File(example)), "It does not recognise its example.")
+    plugin = resolved(kinds.READER, reader)
+    require(plugin.recognises(File(example)), "It does not recognise its example.")
     try:
         first, second = (Reading([plugin]).read(example) for _ in range(2))
     except DataError as error:
         raise AssertionError(f"It does not read its example: {error}") from error
-    _require(first.frame.equals(second.frame), "It reads its example differently a second time.")
+    require(first.frame.equals(second.frame), "It reads its example differently a second time.")
     others = {"a plain table": b"id,a,b\ns1,1,2\n", "an empty file": b"", "binary": b"\0\xff" * 9}
     with tempfile.TemporaryDirectory() as folder:
         for what, content in others.items():
@@ -505,25 +475,9 @@ def check_reader(reader: str | Reader, example: PathLike) -> None:
                 is_claimed = plugin.recognises(File(path))
             except Exception as error:
                 raise AssertionError(f"It fails on {what}: {error!r}") from error
-            _require(not is_claimed, f"It takes {what} for its own format.")
-
-
-def _instance(kind: kinds.Kind, choice: object) -> Any:
-    with _as_broken_promise():
-        plugin = installed().resolve(kind, choice)
-    _require(isinstance(getattr(plugin, "name", None), str), "It needs a class attribute `name`.")
-    try:
-        pickle.loads(pickle.dumps(joblib.wrap_non_picklable_objects(plugin, keep_wrapper=False)))
-    except Exception as error:
-        raise AssertionError(f"It cannot be sent to a worker: {error}") from error
-    return plugin
+            require(not is_claimed, f"It takes {what} for its own format.")
 
 
 def _sample(n: int, seed: int = 0) -> pd.DataFrame:
     model = NestedDirichlet(SYNTHETIC)
     return pd.DataFrame(model.rvs(n, seed), columns=list(model.parts))
-
-
-def _require(condition: object, message: str) -> None:
-    if not condition:
-        raise AssertionError(message)

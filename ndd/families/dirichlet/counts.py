@@ -1,9 +1,12 @@
 """Counts: given its total, a row is a Dirichlet-multinomial at each node."""
 
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+
 import attrs
 import numpy as np
 
-from ndd.families.counts.boundaries import boundary_names
+from ndd.families.counts.boundaries import boundary_names, impossible
 from ndd.families.counts.dirichlet_multinomial import (
     CountHistogram,
     children_minus_node,
@@ -12,27 +15,75 @@ from ndd.families.counts.dirichlet_multinomial import (
     with_total,
 )
 from ndd.families.counts.marginals import marginal_cdf
+from ndd.families.counts.prediction import predictive_alphas
+from ndd.families.counts.scorer import CountScorer
 from ndd.families.counts.statistics import CladeCounts
 from ndd.families.counts.tails import beta_binomial, randomised_score
-from ndd.families.family import Approximate, BetaFactors, InverseInformation
+from ndd.families.dirichlet.family import (
+    BetaFactors,
+    DirichletFamily,
+    InverseInformation,
+    alphas_of,
+)
+from ndd.families.family import Searched
+from ndd.families.node import Rows, rows_by_group
+from ndd.families.node_distribution import Parameters
+from ndd.families.scorer import Scorer
 from ndd.families.shares.density import draw_log_branches
-from ndd.numerics.arrays import Floats, Ints
+from ndd.numerics.arrays import Floats, Ints, log_softmax
+from ndd.numerics.marginal import Approximate
+from ndd.numerics.special import log_gamma_draws
+from ndd.numerics.splits import Splits
+from ndd.plumbing.progress import Advance, unwatched
 from ndd.samples.sample import closed
 from ndd.tree.layout import Layout
 
+_GRID_STEPS = (0.2, 0.08, 0.04)
+"""The scorer's tables: a coarse one, and finer ones for data that need them."""
+_FEW_PARTS = 6
+"""With so few nodes, the coarsest table saves no time."""
 
-@attrs.frozen
-class Counts:
-    """The Dirichlet-tree multinomial. Its supremum often lies on a boundary, which is a result."""
+
+class Counts(DirichletFamily):
+    """A Dirichlet-multinomial at each node: the Dirichlet-tree multinomial.
+
+    Its supremum often lies on a boundary, which is a result.
+    """
 
     name = "counts"
-    optimizer = "newton"
+    in_words = "the Dirichlet-tree multinomial distribution"
+    citation = (
+        "Wang, T. and Zhao, H. (2017). A Dirichlet-tree multinomial regression model for "
+        "associating dietary nutrients with gut microorganisms. Biometrics 73, 792–801."
+    )
+    counted = has_boundaries = True
 
-    def branches(self, layout: Layout, values: Floats) -> Floats:
-        return layout.masses(values)
+    def logpdf(self, branches: Floats, theta: Parameters) -> Floats:
+        return children_minus_node(count_term(with_total(alphas_of(theta)), with_total(branches)))
 
-    def values(self, layout: Layout, branches: Floats) -> Floats:
-        return branches[..., layout.entering[: len(layout.parts)]]
+    def rvs(self, theta: Parameters, rng: np.random.Generator) -> Floats:
+        shares = closed(np.exp(log_softmax(log_gamma_draws(alphas_of(theta), rng))))
+        return rng.multinomial(np.asarray(theta.total, np.int64), shares).astype(float)
+
+    def log_density(self, layout: Layout, alpha: Floats, rows: Floats) -> Floats:
+        logs = log_mass(layout, alpha, rows)
+        return np.where(impossible(layout, alpha, rows), -np.inf, logs) if alpha.ndim == 1 else logs
+
+    def to_predict(self, layout: Layout, rows: Floats, fit: Callable[[], Floats]) -> Floats:
+        return predictive_alphas(layout, fit(), rows)
+
+    def rows(self, values: Floats, weights: Floats) -> Rows:
+        return Rows(values, weights, None)
+
+    def quick_scorers(self, rows: Searched) -> Iterable[Scorer]:
+        groups, parts, advance, n_jobs, _, weights = rows
+        steps = _GRID_STEPS[len(parts) <= _FEW_PARTS :]
+        return (_scorer(groups, parts, step, advance, n_jobs, weights) for step in steps)
+
+    def replicate_scorers(
+        self, groups: Sequence[Floats], parts: tuple[str, ...]
+    ) -> Iterable[Scorer]:
+        return (_scorer(one, parts, _GRID_STEPS[0]) for one in zip(*groups, strict=True))
 
     def statistics(
         self, layout: Layout, values: Floats, cell: Ints, weights: Floats | None = None
@@ -87,7 +138,7 @@ class Counts:
         below[usable], at_most[usable] = beta_binomial(y, total, a, b, rough)
         return randomised_score(below, at_most, rng.random(usable.shape))
 
-    def pseudo_residuals(
+    def quantile_residuals(
         self,
         factors: BetaFactors,
         rows: Floats,
@@ -116,3 +167,28 @@ def log_mass(layout: Layout, alpha: Floats, counts: Floats) -> Floats:
     masses = layout.masses(counts)
     nodes = count_term(layout.node_sums(alpha), layout.node_sums(masses))
     return np.asarray(count_term(alpha, masses).sum(axis=-1) - nodes.sum(axis=-1))
+
+
+def _scorer(
+    groups: Sequence[Floats],
+    parts: tuple[str, ...],
+    step: float,
+    advance: Advance = unwatched,
+    n_jobs: int = 1,
+    weights: Floats | None = None,
+) -> Scorer:
+    kernel = CountScorer(groups, parts, step, advance, weights)
+    return Scorer(
+        parts=parts,
+        n=kernel.n,
+        per_edge=len(groups),
+        score=kernel.score,
+        exact=kernel.exact,
+        constant=lambda _clade: 0.0,
+        sample=kernel.sample,
+        recipe=partial(_scorer, groups, parts, step, n_jobs=n_jobs, weights=weights),
+        rows=partial(rows_by_group, groups, None, weights),
+        dual=partial(kernel.dual, Splits(n_jobs, advance)) if len(groups) == 1 else None,
+        advance=advance,
+        approximates=True,
+    )

@@ -1,39 +1,98 @@
 """Shares: a row's branch proportions are Dirichlet at each node."""
 
-import attrs
+from collections.abc import Iterable, Sequence
+from typing import Self
+
 import numpy as np
 from scipy import special
 
-from ndd.families.family import Approximate, BetaFactors, InverseInformation
-from ndd.families.shares.density import draw_log_branches
-from ndd.families.shares.dirichlet import Curvature
+from ndd.errors import FitError
+from ndd.families.dirichlet.family import (
+    BetaFactors,
+    DirichletFamily,
+    InverseInformation,
+    alphas_of,
+)
+from ndd.families.dirichlet.share_scorers import scorer_of_shares, scorers_of_replicates
+from ndd.families.family import Searched
+from ndd.families.node import Rows
+from ndd.families.node_distribution import Parameters
+from ndd.families.scorer import Scorer
+from ndd.families.shares.density import draw_log_branches, log_density
+from ndd.families.shares.dirichlet import Curvature, node_loglik
+from ndd.families.shares.displacement import share_displacements
 from ndd.families.shares.estimation import DirichletEstimator
 from ndd.families.shares.statistics import MeanLogBranches
-from ndd.numerics.arrays import Flags, Floats, Ints, sums_by
+from ndd.numerics.arrays import Flags, Floats, Ints, log_softmax, sums_by
 from ndd.numerics.beta_product import BetaProduct
-from ndd.numerics.marginal import below_one, residuals_of
+from ndd.numerics.marginal import Approximate, below_one, residuals_of
+from ndd.numerics.special import log_gamma_draws
+from ndd.plumbing.progress import Advance
 from ndd.tree.layout import Layout
 
 _FEW_CELLS = 32
 """Up to so many cells are summed one at a time, which never holds all the rows' branches."""
 
 
-@attrs.frozen
-class Shares:
-    """The data enter the likelihood only through each edge's mean log branch proportion."""
+class Shares(DirichletFamily):
+    """A Dirichlet at each node: the Nested Dirichlet Distribution.
+
+    The data enter the likelihood only through each edge's mean log branch proportion.
+    """
 
     name = "shares"
-    estimator: DirichletEstimator
+    in_words = "the nested Dirichlet distribution"
+    citation = (
+        "Dennis, S. Y. (1991). On the hyper-Dirichlet type 1 and hyper-Liouville distributions. "
+        "Communications in Statistics: Theory and Methods 20, 4069–4081."
+    )
+    cost = 1
+
+    def __init__(self, estimator: DirichletEstimator | None = None, /) -> None:
+        self._estimator = estimator
+
+    def logpdf(self, branches: Floats, theta: Parameters) -> Floats:
+        alpha, logs = np.broadcast_arrays(alphas_of(theta), np.log(branches))
+        return np.asarray(node_loglik(alpha, logs) - logs.sum(axis=-1))
+
+    def rvs(self, theta: Parameters, rng: np.random.Generator) -> Floats:
+        return np.exp(log_softmax(log_gamma_draws(alphas_of(theta), rng)))
+
+    def using(self, estimator: DirichletEstimator) -> Self:
+        return type(self)(estimator)
+
+    @property
+    def estimator(self) -> DirichletEstimator:
+        if self._estimator is None:
+            raise FitError("The family shares gets its optimizer from a job, and has none yet.")
+        return self._estimator
 
     @property
     def optimizer(self) -> str:
         return self.estimator.name
 
-    def branches(self, layout: Layout, values: Floats) -> Floats:
-        return layout.log_branches(values)
+    @property
+    def fell_short(self) -> bool:
+        return bool(self.estimator.shortfalls)
 
-    def values(self, layout: Layout, branches: Floats) -> Floats:
-        return np.exp(layout.log_parts(branches))
+    def log_density(self, layout: Layout, alpha: Floats, rows: Floats) -> Floats:
+        return log_density(layout, alpha, rows)
+
+    def rows(self, values: Floats, weights: Floats) -> Rows:
+        return Rows(values, weights, self.estimator)
+
+    def quick_scorers(self, rows: Searched) -> list[Scorer]:
+        return [scorer_of_shares(rows.groups, rows.parts, self.estimator, *rows[2:])]
+
+    def replicate_scorers(
+        self, groups: Sequence[Floats], parts: tuple[str, ...]
+    ) -> Iterable[Scorer]:
+        return scorers_of_replicates(groups, parts, self.estimator)
+
+    def displacements(
+        self, layout: Layout, branches: Floats, alpha: Floats, advance: Advance
+    ) -> Floats:
+        return share_displacements(layout, self.estimator, branches, alpha, advance)
 
     def statistics(
         self, layout: Layout, values: Floats, cell: Ints, weights: Floats | None = None
@@ -64,9 +123,6 @@ class Shares:
     ) -> InverseInformation:
         return dirichlet_inverse_information(layout, alpha, frequencies.sum())
 
-    def boundaries(self, layout: Layout, alpha: Floats, values: Floats) -> list[str]:
-        return [""] * len(alpha)
-
     def draw(self, layout: Layout, alpha: Floats, like: Floats, rng: np.random.Generator) -> Floats:
         return draw_log_branches(layout, alpha, rng)
 
@@ -87,7 +143,7 @@ class Shares:
         tail = special.betainc(first, second, special.expit(np.minimum(side * logit, 36)))
         return np.asarray(side * special.ndtri(np.clip(tail, 1e-300, 1 - 1e-16)))
 
-    def pseudo_residuals(
+    def quantile_residuals(
         self,
         factors: BetaFactors,
         rows: Floats,
@@ -95,9 +151,10 @@ class Shares:
         approximate: Approximate,
         jitter: Floats,
     ) -> Floats:
-        result = np.empty(jitter.shape)
+        result, order = np.empty(jitter.shape), np.argsort(factors.cell, kind="stable")
+        members = np.split(order, np.bincount(factors.cell).cumsum()[:-1])
         for j, x in enumerate(below_one(rows[:, columns]).T):
-            for a, b, own in zip(factors.a[j], factors.b[j], factors.members, strict=True):
+            for a, b, own in zip(factors.a[j], factors.b[j], members, strict=True):
                 result[own, j] = residuals_of(approximate(BetaProduct(a[b > 0], b[b > 0])), x[own])
         return result
 

@@ -1,0 +1,1 @@
+"""The two Dirichlet families, which put the fast paths of `shares/` and `counts/` to work."""
