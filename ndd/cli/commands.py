@@ -208,7 +208,7 @@ def effects(job: "Job") -> None:
 
 @command(
     app,
-    "model example random_state output force json",
+    "model example plugins random_state output force json",
     n=Option(100, "How many rows.", "N", flag="--n -n"),
     totals=Option(None, "Draw counts with this total in each row, not shares.", "N", int),
 )
