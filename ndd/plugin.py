@@ -39,13 +39,16 @@ from ndd.samples.zeros import RawAmounts
 from ndd.searching.scorer import NodeScorer, build_tree, node_price
 from ndd.tables.files.reader import Contents, File, Reader
 
+DIRICHLET_FAMILIES: tuple[type[Family], ...] = (Shares, Counts)
+"""Their numerics also serve `NestedDirichlet`, and so belong to the framework."""
+
 __all__ = [
+    "DIRICHLET_FAMILIES",
     "Approximator",
     "BetaProduct",
     "Contents",
     "Context",
     "Contrast",
-    "Counts",
     "Criterion",
     "Curvature",
     "Diagnosis",
@@ -74,7 +77,6 @@ __all__ = [
     "RowModel",
     "Scores",
     "Search",
-    "Shares",
     "ZeroPolicy",
     "build_tree",
     "chunks",

@@ -47,7 +47,7 @@ class Family(NodeDistribution):
 
     A subclass has a `name`, and the methods `n_params`, `logpdf` and `rvs`. The fit, the standard
     errors and the search then come from numerical derivatives, and the moments and the marginals
-    from draws. The methods that take a `layout` are the core's own, and need no override.
+    from draws. The methods that take a `layout` work on a whole tree, and need no override.
     """
 
     has_alphas = False

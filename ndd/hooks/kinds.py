@@ -88,13 +88,9 @@ FAMILY = Kind(
     "family",
     {"n_params": "k", "logpdf": "branches, theta", "rvs": "theta, rng"},
     {
-        "start": "k",
-        "names": "k",
-        "maximum": "branches, weights, x",
-        "estimate_to_predict": "branches",
-        "precision_bias": "k, rows, df",
-        "derivatives": "branches, theta",
-        "scores": "branches, theta, contrasts, rng",
+        name: ", ".join([*inspect.signature(method).parameters][1:])
+        for name, method in inspect.getmembers(Family, inspect.isfunction)
+        if not name.startswith("_")
     },
     attributes=("counted",),
     base=Family,

@@ -54,17 +54,15 @@ class LogisticNormal(Family):
         return np.asarray(root @ root.mT)
 
     def maximum(self, branches: Floats, weights: Floats, x: Floats) -> Parameters:
-        """Least squares, and the covariance of its residuals."""
-        (sets, n, k), logs, root = branches.shape, np.log(branches), np.sqrt(weights)[..., None]
+        """Least squares, and the covariance of its residuals, from more rows than children."""
+        k, logs, root = branches.shape[-1], np.log(branches), np.sqrt(weights)[..., None]
         slopes = np.linalg.pinv((root * x).mT @ (root * x)) @ (root * x).mT @ (root * logs)
-        locations = slopes[..., 1:] - slopes[..., :1]
-        if n < k:
-            return Parameters(locations, np.full(sets, np.nan), np.tile(self.start(k), (sets, 1)))
+        locations, n = slopes[..., 1:] - slopes[..., :1], weights.sum(axis=1)
+        if not (enough := n > k + 1e-9).any():
+            return Parameters(locations, n * np.nan, np.tile(self.start(k), (len(n), 1)))
         left = root * (logs - x @ slopes) @ _helmert(k).T
-        variances, axes = np.linalg.eigh(
-            left.mT @ left / weights.sum(axis=1).clip(1e-300)[:, None, None]
-        )
-        return _parameters(locations, variances, axes)
+        variances, axes = np.linalg.eigh(left.mT @ left / n.clip(k)[:, None, None])
+        return _parameters(locations, variances * enough[:, None], axes)
 
     def estimate_to_predict(self, branches: Floats) -> Parameters:
         """With the covariance of Ledoit and Wolf (2004), if it has the higher left-out likelihood.

@@ -98,10 +98,10 @@ def test_clade_probabilities_are_those_of_every_tree_s_own_fit():
 
 def test_a_node_with_too_few_rows_is_refused_and_passed_over():
     with pytest.raises(
-        ndd.FitError, match="node root: 3 rows are too few, or too alike, for its 9"
+        ndd.FitError, match="node root: 4 rows are too few, or too alike, for its 9"
     ):
-        NORMAL.fit(rows(3), "A,B,C,D")
-    assert ndd.parse_tree("A,B,C,D") not in NORMAL.search(rows(3), top=26).trees
+        NORMAL.fit(rows(4), "A,B,C,D")
+    assert ndd.parse_tree("A,B,C,D") not in NORMAL.search(rows(4), top=26).trees
 
 
 def test_a_regression_is_least_squares_on_the_log_ratios():

@@ -240,3 +240,10 @@ def test_a_family_is_checked_when_it_is_given():
         ndd.Workflow(plugins=[Plugin()])
     with pytest.raises(ndd.PluginError, match=r"subclass of ndd\.plugin\.Family"):
         ndd.Workflow(family=object())
+
+    class Clashing(Dirichlet):
+        def moments(self, theta):
+            return theta
+
+    with pytest.raises(ndd.PluginError, match=r"moments\(self, layout, alpha\)"):
+        ndd.Workflow(family=Clashing())

@@ -104,7 +104,7 @@ LATER = HOOK.replace('"ebic"', '"mine"').replace("\n@hookimpl", "\n@hookimpl(opt
     ("more", "provided"), [("", []), ("@hookimpl\ndef ndd_criteria(): return [Mine]", ["mine"])]
 )
 def test_an_optional_hook_of_a_later_release_is_passed_over(more, provided, tmp_path):
-    (path := tmp_path / "mine.py").write_text(f"{LATER}def ndd_families(): return [Mine]\n{more}")
+    (path := tmp_path / "mine.py").write_text(f"{LATER}def ndd_copulas(): return [Mine]\n{more}")
     table = ndd.Workflow(plugins=path).plugins()
     assert list(table[table["provider"] == str(path)]["name"]) == provided
 

@@ -247,7 +247,7 @@ def test_the_titles_of_a_studys_panels_stay_inside_the_figure():
         ),
         ({"grid": {"tree": "known"}}, "no known tree"),
         ({"grid": {"n_jobs": 2}}, "no key n_jobs"),
-        ({"grid": {"test": 3}}, "needs a method pvalue"),
+        ({"grid": {"test": 3}}, "test= cannot be 3"),
         ({"grid": {"zeros": []}}, "at least one value"),
         ({"grid": {"refine": "no"}}, "True or False"),
     ],

@@ -19,7 +19,7 @@ def test_a_good_fit_gets_no_advice():
 
 
 def test_one_sample_has_nothing_that_is_free_of_the_model():
-    assert advice(FLAT).startswith("Only a description, since they assume the model: the alphas")
+    assert advice(FLAT).startswith("Only a description, since they assume the model: the estimates")
     assert "Try a search for the tree" in advice(FLAT)
 
 
