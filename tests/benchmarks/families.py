@@ -98,7 +98,7 @@ def one_trial(workflow, truth, checks, rng):
 def calibration():
     checks = ["goodness-of-fit:replicates=39", "pseudo-residuals", "aitchison-distance"]
     print(f"\n{SETS // 5} simulated data sets of 40 rows and 5 parts.\n")
-    header("family", "locations cover", "precisions", "own", *checks, "the first, on a wrong tree")
+    header("family", "locations cover", "precisions", "own", *checks, "the first, on a misfit")
     for family in (NORMAL, "student-t"):
         workflow = ndd.Workflow(family=family, plugins=STUDENT)
         found = trials(partial(one_trial, workflow, truth_of(workflow), checks), SETS // 5)
