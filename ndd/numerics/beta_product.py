@@ -62,9 +62,8 @@ class BetaProduct:
             - s * special.log1p(b / low)
             - b * _log(high / (a + b), s / (a + b))
         )
-        remainder = stirling_remainder(low) - stirling_remainder(high)
-        constant = stirling_remainder(a + b) - stirling_remainder(a)
-        return (leading + remainder + constant).sum(axis=0)
+        remainder = np.subtract(*stirling_remainder(np.array([low, high])))
+        return (leading + remainder + self._constants.reshape(a.shape)).sum(axis=0)
 
     def derivatives(self, s: ArrayLike, order: int = 2) -> tuple[Any, ...]:
         """K′(s), K″(s) and so on, up to that order. At 0 they are the cumulants of log X."""
@@ -106,6 +105,17 @@ class BetaProduct:
         return Roots(*(x.reshape(np.shape(log_x))[()] for x in (s, w, u, correction)))
 
     @cached_property
+    def _constants(self) -> Floats:
+        return stirling_remainder(self.a + self.b) - stirling_remainder(self.a)
+
+    @cached_property
+    def _slopes(self) -> tuple[Floats, Floats]:
+        """A grid of log(s + min a), and −log(−K′) there."""
+        pole = self.a.min()
+        grid = np.linspace(np.log(min(pole, 1e-4)), np.log(1e18 * self.b.sum() + pole), 768)
+        return grid, -np.log(-self._derivatives((self.a - pole)[:, None] + np.exp(grid))[0])
+
+    @cached_property
     def _taylor(self) -> Floats:
         """The coefficients of r², r³, … in K."""
         sums = zeta_difference(_ORDERS[:, None], self.a, self.b, self.a.min()).sum(axis=1)
@@ -115,11 +125,8 @@ class BetaProduct:
         """log(−K′) is nearly linear in log(s + min a). A table of it gives each point a bracket and
         a start, and Newton's method, which bisects where it would leave the bracket, the rest.
         """
-        pole = self.a.min()
-        offsets = (self.a - pole)[:, None]
-        grid = np.linspace(np.log(min(pole, 1e-4)), np.log(1e18 * self.b.sum() + pole), 256)
-        table = -np.log(-self._derivatives(offsets + np.exp(grid))[0])
-        target = -np.log(-log_x)
+        pole, (grid, table) = self.a.min(), self._slopes
+        offsets, target = (self.a - pole)[:, None], -np.log(-log_x)
         cell = np.searchsorted(table, target).clip(1, len(grid) - 1)
         low, high, u = grid[cell - 1], grid[cell], np.interp(target, table, grid)
         for _ in range(80):
@@ -127,7 +134,7 @@ class BetaProduct:
             slope, curvature = self._derivatives(offsets + z)
             miss = np.log(slope / log_x)
             step = -miss * slope / (z * curvature)
-            settled = (np.abs(step) < 1e-9) | (np.abs(miss) < 4e-15) | (high - low < 1e-13)
+            settled = (np.abs(step) < 3e-8) | (np.abs(miss) < 4e-15) | (high - low < 1e-13)
             if settled.all():
                 return np.asarray(z * (1 + step.clip(-1e-6, 1e-6)) - pole)
             low, high = np.where(miss > 0, u, low), np.where(miss > 0, high, u)
@@ -137,7 +144,7 @@ class BetaProduct:
 
     def _derivatives(self, shifted: Floats) -> tuple[Floats, Floats]:
         b = self.b[:, None]
-        first, second = digamma_remainders(np.stack([shifted, shifted + b]))
+        first, second = digamma_remainders(np.array([shifted, shifted + b]))
         slope = first[0] - first[1] - np.log1p(b / shifted)
         curvature = second[0] - second[1] + b / shifted / (shifted + b)
         return slope.sum(axis=0), curvature.sum(axis=0)

@@ -57,6 +57,9 @@ static PyObject *run(Batch *batch, const char *const *forms, Size count, PyObjec
         static const char *const forms[] = {__VA_ARGS__};                                          \
         return run(batch, forms, sizeof forms / sizeof *forms, arguments, given);                  \
     }
+FUNCTION(remainders, remainders_batch, "dn", "Drn")
+FUNCTION(dirichlet_scores, dirichlet_batch, "dnk", "Dn")
+FUNCTION(table_scores, table_scores_batch, "drgw", "qkn", "dss", "Dn")
 FUNCTION(free_ascent, free_batch, "qb", "dc", "dc", "dn", "Dnk", "Dn")
 FUNCTION(regression_ascent, regression_batch, "dmq", "dmr", "dnmk", "dnk", "dn", "Dns", "Dn")
 FUNCTION(best_splits, best_splits_batch, "qs", "drw", "qn", "Dnw")
@@ -66,6 +69,9 @@ FUNCTION(splits_above, splits_above_batch, "qs", "drw", "qn", "dw", "drw", "Qm",
 #define ENTRY(name, arguments)                                                                     \
     { #name, (PyCFunction)(void (*)(void))name, METH_FASTCALL, #name "(" arguments ")" }
 static PyMethodDef functions[] = {
+    ENTRY(remainders, "0, x, found"),
+    ENTRY(dirichlet_scores, "noise, mean_log, scores"),
+    ENTRY(table_scores, "0, tables, slots, through_window, scores"),
     ENTRY(free_ascent, "tolerance, bounds, count, times, ceiling, alpha, loglik"),
     ENTRY(regression_ascent,
           "tolerance, mean, precision, counts, offset, goal, coefficients, loglik"),

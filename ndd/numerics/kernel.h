@@ -30,7 +30,8 @@ INLINE double larger(double x, double y) { return x > y ? x : y; }
 /* A batch is given checked arrays, the length of each named axis, and one number. It runs without
  * the interpreter's lock, and returns NULL or else what was wrong. */
 typedef const char *Batch(void **arrays, const Size *lengths, double number);
-Batch free_batch, regression_batch, best_splits_batch, pass_down_batch, splits_above_batch;
+Batch remainders_batch, dirichlet_batch, free_batch, regression_batch;
+Batch best_splits_batch, pass_down_batch, splits_above_batch, table_scores_batch;
 extern const char OUT_OF_MEMORY[];
 
 /* Whether a signal, such as Ctrl-C, has raised an exception. It takes the lock for a moment. */

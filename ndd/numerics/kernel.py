@@ -1,8 +1,8 @@
 """The compiled twins of some inner loops, if a compiler was there to build them.
 
-They are the loops of `splits`, and the two Newton fits to counts. Those fits serve only data sets
-from which nothing is drawn, such as replicates. The last digits of an observed fit decide the
-random draws, so a seed gives the same p-value with the kernel and without.
+The last digits of an observed fit decide the random draws, and a seed must give the same p-value
+with the kernel and without. So the special functions agree with their twins in every digit, and the
+Newton fits serve only what nothing is drawn from: replicates, and the nodes of a search.
 """
 
 import importlib

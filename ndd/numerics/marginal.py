@@ -23,6 +23,8 @@ from ndd.numerics.special import log_gamma_draws
 from ndd.plumbing.parallel import RandomState, seed_from
 
 _SMALLEST, _LARGEST = 5e-324, 1 - 2**-53
+_LOWEST_T, _HIGHEST_T = np.log(-np.log([_LARGEST, _SMALLEST]))
+_MOST_STEPS = 200
 
 
 class Marginal(ABC):
@@ -148,33 +150,45 @@ class Marginal(ABC):
         return self.product.derivatives(0.0)
 
     def _quantile(self, score: Floats) -> Floats:
-        """Solve residual(x) = score in t = log(−log x), which resolves both ends."""
-        from scipy.optimize import elementwise
+        """Solve residual(x) = score in t = log(−log x), which resolves both ends.
 
-        def miss(t: Floats, score: Floats) -> Floats:
-            x = np.exp(-np.exp(t)).clip(_SMALLEST, _LARGEST)
-            return np.asarray(score - self.residual(x).clip(-1e6, 1e6))
-
+        The residual is nearly linear in t, so the secant method takes few steps. Where one would
+        leave the bracket, or the steps stop shrinking, it bisects, as Brent's method does.
+        """
         mean, variance = self._log_moments()
-        low, high = np.log(-np.log([_LARGEST, _SMALLEST]))
         width = min(1.0, float(np.sqrt(variance) / -mean))
-        guess = np.clip(np.log(-mean) - width * score, low + 2 * width, high - 2 * width)
+        low, high = np.full(len(score), _LOWEST_T), np.full(len(score), _HIGHEST_T)
+        t = np.clip(np.log(-mean) - width * score, _LOWEST_T + 2 * width, _HIGHEST_T - 2 * width)
+        result, rows = np.empty(len(score)), np.arange(len(score))
+        last_t, last_miss, last_step = np.full((3, len(score)), np.inf)
         with held_warnings():  # about trial points
-            around = elementwise.bracket_root(
-                miss, guess - width, guess + width, xmin=low, xmax=high, args=(score,), maxiter=60
-            )
-            left, right = around.bracket
-            bracket = np.where(around.success, left, low), np.where(around.success, right, high)
-            root = elementwise.find_root(
-                miss, bracket, args=(score,), tolerances={"xatol": 2e-16, "fatol": 2e-15}
-            )
-        # Without a change of sign, the quantile lies beyond the doubles, at one end or the other.
-        beyond = root.status == -1
-        if not (root.success | beyond).all():
+            for count in range(_MOST_STEPS):
+                x = np.exp(-np.exp(t)).clip(_SMALLEST, _LARGEST)
+                miss = score[rows] - normal_score(*tails_of(self, x)).clip(-1e6, 1e6)
+                if np.isnan(miss).any():
+                    break
+                low, high = np.where(miss < 0, t, low), np.where(miss < 0, high, t)
+                with np.errstate(all="ignore"):
+                    step = -miss * ((t - last_t) / (miss - last_miss) if count else width)
+                ahead = (t + step).clip(low, high)
+                # The secant's error is about the product of its last two steps, over the width.
+                near = (np.abs(miss) < 1e-9) & (np.abs(miss * last_miss) < 1e-15)
+                result[rows] = np.where(near & (np.abs(step) < 1e-8), ahead, t)
+                going = ~near & (miss != 0) & (high - low > 1e-15 * (1 + np.abs(t)))
+                if not going.any():
+                    break
+                fast = (low < ahead) & (ahead < high) & (np.abs(step) < 0.7 * last_step)
+                ahead = np.where(fast | (count == 1) & (ahead == t + step), ahead, (low + high) / 2)
+                state = np.array([ahead, t, miss, np.abs(ahead - t), low, high])[:, going]
+                (t, last_t, last_miss, last_step, low, high), rows = state, rows[going]
+        if np.isnan(miss).any() or going.any():
             raise NotApplicableError(f"The quantiles of {self!r} could not be found.")
-        x = np.where(beyond, root.f_bracket[0] > 0, np.exp(-np.exp(root.x)))
-        self.residual(x)  # so that the method can warn about the points that count
-        return np.asarray(x)
+        # A quantile beyond the doubles has run to one end or the other.
+        x = np.where(result < _LOWEST_T + 1e-12, 1, np.exp(-np.exp(result)))
+        x[result > _HIGHEST_T - 1e-12] = 0
+        if not self.exact:
+            self.residual(x)  # so that the method can warn about the points that count
+        return x
 
     def _log_density_at_ends(self) -> tuple[float, float]:
         """The density goes as x^(min a − 1) at 0, and as (1 − x)^(Σb − 1) at 1."""
@@ -330,8 +344,8 @@ def _extended(
     except (TypeError, ValueError):
         raise DataError("The points must all be numbers.") from None
     x = array.ravel()
-    result = np.select([x < 0, x == 0, x == 1, x > 1], [below, at_zero, at_one, above], np.nan)
-    inside = np.flatnonzero((x > 0) & (x < 1))
+    result, inside = np.full(len(x), np.nan), np.flatnonzero((x > 0) & (x < 1))
+    result[x < 0], result[x == 0], result[x == 1], result[x > 1] = below, at_zero, at_one, above
     for some in chunks(len(inside), cells=8192):
         result[inside[some]] = interior(x[inside[some]])
     return result.reshape(array.shape)[()]

@@ -1,18 +1,21 @@
-/* Newton's method for the Dirichlet-multinomial at one node, for batches of replicates.
+/* Newton's method at one node, for batches of replicates or of a search's nodes.
  *
- * `free_ascent` is the twin of `newton_ascent` in dirichlet_multinomial.py, and `regression_ascent`
- * of `newton_ascent` in node_regression.py. They take the same steps, which those files explain.
+ * `free_ascent` is the twin of `newton_ascent` in dirichlet_multinomial.py, `regression_ascent` of
+ * `newton_ascent` in node_regression.py, and `dirichlet_scores` of `node_scores` under the optimizer
+ * newton. They take the same steps, which those files explain.
  *
  * Its shape. NumPy takes one step for a whole batch at a time, so it makes a hundred passes over
  * memory for each, and waits for its slowest fit. Here each fit runs to its end within the cache.
  * Nearly all the time then goes to `count_terms`, a loop without branches or library calls, which
- * the compiler turns into vector instructions. That is why log and exp are written out. The two
+ * the compiler turns into vector instructions. That is why log and exp are written out. The
  * fits are compiled once for each width of vector, and the loader picks the widest that runs.
  */
 #include "kernel.h"
 
-enum { LANES = 8, FREE_STEPS = 100, REGRESSION_STEPS = 200, HALVINGS = 30 };
-static const double LOG_2 = 0.6931471805599453;
+enum { LANES = 8, FREE_STEPS = 100, REGRESSION_STEPS = 200, HALVINGS = 30, WINDOW = 9 };
+static const double LOG_2 = 0.6931471805599453, HALF_LOG_2PI = 0.9189385332046727;
+static const double BERNOULLI[] = {1. / 6,  -1. / 30,     1. / 42, -1. / 30,
+                                   5. / 66, -691. / 2730, 7. / 6,  -3617. / 510};
 
 /* ---- Elementary and special functions ---- */
 
@@ -62,7 +65,8 @@ INLINE double exp_of(double x) {
     return from_bits(bits_of(series) + (bits_of(shifted) << 52));
 }
 
-/* What is left of log-gamma, digamma and trigamma at x, after their leading terms in z = x + 8. */
+/* What is left of log-gamma, digamma and trigamma at x, after their leading terms in z = x + 8.
+ * The operations are those of special.py, in the same order, so that every digit agrees. */
 typedef struct {
     double inverse, rising, stirling, digamma, trigamma;
 } Remainders;
@@ -71,17 +75,15 @@ INLINE Remainders remainders(double x) {
     double v = 1 / (x + 8), s = v * v, p = x * (x + 7), width = 2 * x + 7;
     double t0 = 1 / p, t1 = 1 / (p + 6), t2 = 1 / (p + 10), t3 = 1 / (p + 12);
     double sum = t0 + t1 + t2 + t3, squares = t0 * t0 + t1 * t1 + t2 * t2 + t3 * t3;
-    double of_log =
-        1. / 12 -
-        s * (1. / 360 - s * (1. / 1260 - s * (1. / 1680 - s * (1. / 1188 - s * (691. / 360360)))));
-    double of_first =
-        1. / 12 -
-        s * (1. / 120 - s * (1. / 252 - s * (1. / 240 - s * (1. / 132 - s * (691. / 32760)))));
-    double of_second =
-        1. / 6 - s * (1. / 30 - s * (1. / 42 - s * (1. / 30 - s * (5. / 66 - s * (691. / 2730)))));
+    double of_log = 0, of_first = 0, of_second = 0;
+    _Pragma("GCC unroll 8") for (int j = 8; j > 0; j--) {
+        of_log = of_log * s + BERNOULLI[j - 1] / (2 * j * (2 * j - 1));
+        of_first = of_first * s + BERNOULLI[j - 1] / (2 * j);
+        of_second = of_second * s + BERNOULLI[j - 1];
+    }
     return (Remainders){
         .inverse = v,
-        .rising = p * s * ((p + 6) * s) * ((p + 10) * s) * ((p + 12) * s),
+        .rising = p * s * (p * s + 6 * s) * (p * s + 10 * s) * (p * s + 12 * s),
         .stirling = v * of_log,
         .digamma = -width * sum - v * (0.5 + v * of_first),
         .trigamma = width * width * squares - 2 * sum + s * (0.5 + v * of_second),
@@ -112,7 +114,56 @@ INLINE double dot(Size n, const double *x, const double *y) {
 /* Working memory is one block, from which each fit cuts its arrays. */
 INLINE double *cut(double **memory, Size n) { return (*memory += n) - n; }
 
-/* ---- The free fit ---- */
+/* ---- The Dirichlet ---- */
+
+/* For k alphas, which it follows with their sum: log shares, and the three remainders of each.
+ * The child `top` may hold nearly all, so its siblings are added up without it. */
+INLINE double dirichlet_terms(Size k, Size top, double *a, double *logs, double *first,
+                              double *excess, double *stirling) {
+    double rest = 0;
+    FOR(j, k) rest += j == top ? 0 : a[j];
+    a[k] = rest + a[top];
+    FOR(j, k + 1) logs[j] = j == top ? rest : a[k] - a[j];
+    VECTOR_FOR(j, (k + 4) / 4 * 4) {
+        Remainders r = remainders(a[j]);
+        double growth = log1p_of(8 / a[j]);
+        logs[j] = -log1p_of(logs[j] / a[j]);
+        if (stirling) stirling[j] = (a[j] - 0.5) * growth - 8 - log_of(r.rising) + r.stirling;
+        else first[j] = growth + r.digamma, excess[j] = a[j] * r.trigamma - 8 * r.inverse;
+    }
+    return rest;
+}
+
+/* The maximum for one row, from mean log shares s; −∞ if there is none, and NaN if not reached. */
+EVERY_WIDTH static double dirichlet_score(Size k, const double *s, double noise, double *memory) {
+    Size n = padded(k + 1), top = 0;
+    double *a = cut(&memory, n), *logs = cut(&memory, n), *first = cut(&memory, n);
+    double *excess = cut(&memory, n), *weight = cut(&memory, n);
+    FOR(j, k) top = s[j] > s[top] ? j : top;
+    double others = -expm1(s[top]), gap = others, sum = 0;
+    FOR(j, n) a[j] = j < k ? exp(s[j]) : 1, logs[j] = 0;
+    FOR(j, k) gap -= j == top ? 0 : a[j], sum += s[j];
+    if (!(gap > noise + 1e-10 * others && isfinite(sum))) return -INFINITY;
+    FOR(j, k) a[j] = 0.5 + a[j] * (k - 1) / (2 * gap);
+    FOR(steps, FREE_STEPS) {
+        double rest = dirichlet_terms(k, top, a, logs, first, excess, NULL), pull = 0, longest = 0;
+        VECTOR_FOR(j, k + 1) weight[j] = a[j] / (1 + excess[j]);
+        FOR(j, k) pull += weight[j] * (logs[j] = s[j] - logs[j] - (first[j] - first[k]));
+        double shift = pull / (dot(k, excess, weight) - excess[k] * weight[k]);
+        FOR(j, k) {
+            double relative = (logs[j] + shift) / (1 + excess[j]);
+            a[j] /= 1 - smaller(relative, 0.8), longest = larger(longest, fabs(relative));
+        }
+        if (longest >= 1e-7 + 4e-15 * rest) continue;
+        dirichlet_terms(k, top, a, logs, NULL, NULL, first);
+        double score = (k - 1) * (0.5 * log(a[k]) - HALF_LOG_2PI) + first[k];
+        FOR(j, k) score += a[j] * (s[j] - logs[j]) + 0.5 * logs[j] - first[j];
+        return score;
+    }
+    return NAN;
+}
+
+/* ---- The free fit to counts ---- */
 
 /* Clade j has the distinct counts from bounds[j] to bounds[j + 1], and clade k is the node.
  * It moves `alpha` to the maximum and returns the log-likelihood there, without the factorials. */
@@ -180,6 +231,32 @@ EVERY_WIDTH static double free_fit(Size k, const int64_t *bounds, const double *
     }
     FOR(j, k) alpha[j] = NAN;
     return NAN;
+}
+
+/* ---- Counts, by duality ---- */
+
+/* The twin of `table_scores` in counts/duality.py, for one node in one group. */
+EVERY_WIDTH static double table_score(const double *tables, const int64_t *slots,
+                                      const double *through, const Size *lengths, double *sums) {
+    Size k = lengths['k'], w = lengths['w'], half = WINDOW / 2, top = half;
+    FOR(j, k) {
+        const double *row = tables + slots[j * lengths['n']] * lengths['g'] * w;
+        if (!j) memcpy(sums, row, w * sizeof(double));
+        else if (j < k - 1) VECTOR_FOR(i, w) sums[i] += row[i];
+        else VECTOR_FOR(i, w) sums[i] -= row[i];
+    }
+    double most = -INFINITY, c[WINDOW] = {0}, t = 0, gain = 0;
+    _Pragma("omp simd reduction(max : most)") FOR(i, w - 1 - WINDOW)
+        most = larger(most, sums[half + i]);
+    while (top < w - 3 - half && sums[top] < most) top++;
+    FOR(j, WINDOW)
+        VECTOR_FOR(i, WINDOW) c[i] += through[j * WINDOW + i] * (sums[top - half + j] - most);
+    FOR(steps, 2) {
+        double slope = c[1] + t * (2 * c[2] + t * (3 * c[3] + t * 4 * c[4]));
+        t = clip(t - slope / smaller(2 * c[2] + 6 * t * c[3], -1e-12), -1, 1);
+    }
+    FOR(i, WINDOW) gain = gain * t + c[WINDOW - 1 - i];
+    return larger(most + larger(gain, 0), larger(sums[w - 2], sums[w - 1]));
 }
 
 /* ---- Small symmetric matrices ---- */
@@ -402,6 +479,47 @@ EVERY_WIDTH static double regression_fit(Regression fit, const double *counts, d
 /* Before the i-th fit to so many counts, whether to stop. It looks once in some milliseconds. */
 static int stopped(Size i, Size counts) {
     return (i + 1) % (1 + 50000 / (counts + 1)) == 0 && interrupted();
+}
+
+EVERY_WIDTH static void fill_remainders(Size n, const double *x, double *found) {
+    VECTOR_FOR(i, n) {
+        Remainders r = remainders(x[i]);
+        found[i] = r.digamma, found[n + i] = r.trigamma;
+        found[2 * n + i] = r.rising, found[3 * n + i] = r.stirling;
+    }
+}
+
+const char *remainders_batch(void **arrays, const Size *lengths, double Py_UNUSED(number)) {
+    if (lengths['r'] != 4) return "There are four remainders.";
+    fill_remainders(lengths['n'], arrays[0], arrays[1]);
+    return NULL;
+}
+
+const char *dirichlet_batch(void **arrays, const Size *lengths, double noise) {
+    double *mean_log = arrays[0], *scores = arrays[1];
+    Size k = lengths['k'];
+    if (k < 2) return "A node needs two children.";
+    double *memory = calloc(5 * padded(k + 1), sizeof(double));
+    if (!memory) return OUT_OF_MEMORY;
+    for (Size i = 0; i < lengths['n'] && !stopped(i, k); i++)
+        scores[i] = dirichlet_score(k, mean_log + i * k, noise, memory);
+    free(memory);
+    return NULL;
+}
+
+const char *table_scores_batch(void **arrays, const Size *lengths, double Py_UNUSED(number)) {
+    const int64_t *slots = arrays[1];
+    Size w = lengths['w'];
+    if (lengths['s'] != WINDOW || w < WINDOW + 2) return "The window does not fit the tables.";
+    FOR(i, lengths['k'] * lengths['n'])
+        if (slots[i] < 0 || slots[i] >= lengths['r']) return "A clade has no table.";
+    double *sums = calloc(w, sizeof(double)), *tables = arrays[0], *scores = arrays[3];
+    if (!sums) return OUT_OF_MEMORY;
+    FOR(i, lengths['n'])
+        FOR(group, lengths['g'])
+            scores[i] += table_score(tables + group * w, slots + i, arrays[2], lengths, sums);
+    free(sums);
+    return NULL;
 }
 
 const char *free_batch(void **arrays, const Size *lengths, double tolerance) {

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from ndd.numerics.arrays import Floats, Ints, Numbers
+from ndd.numerics.kernel import kernel
 
 HALF_LOG_2PI = 0.5 * float(np.log(2 * np.pi))
 
@@ -45,6 +46,13 @@ def digamma_remainders(x: Floats) -> tuple[Floats, Floats]:
     -------
     tuple of two ndarrays
     """
+    ratio, inverse = 8 / x, 1 / (x + 8)
+    first, second = _compiled(x)[:2] if kernel() else _digamma_terms(x, inverse)
+    return np.log1p(ratio) + first, second - ratio * inverse
+
+
+def _digamma_terms(x: Floats, inverse: Floats) -> tuple[Floats, Floats]:
+    """ψ(x) − log(x + 8) and ψ′(x) − 1 / (x + 8)."""
     product = x * (x + 7)
     sums = 1 / product
     squares = sums * sums
@@ -53,16 +61,20 @@ def digamma_remainders(x: Floats) -> tuple[Floats, Floats]:
         sums += term
         term *= term
         squares += term
-    width = 2 * x + 7
-    ratio = 8 / x
-    inverse = 1 / (x + 8)
-    square = inverse * inverse
+    width, square = 2 * x + 7, inverse * inverse
+    return (
+        -width * sums - inverse * (0.5 + inverse * _series(square, _DIGAMMA)),
+        width * width * squares - 2 * sums + square * (0.5 + inverse * _series(square, _BERNOULLI)),
+    )
 
-    first = np.log1p(ratio) - width * sums
-    first -= inverse * (0.5 + inverse * _series(square, _DIGAMMA))
-    second = width * width * squares - 2 * sums - ratio * inverse
-    second += square * (0.5 + inverse * _series(square, _BERNOULLI))
-    return first, second
+
+def _compiled(x: Floats) -> Floats:
+    """`_digamma_terms` and then `_stirling_terms`, to the last digit, and in x's memory order."""
+    x = np.asarray(x, dtype=float)
+    if x.ndim > 1 and x.strides[0] < x.strides[-1]:
+        return _compiled(x.T).transpose(0, *range(x.ndim, 0, -1))
+    kernel().remainders(0, x.ravel(), found := np.empty((4, x.size)))
+    return found.reshape(4, *x.shape)
 
 
 def zeta_difference(k: int | Ints, x: Floats, b: Floats, scale: float = 1) -> Floats:
@@ -91,14 +103,19 @@ def stirling_remainder(z: Numbers) -> Numbers:
         w = z[near]
         result[near] = special.loggamma(w) - (w - 0.5) * np.log(w) + w - HALF_LOG_2PI
         return result
+    rising, series = _compiled(z)[2:] if kernel() else _stirling_terms(z)
+    return np.asarray((z - 0.5) * np.log1p(8 / z) - 8 - np.log(rising) + series)
+
+
+def _stirling_terms(z: Floats) -> tuple[Floats, Floats]:
+    """z (z + 1) … (z + 7) / (z + 8)⁸, and Stirling's series at z + 8."""
     inverse = 1 / (z + 8)
     square = inverse * inverse
     product = z * (z + 7) * square
     rising = product.copy()
     for offset in _PAIRS:
         rising *= product + offset * square
-    leading = (z - 0.5) * np.log1p(8 / z) - 8 - np.log(rising)
-    return np.asarray(leading + inverse * _series(square, _LOG_GAMMA))
+    return rising, inverse * _series(square, _LOG_GAMMA)
 
 
 def log_gamma_ratio(z: Numbers, b: Floats) -> Numbers:

@@ -30,17 +30,14 @@ def likeliest(scores: dict[Node, float], price: float, root: int, top: int) -> l
     for node, score in scores.items():
         if score > NO_MAXIMUM:
             by_clade[sum(node)].append(node)
-    best = {1 << j: 0.0 for j in range(root.bit_length())}
+    best = defaultdict(lambda: -math.inf, {1 << j: 0.0 for j in range(root.bit_length())})
     ranked: dict[int, list[tuple[float, Node]]] = {}
+    of_child = best.__getitem__
     for clade in sorted(by_clade):  # as numbers, children come before their parents
-        options = [
-            (scores[node] - price + sum(map(best.__getitem__, node)), node)
-            for node in by_clade[clade]
-            if all(map(best.__contains__, node))
-        ]
-        if options:
-            ranked[clade] = sorted(options, reverse=True)[:top]
-            best[clade] = ranked[clade][0][0]
+        options = [(scores[one] - price + sum(map(of_child, one)), one) for one in by_clade[clade]]
+        if (first := max(options))[0] > -math.inf:
+            best[clade] = first[0]
+            ranked[clade] = [first] if top == 1 else sorted(options, reverse=True)[:top]
     ticket, trees = count(), list[Valued]()
     queue = [(-best[root], next(ticket), root, dict[int, int]())] if root in ranked else []
     while queue and len(trees) < top:
@@ -50,7 +47,7 @@ def likeliest(scores: dict[Node, float], price: float, root: int, top: int) -> l
             options, rank = ranked[clade], ranks.get(clade, 0)
             value, tree[clade] = options[rank]
             pending += filter(ranked.__contains__, tree[clade])
-            if clade <= last and rank + 1 < len(options):
+            if clade <= last and rank + 1 < len(options) and options[rank + 1][0] > -math.inf:
                 more = loss + value - options[rank + 1][0]
                 heapq.heappush(queue, (more, next(ticket), clade, ranks | {clade: rank + 1}))
         trees.append(Valued(-loss, tree))

@@ -21,6 +21,7 @@ from scipy import special
 
 from ndd.families.counts.dirichlet_multinomial import count_derivatives, count_term
 from ndd.numerics.arrays import Floats, Ints, chunks
+from ndd.numerics.kernel import kernel
 
 _SMALL, _MOMENTS = 32, 5
 _LEAST, _ENDLESS = 0.03, 60.0
@@ -114,7 +115,22 @@ class DualGrid:
         return np.asarray(result)
 
 
-def peaks(sums: Floats) -> Floats:
+def table_scores(tables: Floats, slots: Ints) -> Floats:
+    """From tables by (slot, group, column). `slots` has a row for each child, then the node's."""
+    scores = np.zeros(slots.shape[1])
+    if kernel():
+        kernel().table_scores(0, tables, slots, _THROUGH_WINDOW.T.copy(), scores)
+        return scores
+    for some in chunks(len(scores), tables[0].size, 60_000):
+        sums = tables.take(slots[0, some], axis=0)
+        for child in slots[1:-1, some]:
+            sums += tables.take(child, axis=0)
+        sums -= tables.take(slots[-1, some], axis=0)
+        scores[some] = _peaks(sums.reshape(-1, sums.shape[2])).reshape(len(sums), -1).sum(axis=1)
+    return scores
+
+
+def _peaks(sums: Floats) -> Floats:
     """The maximum of each row of summed tables, which may lie between its columns."""
     half, width = _WINDOW[-1], sums.shape[1]
     top = sums[:, half : -2 - half].argmax(axis=1) + half + width * np.arange(len(sums))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ndd.families.counts.dirichlet_multinomial import fit_counts
-from ndd.families.counts.duality import DualGrid, bounds_in, cells_of, peaks
+from ndd.families.counts.duality import DualGrid, bounds_in, cells_of, table_scores
 from ndd.families.dual import Dual, curves_of
 from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.numerics.splits import Splits
@@ -55,13 +55,7 @@ class CountScorer:
         for some in chunks(len(children), children.shape[1] + 1, int(min(most, 32_768))):
             block = np.ascontiguousarray(children[some].T)
             slots = self._table_indices(np.vstack([block, np.bitwise_or.reduce(block, axis=0)]))
-            for few in chunks(slots.shape[1], self._tables[0].size, 60_000):
-                sums = self._tables.take(slots[0, few], axis=0)
-                for child in slots[1:-1, few]:
-                    sums += self._tables.take(child, axis=0)
-                sums -= self._tables.take(slots[-1, few], axis=0)
-                by_group = peaks(sums.reshape(-1, self._grid.width)).reshape(len(sums), -1)
-                result[some][few] = by_group.sum(axis=1)
+            result[some] = table_scores(self._tables, slots)
             self._advance(slots.shape[1])
         return result
 
@@ -72,7 +66,7 @@ class CountScorer:
             among = members([clade for node in nodes[some] for clade in node], len(self.parts))
             for group in self._groups:
                 counts = (among @ group.T).reshape(-1, len(nodes[0]), len(group))
-                result[some] += fit_counts(counts.mT, self._weights)[1]
+                result[some] += fit_counts(counts.mT, self._weights, compiled=True)[1]
         return result
 
     def dual(self, splits: Splits, blocks: Sequence[int], nodes: Sequence[Sequence[int]]) -> Dual:

@@ -12,7 +12,9 @@ from ndd.families.shares.dirichlet import node_loglik
 from ndd.families.shares.duality import dirichlet_dual
 from ndd.families.shares.estimation import DirichletEstimator
 from ndd.numerics.arrays import Floats, Ints, chunks
+from ndd.numerics.kernel import kernel
 from ndd.numerics.splits import Splits
+from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.progress import Advance, unwatched
 from ndd.samples.sample import as_repeated, total_of
 from ndd.tree.clade_masks import Nodes, members
@@ -62,11 +64,12 @@ class DirichletScorer:
                 "The nodes of one batch need the same number of children, two or more."
             )
         result = np.zeros(len(children))
-        for some in chunks(len(children), children.shape[1], 262_144):
+        for some in chunks(len(children), children.shape[1] * len(self._sizes), 262_144):
             block = np.ascontiguousarray(children[some].T)
             means = self._means(np.vstack([block, np.bitwise_or.reduce(block, axis=0)]))
-            for size, mean in zip(self._sizes, means, strict=True):
-                result[some] += size * node_scores((mean[:-1] - mean[-1]).T, self._estimator)
+            result[some] = self._sizes @ node_scores(
+                (means[:, :-1] - means[:, -1:]).mT, self._estimator
+            )
             self._advance(block.shape[1])
         self.passed_over += map(
             tuple, children[result == -np.inf][: 50 - len(self.passed_over)].tolist()
@@ -147,11 +150,17 @@ def _log_products(masses: Floats) -> Floats:
 
 def node_scores(mean_log: Floats, estimator: DirichletEstimator) -> Floats:
     """Each node's maximised log-likelihood per row, from differences of m."""
-    alpha = estimator.nodes(mean_log, noise=_NOISE)
-    scores = np.empty(alpha.shape[:-1])
-    for some in chunks(len(alpha), alpha[0].size, 16_384):
-        scores[some] = node_loglik(alpha[some], mean_log[some])
-    return np.where(np.isnan(scores), -np.inf, scores)
+    batch = mean_log.reshape(-1, mean_log.shape[-1])
+    scores = np.empty(len(batch))
+    if kernel() and estimator.trusted and estimator.name == DEFAULT["optimizer"]:
+        kernel().dirichlet_scores(_NOISE, np.ascontiguousarray(batch), scores)
+        if not np.isnan(scores).any():  # or else the optimizer reports the stall
+            return scores.reshape(mean_log.shape[:-1])
+    batch = np.asfortranarray(batch)
+    alpha = estimator.nodes(batch, noise=_NOISE)
+    for some in chunks(*batch.shape, 16_384):
+        scores[some] = node_loglik(alpha[some], batch[some])
+    return np.where(np.isnan(scores), -np.inf, scores).reshape(mean_log.shape[:-1])
 
 
 def _thinned(group: Floats, rows: int) -> Floats:
