@@ -1,6 +1,8 @@
 """The Nested Dirichlet Distribution."""
 
+import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -20,12 +22,7 @@ from ndd.errors import (
 from ndd.families.counts.boundaries import impossible, limiting_alphas
 from ndd.families.dirichlet.counts import draw_counts, log_mass
 from ndd.families.shares import moments
-from ndd.families.shares.density import (
-    boundary_log_density,
-    differential_entropy,
-    draw_log_branches,
-    log_density,
-)
+from ndd.families.shares.density import Density, boundary_log_density, differential_entropy
 from ndd.model import algebra
 from ndd.model.rows import amounts_in, counts_in, on_simplex, totals_for
 from ndd.numerics.arrays import SMALLEST, Floats, chunks
@@ -129,10 +126,11 @@ class NestedDirichlet:
         self._require_density()
         rows, shape = on_simplex(x, self.parts)
         result = np.empty(len(rows))
-        for some in chunks(len(rows), len(self._alpha), 1_000_000):
-            with np.errstate(all="ignore"):
-                result[some] = log_density(self._layout, self._alpha, rows[some])
-        if (boundary := rows.min(axis=-1, initial=1) == 0).any():
+        with np.errstate(all="ignore"):
+            for some in chunks(len(rows), len(self._alpha), 1_000_000):
+                result[some] = self._density.log(rows[some])
+        if np.count_nonzero(rows) < rows.size:
+            boundary = rows.min(axis=-1) == 0
             result[boundary] = boundary_log_density(self._layout, self._alpha, rows[boundary])
         return result.reshape(shape)[()]
 
@@ -164,16 +162,16 @@ class NestedDirichlet:
         At tiny alphas a share can be below the smallest double, and is raised to it.
         """
         shape = [whole_number("size", n, 0) for n in (size if isinstance(size, tuple) else [size])]
-        rng, layout = np.random.default_rng(seed_from(random_state)), self._layout
+        rng = np.random.default_rng(seed_from(random_state))
         depths = None if totals is None else totals_for(totals, shape)
-        result = np.empty((int(np.prod(shape)), len(self.parts)), float if depths is None else int)
+        result = np.empty((math.prod(shape), len(self.parts)), float if depths is None else int)
         for some in chunks(len(result), len(self._alpha), 1_000_000):
-            alpha = np.broadcast_to(self._alpha, (some.stop - some.start, len(self._alpha)))
+            count = some.stop - some.start
             if depths is None:
-                logs = layout.log_parts(draw_log_branches(layout, alpha, rng))
-                result[some] = np.exp(logs).clip(SMALLEST)
+                np.maximum(np.exp(self._density.draw(count, rng)), SMALLEST, out=result[some])
             else:
-                result[some] = draw_counts(layout, alpha, depths[some], rng)
+                alpha = np.broadcast_to(self._alpha, (count, len(self._alpha)))
+                result[some] = draw_counts(self._layout, alpha, depths[some], rng)
         return result.reshape(*shape, len(self.parts))
 
     def mean(self) -> Floats:
@@ -305,6 +303,10 @@ class NestedDirichlet:
 
     def __hash__(self) -> int:
         return hash(self._key())
+
+    @cached_property
+    def _density(self) -> Density:
+        return Density(self._layout, self._alpha)
 
     def _key(self) -> tuple[tuple[str, ...], Tree]:
         """A stand-in's last digits mean nothing."""

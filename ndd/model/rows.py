@@ -16,7 +16,7 @@ def on_simplex(x: ArrayLike | pd.DataFrame, parts: Sequence[str]) -> tuple[Float
     array = _in_order(x, parts)
     rows = array.reshape(-1, len(parts))
     totals = rows.sum(axis=1, keepdims=True)
-    if (off := np.abs(totals - 1) > 1e-6).any():
+    if np.count_nonzero(off := np.abs(totals - 1) > 1e-6):
         raise DataError(
             f"Row {off.argmax()} sums to {totals[off][0]:.7g}, and the distribution is of "
             "rows that sum to 1. Divide each row by its total."
@@ -56,6 +56,6 @@ def amounts_in(values: Any, length: int, what: str) -> Floats:
         raise DataError("The values must all be numbers.") from None
     if array.shape[-1:] != (length,):
         raise DataError(f"The last axis must hold the {length} {what}; the shape is {array.shape}.")
-    if not (array >= 0).all():
+    if np.count_nonzero(array >= 0) < array.size:
         raise DataError("A proportion cannot be negative or missing.")
     return array

@@ -11,6 +11,8 @@ Any nearby c gives the same integral, so crossings are rounded to a grid. Points
 dozen paths, and the costly K is worked out once a path instead of once a point.
 """
 
+from functools import cached_property, lru_cache
+
 import attrs
 import numpy as np
 from numpy.typing import NDArray
@@ -52,37 +54,31 @@ class ContourMarginal(Marginal):
     def log_density(self, x: Floats) -> Floats:
         return self._integral(np.log(x), tail=False)[0] - np.log(x)
 
-    def _width(self, c: Floats) -> Floats:
-        """σ: the scale of the integrand at c, and never more than the distance to a pole."""
-        curvature = self.product.derivatives(c)[1] + 1 / c**2
-        return np.asarray(np.minimum(curvature**-0.5, c + self.product.a.min()))
+    @cached_property
+    def _clearance(self) -> float:
+        return float(self.product.derivatives(0.0)[1] ** -0.5)
 
     def _crossings(self, y: Floats) -> Floats:
         """The saddlepoints, kept clear of the pole at 0, and rounded up: that only adds decay."""
         saddle = self.product.saddlepoint(y)
-        clear = self.product.derivatives(np.zeros(1))[1][0] ** -0.5
-        below = np.minimum(saddle, -min(clear, self.product.a.min() / 2))
-        c = np.where(saddle > 0, np.maximum(saddle, clear), below)
-        grid = 2 ** np.floor(np.log2(self._width(c) / 2))
+        below = np.minimum(saddle, -min(self._clearance, self.product.a.min() / 2))
+        c = np.where(saddle > 0, np.maximum(saddle, self._clearance), below)
+        grid = 2 ** np.floor(np.log2(_width(self.product, c) / 2))
         return np.asarray(np.ceil(c / grid) * grid)
 
     def _integral(self, y: Floats, tail: bool) -> tuple[Floats, NDArray[np.bool_]]:
         """The log of the integral's size, and whether the path crosses above 0."""
         c, path = np.unique(self._crossings(y), return_inverse=True)
-        width, peak = self._width(c)[:, None], self.product.cumulant(c)
-        sums = np.zeros(len(y))
-        active = np.arange(len(y))
-        for first in np.arange(0, _MAX_T, _STEP * _BLOCK):
-            t = first + _STEP * (np.arange(_BLOCK) + 0.5)
-            used, own = np.unique(path[active], return_inverse=True)
-            offset = width[used] * (1j * np.sinh(t) - 0.5 * (np.cosh(t) - 1))
-            s = c[used, None] + offset
-            weight = (
-                width[used] * (np.cosh(t) + 0.5j * np.sinh(t)) * (c[used, None] / s if tail else 1)
-            )
-            shared = self.product.cumulant(s) - peak[used, None] + np.log(weight)
+        block = _BLOCK * max(1, 4 // len(c))  # a shorter one would cost no less
+        sums, active = np.zeros(len(y)), np.arange(len(y))
+        used, own = np.arange(len(c)), path
+        for first in range(0, int(_MAX_T / _STEP), block):
+            offset, shared = _paths(self.product, (*c[used].tolist(),), first, block, tail)
+            if not first:
+                peak = shared.real[:, 0]
+            shared = shared - peak[used, None]
             last = np.empty(len(active))
-            for some in chunks(len(active), _BLOCK):
+            for some in chunks(len(active), block):
                 rows, logs = active[some], y[active[some], None]
                 sizes = np.exp(shared.real[own[some]] - offset.real[own[some]] * logs)
                 angles = shared.imag[own[some]] - offset.imag[own[some]] * logs
@@ -90,6 +86,7 @@ class ContourMarginal(Marginal):
                 last[some] = sizes[:, -1]
             if not len(active := active[last > 1e-16 * np.abs(sums[active])]):
                 break
+            used, own = np.unique(path[active], return_inverse=True)
         if len(active) or not (sums > 0).all():
             raise ndd.NotApplicableError(f"The contour integral failed for {self!r}. Use mpmath.")
         size = (
@@ -98,3 +95,21 @@ class ContourMarginal(Marginal):
             + np.log(sums * _STEP / np.pi / (np.abs(c[path]) if tail else 1))
         )
         return size, c[path] > 0
+
+
+def _width(product: BetaProduct, c: Floats) -> Floats:
+    """σ: the scale of the integrand at c, and never more than the distance to a pole."""
+    curvature = product.derivatives(c)[1] + 1 / c**2
+    return np.asarray(np.minimum(curvature**-0.5, c + product.a.min()))
+
+
+@lru_cache(maxsize=4)  # the steps towards a quantile share their paths
+def _paths(
+    product: BetaProduct, crossings: tuple[float, ...], first: int, count: int, tail: bool
+) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+    """At so many points of each path: s − c, and the log of all in the integrand that is not y's."""
+    c, t = np.array(crossings)[:, None], _STEP * (np.arange(first, first + count) + 0.5)
+    width = _width(product, c)
+    offset = width * (1j * np.sinh(t) - 0.5 * (np.cosh(t) - 1))
+    weight = width * (np.cosh(t) + 0.5j * np.sinh(t)) * (c / (c + offset) if tail else 1)
+    return offset, product.cumulant(c + offset) + np.log(weight)
