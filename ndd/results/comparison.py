@@ -174,6 +174,10 @@ class Comparison(WithEffects, Result):
             text = f"The mean compositions of {groups} {verdict} ({evidence})."
         return " ".join([text, *(self._survivors() if differs else ())])
 
+    @property
+    def _too_many_pairs(self) -> bool:
+        return len(self.fits) > _MANY_GROUPS and not rejects(self.pvalue, self.level)
+
     def __repr__(self) -> str:
         evidence = format_p(self.pvalue, self.replicates - self.failed)
         return f"<Comparison {evidence}, {self.test} test>"
@@ -182,9 +186,9 @@ class Comparison(WithEffects, Result):
         def clear(table: pd.DataFrame) -> pd.DataFrame:
             return _clearest_first(table[[rejects(p, self.level) for p in table["adjusted"]]])
 
-        pairs, parts = clear(self.pairs), clear(self.intervals)
         name = self.model.group_name
         if len(self.fits) > 2:
+            pairs = clear(self.pairs)
             both = zip(pairs["group"], pairs["versus"], strict=True)
             named = (f"{name(a)} and {name(b)}" for a, b in both)
             yield (
@@ -195,7 +199,7 @@ class Comparison(WithEffects, Result):
         if self.effects:  # they are the one list of changed parts
             return
         cases = []
-        for (group, versus), own in parts.groupby(["group", "versus"], sort=False):
+        for (group, versus), own in clear(self.intervals).groupby(["group", "versus"], sort=False):
             sides = {"higher": own[own["difference"] > 0], "lower": own[own["difference"] < 0]}
             moves = ", and ".join(
                 f"{_in_prose(rows['part'])} {'is' if len(rows) == 1 else 'are'} {side}"
@@ -252,7 +256,7 @@ class Comparison(WithEffects, Result):
         yield from design_in_words([hypothesis.account])
         if self.zeros.changed_anything:
             yield str(self.zeros)
-        if len(self.fits) > _MANY_GROUPS and not rejects(self.pvalue, self.level):
+        if self._too_many_pairs:
             yield "No pair of groups differs after adjustment. Each one's own test is in to_dict()."
         elif len(self.fits) > 2:
             yield "Each pair of groups. Adjusted p-values hold together, here and below:"
@@ -262,20 +266,24 @@ class Comparison(WithEffects, Result):
         if not most or len(self.means) <= 2 * most:
             yield f"{means_caption(self)}:"
             yield with_missing_bounds(self.means, {"lower": 0, "upper": 1})
+        if not self._too_many_pairs:
+            yield from self._differences(leading(self.intervals))
+        yield from subject_blocks(self.subjects, most)
+
+    def _differences(self, blocks: Iterable[Block]) -> Iterator[Block]:
         scope = "that hold together (Bonferroni)" if self.adjust == "bonferroni" else "each"
         yield (
             f"Differences and ratios of means, with {self.level * 100:g}% confidence intervals "
             f"{scope}:"
         )
         missing = {"lower": -1, "upper": 1, "ratio_lower": 0, "ratio_upper": np.inf}
-        for block in leading(self.intervals):
+        for block in blocks:
             yield with_missing_bounds(block, missing) if isinstance(block, pd.DataFrame) else block
         if any(self._post_hoc.within_subjects):
             yield (
                 "Subjects differ in their rows, so groups are compared within the subjects that "
                 "have both. Those differences and ratios need not be the ones between the means."
             )
-        yield from subject_blocks(self.subjects, most)
 
     def blocks(self) -> Iterator[Block]:
         yield Heading("Comparison of means")
@@ -289,9 +297,9 @@ def means_caption(result: Comparison) -> str:
 
 def means_in_brief(result: Comparison, most: int) -> pd.DataFrame:
     """A column for each group. Of many parts, those with the smallest p-values."""
-    means, ranked = result.means, _clearest_first(result.intervals)
-    parts = list(dict.fromkeys(means["part"]))
-    parts = parts if len(parts) <= most else result.changed_first(list(ranked["part"]))[:most]
+    means = result.means
+    if len(parts := list(dict.fromkeys(means["part"]))) > most:
+        parts = result.changed_first(list(_clearest_first(result.intervals)["part"]))[:most]
     columns = [pd.Series(parts, name="part")]
     for label, own in means.groupby("group", sort=False):
         rows = own.set_index("part").loc[parts, ["mean", "lower", "upper"]].to_numpy()

@@ -14,7 +14,7 @@ from ndd.results.diagnosis import Diagnosis
 from ndd.results.result import Document, Result, records
 from ndd.samples.zeros import ZeroTreatment
 from ndd.searching.clade_probabilities import SURE, CladePosterior
-from ndd.tree.nodes import Tree, joined
+from ndd.tree.nodes import Tree, flat_tree, joined
 
 _CLOSE_GAP = 2.0
 """A difference in criterion below which the data hardly prefer one tree to another."""
@@ -178,8 +178,10 @@ class SearchResult(Result):
     @cached_property
     def certainty(self) -> Certainty:
         """The probability of each of the best tree's `clades`, and a `finding` on them."""
-        own = _searched(self, self.clades[self.clades["in_best"]])
-        chances = dict(zip(map(frozenset, own["parts"]), own["probability"], strict=True))
+        chances = {}
+        if self.tree.clades - (self.partial_tree or flat_tree(self.tree.leaves)).clades:
+            own = _searched(self, self.clades[self.clades["in_best"]])
+            chances = dict(zip(map(frozenset, own["parts"]), own["probability"], strict=True))
         test = None
         if self._test_of_fit and max(chances.values(), default=0) >= SURE:
             test = self._test_of_fit()
@@ -193,10 +195,10 @@ class SearchResult(Result):
         given = bool(self.partial_tree)
         clade = "added clade" if given else "clade"
         no_reason = f"no reason to {'add a clade' if given else 'leave the ordinary Dirichlet'}."
-        sure, estimated = sum(chance >= SURE for chance in chances), not self.clades.attrs["exact"]
-        bar = f"{'an estimated' if estimated else 'a'} probability of {SURE:g}"
         if not chances:
             return f"The data give {no_reason}"
+        sure, estimated = sum(chance >= SURE for chance in chances), not self.clades.attrs["exact"]
+        bar = f"{'an estimated' if estimated else 'a'} probability of {SURE:g}"
         if not sure:
             # Rival clades can share the evidence between them, and leave the flat tree none.
             if self._posterior.probabilities.smallest >= 1 - SURE:

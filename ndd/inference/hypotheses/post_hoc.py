@@ -19,7 +19,7 @@ from ndd.inference.intervals.means import (
     paired_means,
 )
 from ndd.inference.multiplicity import holm, westfall_young, wilson_hilferty
-from ndd.numerics.arrays import Floats
+from ndd.numerics.arrays import Floats, Ints
 
 _MOST_STATISTICS = 20_000
 """With more parts in all the pairs than this, Holm's rule on t statistics replaces resampling."""
@@ -154,8 +154,10 @@ class PostHoc:
 
     @cached_property
     def _sides(self) -> list[list[MeanEstimate]]:
-        """The two means that each pair compares."""
+        """The two means that each pair compares; or, of independent rows, all pairs as one."""
         sample, members = self.hypothesis.model.sample, self.hypothesis.model.design.members
+        if not sample.clustered:
+            return [[_joined(self.estimates, side) for side in np.transpose(self._pairs)]]
         return [
             paired_means(sample, members[i], members[j])
             if within
@@ -198,9 +200,18 @@ class PostHoc:
         if len(self.estimates) == 2:
             yield self.hypothesis
             return
-        for pair in self._pairs:
-            seed = np.random.SeedSequence([self.hypothesis.resampler.seed, *sorted(pair)])
-            yield self.hypothesis.between(*pair, int(seed.generate_state(1)[0]))
+        with self.hypothesis.resampler.runner.meter("Pairs of groups", len(self._pairs)) as advance:
+            for pair in self._pairs:
+                seed = np.random.SeedSequence([self.hypothesis.resampler.seed, *sorted(pair)])
+                yield self.hypothesis.between(*pair, int(seed.generate_state(1)[0]))
+                advance(1)
+
+
+def _joined(estimates: list[MeanEstimate], chosen: Ints) -> MeanEstimate:
+    """The parts of the chosen means, end to end."""
+    fields = np.array([np.broadcast_arrays(*own[:5], own.shared_df) for own in estimates])
+    mean, se, variance, df, unseen, shared_df = np.hstack(list(fields[chosen]))
+    return MeanEstimate(mean, se, variance, df, unseen, None, shared_df)
 
 
 def _jointly(by_pair: list[list[Floats]]) -> Floats:
