@@ -7,8 +7,8 @@ import platform
 from importlib.metadata import version
 
 SUITES = (
-    *("speed", "analyses", "designs", "twins", "scale", "reading", "reading_mutations"),
-    "accuracy",
+    *("breadth", "speed", "analyses", "peers", "workers", "twins", "scale"),
+    *("reading", "reading_mutations", "accuracy"),
     *("search", "recovery", "clades", "counts", "censoring", "trees", "estimation", "research"),
     *("calibration", "levels", "searched", "clusters", "effects", "constants"),
 )
@@ -19,7 +19,9 @@ if __name__ == "__main__":
     parser.add_argument(
         "suites", nargs="*", help=f"any of {', '.join(SUITES + WITHIN_CALIBRATION)}"
     )
-    chosen = parser.parse_args().suites or SUITES
+    parser.add_argument("--only", default="", help="time only the cases with one of these,words")
+    arguments = parser.parse_args()
+    chosen, os.environ["NDD_BENCHMARK_ONLY"] = arguments.suites or SUITES, arguments.only
     if unknown := set(chosen) - {*SUITES, *WITHIN_CALIBRATION}:
         parser.error(f"there is no suite {unknown.pop()}")
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))

@@ -1,9 +1,12 @@
 """Clocks, memory and tables."""
 
+import multiprocessing
 import os
+import re
 import time
 import tracemalloc
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import joblib
@@ -11,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import ndd
+from tests import baseline
 
 REAL_DATA = Path(
     os.environ.get("NDD_REFERENCE_DATA", Path(__file__).parents[3] / "shared" / "data")
@@ -31,6 +35,25 @@ def seconds(work, repeats=5):
     return min(times)
 
 
+def process_seconds(work):
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def yardstick():
+    """T: the process time of the paper's greedy search, done plainly, on 1,000 rows of 12 parts."""
+    rng = np.random.default_rng(0)
+    tops = rng.dirichlet([9, 6, 12, 5], 1000)
+    x = np.hstack([tops[:, [j]] * rng.dirichlet([4 + 8 * j, 6 + 5 * j, 9], 1000) for j in range(4)])
+    return min(process_seconds(lambda: baseline.greedy(x, tuple(range(12)))) for _ in range(2))
+
+
+def is_wanted(name):
+    """Whether a case's name has one of the words of `--only`."""
+    return any(word in name for word in os.environ.get("NDD_BENCHMARK_ONLY", "").split(","))
+
+
 def peak_megabytes(work):
     """The most that Python and NumPy hold at once, beyond what they held before."""
     tracemalloc.start()
@@ -39,6 +62,22 @@ def peak_megabytes(work):
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
         tracemalloc.stop()
+
+
+def megabytes(field):
+    """Of this process, as Linux has them: VmRSS now, and VmHWM at the most."""
+    return int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1000
+
+
+def alone(case, *arguments):
+    """The process time of the work that `case` returns, and the peak memory of a new process."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as workers:
+        return workers.submit(_measured, case, *arguments).result()
+
+
+def _measured(case, *arguments):
+    warnings.simplefilter("ignore", ndd.NddWarning)
+    return process_seconds(case(*arguments)), megabytes("VmHWM")
 
 
 def pool():

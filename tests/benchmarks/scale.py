@@ -1,20 +1,12 @@
 """Time and peak resident memory at the limits. Each case runs in a process of its own."""
 
-import multiprocessing
-import re
-import sys
-import tempfile
-import warnings
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
-
 import numpy as np
 
 import ndd
-from tests.benchmarks.measuring import duration, header, peak_megabytes, row, seconds, verdict
+from tests.benchmarks.measuring import alone, duration, header, is_wanted, row, verdict
 from tests.benchmarks.speed import SYNTHETIC
 from tests.plugins.test_diagnostics import exact_displacement
-from tests.simulation import draw, random_model
+from tests.simulation import random_model
 
 
 def simulated(n, p):
@@ -40,17 +32,6 @@ def marginal(name):
 MOST_MEGABYTES = {search: 1000, marginal: 500}
 
 
-def alone(case, *arguments):
-    warnings.simplefilter("ignore", ndd.NddWarning)
-    time = seconds(case(*arguments), 1)
-    if sys.platform != "linux":
-        return duration(time), "measured on Linux only", "", ""
-    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1000
-    most = MOST_MEGABYTES.get(case)
-    goal = (f"{most:,} MB", verdict(peak <= most)) if most else ("", "")
-    return duration(time), f"{peak:.0f} MB", *goal
-
-
 def limits():
     header("work", "time", "peak memory of the process", "target", "")
     for work, *case in (
@@ -64,29 +45,13 @@ def limits():
         ("`analyze` with its report, 1e6 × 10", analyze, 10**6, 10),
         ("`analyze` with its report, 1,000 × 200", analyze, 1000, 200),
     ):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            row(work, *pool.submit(alone, *case).result())
+        if is_wanted(work):
+            (time, peak), most = alone(*case), MOST_MEGABYTES.get(case[0])
+            goal = (f"{most:,} MB", verdict(peak <= most)) if most else ("", "")
+            row(work, duration(time), f"{peak:.0f} MB", *goal)
 
 
-def growth():
-    header("work", "1e5 rows", "1e6 rows", "time ratio", "memory ratio")
-    with tempfile.TemporaryDirectory() as folder:
-
-        def reading(n):
-            draw(SYNTHETIC, n).round(6).to_csv(path := Path(folder, f"{n}.csv"), index=False)
-            return lambda: ndd.read_table(path)
-
-        def displacement(n):
-            fit = ndd.fit(SYNTHETIC.rvs(n, 0), SYNTHETIC.tree)
-            return lambda: ndd.diagnose(fit, "likelihood-displacement")
-
-        for name, case in (("read a CSV", reading), ("displacement", displacement)):
-            works = [case(10**5), case(10**6)]
-            small, large = (seconds(work, 3) for work in works)
-            less, more = map(peak_megabytes, works)
-            row(
-                name, duration(small), duration(large), f"{large / small:.1f}", f"{more / less:.1f}"
-            )
+def displacement():
     x = ndd.NestedDirichlet("A:3,B:5").rvs(10**6, 0)
     values = ndd.diagnose(ndd.fit(x), "likelihood-displacement").table["displacement"]
     error = max(
@@ -97,5 +62,4 @@ def growth():
 
 def main():
     limits()
-    print()
-    growth()
+    displacement()

@@ -133,31 +133,6 @@ def designs():
     )
 
 
-def workers(rng):
-    x = random_model(8, rng).rvs(1000, 0)
-    design = {
-        "n": 7,
-        "replicates": 200,
-        "models": {"null": {"groups": {"a": str(MAZE), "b": str(MAZE)}}},
-    }
-    for name, work in (
-        (
-            "bootstrap support, 200 × 8 parts",
-            lambda n_jobs: ndd.search(x, support=200, random_state=0, n_jobs=n_jobs),
-        ),
-        ("a study of 200 tests", lambda n_jobs: ndd.study(design, n_jobs=n_jobs)),
-    ):
-        compare(
-            f"{name}, 2 workers",
-            lambda work=work: work(2),
-            "1 worker",
-            lambda work=work: work(1),
-            1 / 1.6,
-            turns=3,
-            memory=False,
-        )
-
-
 def files():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "clean.csv")
@@ -192,4 +167,3 @@ def main():
     marginals()
     designs()
     files()
-    workers(rng)

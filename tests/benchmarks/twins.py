@@ -1,6 +1,8 @@
 """Whether each second way to compute a likelihood, or to score a node, pays for its code."""
 
+import os
 from functools import partial
+from unittest import mock
 
 import attrs
 import numpy as np
@@ -14,6 +16,7 @@ from ndd.plumbing.progress import unwatched
 from ndd.searching.regression_scorer import regression_scorer
 from ndd.searching.scorer_choice import scorers
 from ndd.workflow.preparing import prepare
+from ndd_plugins.searches.subsets import every_node
 from tests.benchmarks.measuring import header
 from tests.benchmarks.speed import compare
 from tests.simulation import random_model
@@ -64,3 +67,12 @@ def main():
         "a scorer for each",
         lambda: [best(scorer_of_shares([x[:7], x[7:]], parts, family.estimator)) for x in tables],
     )
+    for name, rows in (("shares", shares), ("counts", counts)):
+        scorer = next(iter(scorers(methods.family(rows.counted), rows, single)))
+        work = partial(scorer.score, np.array([node for node in every_node(7) if len(node) == 4]))
+        race(f"a search of {name}: the kernel", work, "NumPy", partial(by_numpy, work))
+
+
+def by_numpy(work):
+    with mock.patch.dict(os.environ, NDD_KERNEL="numpy"):
+        work()
