@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol, Self
 import attrs
 import numpy as np
 
-from ndd.numerics.arrays import Floats, Ints, chunks, geometric_gap, log_softmax
+from ndd.numerics.arrays import Floats, Ints, chunks, distinct, geometric_gap, log_softmax
 
 _MAX_STEPS = 200
 _MAX_LOG_PRECISION = 27.0
@@ -94,8 +94,9 @@ class ModelMatrices:
 
     def times_mean_columns(self, by_child: Floats) -> Floats:
         """From (..., cells, children) to (..., cells, the mean's coefficients)."""
-        products = by_child[..., 1:, None] * self.mean[:, None, :]
-        return products.reshape(*by_child.shape[:-1], -1)
+        later = np.ascontiguousarray(by_child.mT[..., 1:, None, :])  # cells fastest, for speed
+        products = later * np.ascontiguousarray(self.mean.T)
+        return products.reshape(*by_child.shape[:-2], -1, len(self.mean)).mT
 
     def gradients(self, alpha: Floats, gradient: Floats) -> Floats:
         """Each cell's gradient in the coefficients, from that in log α."""
@@ -124,23 +125,24 @@ def fit_node(
 ) -> NodeFit:
     """Maximise the likelihood, from `start` if there is one. `offset` is added to the logits.
 
-    Where cells differ in precision there can be a maximum near each, so each gets a start. A fit
-    near `ceiling`, a wider model's likelihood, needs no more starts: any better one lies where
-    every cell's profile is concave.
+    Where cells share a mean and differ in precision there can be a maximum near each, so each gets
+    a start. A fit near `ceiling`, a wider model's likelihood, needs no more starts: any better one
+    lies where every cell's profile is concave.
 
     Two arguments save time in replicates. A fit stops short of the maximum once its log-likelihood
-    exceeds `enough`. With `rough`, the last 0.0001 on the way to a boundary is not pursued.
+    exceeds `enough`. With `rough`, it stops after a step that gains under 0.0001.
     """
     batch, n_cells, k = data.mean_log.shape
     offset = np.zeros((batch, k)) if offset is None else offset
     size = (k - 1) * cells.mean.shape[1] + cells.precision.shape[1]
-    levels, level = np.unique(cells.precision, axis=0, return_inverse=True)
-    several = start is None and cells.mean.size and 1 < len(levels) <= _MAX_EXTRA_STARTS
-    emphases = [1 + 1e8 * (level == i) for i in range(len(levels))] if several else []
+    firsts, level = distinct(*cells.precision.T[::-1])
+    apart = cells.mean.shape[1] == len(firsts) and (cells.mean == cells.mean[firsts[level]]).all()
+    several = start is None and cells.mean.size and not apart and len(firsts) <= _MAX_EXTRA_STARTS
+    emphases = [1 + 1e8 * (level == i) for i in range(len(firsts)) if several and level.any()]
     coefficients, loglik = np.full((batch, size), np.nan), np.full(batch, -np.inf)
 
     goal = np.full(batch, np.inf) if enough is None else enough
-    tolerance = 1e-4 if rough and data.has_boundaries else 1e-8
+    tolerance = 1e-4 if rough else 1e-8
 
     def attempt(todo: Ints, emphases: list[Floats]) -> None:
         for some in chunks(len(todo), len(emphases) * size * (size + n_cells), 1_000_000):
@@ -271,7 +273,7 @@ def newton_ascent(
             if not len(trying := trying[~good]):
                 break
             step[trying] /= 2
-        done = (np.abs(predicted_gain) < tolerance) & (data.has_boundaries | (reach < 1e-4))
+        done = (np.abs(predicted_gain) < tolerance) & (data.has_boundaries | (reach**2 < tolerance))
         result[rows[done]] = loglik[done]
         going = ~done & (
             data.has_boundaries | (np.log(alpha.max(axis=(1, 2))) < _MAX_LOG_PRECISION)

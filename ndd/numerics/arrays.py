@@ -73,6 +73,14 @@ def sums_by(labels: Ints, values: Floats, axis: int = 0) -> Floats:
     return np.add.reduceat(values, np.flatnonzero(np.diff(labels, prepend=-1)), axis=axis)
 
 
+def distinct(*keys: Numbers) -> tuple[Ints, Ints]:
+    """A row with each distinct combination of the keys, and each row's number among those."""
+    order, own = np.lexsort(keys), np.empty(len(keys[0]), dtype=np.int64)
+    fresh = np.diff([key[order] for key in keys], prepend=np.nan).any(axis=0)
+    own[order] = fresh.cumsum() - 1
+    return order[fresh], own
+
+
 def sum_of_others(values: Floats) -> Floats:
     """Each entry's total less itself, along the last axis, exact even where it holds nearly all."""
     total = values.sum(axis=-1, keepdims=True)

@@ -116,51 +116,63 @@ INLINE double *cut(double **memory, Size n) { return (*memory += n) - n; }
 
 /* ---- The Dirichlet ---- */
 
-/* For k alphas, which it follows with their sum: log shares, and the three remainders of each.
- * The child `top` may hold nearly all, so its siblings are added up without it. */
-INLINE double dirichlet_terms(Size k, Size top, double *a, double *logs, double *first,
-                              double *excess, double *stirling) {
-    double rest = 0;
-    FOR(j, k) rest += j == top ? 0 : a[j];
-    a[k] = rest + a[top];
-    FOR(j, k + 1) logs[j] = j == top ? rest : a[k] - a[j];
-    VECTOR_FOR(j, (k + 4) / 4 * 4) {
-        Remainders r = remainders(a[j]);
-        double growth = log1p_of(8 / a[j]);
-        logs[j] = -log1p_of(logs[j] / a[j]);
-        if (stirling) stirling[j] = (a[j] - 0.5) * growth - 8 - log_of(r.rising) + r.stirling;
-        else first[j] = growth + r.digamma, excess[j] = a[j] * r.trigamma - 8 * r.inverse;
-    }
-    return rest;
+/* One node has too little work to keep the processor busy, so LANES of them go side by side.
+ * Arrays are by (child, lane), and child k is the node. */
+#define EACH_LANE(j, n) FOR(j, n) VECTOR_FOR(i, LANES)
+typedef double Lanes[LANES];
+
+/* It fills in the sum of the alphas, their log shares, and the sum without the `top` child. */
+INLINE void log_shares(Size k, Lanes *top, Lanes *a, Lanes *logs, double *rest) {
+    FOR(i, LANES) rest[i] = a[k][i] = 0;
+    EACH_LANE(j, k) rest[i] += (1 - top[j][i]) * a[j][i], a[k][i] += a[j][i];
+    EACH_LANE(j, k) logs[j][i] = -log1p_of((top[j][i] ? rest[i] : a[k][i] - a[j][i]) / a[j][i]);
 }
 
-/* The maximum for one row, from mean log shares s; −∞ if there is none, and NaN if not reached. */
-EVERY_WIDTH static double dirichlet_score(Size k, const double *s, double noise, double *memory) {
-    Size n = padded(k + 1), top = 0;
-    double *a = cut(&memory, n), *logs = cut(&memory, n), *first = cut(&memory, n);
-    double *excess = cut(&memory, n), *weight = cut(&memory, n);
-    FOR(j, k) top = s[j] > s[top] ? j : top;
-    double others = -expm1(s[top]), gap = others, sum = 0;
-    FOR(j, n) a[j] = j < k ? exp(s[j]) : 1, logs[j] = 0;
-    FOR(j, k) gap -= j == top ? 0 : a[j], sum += s[j];
-    if (!(gap > noise + 1e-10 * others && isfinite(sum))) return -INFINITY;
-    FOR(j, k) a[j] = 0.5 + a[j] * (k - 1) / (2 * gap);
-    FOR(steps, FREE_STEPS) {
-        double rest = dirichlet_terms(k, top, a, logs, first, excess, NULL), pull = 0, longest = 0;
-        VECTOR_FOR(j, k + 1) weight[j] = a[j] / (1 + excess[j]);
-        FOR(j, k) pull += weight[j] * (logs[j] = s[j] - logs[j] - (first[j] - first[k]));
-        double shift = pull / (dot(k, excess, weight) - excess[k] * weight[k]);
-        FOR(j, k) {
-            double relative = (logs[j] + shift) / (1 + excess[j]);
-            a[j] /= 1 - smaller(relative, 0.8), longest = larger(longest, fabs(relative));
-        }
-        if (longest >= 1e-7 + 4e-15 * rest) continue;
-        dirichlet_terms(k, top, a, logs, NULL, NULL, first);
-        double score = (k - 1) * (0.5 * log(a[k]) - HALF_LOG_2PI) + first[k];
-        FOR(j, k) score += a[j] * (s[j] - logs[j]) + 0.5 * logs[j] - first[j];
-        return score;
+/* The maxima for one row, from mean log shares; −∞ if there is none, and NaN if not reached. */
+EVERY_WIDTH static void dirichlet_scores(Size k, Size nodes, const double *mean_log, double noise,
+                                         double *scores, Lanes *s) {
+    Lanes *a = s + k, *top = a + k + 1, *logs = top + k, *first = logs + k, *excess = first + k + 1;
+    Lanes exists, going, rest;
+    FOR(i, LANES) {
+        const double *own = mean_log + k * Py_MIN(i, nodes - 1);
+        Size most = 0;
+        FOR(j, k) most = own[j] > own[most] ? j : most;
+        double others = -expm1(own[most]), gap = others, sum = 0;
+        FOR(j, k) a[j][i] = exp(own[j]), gap -= j == most ? 0 : a[j][i], sum += own[j];
+        going[i] = exists[i] = gap > noise + 1e-10 * others && isfinite(sum);
+        FOR(j, k) s[j][i] = exists[i] ? own[j] : 0, top[j][i] = j == most;
+        FOR(j, k) a[j][i] = exists[i] ? 0.5 + a[j][i] * (k - 1) / (2 * gap) : 1;
     }
-    return NAN;
+    for (int steps = 0; steps < FREE_STEPS && dot(LANES, going, going); steps++) {
+        Lanes spare, pull = {0}, longest = {0};
+        log_shares(k, top, a, logs, rest);
+        EACH_LANE(j, k + 1) {
+            Remainders r = remainders(a[j][i]);
+            first[j][i] = log1p_of(8 / a[j][i]) + r.digamma;
+            excess[j][i] = a[j][i] * r.trigamma - 8 * r.inverse;
+        }
+        FOR(i, LANES) spare[i] = -a[k][i] / (1 + excess[k][i]) * excess[k][i];
+        EACH_LANE(j, k) { /* `logs` becomes the gradient */
+            double weight = a[j][i] / (1 + excess[j][i]);
+            logs[j][i] = s[j][i] - logs[j][i] - (first[j][i] - first[k][i]);
+            spare[i] += weight * excess[j][i], pull[i] += weight * logs[j][i];
+        }
+        EACH_LANE(j, k) {
+            double relative = going[i] * (logs[j][i] + pull[i] / spare[i]) / (1 + excess[j][i]);
+            a[j][i] /= 1 - smaller(relative, 0.8), longest[i] = larger(longest[i], fabs(relative));
+        }
+        FOR(i, LANES) going[i] = longest[i] >= 1e-7 + 4e-15 * rest[i];
+    }
+    log_shares(k, top, a, logs, rest);
+    EACH_LANE(j, k + 1) {
+        Remainders r = remainders(a[j][i]);
+        first[j][i] = (a[j][i] - 0.5) * log1p_of(8 / a[j][i]) - 8 - log_of(r.rising) + r.stirling;
+    }
+    FOR(i, Py_MIN(nodes, LANES)) {
+        double score = (k - 1) * (0.5 * log(a[k][i]) - HALF_LOG_2PI) + first[k][i];
+        FOR(j, k) score += a[j][i] * (s[j][i] - logs[j][i]) + 0.5 * logs[j][i] - first[j][i];
+        scores[i] = going[i] ? NAN : exists[i] ? score : -INFINITY;
+    }
 }
 
 /* ---- The free fit to counts ---- */
@@ -499,10 +511,10 @@ const char *dirichlet_batch(void **arrays, const Size *lengths, double noise) {
     double *mean_log = arrays[0], *scores = arrays[1];
     Size k = lengths['k'];
     if (k < 2) return "A node needs two children.";
-    double *memory = calloc(5 * padded(k + 1), sizeof(double));
+    Lanes *memory = calloc(6 * (k + 1), sizeof(Lanes));
     if (!memory) return OUT_OF_MEMORY;
-    for (Size i = 0; i < lengths['n'] && !stopped(i, k); i++)
-        scores[i] = dirichlet_score(k, mean_log + i * k, noise, memory);
+    for (Size i = 0; i < lengths['n'] && !stopped(i / LANES, k * LANES); i += LANES)
+        dirichlet_scores(k, lengths['n'] - i, mean_log + i * k, noise, scores + i, memory);
     free(memory);
     return NULL;
 }

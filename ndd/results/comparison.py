@@ -25,7 +25,8 @@ from ndd.samples.zeros import ZeroTreatment
 from ndd.tree.nodes import Tree
 
 _MANY_GROUPS = 10
-"""With more, testing every pair is slow, and is not done for a summary that would name none."""
+"""With more, testing every pair is slow, and is done only for a summary that may name some."""
+_TOO_MANY_GROUPS = 100
 _MOST_ROWS = 12
 """Of a longer table, the terminal shows the rows with the smallest p-values."""
 
@@ -174,10 +175,6 @@ class Comparison(WithEffects, Result):
             text = f"The mean compositions of {groups} {verdict} ({evidence})."
         return " ".join([text, *(self._survivors() if differs else ())])
 
-    @property
-    def _too_many_pairs(self) -> bool:
-        return len(self.fits) > _MANY_GROUPS and not rejects(self.pvalue, self.level)
-
     def __repr__(self) -> str:
         evidence = format_p(self.pvalue, self.replicates - self.failed)
         return f"<Comparison {evidence}, {self.test} test>"
@@ -187,7 +184,7 @@ class Comparison(WithEffects, Result):
             return _clearest_first(table[[rejects(p, self.level) for p in table["adjusted"]]])
 
         name = self.model.group_name
-        if len(self.fits) > 2:
+        if 2 < len(self.fits) <= _TOO_MANY_GROUPS:
             pairs = clear(self.pairs)
             both = zip(pairs["group"], pairs["versus"], strict=True)
             named = (f"{name(a)} and {name(b)}" for a, b in both)
@@ -256,9 +253,9 @@ class Comparison(WithEffects, Result):
         yield from design_in_words([hypothesis.account])
         if self.zeros.changed_anything:
             yield str(self.zeros)
-        if self._too_many_pairs:
+        if len(self.fits) > _MANY_GROUPS and not rejects(self.pvalue, self.level):
             yield "No pair of groups differs after adjustment. Each one's own test is in to_dict()."
-        elif len(self.fits) > 2:
+        elif 2 < len(self.fits) <= _TOO_MANY_GROUPS:
             yield "Each pair of groups. Adjusted p-values hold together, here and below:"
             yield from leading(self.pairs)
         yield "Each node's own p-value, and one adjusted for all nodes:"
@@ -266,8 +263,10 @@ class Comparison(WithEffects, Result):
         if not most or len(self.means) <= 2 * most:
             yield f"{means_caption(self)}:"
             yield with_missing_bounds(self.means, {"lower": 0, "upper": 1})
-        if not self._too_many_pairs:
+        if len(self.fits) <= _MANY_GROUPS:
             yield from self._differences(leading(self.intervals))
+        else:
+            yield "Differences and ratios of means, for each pair of groups, are in to_dict()."
         yield from subject_blocks(self.subjects, most)
 
     def _differences(self, blocks: Iterable[Block]) -> Iterator[Block]:
@@ -299,7 +298,9 @@ def means_in_brief(result: Comparison, most: int) -> pd.DataFrame:
     """A column for each group. Of many parts, those with the smallest p-values."""
     means = result.means
     if len(parts := list(dict.fromkeys(means["part"]))) > most:
-        parts = result.changed_first(list(_clearest_first(result.intervals)["part"]))[:most]
+        if len(result.fits) <= _MANY_GROUPS:
+            parts = list(_clearest_first(result.intervals)["part"])
+        parts = result.changed_first(parts)[:most]
     columns = [pd.Series(parts, name="part")]
     for label, own in means.groupby("group", sort=False):
         rows = own.set_index("part").loc[parts, ["mean", "lower", "upper"]].to_numpy()

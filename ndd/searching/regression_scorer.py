@@ -90,5 +90,5 @@ class _Regressions:
         return self._family.branch_statistics(layout, branches, self._design.cell, weights)
 
     def _fitted(self, nodes: list[tuple[int, ...]]) -> Floats:
-        loglik = maximize(self._statistics(nodes), self._design).logliks[:, 0]
+        loglik = maximize(self._statistics(nodes), self._design, rough=True).logliks[:, 0]
         return np.where(np.isnan(loglik), -np.inf, loglik)

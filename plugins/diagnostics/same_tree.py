@@ -68,7 +68,10 @@ class SameTree:
         scores, rng = common.scores.to_numpy(), np.random.default_rng([common.seed, 3])
         statistics = []
         with common.meter("Permuting", self.replicates) as advance:
-            for some in chunks(self.replicates, max(scores.size, 4_000), 200_000):
+            # A search of many parts is slow, so those go one at a time, and progress is seen.
+            for some in chunks(
+                self.replicates, max(scores.size, scores.shape[1] ** 5, 4000), 200_000
+            ):
                 permuted = np.array([rng.permutation(scores) for _ in range(some.start, some.stop)])
                 statistics.append(_gain_in_bic(common, common.shares_from(permuted))[0])
                 advance(len(permuted))

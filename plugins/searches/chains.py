@@ -81,13 +81,14 @@ class Chains:
         """The plan depends on the tips alone, which no step changes, so steps are reversible."""
         top = max(patch)
         tips = [child for node in patch.values() for child in node if child not in patch]
+        wide = [tip for tip in tips if tip & tip - 1]
         likely = [
             clade
             for last in tips
             for clade in self._by_last_part[last.bit_length()]
             if last < clade < top
             and clade & top == clade
-            and sum([tip for tip in tips if tip & clade]) == clade
+            and sum([tip for tip in wide if tip & clade]) | clade == clade
         ]
         return _PatchPlan(patch, len(tips) if len(tips) > 2 else 0, likely)
 

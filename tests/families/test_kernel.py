@@ -7,15 +7,17 @@ import time
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
-from numpy.testing import assert_allclose
-from scipy import stats
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special, stats
 
 import ndd
 from ndd.families.counts.dirichlet_multinomial import fit_counts
 from ndd.families.counts.scorer import CountScorer
 from ndd.families.counts.statistics import DirichletMultinomialNode
 from ndd.families.node_regression import ModelMatrices, fit_node
+from ndd.families.shares.scorer import node_scores
 from ndd.numerics.kernel import kernel_for, kernel_name
+from ndd.numerics.special import digamma_remainders, stirling_remainder
 from ndd.numerics.splits import Splits
 from tests.simulation import random_model
 
@@ -85,6 +87,58 @@ def test_a_seed_gives_the_same_answers_either_way(monkeypatch):
         found = ndd.analyze(data, group="diet", parts=parts, family="counts", random_state=0)
         answers.append((kernel_name(), found.summary(full=True)))
     assert answers == [("compiled", answers[1][1]), ("numpy", answers[0][1])]
+
+
+def either_way(monkeypatch, work):
+    by_kernel = work()
+    monkeypatch.setenv("NDD_KERNEL", "numpy")
+    return by_kernel, work()
+
+
+@compiled
+def test_the_special_functions_agree_with_their_twins_in_every_digit(monkeypatch):
+    x = np.exp(np.random.default_rng(0).uniform(-70, 70, (40, 7, 3)))
+    arrays = [x, x.T, x.swapaxes(0, 1), x[::2, 0, 1], x[0, 0, 0], x[:0]]
+
+    def work():
+        return [(*digamma_remainders(own), stirling_remainder(own)) for own in arrays]
+
+    for found, expected in zip(*either_way(monkeypatch, work), strict=True):
+        assert_array_equal(found, expected, strict=True)
+
+
+@compiled
+@pytest.mark.parametrize("k", [2, 3, 9])
+def test_dirichlet_scores_are_their_twin_s(monkeypatch, k):
+    rng, estimator = np.random.default_rng(k), ndd.Workflow().methods.family(False).estimator
+    alpha = np.exp(rng.uniform(-3, 9, (43, 1)) + 2 * rng.normal(size=(43, k))).clip(0.01)
+    mean_log = special.digamma(alpha) - special.digamma(alpha.sum(axis=1, keepdims=True))
+    mean_log[3], mean_log[10, 0], mean_log[42, 1] = -np.log(k), -np.inf, np.nan
+    found, expected = either_way(monkeypatch, lambda: node_scores(mean_log, estimator))
+    assert np.flatnonzero(found == -np.inf).tolist() == [3, 10, 42]
+    assert_allclose(found, expected, 0, 1e-8)
+
+
+@compiled
+def test_scores_from_tables_are_their_twin_s(monkeypatch):
+    counts = random_model(5, np.random.default_rng(0)).rvs(16, 0, totals=40).astype(float)
+    counts[:6, 2] = 0
+    scorer = CountScorer([counts[:6], counts[6:]], tuple("ABCDE"), 0.2)
+    nodes = np.array([[1, 2, 4], [3, 4, 24], [4, 8, 16], [1, 6, 16]])
+    assert_allclose(*either_way(monkeypatch, lambda: scorer.score(nodes)), 0, 1e-9)
+
+
+@compiled
+def test_the_scores_check_their_sizes():
+    kernel, tables, window = kernel_for(np.ones(1)), np.ones((2, 1, 12)), np.eye(9)
+    with pytest.raises(ValueError, match="no table"):
+        kernel.table_scores(0, tables, np.array([[0], [2]]), window, np.zeros(1))
+    with pytest.raises(ValueError, match="does not fit"):
+        kernel.table_scores(0, np.ones((2, 1, 10)), np.array([[0], [1]]), window, np.zeros(1))
+    with pytest.raises(ValueError, match="two children"):
+        kernel.dirichlet_scores(0, np.ones((1, 1)), np.zeros(1))
+    with pytest.raises(ValueError, match="four"):
+        kernel.remainders(0, np.ones(2), np.zeros((3, 2)))
 
 
 def free_arguments(nodes=1):

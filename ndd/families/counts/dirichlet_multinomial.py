@@ -31,8 +31,8 @@ def count_term(a: Floats, c: Floats) -> Floats:
     plain = seen & (a + c < _MOST_PLAIN)
     x, n = a[plain], c[plain]
     result[plain] = special.gammaln(x + n) - special.gammaln(x) - special.gammaln(n + 1)
-    large = seen & ~plain
-    result[large] = _large_count_term(a[large], c[large])
+    if (large := seen & ~plain).any():
+        result[large] = _large_count_term(a[large], c[large])
     return result
 
 

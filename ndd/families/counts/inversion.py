@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 from scipy import special
 
-from ndd.numerics.arrays import Floats, Ints, Numbers
+from ndd.numerics.arrays import Floats, Ints, Numbers, distinct
 from ndd.numerics.special import digamma_remainders, log_gamma_ratio
 
 _AGREEMENT = 1e-4
@@ -75,7 +75,7 @@ class CountTails:
     def _slope(self, c: Floats) -> Floats:
         """L′(c)."""
         # Bisection starts alike in all the rows of a cell, so many of them share their c.
-        first, own = _distinct(self.cell, c)
+        first, own = distinct(self.cell, c)
         low, b = (x[first] for x in self._shifted(c))
         of_share = (special.psi(low) - special.psi(low + b)).sum(axis=1)[own]
         of_count = special.psi(self.total + 1 - c) - special.psi(self.y + 1 - c)
@@ -131,15 +131,7 @@ class _Lines:
     def _terms(self, rows: Ints, t: Floats) -> Numbers:
         c, width, cell = self.c[rows], self.width[rows], self.tails.cell[rows]
         s = c[:, None] + 1j * width[:, None] * np.sinh(t)
-        first, own = _distinct(cell, width, c)
+        first, own = distinct(cell, width, c)
         logs = self.tails.of_count(rows, s) - self.peak[rows]
         logs += self.tails.of_share(cell[first], s[first])[own]
         return np.asarray(np.exp(logs) * np.cosh(t) * c[:, None] / s)
-
-
-def _distinct(*keys: Numbers) -> tuple[Ints, Ints]:
-    """A row with each distinct combination of the keys, and each row's number among those."""
-    order, own = np.lexsort(keys), np.empty(len(keys[0]), dtype=np.int64)
-    fresh = np.diff([key[order] for key in keys], prepend=np.nan).any(axis=0)
-    own[order] = fresh.cumsum() - 1
-    return order[fresh], own

@@ -16,7 +16,7 @@ from ndd.samples.sample import as_repeated, closed, total_of
 from ndd.tree.clade_masks import Nodes, members
 
 _DENSE_PARTS = 20
-_TABLE_BYTES = 150e6
+_TABLE_BYTES = 130e6
 _TOLERANCE = 0.01
 """What the tests hold the tables' error to."""
 

@@ -4,9 +4,9 @@ The likelihood is computed in two ways here. Where all of a cell's rows share th
 distinct count is evaluated once (`CountHistogram`). A regression gives each row its own alphas.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -58,19 +58,29 @@ class DirichletMultinomialNode:
         return found
 
     def loglik(self, alpha: Floats) -> Floats:
-        terms = count_term(with_total(alpha), with_total(self.counts))
+        [terms] = self._by_clade(alpha, count_term, 1)
         return np.asarray(children_minus_node(terms.sum(axis=1)))
 
     def derivatives(self, alpha: Floats) -> Derivatives:
-        counts = with_total(self.counts)
-        both, (first, second) = with_total(alpha), np.zeros((2, *counts.shape))
-        for some in chunks(len(counts), counts[0].size, 12_000):
-            seen = counts[some] > 0
-            found = count_derivatives(both[some][seen], counts[some][seen])
-            first[some][seen], second[some][seen] = found
+        first, second = self._by_clade(alpha, count_derivatives, 2)
         mean, base = closed(alpha), second[..., -1:]
         gradient = first[..., :-1] - mean * first[..., -1:]
         return Derivatives(gradient, base, second[..., :-1] - mean * base, np.zeros(base.shape))
+
+    def _by_clade(self, alpha: Floats, terms: Callable[[Floats, Floats], Any], many: int) -> Floats:
+        """So many terms for each row and clade, which are 0 where the count is."""
+        shape = (*self.counts.shape[:2], alpha.shape[-1] + 1)
+        both, (seen, counts) = np.broadcast_to(with_total(alpha), shape).T.copy(), self._seen
+        found = np.zeros((many, both.size))
+        for some in chunks(len(seen), cells=8192):
+            found[:, seen[some]] = terms(both.take(seen[some]), counts[some])
+        return found.reshape(many, *both.shape).transpose(0, 3, 2, 1)
+
+    @cached_property
+    def _seen(self) -> tuple[Ints, Floats]:
+        """The positive counts, and their places when clades are slowest, as they are in alphas."""
+        counts = with_total(self.counts).T.ravel()
+        return np.flatnonzero(counts > 0), counts[counts > 0]
 
 
 @attrs.frozen(eq=False, slots=False)

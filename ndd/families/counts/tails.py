@@ -40,16 +40,14 @@ def beta_binomial(
     """
     turned = 2 * y > total
     y, a, b = np.where(turned, total - y, y), np.where(turned, b, a), np.where(turned, a, b)
-    mass = np.exp(count_term(a, y) + count_term(b, total - y) - count_term(a + b, total))
-    below = np.zeros(len(y))
-    near = np.flatnonzero((y > 0) & (y <= _SUMMED))
-    term = np.exp(count_term(b[near], total[near]) - count_term((a + b)[near], total[near]))
+    below, near, far = np.zeros(len(y)), np.flatnonzero(y <= _SUMMED), np.flatnonzero(y > _SUMMED)
+    first = np.where(y > _SUMMED, y, 0)
+    mass = np.exp(count_term(a, first) + count_term(b, total - first) - count_term(a + b, total))
     for j in range(int(y[near].max(initial=0))):
-        below[near] += term
-        going = y[near] > j + 1
-        near, term = near[going], term[going]
-        term *= (total[near] - j) * (a[near] + j) / ((j + 1) * (b[near] + (total[near] - j - 1)))
-    far = np.flatnonzero(y > _SUMMED)
+        near = near[y[near] > j]
+        below[near] += mass[near]
+        left = total[near] - j
+        mass[near] *= left * (a[near] + j) / ((j + 1) * (b[near] + (left - 1)))
     if rough:
         below[far] = _roughly_beneath(a[far], b[far], y[far], total[far] - y[far] + 1)
         far = far[np.isnan(below[far])]

@@ -1,6 +1,7 @@
 """Node log-likelihoods for shares, from the mean log mass of each clade."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ class DirichletScorer:
             table = np.full((len(groups), 2 ** len(parts)), np.nan)
         self._table = table
         """The cache of m by group and clade. With many parts, `_known` serves instead."""
-        self._known: dict[int, Floats] = {}
+        self._known: dict[int, list[float]] = {}
 
     def score(self, nodes: Nodes) -> Floats:
         children = np.asarray(nodes, dtype=object if self._table is None else np.int64)
@@ -111,11 +112,12 @@ class DirichletScorer:
                 self._table[:, new] = self._compute(new, self._groups)
             return self._table.take(clades, axis=1)
         listed = clades.ravel().tolist()
-        position = {clade: i for i, clade in enumerate(dict.fromkeys(listed))}
-        if fresh := [clade for clade in position if clade not in self._known]:
-            self._known.update(zip(fresh, self._compute(fresh, self._groups).T, strict=True))
-        means = np.array([self._known[clade] for clade in position]).T
-        return means[:, [position[clade] for clade in listed]].reshape(-1, *clades.shape)
+        if fresh := [clade for clade in dict.fromkeys(listed) if clade not in self._known]:
+            self._known.update(
+                zip(fresh, self._compute(fresh, self._groups).T.tolist(), strict=True)
+            )
+        means = np.fromiter(chain.from_iterable(map(self._known.__getitem__, listed)), float)
+        return means.reshape(len(listed), -1).T.reshape(-1, *clades.shape)
 
     def _compute(self, clades: Sequence[int] | Ints, groups: Sequence[Floats]) -> Floats:
         """m for new clades. Masses are matrix products, in blocks that fit the CPU's cache."""
@@ -141,7 +143,7 @@ def _log_products(masses: Floats) -> Floats:
     Logarithms take most of a search's time on many rows, so the masses are first multiplied in
     sixteens, unless a product would underflow.
     """
-    whole = masses.shape[1] // 16 * 16
+    whole = masses.shape[1] // 128 * 128  # on fewer rows, the products cost more than they save
     products = masses[:, :whole].reshape(len(masses), 16, whole // 16).prod(axis=1)
     pieces = [products, masses[:, whole:]] if products.min(initial=1) > 1e-280 else [masses]
     with np.errstate(divide="ignore"):

@@ -1,5 +1,6 @@
 """Post hoc comparisons: which nodes, pairs of groups and parts differ, and by how much."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -7,6 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ndd.errors import NotApplicableError
 from ndd.inference.confidence import Confidence
 from ndd.inference.design.question import level_pairs
 from ndd.inference.hypotheses.group_test import PValue
@@ -23,6 +25,8 @@ from ndd.numerics.arrays import Floats, Ints
 
 _MOST_STATISTICS = 20_000
 """With more parts in all the pairs than this, Holm's rule on t statistics replaces resampling."""
+_MOST_PAIRS = 20_000
+"""So many take a minute, and their replicates half a gigabyte."""
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -185,6 +189,11 @@ class PostHoc:
 
     @cached_property
     def _pairs(self) -> list[tuple[int, int]]:
+        if self.versus is None and math.comb(len(self.estimates), 2) > _MOST_PAIRS:
+            raise NotApplicableError(
+                f"At most {_MOST_PAIRS:,} pairs are compared, and {len(self.estimates):,} groups "
+                "have more. Name the group to compare the others with, in versus=."
+            )
         return level_pairs(len(self.estimates), self.versus)
 
     def _names(self, times: int) -> dict[str, list[object]]:
