@@ -1,14 +1,14 @@
 /* Newton's method at one node, for batches of replicates or of a search's nodes.
  *
  * `free_ascent` is the twin of `newton_ascent` in dirichlet_multinomial.py, `regression_ascent` of
- * `newton_ascent` in node_regression.py, and `dirichlet_scores` of `node_scores` under the optimizer
- * newton. They take the same steps, which those files explain.
+ * `newton_ascent` in node_regression.py, and `dirichlet_scores` of `node_scores` by the default
+ * optimizer. They take the same steps, which those files explain.
  *
  * Its shape. NumPy takes one step for a whole batch at a time, so it makes a hundred passes over
  * memory for each, and waits for its slowest fit. Here each fit runs to its end within the cache.
- * Nearly all the time then goes to `count_terms`, a loop without branches or library calls, which
- * the compiler turns into vector instructions. That is why log and exp are written out. The
- * fits are compiled once for each width of vector, and the loader picks the widest that runs.
+ * Nearly all the time then goes to `remainders`, in loops without branches or library calls, which
+ * the compiler turns into vector instructions. That is why log and exp are written out. The fits
+ * are compiled once for each width of vector, and the loader picks the widest that runs.
  */
 #include "kernel.h"
 

@@ -107,7 +107,7 @@ def _width(product: BetaProduct, c: Floats) -> Floats:
 def _paths(
     product: BetaProduct, crossings: tuple[float, ...], first: int, count: int, tail: bool
 ) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
-    """At so many points of each path: s − c, and the log of all in the integrand that is not y's."""
+    """At so many points of each path: s − c, and the log of the integrand without its y."""
     c, t = np.array(crossings)[:, None], _STEP * (np.arange(first, first + count) + 0.5)
     width = _width(product, c)
     offset = width * (1j * np.sinh(t) - 0.5 * (np.cosh(t) - 1))

@@ -1,7 +1,7 @@
 """Flat regressions beside R's DirichletReg and MGLM, on the same simulated rows, in process time.
 
-It needs `Rscript` on the path, with both packages. Each side's time is from a table in memory to the
-coefficients with their standard errors. A precision without covariates is DirichletReg's
+It needs `Rscript` on the path, with both packages. Each side's time is from a table in memory to
+the coefficients with their standard errors. A precision without covariates is DirichletReg's
 "alternative" model. MGLM's log alphas are each linear. For a factor that is our model; with
 covariates it is one with as many parameters, and so the log-likelihoods differ.
 """

@@ -28,7 +28,8 @@ class Account:
     @cached_property
     def within(self) -> bool:
         """Whether the term is compared within the units."""
-        return self.units.max() + 1 < self.sample.n and self.question.varies_within(self.units)
+        repeated = int(self.units.max()) + 1 < self.sample.n
+        return repeated and self.question.varies_within(self.units)
 
     @cached_property
     def correlation(self) -> float:
