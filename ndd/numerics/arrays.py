@@ -18,6 +18,11 @@ SMALLEST = float(np.finfo(float).tiny)
 CACHE_CELLS = 32_768
 """Cells in one pass of a kernel: few enough for its temporaries to stay in the CPU's cache."""
 
+# glibc gives freed memory back to the system, unless it is under twice the largest block that was
+# ever freed (see mallopt). A kernel's temporaries would then be paged in afresh on every pass,
+# which took a quarter of an analysis. So one large block is made and freed, without being touched.
+np.empty(16_000_000, dtype=np.uint8)
+
 
 def chunks(length: int, width: int = 1, cells: int = CACHE_CELLS) -> Iterator[slice]:
     """Cut a range of rows into slices that are small enough for the processor's cache.
