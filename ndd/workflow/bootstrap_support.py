@@ -10,12 +10,16 @@ import pandas as pd
 from ndd.errors import FitError, warn
 from ndd.inference.resampling import bootstrap_rows
 from ndd.model.design import Design
+from ndd.numerics.arrays import chunks
 from ndd.results.search import SearchResult
 from ndd.samples.sample import Sample
 from ndd.searching.scorer_choice import as_searched
 from ndd.tree.nodes import Tree
 from ndd.workflow.methods import Methods
 from ndd.workflow.searching import resampled_tree
+
+_BATCHES = 100
+"""Sending a task to a worker costs as much as a small search, so many resamples go together."""
 
 
 def with_support(
@@ -24,11 +28,11 @@ def with_support(
     methods = methods.seeded()
     seed, parts = methods.resampler.seed, sample.parts
     work = partial(
-        _replicate, methods, *as_searched(sample, design, methods.tree_search.by_rows), seed
+        _replicates, methods, *as_searched(sample, design, methods.tree_search.by_rows), seed
     )
-    trees = [
-        t for t in methods.runner.map(work, range(replicates), "Clade support") if t is not None
-    ]
+    batches = [range(replicates)[some] for some in chunks(replicates, _BATCHES, replicates)]
+    found = methods.runner.map(work, batches, "Clade support")
+    trees = [tree for batch in found for tree in batch if tree is not None]
     if not trees:
         raise FitError("No resample of the rows could be fitted.")
     if failed := replicates - len(trees):
@@ -48,9 +52,9 @@ def with_support(
     return attrs.evolve(result, support=table, replicates=replicates, failed=failed, seed=seed)
 
 
-def _replicate(
-    methods: Methods, sample: Sample, design: Design, seed: int, replicate: int
-) -> Tree | None:
+def _replicates(
+    methods: Methods, sample: Sample, design: Design, seed: int, numbers: range
+) -> list[Tree | None]:
     groups = design.cell if design.free else np.zeros(sample.n, dtype=np.int64)
-    rows = bootstrap_rows(groups, sample.units, np.random.default_rng([seed, replicate]))
-    return resampled_tree(methods, sample.take(rows), design.take(rows))
+    each = (bootstrap_rows(groups, sample.units, np.random.default_rng([seed, i])) for i in numbers)
+    return [resampled_tree(methods, sample.take(rows), design.take(rows)) for rows in each]
