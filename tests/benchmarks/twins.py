@@ -46,7 +46,7 @@ def main():
 
     def search_counts(exactly):
         scorer = next(iter(scorers(Counts(), counts, single)))
-        return best(attrs.evolve(scorer, score=scorer.exact) if exactly else scorer)
+        return best(attrs.evolve(scorer, score=scorer.exact, dual=None) if exactly else scorer)
 
     race(
         "a search of counts: tables by duality",
