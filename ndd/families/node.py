@@ -1,7 +1,7 @@
 """One node's rows, as an estimation method or a criterion sees them."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import attrs
@@ -18,6 +18,7 @@ from ndd.families.shares.dirichlet import node_loglik
 from ndd.families.shares.estimation import DirichletEstimator
 from ndd.numerics.arrays import Floats, log_shares
 from ndd.numerics.special import digamma_remainders
+from ndd.tree.layout import Layout
 
 
 class Derivatives(NamedTuple):
@@ -126,13 +127,25 @@ class Rows:
         """`members` is 1 for each part of each child, by (…, children, parts)."""
         masses = members.reshape(-1, members.shape[-1]) @ self.values.T
         masses = masses.reshape(*members.shape[:-1], -1).mT
+        return self._of(masses, lambda: members @ self._flat)
+
+    def nodes(self, layout: Layout) -> Iterator[Node]:
+        """Each node of a tree."""
+        masses, flat = layout.masses(self.values), cache(lambda: layout.masses(self._flat))
+
+        def at(span: slice) -> Node:
+            return self._of(masses[:, span], lambda: flat()[span].copy())
+
+        return map(at, layout.spans)
+
+    def _of(self, masses: Floats, flat: Callable[[], Floats]) -> Node:
         if self.estimator is not None:
             masses = masses / masses.sum(axis=-1, keepdims=True)
-        return Node(masses, self.weights.copy(), self.estimator, lambda: members @ self._flat)
+        return Node(masses, self.weights.copy(), self.estimator, flat)
 
     @cached_property
     def _flat(self) -> Floats:
-        return self.node(np.eye(self.values.shape[1])).mle
+        return self._of(self.values.view(), lambda: self._flat).mle
 
 
 def rows_by_group(

@@ -17,10 +17,11 @@ _MAX_PARTS = 30
 
 def draw_groups(comparison: Comparison, ax: Axes | None) -> Axes:
     """Of many parts, those that changed, and then those furthest apart in standard errors."""
-    means, pairs = comparison.means, comparison.intervals
+    means = comparison.means
     parts = list(dict.fromkeys(means["part"]))
     note = ""
     if len(parts) > _MAX_PARTS:
+        pairs = comparison.intervals
         apart = (pairs["difference"] / pairs["se"]).abs().fillna(0).groupby(pairs["part"]).max()
         note = f"\nThe {_MAX_PARTS} of {len(parts)} parts that differ most"
         parts = comparison.changed_first(list(apart.nlargest(_MAX_PARTS).index))[:_MAX_PARTS]
@@ -35,6 +36,7 @@ def draw_groups(comparison: Comparison, ax: Axes | None) -> Axes:
         ax.hlines(y, table["lower"], table["upper"], style.series(i)["color"], lw=1.5)
         handles += ax.plot(table["mean"], y, ls="", ms=5, **style.series(i))
     if len(groups) == 1:
+        pairs = comparison.intervals
         stated = means.set_index("part")["mean"] - pairs.set_index("part")["difference"]
         handles += ax.plot(stated[parts], rows, "|", color=style.INK, ms=12)
         groups = ["fitted", "stated"]

@@ -71,9 +71,12 @@ def are_counts(values: Floats) -> bool:
 
 def rounding_unit(values: Floats) -> float:
     """The last decimal place that the values use; 0 if they are not rounded."""
-    for decimals in range(7):
-        scaled = values * 10.0**decimals
-        if (np.abs(scaled - np.round(scaled)) <= 1e-7 * np.abs(scaled)).all():
+
+    def are_rounded(scaled: Floats) -> Flags:
+        return np.asarray((np.abs(scaled - np.rint(scaled)) <= 1e-7 * np.abs(scaled)).all(axis=-1))
+
+    for decimals in np.flatnonzero(are_rounded(np.outer(10.0 ** np.arange(7), values.flat[:8]))):
+        if are_rounded(values.ravel() * 10.0**decimals):
             return float(10.0**-decimals)
     return 0.0
 

@@ -51,12 +51,12 @@ def estimated(method: EstimationMethod, model: Model) -> Model:
     name = name_of(method)
     require_served(method, model.sample, not model.design.free)
     layout, alpha, logliks = model.layout, np.empty_like(model.alpha), model.logliks.copy()
-    members = layout.masses(np.eye(len(layout.parts))).T
     family = dirichlet(model.family, f"The estimation method {name}")
     for cell, group in enumerate(model.groups):
         rows = family.rows(group.sample.values, group.sample.frequencies)
-        for span, label in zip(layout.spans, layout.node_names, strict=True):
-            node, where = rows.node(members[span]), f"at the node {label}{model.design.where(cell)}"
+        nodes = rows.nodes(layout)
+        for span, label, node in zip(layout.spans, layout.node_names, nodes, strict=True):
+            where = f"at the node {label}{model.design.where(cell)}"
             try:
                 found = np.asarray(method.estimate(node))
             except FitError as error:

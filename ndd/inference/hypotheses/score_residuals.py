@@ -197,11 +197,11 @@ class ScoreResiduals:
     @cached_property
     def _clusters_by_level(self) -> tuple[Ints, int]:
         """The clusters that bear on the test: how many each level has, and how many there are."""
-        present = pd.DataFrame({"level": self.question.level[self._cell], "cluster": self._cluster})
+        present = self._cluster * len(self.question.level) + self.question.level[self._cell]
         if self.account.within:
             present = present[np.abs(self._designs[1]).max(axis=1) > 1e-9]
-        sizes = present.drop_duplicates()["level"].value_counts()
-        return np.asarray(sizes, dtype=np.int64), present["cluster"].nunique()
+        clusters, levels = np.divmod(np.unique(present), len(self.question.level))
+        return np.unique_counts(levels).counts, len(np.unique(clusters))
 
     @cached_property
     def _flat(self) -> Layout:
