@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, combinations
 from numbers import Real
 from typing import TypeAlias, TypeVar
 
@@ -14,6 +14,8 @@ from ndd.errors import TreeError, listing
 
 Value = TypeVar("Value")
 _Record: TypeAlias = tuple[str | None, int, float | None, bool]
+_MOST_REFINEMENTS = 100_000
+"""A node of k children has 2^k − k − 2, so this allows 16 children, and stops short of a hang."""
 
 
 def _as_tuple(items: Iterable["Tree"]) -> tuple["Tree", ...]:
@@ -85,6 +87,56 @@ class Tree:
             node = pending.pop()
             yield node
             pending.extend(reversed(node.children))
+
+    def refinements(self) -> list["Tree"]:
+        """Every tree with these clades and one more.
+
+        With alphas, the new edge gets the sum of those below it, which leaves the distribution as
+        it was.
+        """
+        nodes = [node for node in self.walk() if node.children]
+        if sum(2 ** len(x.children) - len(x.children) - 2 for x in nodes) > _MOST_REFINEMENTS:
+            widest = max(len(node.children) for node in nodes)
+            raise TreeError(
+                f"With a node of {widest} children, the tree has too many refinements to list: "
+                f"over {_MOST_REFINEMENTS:,}."
+            )
+        return [
+            _with_children(self, node, _nested(node, chosen))
+            for node in nodes
+            for size in range(2, len(node.children))
+            for chosen in combinations(range(len(node.children)), size)
+        ]
+
+    def collapse(self, clade: str | Iterable[str]) -> "Tree":
+        """The tree without one clade, whose children go to its parent and keep their alphas.
+
+        The clade is given by its label, as `A+B`, or as a list of its parts.
+        """
+        inner = [(node, child) for node in self.walk() for child in node.children if child.children]
+        clade = clade if isinstance(clade, str) else list(clade)
+        parts = set(clade.split("+") if isinstance(clade, str) else clade)
+        found = [
+            (parent, node)
+            for parent, node in inner
+            if set(node.leaves) == parts or clade in (node.name, joined(node.leaves))
+        ]
+        if len(found) != 1:
+            names = listing([clade_name(node) for _, node in inner]) or "none"
+            raise TreeError(
+                f"{clade!r} is not one clade of the tree. Below its root it has {names}."
+            )
+        [(parent, node)] = found
+        children = chain(*(x.children if x is node else [x] for x in parent.children))
+        return _with_children(self, parent, children)
+
+    def distance(self, other: "Tree") -> int:
+        """Robinson and Foulds' distance for rooted trees: the clades that only one of them has."""
+        if not isinstance(other, Tree):
+            raise TreeError("distance takes a Tree. ndd.parse_tree makes one from its text.")
+        if unshared := set(self.leaves) ^ set(other.leaves):
+            raise TreeError(f"Only one of the two trees has {listing(sorted(unshared))}.")
+        return len(self.clades ^ other.clades)
 
     def __str__(self) -> str:
         text = write(self, _suffix)
@@ -172,6 +224,27 @@ def quoted(name: str | None) -> str:
     if name is None or re.fullmatch(r"[\w.]+", name):
         return name or ""
     return "'" + name.replace("'", "''") + "'"
+
+
+def _nested(node: Tree, chosen: Sequence[int]) -> list[Tree]:
+    """A node's children, with those at the chosen positions under a new node."""
+    inner = [node.children[i] for i in chosen]
+    alphas = [child.alpha for child in inner if child.alpha is not None]
+    new = Tree(inner, alpha=sum(alphas) if len(alphas) == len(inner) else None, open=node.open)
+    return [
+        new if i == chosen[0] else x for i, x in enumerate(node.children) if i not in chosen[1:]
+    ]
+
+
+def _with_children(tree: Tree, node: Tree, children: Iterable[Tree]) -> Tree:
+    """The tree with other children at one node. Only the path to it is made anew."""
+    path, part = [tree], node.leaves[0]
+    while path[-1] is not node:
+        path.append(next(child for child in path[-1].children if part in child.leaves))
+    edited = attrs.evolve(node, children=children)
+    for parent, old in zip(path[-2::-1], path[::-1], strict=False):
+        edited = attrs.evolve(parent, children=[edited if x is old else x for x in parent.children])
+    return edited
 
 
 def _suffix(node: Tree) -> str:
