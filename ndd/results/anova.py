@@ -5,10 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from ndd.errors import in_prose
+from ndd.inference.design.question import LOG_RATIOS, TREE
 from ndd.plumbing.display import Block, format_own_p, format_p
 
 _SECOND_OPINION = 999
 """The replicates of the robust test, where it runs beside a test that has none."""
+_SCALES = {LOG_RATIOS: "the log ratios of the parts", TREE: "the logits of the tree"}
 
 
 def anova_blocks(
@@ -18,6 +21,8 @@ def anova_blocks(
     shown = anova[["term", "model"]].assign(
         evidence=[_evidence(row) for _, row in anova.iterrows()], test=anova["test"]
     )
+    if anova["additive"].notna().any():
+        shown = shown.assign(additive=anova["additive"])
     if anova["robust_pvalue"].equals(anova["pvalue"]):
         yield shown
     else:
@@ -51,6 +56,9 @@ def anova_in_words(anova: pd.DataFrame, significance: float = 0.05) -> str:
             if terms:
                 sentences.append(f"{subject} {verb} {', '.join(terms)}.")
                 subject = "It"
+    for scale, rows in anova.groupby("additive", sort=False):
+        tested = in_prose(rows["term"])
+        sentences.append(f"In testing {tested}, the other effects add in {_SCALES[str(scale)]}.")
     return " ".join(sentences)
 
 

@@ -84,6 +84,7 @@ def regression_of(
         partial(run_test, methods.registry),
         methods.test,
         methods.resampler,
+        methods.settings.additive,
     )
     return Regression(
         *(model, terms, model.sample.n, model.sample.zeros, note),

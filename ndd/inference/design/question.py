@@ -19,6 +19,9 @@ from ndd.model.terms import Terms
 from ndd.numerics.arrays import Floats, Ints, sums_by
 from ndd.samples.sample import Sample, numbered
 
+TREE, LOG_RATIOS = "tree", "log-ratios"
+"""The scales on which effects may add: a tree's own logits, or the log ratios of the parts."""
+
 
 @attrs.frozen(eq=False, slots=False)
 class Question:
@@ -34,6 +37,8 @@ class Question:
     """Which of the two model matrices the designs differ in."""
     block: BlockFactor | None = None
     is_interaction: bool = False
+    additive: str = LOG_RATIOS
+    """The scale of the narrow design, for a test that can choose. The likelihood ratio cannot."""
 
     @classmethod
     def of_groups(cls, groups: Design, stated: Floats | None = None, name: str = "") -> "Question":
@@ -93,6 +98,11 @@ class Question:
         """Whether the null only says that some cells are equal, which is the same on any tree."""
         narrow = self.matrices[0]
         return not narrow.size or len(np.unique(narrow, axis=0)) == narrow.shape[1]
+
+    @cached_property
+    def scale(self) -> str | None:
+        """`additive`, or None if the question is the same on every scale."""
+        return self.additive if self.about == "mean" and not self.has_saturated_null else None
 
     def units(self, sample: Sample) -> Ints:
         """The independent unit of each row, for this question.
@@ -160,15 +170,8 @@ class Question:
         narrow, wide = averaged(self.narrow), averaged(self.wide)
         if wide.cells.mean.shape[1] >= sample.n:
             raise NotApplicableError(f"There are too few subjects to test {self.name}.")
-        return Question(
-            narrow,
-            wide,
-            self.level[self.cell[first]],
-            self.name,
-            self.about,
-            None,
-            self.is_interaction,
-        ), sample
+        level = self.level[self.cell[first]]
+        return attrs.evolve(self, narrow=narrow, wide=wide, level=level, block=None), sample
 
     def _rows_of_complete(self, units: Ints) -> Ints:
         """The rows of the units with the most levels, if each level keeps two units; else all."""

@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd.errors import OptionError, listing
+from ndd.errors import NotApplicableError, OptionError, PluginError, listing
 from ndd.families.scorer import Scorer
 from ndd.inference.design.account import design_in_words
-from ndd.inference.design.question import Question, term_questions
+from ndd.inference.design.question import LOG_RATIOS, TREE, Question, term_questions
 from ndd.inference.hypotheses.group_test import GroupTest, PValue, RunTest, robust_pvalue
 from ndd.inference.hypotheses.hypothesis import Hypothesis
 from ndd.inference.resampling import Resampler
@@ -34,10 +34,12 @@ class TermTests:
     test: GroupTest
     """The workflow's test, which runs unless another is named."""
     resampler: Resampler
+    additive: str
+    """The scale on which effects add under each null hypothesis, or `auto` for the test's own."""
 
     def each(self, test: str | GroupTest | None, resampler: Resampler) -> list[Tested]:
         """The test of each term."""
-        return [(h, self.run_test(test or self.test, h)) for h in self._hypotheses(resampler)]
+        return [self._tested(hypothesis, test) for hypothesis in self._hypotheses(resampler)]
 
     def table(self, tested: Iterable[Tested]) -> pd.DataFrame:
         rows = []
@@ -45,10 +47,11 @@ class TermTests:
             term = hypothesis.question.name, hypothesis.question.about
             figures = (hypothesis.statistic, hypothesis.df, p.value, p.test, p.replicates, p.failed)
             own = np.nan if p.likelihood_ratio is None else p.likelihood_ratio
-            rows.append((*term, *figures, p.note, robust_pvalue(self.run_test, hypothesis, p), own))
+            robust = robust_pvalue(self.run_test, hypothesis, p)
+            rows.append((*term, *figures, p.note, robust, own, p.additive))
         columns = ["term", "model", "statistic", "df", "pvalue", "test", "replicates", "failed"]
         return pd.DataFrame(
-            rows, columns=[*columns, "note", "robust_pvalue", "likelihood_ratio_pvalue"]
+            rows, columns=[*columns, "note", "robust_pvalue", "likelihood_ratio_pvalue", "additive"]
         )
 
     def design_in_words(self) -> list[str]:
@@ -77,8 +80,24 @@ class TermTests:
         cell = self.model.design.cell
         first, second = (Design.linear(cell, x.matrix, precision.matrix) for x in (narrow, mean))
         question = Question.of_terms(mean, tested or list(mean.formula.terms), (first, second))
-        hypothesis = self._hypothesis(question, resampler)
-        return hypothesis, self.run_test(test or self.test, hypothesis)
+        return self._tested(self._hypothesis(question, resampler), test)
+
+    def _tested(self, hypothesis: Hypothesis, test: str | GroupTest | None) -> Tested:
+        """Both carry the scale that the test took, so that a second opinion is on the same one."""
+        outcome, question = self.run_test(test or self.test, hypothesis), hypothesis.question
+        if question.scale is None:
+            return hypothesis, attrs.evolve(outcome, additive=None)
+        scale = outcome.additive or (question.scale if outcome.model_free else TREE)
+        if scale not in (TREE, LOG_RATIOS):
+            raise PluginError(f"A PValue's additive is {TREE} or {LOG_RATIOS}, not {scale!r}.")
+        if scale != question.scale:
+            if self.additive in (TREE, LOG_RATIOS) and len(self.model.layout.spans) > 1:
+                raise NotApplicableError(
+                    f"The {outcome.test} test of {question.name} has only additive='{scale}'. Ask "
+                    "for that; or use test='robust', with four or more subjects in each group."
+                )
+            hypothesis = attrs.evolve(hypothesis, question=attrs.evolve(question, additive=scale))
+        return hypothesis, attrs.evolve(outcome, additive=scale)
 
     def _hypotheses(self, resampler: Resampler) -> Iterator[Hypothesis]:
         for question in term_questions(*self.terms, self.model.design.cell):
@@ -93,4 +112,6 @@ class TermTests:
                 self.groups,
                 Question.of_groups(self.groups.design, name=question.name),
             )
+        if self.additive == TREE:
+            question = attrs.evolve(question, additive=TREE)
         return Hypothesis(model, question, self.find_tree, resampler)
