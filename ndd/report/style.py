@@ -29,12 +29,14 @@ SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
 MARKERS = "osD^vP"
 WIDTH, HEIGHT = 5.6, 3.4
 MAX_PANELS = 12
+COLUMN = 89.0
+"""The width of one of a journal's two columns, in millimetres."""
 
 AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
 """For all text that holds a user's names, so that a `$` starts no formula."""
 
 _RENDERING = threading.Lock()
-"""The settings of SVG are the whole process's, so threads take turns."""
+"""The settings of SVG and PDF are the whole process's, so threads take turns."""
 
 
 def label(name: object, width: int = 32) -> str:
@@ -102,15 +104,22 @@ def legend(
         text.set(text=label(name, 40), **AS_TYPED)
 
 
-def render(figure: Figure, kind: str) -> bytes:
-    """The figure as a file. SVG keeps text as text, so that the viewer's fonts show any script."""
+def render(figure: Figure, kind: str, width: float = COLUMN) -> bytes:
+    """The figure as a file. SVG keeps text as text, so that the viewer's fonts show any script.
+
+    A PDF is `width` millimetres wide.
+    """
     for text in figure.findobj(Text):
         text.set_usetex(False)  # LaTeX may be missing, and cannot set our Greek letters as typed
-    for ax in figure.axes:
-        _settle(ax)
     buffer = io.BytesIO()
     # By this a command knows its earlier figure.
     metadata = {"Software" if kind == "png" else "Creator": f"nested-dirichlet {__version__}"}
+    if kind == "pdf":
+        with _RENDERING, rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
+            _write_pdf(figure, buffer, width / 25.4 / figure.get_figwidth(), metadata)
+        return buffer.getvalue()
+    for ax in figure.axes:
+        _settle(ax)
     if kind != "svg":
         figure.savefig(buffer, format=kind, dpi=200, metadata=metadata)
         return buffer.getvalue()
@@ -125,6 +134,28 @@ def render(figure: Figure, kind: str) -> bytes:
         canvas: Any = FigureCanvasSVG(figure)  # `savefig` would draw it twice
         canvas.print_svg(buffer, metadata=metadata | {"Date": None})
     return buffer.getvalue()
+
+
+def _write_pdf(figure: Figure, buffer: io.BytesIO, scale: float, metadata: dict[str, str]) -> None:
+    """The whole drawing is scaled, which `savefig` cannot do, so no label comes to hit another."""
+    from matplotlib.backends import backend_mixed, backend_pdf
+
+    pdf: Any = backend_pdf
+    mixed: Any = backend_mixed
+    (width, height), dpi = figure.get_size_inches(), figure.dpi
+    file = pdf.PdfFile(buffer, metadata | {"CreationDate": None})
+    file.newPage(scale * width, scale * height)
+    file.width, file.height = width, height  # lines are cut to these, before they are scaled
+    file.output(scale, 0, 0, scale, 0, 0, pdf.Op.concat_matrix)
+    figure.dpi = 72  # a PDF's unit is the point
+    try:
+        vectors = pdf.RendererPdf(file, 300, height, width)
+        figure.draw(mixed.MixedModeRenderer(figure, width, height, 300, vectors))
+        vectors.finalize()
+        file.finalize()
+    finally:
+        figure.dpi = dpi
+        file.close()
 
 
 def _settle(ax: Axes) -> None:

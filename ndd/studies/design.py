@@ -2,23 +2,22 @@
 
 import tomllib
 from collections.abc import Mapping
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import attrs
 
 from ndd import OptionError, Tree
-from ndd.studies.entries import Functions, check_keys, function_from, listed
-from ndd.studies.generators import RandomSplit, Simulation
-from ndd.studies.grid import KNOWN, SEARCHED, Baseline, Choice, read_grid
-from ndd.studies.measures import Measure, built_in_measure
+from ndd.studies.entries import check_keys, listed
+from ndd.studies.generators import Simulation
+from ndd.studies.grid import KNOWN, POOLED, SEARCHED, Baseline, Combination, Grid
+from ndd.studies.measures import BUILT_IN, Measure, Measures
 from ndd.studies.models import StudyModel, read_model
 from ndd.toolkit import PathLike, as_path, is_partial, number_between, read_bytes, whole_number
 
 _REPLICATES = 200
 """Enough to give any power to within seven points, at 95% confidence."""
-BUILT_IN = "built-in"
-"""Among a design's measures, this stands for those that a study has by default."""
 
 
 @attrs.frozen(eq=False)
@@ -31,17 +30,19 @@ class Scenario:
     """The combination, as the results show it. None is for a method that plays no part."""
     keywords: Mapping[str, Any]
     """The combination, as keywords of a `Workflow`."""
+    levels: tuple[float, ...]
+    built_in: Measure | None
     measures: Mapping[str, Measure]
+    """The user's own, by name."""
 
 
 @attrs.frozen(eq=False)
 class StudyDesign:
     scenarios: tuple[Scenario, ...]
     replicates: int
-    level: float
+    levels: tuple[float, ...]
     seed: int
-    measures: Mapping[str, Measure | None]
-    """By name. None stands for the built-in ones."""
+    measures: Measures
 
     @classmethod
     def read(
@@ -54,26 +55,25 @@ class StudyDesign:
             "The design",
             design,
             ("models", "n"),
-            ("replicates", "grid", "measures", "level", "seed"),
+            ("replicates", "methods", "grid", "measures", "level", "seed"),
         )
         if not isinstance(design["models"], Mapping) or not design["models"]:
             raise OptionError("The design needs at least one table [models.NAME].")
-        functions, grid = baseline.workflow.methods.registry.functions, design.get("grid", {})
+        functions = baseline.workflow.methods.registry.functions
         models = [read_model(str(k), v, functions, folder) for k, v in design["models"].items()]
-        measures = _read_measures(design.get("measures", {BUILT_IN: BUILT_IN}), functions)
+        measures = Measures.read(design.get("measures", [BUILT_IN]), functions)
         sizes = [whole_number("n", n, least=2) for n in listed("n", design["n"], int)]
-        level = number_between("level", design.get("level", 0.95), 0, 1)
+        levels, grid = _levels(design.get("level", 0.95)), Grid.read(design, baseline)
         scenarios: dict[tuple[object, ...], Scenario] = {}
         for model in models:
-            combinations = read_grid(grid, baseline, _default_tree(model, grid, measures))
-            for n in sizes:
-                for choices in combinations:
-                    scenario = _scenario(model, n, choices, measures, level, baseline)
-                    scenarios.setdefault((model.name, n, *scenario.labels.values()), scenario)
+            combinations = list(grid.combinations(model, _default_tree(model, grid, measures)))
+            for n, combination in product(sizes, combinations):
+                scenario = _scenario(model, n, combination, measures, levels, baseline)
+                scenarios.setdefault((model.name, n, *scenario.labels.values()), scenario)
         return cls(
             tuple(scenarios.values()),
             whole_number("replicates", design.get("replicates", _REPLICATES), least=2),
-            level,
+            levels,
             whole_number("seed", design.get("seed", 0) if seed is None else seed, least=0),
             measures,
         )
@@ -95,60 +95,37 @@ def _read_toml(path: PathLike) -> dict[str, Any]:
         raise OptionError(f"{path} is not valid TOML in UTF-8: {error}.") from None
 
 
-def _read_measures(entry: Any, functions: Functions) -> dict[str, Measure | None]:
-    if not isinstance(entry, Mapping) or not entry:
-        raise OptionError("[measures] is a table of one or more names, each with its function.")
-    if bad := [name for name in entry if not isinstance(name, str) or not name or ":" in name]:
-        raise OptionError(f"A measure's name is text without a colon, which {bad[0]!r} is not.")
-    return {
-        name: None if value == BUILT_IN else function_from(f"[measures] {name}", value, functions)
-        for name, value in entry.items()
-    }
+def _levels(entry: Any) -> tuple[float, ...]:
+    if not (levels := entry if isinstance(entry, list | tuple) else [entry]):
+        raise OptionError("level is one number between 0 and 1, or a list of them.")
+    return tuple(dict.fromkeys(float(number_between("level", level, 0, 1)) for level in levels))
 
 
-def _default_tree(model: StudyModel, grid: Any, measures: Mapping[str, Measure | None]) -> str:
-    """The built-in measures take the true tree as known, unless the grid varies the search."""
-    varies_search = isinstance(grid, Mapping) and {"search", "criterion"} & set(grid)
-    return SEARCHED if varies_search or model.tree is None or all(measures.values()) else KNOWN
+def _default_tree(model: StudyModel, grid: Grid, measures: Measures) -> str:
+    """The built-in measures take the true tree as known, unless the design is about the search."""
+    is_about_search = grid.keywords & {"search", "criterion"} or measures.ask_for_a_search
+    return SEARCHED if is_about_search or model.tree is None or not measures.built_in else KNOWN
 
 
 def _scenario(
     model: StudyModel,
     n: int,
-    choices: Mapping[str, Choice],
-    measures: Mapping[str, Measure | None],
-    level: float,
+    combination: Combination,
+    measures: Measures,
+    levels: tuple[float, ...],
     baseline: Baseline,
 ) -> Scenario:
-    labels: dict[str, str | bool | None] = {key: choice.label for key, choice in choices.items()}
-    keywords = {"family": model.family} if model.family else {}
-    keywords |= {key: choice.value for key, choice in choices.items()}
-    tree = _tree(model, choices["tree"].value)
+    labels, keywords = combination
+    tree = keywords["tree"]
     searched = bool(
-        tree is None
+        tree in (None, POOLED)
         or (baseline.keywords | keywords)["refine"]
         or (isinstance(tree, Tree) and is_partial(tree))
     )
-    if not any(measures.values()):  # what a user's measure makes use of cannot be known
-        labels |= {} if searched else {"search": None, "criterion": None}
+    if not measures.own:  # what a user's measure makes use of cannot be known
+        if not searched:
+            labels = labels | {"search": None, "criterion": None}
         if isinstance(model.draw, Simulation) and len(model.draw.cells) == 1:
-            labels["test"] = None
-    bound = {name: own or _built_in(model, level, searched) for name, own in measures.items()}
-    return Scenario(model, n, labels, keywords | {"tree": tree}, bound)
-
-
-def _tree(model: StudyModel, choice: Tree | str) -> Tree | str | None:
-    if choice == KNOWN and model.tree is None:
-        raise OptionError(
-            f"[models.{model.name}] has no known tree. In [grid], give the tree's text instead."
-        )
-    return model.tree if choice == KNOWN else None if choice == SEARCHED else choice
-
-
-def _built_in(model: StudyModel, level: float, searched: bool) -> Measure:
-    if not isinstance(model.draw, Simulation | RandomSplit):
-        raise OptionError(
-            f"The built-in measures need to know the truth, and [models.{model.name}] is a "
-            "function. Give the design [measures] of your own."
-        )
-    return built_in_measure(model.draw, level, searched)
+            labels = labels | {"test": None}
+    built_in = measures.built_in_for(model, levels, searched)
+    return Scenario(model, n, labels, keywords, levels, built_in, measures.own_for(model))

@@ -25,9 +25,9 @@ def design_hash(design: StudyDesign, baseline: Baseline) -> str:
     names = {value.partition(":")[0].strip() for value in chosen if isinstance(value, str)}
     registry = baseline.workflow.methods.registry
     document = {
-        "sampling": [design.replicates, design.level, design.seed],
+        "sampling": [design.replicates, design.levels, design.seed],
         "models": {scenario.model.name: scenario.model.draw for scenario in design.scenarios},
-        "measures": design.measures,
+        "measures": [design.measures.built_in, design.measures.own],
         "scenarios": [[own.model.name, own.n, own.labels] for own in design.scenarios],
         "workflow": baseline.keywords,
         "grid": [scenario.keywords for scenario in design.scenarios],

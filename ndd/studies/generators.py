@@ -1,13 +1,14 @@
 """The built-in data generators. Like a user's own, each is called as `draw(n, rng)`."""
 
 from collections.abc import Hashable
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from ndd import FitError, NestedDirichlet, OptionError
+from ndd import FitError, NestedDirichlet, OptionError, Tree
 from ndd.toolkit import (
     SMALLEST,
     Floats,
@@ -37,7 +38,7 @@ class Subjects(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Simulation:
-    """Rows from an NDD: one sample, several groups or the cells of a factorial, on one tree."""
+    """Rows from an NDD: one sample, several groups or the cells of a factorial."""
 
     distributions: tuple[NestedDirichlet, ...]
     cells: pd.DataFrame
@@ -53,13 +54,15 @@ class Simulation:
         units = group_sizes(n, self.sizes)
         each = self.subjects.rows if self.subjects else 1
         cell = np.repeat(np.arange(len(self.cells)), units * each)
-        covariates = self.cells.iloc[cell].reset_index(drop=True)
+        covariates: dict[str, Any] = {
+            str(name): own.array.take(cell) for name, own in self.cells.items()
+        }
         if self.subjects:
             position = np.concatenate([np.arange(size).repeat(each) for size in units])
-            covariates[self.subject] = subjects = self.cohorts[cell] * units.max() + position
-            layout = parameters(self.distributions[0])[0]
-            alpha = np.array([alpha_by_edge(own, layout) for own in self.distributions])
-            x = draw_repeated(layout, alpha[cell], subjects, self.subjects.correlation, rng)
+            subjects = self.cohorts[cell] * units.max() + position
+            covariates[str(self.subject)] = subjects
+            z = _normal_scores(subjects, len(self.parts) - 1, self.subjects.correlation, rng)
+            x = np.vstack([self._shares(i, z[cell == i]) for i in range(len(self.cells))])
         else:
             draws = zip(self.distributions, units.tolist(), strict=True)
             x = np.vstack([distribution.rvs(size, rng) for distribution, size in draws])
@@ -67,16 +70,29 @@ class Simulation:
             x = rng.multinomial(np.array(self.totals)[cell], closed(x)).astype(float)
         elif not x.min() > SMALLEST:
             raise FitError("A simulated share is below the smallest double.")
-        return pd.concat([pd.DataFrame(x, columns=list(self.parts)), covariates], axis=1)
+        return pd.DataFrame({**dict(zip(self.parts, x.T, strict=True)), **covariates})
 
     @property
     def parts(self) -> tuple[str, ...]:
         return self.distributions[0].parts
 
-    @property
+    @cached_property
+    def tree(self) -> Tree | None:
+        """The true tree, unless the cells have different ones."""
+        first, *others = (distribution.tree for distribution in self.distributions)
+        return first if all(other == first for other in others) else None
+
+    @cached_property
     def means(self) -> Floats:
         """The true mean composition of each cell."""
         return np.array([distribution.mean() for distribution in self.distributions])
+
+    @cached_property
+    def paired_means(self) -> tuple[Floats, Floats]:
+        """The same for the two sides of each pair of cells."""
+        means = self.means
+        first, second = np.triu_indices(len(means), 1)
+        return means[first], means[second]
 
     @property
     def subject(self) -> str | None:
@@ -87,6 +103,12 @@ class Simulation:
     def cohorts(self) -> Ints:
         """A number for each cell. Cells with the same number hold the same subjects."""
         return cells_of(self.cells.drop(columns=[*(self.subjects.within if self.subjects else ())]))
+
+    def _shares(self, cell: int, scores: Floats) -> Floats:
+        """Cells with one tree take one layout of it, so that a score means the same in each."""
+        own = self.distributions[cell]
+        layout = parameters(next(x for x in self.distributions if x.tree == own.tree))[0]
+        return _from_scores(layout, np.tile(alpha_by_edge(own, layout), (len(scores), 1)), scores)
 
 
 @attrs.frozen(eq=False)
@@ -142,8 +164,20 @@ def unused_name(name: str, taken: list[Hashable]) -> str:
 def draw_repeated(
     layout: Layout, alpha: Floats, subjects: Ints, correlation: float, rng: np.random.Generator
 ) -> Floats:
-    """Shares, for alphas by (rows, edges). `correlation` is each score's, within a subject."""
-    shared = rng.standard_normal((subjects.max() + 1, len(layout.broken_off)))[subjects]
-    z = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * rng.standard_normal(shared.shape)
+    """Shares, for alphas by (rows, edges)."""
+    scores = _normal_scores(subjects, len(layout.broken_off), correlation, rng)
+    return _from_scores(layout, alpha, scores)
+
+
+def _from_scores(layout: Layout, alpha: Floats, scores: Floats) -> Floats:
     excess = (layout.node_sums(alpha)[:, layout.tails] / _MOST_PRECISE).clip(1)
-    return shares_from_scores(layout, alpha / excess, z)
+    return shares_from_scores(layout, alpha / excess, scores)
+
+
+def _normal_scores(
+    subjects: Ints, columns: int, correlation: float, rng: np.random.Generator
+) -> Floats:
+    """`correlation` is each column's, within a subject."""
+    shared = rng.standard_normal((subjects.max() + 1, columns))[subjects]
+    own = rng.standard_normal(shared.shape)
+    return np.asarray(np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own)

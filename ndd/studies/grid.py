@@ -1,18 +1,20 @@
 """The grid of a study: the combinations of a workflow's keywords that analyse each data set."""
 
-from collections.abc import Mapping
-from itertools import product
+import inspect
+from collections.abc import Iterator, Mapping
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import attrs
 
 import ndd
 from ndd import OptionError, Tree, TreeError
-from ndd.studies.entries import check_keys
-from ndd.studies.result import GRID
+from ndd.studies.columns import GRID, METHOD
+from ndd.studies.entries import Functions, check_keys, function_from
+from ndd.studies.models import StudyModel
 from ndd.toolkit import LINEAGE, PHYLOGENY, as_tree, describe
 
-KNOWN, SEARCHED = "known", "searched"
+KNOWN, SEARCHED, POOLED = "known", "searched", "pooled"
 
 _NOT_VARIED = ("plugins", "random_state", "n_jobs", "progress")
 """These belong to the whole study. And with `plugins`, a design file could run code."""
@@ -36,60 +38,120 @@ class Baseline:
         return attrs.evolve(self.workflow, **changes, **fixed, n_jobs=1)
 
 
-class Choice(NamedTuple):
+class Combination(NamedTuple):
+    labels: dict[str, str | bool | None]
+    """As the results show it."""
+    keywords: dict[str, Any]
+    """As a `Workflow` takes it, but that its tree may be `pooled`."""
+
+
+class _Choice(NamedTuple):
     label: str | bool
-    """What the results call it."""
     value: Any
 
 
-def read_grid(grid: Any, baseline: Baseline, tree: str) -> list[dict[str, Choice]]:
-    """Every combination, with a choice for each key of `GRID` and for each other key of the grid.
+@attrs.frozen(eq=False)
+class Grid:
+    """A design's named methods, each crossed with every axis of its grid."""
 
-    `tree` is the choice where neither the grid nor the workflow makes one.
-    """
-    own = baseline.keywords
-    check_keys("[grid]", grid, (), list(own))
-    defaults = own | {"tree": own["tree"] or tree}
-    axes = {key: _choices(key, grid.get(key, defaults[key])) for key in (*GRID, *grid)}
-    for key, plugin in baseline.workflow.methods.chosen.items():
-        if key in axes:  # the plugin's name stands for the workflow's own instance
-            name = describe(plugin)
-            axes[key] = [c._replace(value=plugin) if c.value == name else c for c in axes[key]]
-    return [dict(zip(axes, choices, strict=True)) for choices in product(*axes.values())]
+    baseline: Baseline
+    axes: Mapping[str, Any]
+    methods: Mapping[str, Mapping[str, Any]]
+
+    @classmethod
+    def read(cls, design: Mapping[str, Any], baseline: Baseline) -> "Grid":
+        axes, methods = design.get("grid", {}), design.get("methods", {})
+        check_keys("[grid]", axes, (), list(baseline.keywords))
+        if not isinstance(methods, Mapping):
+            raise OptionError("[methods] is a table of names, each with a table of its choices.")
+        for name, bundle in methods.items():
+            check_keys(f"[methods.{name}]", bundle, (), list(baseline.keywords))
+            for key, value in bundle.items():
+                if key in axes:
+                    raise OptionError(f"[methods.{name}] and [grid] both choose {key}. Keep one.")
+                if isinstance(value, Mapping | list | tuple):
+                    raise OptionError(
+                        f"{key} in [methods.{name}] is one value. [grid] takes lists."
+                    )
+        return cls(baseline, axes, methods)
+
+    @property
+    def keywords(self) -> set[str]:
+        """Those that the design chooses."""
+        return {*self.axes, *chain(*self.methods.values())}
+
+    def combinations(self, model: StudyModel, tree: str) -> Iterator[Combination]:
+        """`tree` is the choice where neither the design nor the workflow makes one."""
+        own = self.baseline.keywords
+        family = model.family if model.family and own["family"] == "auto" else own["family"]
+        defaults = own | {"tree": own["tree"] or tree, "family": family}
+        keys = list(dict.fromkeys([*GRID, *self.axes, *chain(*self.methods.values())]))
+        # The table says which scale each test took, so `additive` needs a label only as an axis.
+        shown = {key for key in keys if key != "additive" or key in self.axes}
+        for name, bundle in (self.methods or {"": {}}).items():
+            entries = {**defaults, **self.axes, **bundle}
+            named = {METHOD: str(name)} if self.methods else {}
+            for choices in product(*(self._choices(key, entries[key], model) for key in keys)):
+                chosen = list(zip(keys, choices, strict=True))
+                yield Combination(
+                    {**named, **{key: choice.label for key, choice in chosen if key in shown}},
+                    {"family": family} | {key: choice.value for key, choice in chosen},
+                )
+
+    def _choices(self, key: str, entry: Any, model: StudyModel) -> list[_Choice]:
+        """From one value, a list of them, or a table that gives each a label."""
+        if isinstance(entry, Mapping):
+            choices = [_Choice(str(label), value) for label, value in entry.items()]
+        else:
+            values = entry if isinstance(entry, list | tuple) else [entry]
+            choices = [_Choice(_label(value), value) for value in values]
+        if not choices:
+            raise OptionError(f"{key} in [grid] needs at least one value.")
+        distinct: dict[str | bool, Any] = {}
+        for label, value in choices:
+            if distinct.setdefault(label, value) != value:
+                raise OptionError(
+                    f"{key} in [grid] has two methods called {label}. Give each a label, as in "
+                    '{"first": …, "second": …}.'
+                )
+        return [_Choice(label, self._value(key, value, model)) for label, value in distinct.items()]
+
+    def _value(self, key: str, value: Any, model: StudyModel) -> Any:
+        methods = self.baseline.workflow.methods
+        if key == "tree":
+            return _tree(value, model, methods.registry.functions)
+        if key in methods.chosen and value == describe(methods.chosen[key]):
+            return methods.chosen[key]  # the plugin's name stands for the workflow's own instance
+        return value
 
 
-def label_of(value: object) -> str | bool:
+def _label(value: object) -> str | bool:
     if isinstance(value, str | bool):
         return value
+    if inspect.isfunction(value):
+        return "of the truth" if value.__name__ == "<lambda>" else value.__name__
     is_plain = isinstance(value, Tree) or type(value).__module__ in ("builtins", "datetime")
     return str(value) if is_plain else describe(value)
 
 
-def _choices(key: str, entry: Any) -> list[Choice]:
-    """From one value, a list of them, or a table that gives each a label."""
-    if isinstance(entry, Mapping):
-        choices = [Choice(str(label), value) for label, value in entry.items()]
-    else:
-        values = entry if isinstance(entry, list | tuple) else [entry]
-        choices = [Choice(label_of(value), value) for value in values]
-    if not choices:
-        raise OptionError(f"{key} in [grid] needs at least one value.")
-    distinct: dict[str | bool, Choice] = {}
-    for choice in choices:
-        if distinct.setdefault(choice.label, choice).value != choice.value:
+def _tree(choice: Any, model: StudyModel, functions: Functions) -> Tree | str | None:
+    if choice == SEARCHED:
+        return None
+    if choice in (POOLED, LINEAGE, PHYLOGENY):
+        return str(choice)
+    if choice == KNOWN:
+        if model.tree is None:
             raise OptionError(
-                f"{key} in [grid] has two methods called {choice.label}. Give each a label, as in "
-                '{"first": …, "second": …}.'
+                f"[models.{model.name}] has no known tree that all its rows share. Give the "
+                "tree's text instead."
             )
-    return [*map(_with_parsed_tree, distinct.values())] if key == "tree" else [*distinct.values()]
-
-
-def _with_parsed_tree(choice: Choice) -> Choice:
-    if choice.value in (KNOWN, SEARCHED, LINEAGE, PHYLOGENY):
-        return choice
+        return model.tree
+    if callable(choice) or any(choice == name for name, _ in functions):
+        choice = function_from("tree", choice, functions)(model.truth)
     try:
-        return choice._replace(value=as_tree(choice.value))
+        return as_tree(choice)
     except TreeError as error:
         raise OptionError(
-            f"tree in [grid] is {KNOWN} or {SEARCHED}, or the text of a tree. {error}"
+            f"A study's tree is {KNOWN} or {SEARCHED} or {POOLED}, or the text of a tree, or a "
+            f"function from the truth to a tree. {error}"
         ) from None

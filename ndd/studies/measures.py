@@ -1,153 +1,163 @@
-"""The built-in measures: recovery of the tree, size, power and coverage.
+"""The built-in measures, and how a design names them and the user's own."""
 
-Like a user's own, each is called as `measure(workflow, data)`, once the truth has been bound to it.
-It returns a number for each key `measure:term`.
-"""
-
-from collections.abc import Callable, Mapping
+import inspect
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
+import attrs
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from ndd import Comparison, Fit, Regression, Tree
-from ndd.studies.generators import GROUP, RandomSplit, Simulation, alpha_by_edge
-from ndd.studies.saved_outcomes import Outcome
-from ndd.toolkit import (
-    Confidence,
-    Flags,
-    Floats,
-    fitted_alpha_bounds,
-    flat_layout,
-    parameters,
-    rejects,
-    term_questions,
-)
+import ndd
+from ndd import OptionError
+from ndd.studies import analyses
+from ndd.studies.analyses import FAMILYWISE, POWER, SIZE, Analysis
+from ndd.studies.entries import Functions, function_from
+from ndd.studies.generators import RandomSplit, Simulation
+from ndd.studies.models import StudyModel
+from ndd.studies.saved_outcomes import Key
+from ndd.toolkit import PValue, listing, suggestion
 
+Measure: TypeAlias = Callable[..., Any]
 
-class Jobs(Protocol):
-    """What the built-in measures call of a `Workflow`, which belongs to a higher layer."""
-
-    @property
-    def fit(self) -> Callable[..., Fit]: ...
-
-    @property
-    def compare_groups(self) -> Callable[..., Comparison]: ...
-
-    @property
-    def regress(self) -> Callable[..., Regression]: ...
+BUILT_IN = "built-in"
+"""Among a design's measures, this stands for those that a study has by default."""
+_OF_TREES = ("recovery", "distance")
+_OF_ESTIMATES = ("bias", "empirical_se", "rmse")
+_USUAL = ("recovery", SIZE, POWER, "coverage", FAMILYWISE)
+_NAMES = (*_USUAL, "distance", "width", *_OF_ESTIMATES)
 
 
-Measure: TypeAlias = Callable[[Any, pd.DataFrame], float | Mapping[str, float]]
+@attrs.frozen
+class Measures:
+    """Those of a design."""
+
+    built_in: tuple[str, ...]
+    own: Mapping[str, Measure]
+    ask_for_a_search: bool
+    """Whether a measure of the found tree was named."""
+
+    @classmethod
+    def read(cls, entry: Any, functions: Functions) -> "Measures":
+        """From a list of names and functions, or a table that gives each function a name."""
+        entry = [entry] if isinstance(entry, str) or callable(entry) else entry
+        if not isinstance(entry, Mapping | list | tuple) or not entry:
+            raise OptionError(
+                "measures is a list of one or more names, or a table of names and functions."
+            )
+        built_in: list[str] = []
+        if not isinstance(entry, Mapping):
+            built_in = [item for item in entry if item in _NAMES]
+            entry = _by_name(entry, functions)
+        if bad := [name for name in entry if not isinstance(name, str) or not name or ":" in name]:
+            raise OptionError(f"A measure's name is text without a colon, which {bad[0]!r} is not.")
+        names = [*built_in, *(_USUAL if BUILT_IN in entry.values() else ())]
+        own = {
+            name: function_from(f"[measures] {name}", value, functions)
+            for name, value in entry.items()
+            if value != BUILT_IN
+        }
+        return cls(tuple(dict.fromkeys(names)), own, any(name in _OF_TREES for name in built_in))
+
+    def built_in_for(
+        self, model: StudyModel, levels: tuple[float, ...], searched: bool
+    ) -> Measure | None:
+        """One function of a workflow and a data set, which works out all the built-in ones."""
+        if not self.built_in:
+            return None
+        if not isinstance(model.draw, Simulation | RandomSplit):
+            raise OptionError(
+                f"The built-in measures need to know the truth, and [models.{model.name}] is a "
+                "function. Give the design [measures] of your own."
+            )
+        return partial(_built_in, model.draw, self.built_in, levels, searched)
+
+    def own_for(self, model: StudyModel) -> dict[str, Measure]:
+        return {
+            name: partial(own, truth=model.truth) if _asks_for_truth(own) else own
+            for name, own in self.own.items()
+        }
 
 
-def built_in_measure(truth: Simulation | RandomSplit, level: float, searched: bool) -> Measure:
-    """The measure that suits a built-in model. `searched` says whether the tree is searched for."""
+def _asks_for_truth(measure: Measure) -> bool:
+    """One that already has a value for `truth`, by default or from `partial`, keeps it."""
+    parameter = inspect.signature(measure).parameters.get("truth")
+    return parameter is not None and (
+        parameter.default is parameter.empty or parameter.default is None
+    )
+
+
+def _by_name(items: Any, functions: Functions) -> dict[str, Any]:
+    """The entries of a list, but for the built-in measures."""
+    defined, table = [name for name, _ in functions], dict[str, Any]()
+    for item in items:
+        name = item if isinstance(item, str) else getattr(item, "__name__", "<lambda>")
+        is_repeated = table.get(name, item) != item or (name in _NAMES and name in defined)
+        if name == "<lambda>" or is_repeated or (callable(item) and name in items):
+            raise OptionError(
+                f"In a list of measures, each needs a name of its own, which {item!r} lacks. "
+                "Rename the function, or give a table of names and functions."
+            )
+        if isinstance(item, str) and name not in (*_NAMES, BUILT_IN, *defined):
+            raise OptionError(
+                f"There is no measure called {name}.{suggestion(name, [*_NAMES, *defined])} The "
+                f"built-in ones are {listing(_NAMES, 20)}. A file in plugins= may add others."
+            )
+        if item not in _NAMES:
+            table[name] = item
+    return table
+
+
+def _built_in(
+    truth: Simulation | RandomSplit,
+    names: tuple[str, ...],
+    levels: tuple[float, ...],
+    searched: bool,
+    workflow: "ndd.Workflow",
+    data: pd.DataFrame,
+) -> dict[Key, float | PValue]:
+    given = workflow, data, searched, frozenset(names)
     if isinstance(truth, RandomSplit):
-        return partial(_random_split, truth, level)
-    several = _factorial if truth.formulas else _groups
-    return partial(_one_sample if len(truth.cells) == 1 else several, truth, level, searched)
-
-
-def _one_sample(
-    truth: Simulation, level: float, searched: bool, workflow: Jobs, data: pd.DataFrame
-) -> Outcome:
-    [distribution] = truth.distributions
-    if truth.subject:  # a regression on a constant is the one-sample job that takes subjects
-        model = workflow.regress(data, parts=truth.parts, subject=truth.subject).model.pooled()
-    else:
-        model = workflow.fit(data, parts=truth.parts).model
-    if searched or model.layout.tree != distribution.tree:
-        return _recovery(truth, model.layout.tree)
-    _, lower, upper = fitted_alpha_bounds(model, Confidence(level))
-    if not model.estimation.has_standard_errors:
-        return {"coverage:alpha": np.nan}
-    return {"coverage:alpha": _covered(lower, alpha_by_edge(distribution, model.layout), upper)}
-
-
-def _groups(
-    truth: Simulation, level: float, searched: bool, workflow: Jobs, data: pd.DataFrame
-) -> Outcome:
-    result = workflow.compare_groups(
-        data, truth.cells.columns[0], parts=truth.parts, subject=truth.subject, level=level
+        split = analyses.Split(*given, truth)
+        return dict([*split.pvalues(), *split.familywise()])
+    several = analyses.Factorial if truth.formulas else analyses.Groups
+    analysis = (
+        analyses.OneSample(*given, truth) if len(truth.cells) == 1 else several(*given, truth)
     )
-    means, table, own = truth.means, result.intervals, result.means
-    first, second = (means[side].ravel() for side in np.triu_indices(len(means), 1))
-    null = np.isclose(first, second, 1e-9, 0)
-    differences = _covered(table["lower"], first - second, table["upper"])
-    ratios = _covered(table["ratio_lower"], first / second, table["ratio_upper"])
-    return {
-        **(_recovery(truth, result.tree) if searched else {}),
-        f"{'size' if null.all() else 'power'}:groups": _rejects(result.pvalue, level),
-        "coverage:mean": _covered(own["lower"], means.ravel(), own["upper"]),
-        "coverage:all differences": float(differences == 1),
-        "coverage:all ratios": float(ratios == 1),
-        **_familywise_errors(result, null, level),
-    }
+    tests, familywise = dict(analysis.pvalues()), dict(analysis.familywise())
+    others = dict([*_of_intervals(analysis, levels), *_of_estimates(analysis)])
+    return {**dict(_of_trees(analysis, truth)), **tests, **others, **familywise}
 
 
-def _random_split(truth: RandomSplit, level: float, workflow: Jobs, data: pd.DataFrame) -> Outcome:
-    result = workflow.compare_groups(
-        data, GROUP, parts=truth.parts, subject=truth.subject, level=level
-    )
-    null = np.ones(len(result.intervals), dtype=bool)
-    return {"size:groups": _rejects(result.pvalue, level)} | _familywise_errors(result, null, level)
+def _of_trees(analysis: Analysis, truth: Simulation) -> Iterator[tuple[Key, float]]:
+    """Where the cells' trees differ, none can be recovered, and the distance is the mean one."""
+    if analysis.wanted.isdisjoint(_OF_TREES) or (found := analysis.found_tree()) is None:
+        return
+    if "recovery" in analysis.wanted and truth.tree:
+        yield Key("recovery", "tree"), float(found == truth.tree)
+    if "distance" in analysis.wanted:
+        distances = [found.distance(own.tree) for own in truth.distributions]
+        yield Key("distance", "tree"), float(np.mean(distances))
 
 
-def _familywise_errors(result: Comparison, null: Flags, level: float) -> Outcome:
-    """`null` says, for each pair of groups and each part, whether their true means are equal."""
-    outcome = {}
-    if null.any():
-        outcome["familywise:parts"] = _rejects(result.intervals["adjusted"][null].min(), level)
-    if null.all():
-        outcome["familywise:nodes"] = _rejects(result.nodes["adjusted"].min(), level)
-    equal_pairs = np.asarray(null.reshape(-1, len(result.tree.leaves)).all(axis=1))
-    if len(equal_pairs) > 1 and equal_pairs.any():
-        adjusted = result.pairs["adjusted"].to_numpy()
-        outcome["familywise:pairs"] = _rejects(adjusted[equal_pairs].min(), level)
-    return outcome
+def _of_intervals(analysis: Analysis, levels: tuple[float, ...]) -> Iterator[tuple[Key, float]]:
+    """One interval that is missing does not cover. If all are, the measure fails."""
+    if analysis.wanted.isdisjoint({"coverage", "width"}):
+        return
+    for level in levels:
+        for own in analysis.intervals(level):
+            lower, truth, upper = map(np.asarray, (own.lower, own.truth, own.upper))
+            covers = (lower <= truth) & (truth <= upper)
+            if "coverage" in analysis.wanted:
+                share = float(covers.all() if own.simultaneous else covers.mean())
+                yield Key("coverage", own.term, level), np.nan if np.isnan(lower).all() else share
+            if "width" in analysis.wanted:
+                yield Key("width", own.term, level), float((upper - lower).mean())
 
 
-def _factorial(
-    truth: Simulation, level: float, searched: bool, workflow: Jobs, data: pd.DataFrame
-) -> Outcome:
-    assert truth.formulas
-    mean, precision = truth.formulas
-    result = workflow.regress(
-        data, mean=mean, precision=precision, parts=truth.parts, subject=truth.subject
-    )
-    layout = parameters(truth.distributions[0])[0] if searched else result.model.layout
-    cell = result.model.design.cell
-    first_rows = data[list(truth.cells)].drop_duplicates()
-    own = truth.cells.merge(first_rows.reset_index(names="(row)"), how="left")
-    one_per_cell = cell[own["(row)"].to_numpy()]
-    outcome = _recovery(truth, result.tree) if searched else {}
-    questions = term_questions(*result.terms, cell)
-    for question, (_, answer) in zip(questions, result.tested, strict=True):
-        if question.about == "mean":  # it is null if the true logits project alike without it
-            # Under a searched tree, a model-free test is of the log ratios of the parts.
-            tested = flat_layout(truth.parts) if searched and answer.model_free else layout
-            logs = tested.log_branches(truth.means)
-            logits = logs - logs[:, [tested.spans[node].start for node in tested.tails]]
-            matrices = (x[one_per_cell] for x in question.matrices)
-            narrow, wide = (x @ np.linalg.pinv(x) @ logits for x in matrices)
-            measure = "size" if np.allclose(narrow, wide, 0, 1e-9) else "power"
-            outcome[f"{measure}:{question.name}"] = _rejects(answer.value, level)
-    intervals = result.predict_intervals(truth.cells, level=level)
-    covered = _covered(intervals["lower"], truth.means.ravel(), intervals["upper"])
-    return outcome | {"coverage:mean": covered}
-
-
-def _recovery(truth: Simulation, tree: Tree) -> Outcome:
-    return {"recovery:tree": float(tree == truth.distributions[0].tree)}
-
-
-def _rejects(pvalue: float, level: float) -> float:
-    return float(rejects(pvalue, level))
-
-
-def _covered(lower: ArrayLike, truth: Floats, upper: ArrayLike) -> float:
-    """The share of the intervals that hold their true values."""
-    return float(((np.asarray(lower) <= truth) & (truth <= np.asarray(upper))).mean())
+def _of_estimates(analysis: Analysis) -> Iterator[tuple[Key, float]]:
+    """All three keep each estimate's error, and differ in how they sum the errors up."""
+    if names := [name for name in _OF_ESTIMATES if name in analysis.wanted]:
+        errors = analysis.errors()
+        yield from ((Key(name, term), error) for name in names for term, error in errors.items())

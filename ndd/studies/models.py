@@ -23,11 +23,21 @@ _SAMPLING = ("subjects", "totals", "sizes")
 class StudyModel:
     name: str
     draw: Draw
-    tree: Tree | None = None
-    """The true tree, if it is known."""
     family: str | None = None
     """The family that its rows are fitted with, if the model settles that."""
     note: str = ""
+
+    @property
+    def tree(self) -> Tree | None:
+        """The true tree, if it is known and all rows share it."""
+        return self.draw.tree if isinstance(self.draw, Simulation) else None
+
+    @property
+    def truth(self) -> object:
+        """What a user's function is given: one sample's distribution, or else `draw`."""
+        if isinstance(self.draw, Simulation) and len(self.draw.distributions) == 1:
+            return self.draw.distributions[0]
+        return self.draw
 
 
 def read_model(name: str, entry: Any, functions: Functions, folder: Path) -> StudyModel:
@@ -47,7 +57,7 @@ def read_model(name: str, entry: Any, functions: Functions, folder: Path) -> Stu
     else:
         simulation = _simulation(where, entry)
     family = "counts" if simulation.totals else "shares"
-    return StudyModel(name, simulation, simulation.distributions[0].tree, family, note)
+    return StudyModel(name, simulation, family, note)
 
 
 def _random_split(where: str, entry: Mapping[str, Any], folder: Path) -> RandomSplit:
@@ -72,13 +82,15 @@ def _simulation(where: str, entry: Mapping[str, Any]) -> Simulation:
     texts, cells = _cells(where, entry)
     try:
         first, *others = (NestedDirichlet(str(text)) for text in texts)
-        if any(other.tree != first.tree for other in others):
-            raise OptionError("all its distributions need the same tree.")
+        if any(set(other.parts) != set(first.parts) for other in others):
+            raise OptionError("all its distributions need the same parts.")
     except NddError as error:
         hint = " Name a function as { draw = NAME }." if str(texts[0]).isidentifier() else ""
         raise OptionError(f"{where}:{hint} {error}") from None
     if "groups" in entry:
         cells.columns = [unused_name(GROUP, [*first.parts])]
+    if both := [name for name in cells if name in first.parts]:
+        raise OptionError(f"{where}: {listing(both)} names both a part and a factor. Rename one.")
     simulation = Simulation(
         (first, *(NestedDirichlet(str(other), first.parts) for other in others)),
         cells,

@@ -2,22 +2,25 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 import ndd
-from ndd import Tree
+from ndd import OptionError, Tree
 from ndd.studies.checkpoint import Checkpoint
 from ndd.studies.cluster import on_cluster
 from ndd.studies.design import Scenario, StudyDesign
 from ndd.studies.design_hash import design_hash
 from ndd.studies.grid import Baseline
-from ndd.studies.replicate import run_replicate
+from ndd.studies.replicate import NOTHING, run_replicate
 from ndd.studies.result import Study
-from ndd.studies.saved_outcomes import Batch, Outcome
+from ndd.studies.saved_outcomes import Batch, Key, Outcome, without_unused
+from ndd.studies.summaries import summary_of, summed_up
 from ndd.toolkit import (
+    DEFAULT,
     LOG,
     Choices,
     Floats,
@@ -31,7 +34,7 @@ from ndd.toolkit import (
 )
 
 _BATCH = 10
-_NO_FIT = "none:no data set could be fitted"
+_NO_FIT = Key("none", "no data set could be fitted")
 
 _Run = Callable[[Sequence[Batch]], Iterator[tuple[Batch, list[Outcome]]]]
 
@@ -50,9 +53,10 @@ def study(
     Parameters
     ----------
     design : path or dict
-        A TOML file, or a dictionary with `replicates`, `n`, `models` and optionally `grid` and
-        `measures`. A model may be a function `draw(n, rng)` that returns a DataFrame. A measure is
-        a function `measure(workflow, data)` that returns a number, or a dictionary of numbers.
+        A TOML file, or a dictionary with `replicates`, `n`, `models` and optionally `methods`,
+        `grid`, `measures` and `level`. A model may be a function `draw(n, rng)` that returns a
+        DataFrame. A measure is a built-in one's name, or a function `measure(workflow, data)` that
+        returns a number or a dictionary of numbers. One that names `truth` is given the model.
     checkpoint : path, optional
         A file that keeps the finished batches, from which an interrupted study resumes.
     tree : Tree or str, optional
@@ -61,7 +65,7 @@ def study(
     Returns
     -------
     Study
-        Each measure's mean and Monte Carlo standard error, and every replicate's value.
+        Each measure's estimate and Monte Carlo standard error, and every replicate's value.
 
     Examples
     --------
@@ -106,20 +110,36 @@ def _run_study(
         done[batch] = outcomes
         if store:
             store.add(batch, outcomes)
-    estimates, values = [], []
-    for i, scenario in enumerate(design.scenarios):
-        outcomes = [outcome for start in starts for outcome in done[i, start]]
-        for key in dict.fromkeys(key for outcome in outcomes for key in outcome) or [_NO_FIT]:
-            estimates.append(_columns(scenario, key) | _estimate(outcomes, key))
-            values.append([outcome.get(key, np.nan) for outcome in outcomes])
-    table = pd.DataFrame(estimates)
+    return _tabulated(design, [[x for start in starts for x in done[i, start]] for i in positions])
+
+
+def _tabulated(design: StudyDesign, by_scenario: list[list[Outcome]]) -> Study:
+    rows, values, built_in = [], [], design.measures.built_in
+    for scenario, outcomes in zip(design.scenarios, by_scenario, strict=True):
+        for key in _keys(outcomes):
+            values.append(np.array([outcome.get(key, np.nan) for outcome in outcomes]))
+            row = summed_up(summary_of(key.measure, built_in), values[-1])
+            plain = key._replace(level=None)
+            tried = sum(not outcome or key in outcome or plain in outcome for outcome in outcomes)
+            rows.append(_columns(scenario, key) | row | {"failed": tried - row["replicates"]})
+    if not rows:
+        raise OptionError(f"None of the measures applies to these models: {listing(built_in, 20)}.")
+    table = without_unused(pd.DataFrame(rows))
     if table["failed"].any():
         warn(
             "Some simulated data sets could not be fitted, or a measure gave NaN for them. "
             "The column failed counts them."
         )
-    notes = dict.fromkeys(own.model.note for own in design.scenarios if own.model.note)
-    return Study(table, design.seed, _by_replicate(table, np.array(values)), tuple(notes))
+    notes = tuple(dict.fromkeys(own.model.note for own in design.scenarios if own.model.note))
+    return Study(table, design.seed, _by_replicate(table, np.array(values)), notes, built_in)
+
+
+def _keys(outcomes: list[Outcome]) -> list[Key]:
+    """A NaN in place of a p-value has no level. It fails at each, and gets no row of its own."""
+    if not (keys := list(dict.fromkeys(chain(*outcomes)))):
+        return [_NO_FIT]
+    hidden = {NOTHING, *(key._replace(level=None) for key in keys if key.level)}
+    return [key for key in keys if key not in hidden]
 
 
 def _confirmed(store: Checkpoint, design: StudyDesign, run: _Run) -> dict[Batch, list[Outcome]]:
@@ -145,7 +165,7 @@ def _confirmed(store: Checkpoint, design: StudyDesign, run: _Run) -> dict[Batch,
 def _differences(first: list[Outcome], second: list[Outcome]) -> set[str]:
     """The measures that differ."""
     return {
-        key.rstrip(":")
+        str(key)
         for old, new in zip(first, second, strict=True)
         for key in old | new
         if not np.isclose(old.get(key, np.nan), new.get(key, np.nan), 1e-6, 1e-12, equal_nan=True)
@@ -160,23 +180,12 @@ def _run_batch(
     return batch, [run_replicate(baseline, scenario, design.seed, number) for number in numbers]
 
 
-def _columns(scenario: Scenario, key: str) -> dict[str, Any]:
-    measure, _, term = key.partition(":")
-    model = scenario.model.name
-    return {"model": model, "n": scenario.n, **scenario.labels, "measure": measure, "term": term}
-
-
-def _estimate(outcomes: list[Outcome], key: str) -> dict[str, float]:
-    """The mean over the replicates that have the key."""
-    found = np.array([outcome[key] for outcome in outcomes if key in outcome])
-    values = found[~np.isnan(found)]
-    with np.errstate(invalid="ignore"):  # the spread of infinite values is NaN
-        return {
-            "estimate": values.mean() if len(values) else np.nan,
-            "mc_error": values.std() / np.sqrt(len(values)) if len(values) else np.nan,
-            "replicates": len(values),
-            "failed": outcomes.count({}) + len(found) - len(values),
-        }
+def _columns(scenario: Scenario, key: Key) -> dict[str, Any]:
+    """Unless an axis of the grid names it, `additive` is the scale that the test took."""
+    row = {"model": scenario.model.name, "n": scenario.n, **scenario.labels}
+    if row.get("additive", DEFAULT["additive"]) == DEFAULT["additive"]:
+        row["additive"] = key.additive or row.get("additive")
+    return row | {"level": key.level, "measure": key.measure, "term": key.term}
 
 
 def _by_replicate(table: pd.DataFrame, values: Floats) -> pd.DataFrame:

@@ -1,10 +1,11 @@
 """The format of a study's checkpoint: a header line, then a line of JSON for each finished batch.
 
-Formats 1 to 3 differ only in what the header holds, and in how it hashes the design.
+In format 4, a replicate is a list of records: the fields of a `Key`, and then the value. In formats
+1 to 3, which differ only in their headers, it is an object from `measure:term` to the value.
 """
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,29 @@ import pandas as pd
 from ndd import DataError
 from ndd.toolkit import PathLike
 
-CHECKPOINT_VERSION = 3
+CHECKPOINT_VERSION = 4
 
-Outcome = dict[str, float]
-"""From `measure:term` to its value. Empty if the replicate could not be fitted."""
+
+class Key(NamedTuple):
+    """What a value measures."""
+
+    measure: str
+    term: str = ""
+    level: float | None = None
+    additive: str | None = None
+    """The scale on which a tested term's null hypothesis holds, if that matters."""
+
+    @classmethod
+    def parse(cls, text: str) -> "Key":
+        measure, _, term = text.partition(":")
+        return cls(measure, term)
+
+    def __str__(self) -> str:
+        return f"{self.measure}:{self.term}".removesuffix(":")
+
+
+Outcome = dict[Key, float]
+"""Empty if the replicate could not be fitted."""
 Batch = tuple[int, int]
 """A scenario's position in the design, and the first replicate of the batch."""
 
@@ -31,22 +51,26 @@ def header_of(content: bytes) -> dict[str, Any] | None:
 
 
 def batch_line(batch: Batch, outcomes: list[Outcome]) -> bytes:
-    record = {"scenario": batch[0], "start": batch[1], "outcomes": outcomes}
-    return json.dumps(record).encode() + b"\n"
+    records = [[[*key, value] for key, value in outcome.items()] for outcome in outcomes]
+    line = {"scenario": batch[0], "start": batch[1], "outcomes": records}
+    return json.dumps(line).encode() + b"\n"
 
 
 def batches_in(content: bytes, path: PathLike) -> dict[Batch, list[Outcome]]:
     """A last line that an interruption cut off is passed over."""
     try:
         return {
-            (int(record["scenario"]), int(record["start"])): [
-                {key: float(value) for key, value in outcome.items()}
-                for outcome in record["outcomes"]
-            ]
-            for record in map(json.loads, content.split(b"\n")[1:-1])
+            (int(line["scenario"]), int(line["start"])): [*map(_outcome, line["outcomes"])]
+            for line in map(json.loads, content.split(b"\n")[1:-1])
         }
-    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
         raise DataError(f"The checkpoint {path} is damaged.") from None
+
+
+def _outcome(stored: Any) -> Outcome:
+    if isinstance(stored, dict):
+        stored = [[*Key.parse(text), value] for text, value in stored.items()]
+    return {Key(measure, term, level, scale): float(x) for measure, term, level, scale, x in stored}
 
 
 def outcomes_table(header: dict[str, Any], content: bytes, path: PathLike) -> pd.DataFrame:
@@ -56,11 +80,17 @@ def outcomes_table(header: dict[str, Any], content: bytes, path: PathLike) -> pd
             f"{path} has format version {header['format_version']}, and this release reads up to "
             f"{CHECKPOINT_VERSION}. Upgrade nested-dirichlet."
         )
-    rows: list[tuple[int, int, str | None, float]] = []
+    rows: list[tuple[object, ...]] = []
     for (scenario, start), outcomes in sorted(batches_in(content, path).items()):
         for replicate, outcome in enumerate(outcomes, start):
             for key, value in outcome.items():
-                rows.append((scenario, replicate, key.removesuffix(":"), value))
+                rows.append((scenario, replicate, str(key), value, key.level, key.additive))
             if not outcome:
-                rows.append((scenario, replicate, None, np.nan))
-    return pd.DataFrame(rows, columns=["scenario", "replicate", "measure", "value"])
+                rows.append((scenario, replicate, None, np.nan, None, None))
+    columns = ["scenario", "replicate", "measure", "value", "level", "additive"]
+    return without_unused(pd.DataFrame(rows, columns=columns))
+
+
+def without_unused(table: pd.DataFrame) -> pd.DataFrame:
+    """A table has the columns `level` and `additive` only if some row has a value for them."""
+    return table.drop(columns=[name for name in ("level", "additive") if table[name].isna().all()])

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 
 import ndd
@@ -118,13 +119,22 @@ def test_the_grid_s_plain_name_does_not_take_the_workflow_s_options():
 @pytest.mark.parametrize("saved", CHECKPOINTS, ids=lambda saved: saved.stem)
 def test_a_checkpoint_of_any_format_opens(saved):
     _, *batches = map(json.loads, saved.read_text().splitlines())
+
+    def values(outcome):
+        if isinstance(outcome, dict):  # before format 4
+            return [{"measure": key, "value": value} for key, value in outcome.items()]
+        return [
+            {"measure": f"{measure}:{term}", "value": value, "level": level, "additive": scale}
+            for measure, term, level, scale, value in outcome
+        ]
+
     stored = [
-        {"scenario": batch["scenario"], "replicate": batch["start"] + i, "measure": k, "value": v}
+        {"scenario": batch["scenario"], "replicate": batch["start"] + i, **value}
         for batch in sorted(batches, key=lambda batch: batch["scenario"])
         for i, outcome in enumerate(batch["outcomes"])
-        for k, v in outcome.items()
+        for value in values(outcome)
     ]
-    assert ndd.load(saved).to_dict("records") == stored
+    pd.testing.assert_frame_equal(ndd.load(saved), pd.DataFrame(stored), check_exact=True)
 
 
 def test_a_loaded_checkpoint_has_the_study_s_outcomes_and_its_failures(path):
@@ -167,7 +177,7 @@ def test_a_newer_format_is_not_misread(path):
 def test_resuming_takes_the_stored_outcomes(path):
     design = DESIGN | {"replicates": 12, "measures": {"m": lambda workflow, data: 1}}
     ndd.study(design, checkpoint=path)
-    path.write_text(path.read_text().replace('"m:": 1.0', '"m:": 13.0', 1))
+    path.write_text(path.read_text().replace("null, 1.0]", "null, 13.0]", 1))
     assert ndd.study(design, checkpoint=path).table["estimate"].item() == 2
 
 

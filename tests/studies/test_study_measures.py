@@ -19,10 +19,14 @@ def test_an_interaction_is_null_only_on_the_scale_that_is_tested():
         return {"a": "xy"[a], "b": "uv"[b], "distribution": text}
 
     model = {"mean": "a * b", "cells": [cell(a, b) for a in (0, 1) for b in (0, 1)]}
-    grid = {"tree": ["known", "searched"], "test": "robust:replicates=19"}
-    table = ndd.study({"replicates": 2, "n": 10, "grid": grid, "models": {"m": model}}).table
-    measures = table.query("term == 'a:b'").set_index("tree")["measure"]
-    assert measures.to_dict() == {"known": "size", "searched": "power"}
+    methods = {"default": {}, "searched": {"tree": "searched"}, "asked": {"additive": "tree"}}
+    design = {"replicates": 2, "n": 10, "methods": methods, "measures": ["size", "power"]}
+    table = ndd.study(design | {"models": {"m": model}}, test="robust:replicates=19").table
+    assert table.query("term == 'a:b'")[["method", "additive", "measure"]].to_numpy().tolist() == [
+        ["default", "log-ratios", "power"],
+        ["searched", "log-ratios", "power"],
+        ["asked", "tree", "size"],
+    ]
 
 
 def test_a_measure_of_ones_own_leaves_the_built_in_ones_as_they_were():

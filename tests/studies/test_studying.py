@@ -223,7 +223,7 @@ def test_a_plugin_file_reaches_the_workers():
         ({"grid": {"tree": "guessed"}}, "known or searched"),
         ({"grid": {"test": "t"}}, "no group test called t"),
         ({"models": {"m": "A,B"}}, r"\[models.m\].*alpha"),
-        ({"models": {"m": {"groups": {"a": NULL, "b": "A:1,B:1,C:1"}}}}, "same tree"),
+        ({"models": {"m": {"groups": {"a": NULL, "b": "A:1,B:1,D:1"}}}}, "same parts"),
     ],
 )
 def test_bad_designs_are_named(change, message):
