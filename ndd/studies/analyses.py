@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import ndd
-from ndd import Comparison, Model, Regression, Tree
+from ndd import Comparison, Model, NestedDirichlet, Regression, Tree
 from ndd.studies.generators import GROUP, RandomSplit, Simulation, alpha_by_edge
 from ndd.studies.saved_outcomes import Key
 from ndd.toolkit import (
@@ -79,7 +79,7 @@ class OneSample(Analysis):
     truth: Simulation
 
     def found_tree(self) -> Tree | None:
-        return None if self._has_true_alphas else self._model.layout.tree
+        return None if self._has_true_tree else self._model.layout.tree
 
     def intervals(self, level: float) -> Iterator[Intervals]:
         if self._has_true_alphas:
@@ -96,8 +96,12 @@ class OneSample(Analysis):
         return errors | _errors_of_means(self.truth, self._model.distribution().mean())
 
     @cached_property
-    def _has_true_alphas(self) -> bool:
+    def _has_true_tree(self) -> bool:
         return not self.searched and self._model.layout.tree == self.truth.tree
+
+    @cached_property
+    def _has_true_alphas(self) -> bool:
+        return self._has_true_tree and isinstance(self._model.distribution(), NestedDirichlet)
 
     @cached_property
     def _model(self) -> Model:

@@ -147,6 +147,12 @@ def test_an_interval_is_as_wide_as_the_fit_s_own():
     assert narrow < wide == pytest.approx(expected)
 
 
+def test_a_family_without_alphas_is_measured_by_its_means():
+    design = {"replicates": 2, "n": 10, "models": {"m": "A:4,B:6"}, "measures": ["bias", "width"]}
+    table = ndd.study(design | {"methods": {"other": {"family": "logistic-normal"}}}).table
+    assert list(table["term"]) == ["mean A", "mean B"]
+
+
 class Unrunnable:
     name = "unrunnable"
 
