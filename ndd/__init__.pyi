@@ -34,6 +34,7 @@ from .tree.parser import (
     parse_tree as parse_tree,
     to_newick as to_newick,
 )
+from .tree.random_trees import random_tree as random_tree
 from .version import __version__ as __version__
 from .workflow.analyzing import analyze as analyze
 from .workflow.checking import check as check, diagnose as diagnose

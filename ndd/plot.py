@@ -28,8 +28,8 @@ from ndd.report import effect_figures, fit_figures, means_figure, result_figures
 from ndd.report.marginal_figure import draw_marginals
 from ndd.report.overview_figures import draw_heat_map, draw_volcano
 from ndd.report.share_figure import draw_shares
-from ndd.report.study_figure import draw_study
-from ndd.report.style import MAX_PANELS
+from ndd.report.study_figure import draw_size, draw_study
+from ndd.report.style import COLUMN, MAX_PANELS, render
 from ndd.report.ternary import Corner, draw_ternary
 from ndd.report.tree_figure import draw_tree, marks_of
 from ndd.toolkit import (
@@ -37,13 +37,18 @@ from ndd.toolkit import (
     Approximator,
     Context,
     Parts,
+    PathLike,
+    as_path,
     as_tree,
+    chosen_measures,
     documented,
     find_column,
     flat_tree,
     listing,
+    number_between,
     require_complete,
     split_names,
+    write_atomically,
 )
 
 __all__ = [
@@ -55,6 +60,8 @@ __all__ = [
     "means",
     "outliers",
     "qq",
+    "save",
+    "size",
     "study",
     "ternary",
     "tree",
@@ -357,18 +364,52 @@ def study(study: Study, measures: Parts = None, *, fig: Figure | None = None) ->
     study : Study
         The result of `ndd.study`.
     measures : list of str, or str, optional
-        The measures to show. By default, all.
+        The measures to show, such as `power` or `size:a:b`. By default, all.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    table = _expected(Study, study).table
-    known = list(dict.fromkeys(table["measure"]))
-    names = known if measures is None else split_names(measures, known)
-    if not (wanted := [find_column(name, known, "measures= names", OptionError) for name in names]):
-        raise OptionError("Name at least one measure.")
-    return draw_study(table[table["measure"].isin(wanted)], fig)
+    return draw_study(chosen_measures(_expected(Study, study).table, measures), fig)
+
+
+@documented
+def size(study: Study, *, fig: Figure | None = None) -> Figure:
+    """Draw each test's actual size against its nominal one, at each of the study's levels.
+
+    Parameters
+    ----------
+    study : Study
+        The result of `ndd.study`, with the measure `size`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    table = chosen_measures(_expected(Study, study).table, "size")
+    if "level" not in table or table["level"].isna().any():
+        raise OptionError("This size has no level. Let the measure return an ndd.plugin.PValue.")
+    return draw_size(table, fig)
+
+
+def save(figure: Figure | Axes, path: PathLike, *, width: float = COLUMN) -> None:
+    """Write any figure as a PDF at a journal's column width, with TrueType fonts.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure or matplotlib.axes.Axes
+        What a function of `ndd.plot` returned.
+    path : str or path
+        A name that ends in `.pdf`.
+    width : float, default 89
+        In millimetres. Two columns are about 183.
+    """
+    whole = figure.get_figure(root=True) if isinstance(figure, Axes) else figure
+    if not isinstance(whole, Figure):
+        raise OptionError(f"save takes a figure or its axes, not a {type(figure).__name__}.")
+    if as_path(path).suffix.lower() != ".pdf":
+        raise OptionError(f"save writes a PDF, and {path} does not end in .pdf. Use savefig.")
+    write_atomically(path, render(whole, "pdf", number_between("width", width, 10, 1000)))
 
 
 def _model(source: object) -> Model:

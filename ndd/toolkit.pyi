@@ -24,11 +24,14 @@ from .inference.design.account import Account as Account, design_in_words as des
 from .inference.design.clusters import BlockFactor as BlockFactor, varies_within as varies_within
 from .inference.design.intraclass_correlation import overall_correlation as overall_correlation
 from .inference.design.question import (
+    LOG_RATIOS as LOG_RATIOS,
     Question as Question,
     level_pairs as level_pairs,
     term_questions as term_questions,
 )
 from .inference.design.unnamed_clusters import require_independence as require_independence
+from .inference.hypotheses.group_test import PValue as PValue
+from .inference.hypotheses.post_hoc import PostHoc as PostHoc
 from .inference.intervals.alphas import fitted_alpha_bounds as fitted_alpha_bounds
 from .inference.multiplicity import benjamini_hochberg as benjamini_hochberg, simes as simes
 from .inference.resampling import unit_values as unit_values
@@ -109,8 +112,10 @@ from .samples.sample import (
     closed as closed,
     numbered as numbered,
 )
+from .studies.columns import method_columns as method_columns
 from .studies.design import tables_named_in as tables_named_in
-from .studies.result import grid_columns as grid_columns
+from .studies.latex import LATEX_MARK as LATEX_MARK
+from .studies.result import chosen_measures as chosen_measures
 from .tables.amounts import finite_numbers as finite_numbers
 from .tables.files.archives import unpacked as unpacked
 from .tables.names import find_column as find_column, split_names as split_names

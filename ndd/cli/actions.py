@@ -1,14 +1,14 @@
 """The commands that do more than one call to the API."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import pandas as pd
 
 import ndd
 from ndd import OptionError
-from ndd.cli.flags import page_with_flags
+from ndd.cli.flags import as_flags, page_with_flags
 from ndd.cli.inputs import Inputs, ending, is_saved_fit
 from ndd.cli.job import TABLE_ENDINGS, Job
 from ndd.cli.marks import mark_of_table
@@ -34,6 +34,9 @@ from ndd.toolkit import (
     warn,
     whole_number,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def diagnose(job: Job) -> None:
@@ -219,10 +222,21 @@ def study(job: Job, design: str) -> None:
     result = job.workflow.study(design, checkpoint=path, scheduler=scheduler)
     if job["outcomes"]:
         job.write_table(job["outcomes"], result.outcomes)
-    job.write_figure(lambda figure: ndd.plot.study(result, fig=figure))
-    job.finish(result.summary, result.to_dict, lambda: result.table)
+    job.write_figure(lambda figure: _draw_study(result, figure))
+    if job["output"] and ending(job["output"]) == ".tex":
+        job.write(job["output"], result.to_latex(job["rows"], job["columns"], job["measures"]))
+    else:
+        job.save(result.to_dict, lambda: result.table)
+    job.show(lambda: as_flags(result.summary()), result.to_dict)
     if checkpoint is None:
         Path(path).unlink(missing_ok=True)
+
+
+def _draw_study(result: ndd.Study, figure: "Figure") -> None:
+    """Size at several levels is drawn against the nominal one, and anything else against n."""
+    sizes = result.table[result.table["measure"] == "size"]
+    has_levels = "level" in sizes and sizes["level"].nunique() > 1
+    (ndd.plot.size if has_levels else ndd.plot.study)(result, fig=figure)
 
 
 def _described(plugin: "pd.Series[str]") -> str:

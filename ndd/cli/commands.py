@@ -50,7 +50,7 @@ def _root(
 @command(
     app,
     f"{_JOB} tree group versus contrasts subject mean precision approximator test "
-    "diagnostics support estimator estimation n_jobs report",
+    "additive diagnostics support estimator estimation n_jobs report",
     output=_SAVE,
     full=Option(False, "Print the estimates and each check, as well as the findings."),
 )
@@ -159,7 +159,7 @@ def compare(job: "Job") -> None:
 @command(
     app,
     f"{_JOB} tree mean precision subject versus contrasts test estimator approximator level "
-    "n_jobs figure",
+    "additive n_jobs figure",
     against=Option(None, "Also test the mean against this narrower formula.", "FORMULA"),
     predict=Option(
         None, "Predict the mean shares for each row of covariates in this file.", "FILE"
@@ -225,6 +225,12 @@ def simulate(job: "Job") -> None:
 @command(
     app,
     f"{OUTPUT} scheduler random_state n_jobs figure",
+    output=Option(
+        None, "Write the table to a .csv, .tsv or .tex file; to any other, JSON.", "FILE"
+    ),
+    rows=Option(None, "In a .tex table, what goes down.", "A,B"),
+    columns=Option(None, "In a .tex table, what goes across; by default, the methods.", "A,B"),
+    measures=Option(None, "In a .tex table, show only these.", "A,B"),
     outcomes=Option(None, "Write every replicate's values as CSV.", "FILE"),
     checkpoint=Option(
         None,

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from ndd.toolkit import to_csv
+from ndd.toolkit import LATEX_MARK, to_csv
 
 Mark: TypeAlias = Callable[[bytes], bool]
 
@@ -56,7 +56,10 @@ def mark_of(command: str, option: str, is_table: bool) -> Mark:
         case "output" if is_table and command in _HEADERS:
             return _headed(_HEADERS[command])
         case "output" if not is_table and command in _KEYS:
-            return lambda content: set(_KEYS[command].split()) <= _keys(content)
+            keys, is_study = set(_KEYS[command].split()), command == "study"
+            return lambda content: (
+                keys <= _keys(content) or (is_study and content.startswith(LATEX_MARK.encode()))
+            )
         case "outcomes":
             return _headed("model,n,.*,measure,term,replicate,value")
         case "residuals":

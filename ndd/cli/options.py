@@ -58,10 +58,10 @@ SEARCH = "refine search criterion optimizer"
 OUTPUT = "plugins output force json"
 
 _HEADINGS = {
-    "Results": "full report figure output residuals outcomes force json",
+    "Results": "full report figure output rows columns measures residuals outcomes force json",
     "Choosing the rows and reading the file": f"drop_incomplete rescale case {' '.join(READING)}",
     "Methods (ndd plugins describes each)": f"{SEARCH} estimation approximator approximators test "
-    "estimator diagnostics support plugins random_state n_jobs scheduler",
+    "additive estimator diagnostics support plugins random_state n_jobs scheduler",
 }
 """The sections of a command's help that follow its main options."""
 

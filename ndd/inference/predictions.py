@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ndd.inference.design.question import LOG_RATIOS, TREE
 from ndd.inference.hypotheses.term_tests import TermTests
 from ndd.inference.intervals.coefficients import Coefficients
 from ndd.inference.intervals.delta_method import ModelMeans
@@ -28,7 +29,8 @@ class Predictions(NamedTuple):
     @classmethod
     def of(cls, coefficients: Coefficients, tests: TermTests) -> "Predictions":
         model, df, groups = coefficients.model, coefficients.df, []
-        layout = model.layout if tests.find_tree is None else flat_layout(model.layout.parts)
+        on_tree = {TREE: True, LOG_RATIOS: False}.get(tests.additive, tests.find_tree is None)
+        layout = model.layout if on_tree else flat_layout(model.layout.parts)
         units = model.sample.units if coefficients.by_subject else np.arange(model.sample.n)
         surface = SandwichMeans.of(layout, model.design, model.sample, units, df)
         if tests.groups:

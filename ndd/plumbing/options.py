@@ -90,6 +90,11 @@ OPTIONS = {
     "test": Option(
         "auto", "The test of the means: robust, chi2, bootstrap or permutation. auto is robust."
     ),
+    "additive": Option(
+        "auto",
+        "The scale on which 'no interaction' holds: log-ratios of the parts, or the logits of the "
+        "tree. auto is log-ratios for the robust test, and tree for the likelihood ratio.",
+    ),
     "estimator": Option(
         "auto",
         "How to measure a part's change: share, of the total; fold-change, against a reference, a "

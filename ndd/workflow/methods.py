@@ -34,6 +34,7 @@ class Choices(TypedDict, total=False):
     optimizer: str | protocols.Optimizer
     approximator: str | protocols.Approximator
     test: str | protocols.GroupTest
+    additive: str
     estimator: str | protocols.EffectEstimator
     zeros: str | protocols.ZeroPolicy
     drop_incomplete: bool
@@ -69,6 +70,7 @@ class Settings:
     optimizer: str | protocols.Optimizer = DEFAULT["optimizer"]
     approximator: str | protocols.Approximator = DEFAULT["approximator"]
     test: str | protocols.GroupTest = DEFAULT["test"]
+    additive: str = _one_of("additive", "auto", "log-ratios", "tree")
     estimator: str | protocols.EffectEstimator = DEFAULT["estimator"]
     zeros: str | protocols.ZeroPolicy = DEFAULT["zeros"]
     drop_incomplete: bool = _one_of("drop_incomplete", True, False)

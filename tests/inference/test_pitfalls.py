@@ -83,13 +83,13 @@ def test_predictions_for_counts_are_a_multinomial_logits_with_a_jackknife():
 
 def test_effects_that_add_in_the_parts_log_ratios_are_no_interaction():
     data = troubles.factorial(rng(), 100)
-    searched, given = (
-        ndd.regress(data, tree, mean="a * b", random_state=0)
+    searched, on_tree = (
+        ndd.regress(data, tree, mean="a * b", additive=scale, random_state=0)
         .anova(test)
         .set_index("term")["pvalue"]
-        for tree, test in ((None, "auto"), (troubles.NESTED.tree, QUICK))
+        for tree, scale, test in ((None, "auto", "auto"), (troubles.NESTED.tree, "tree", QUICK))
     )
-    assert given["a:b"] <= 0.01 < 0.05 < searched["a:b"]
+    assert on_tree["a:b"] <= 0.01 < 0.05 < searched["a:b"]
     assert max(searched["a"], searched["b"]) <= 0.001
 
 

@@ -32,6 +32,9 @@ class PValue:
         The p-value of the hypothesis's own `statistic`, if the test worked one out.
     model_free : bool
         Whether the test that ran does not assume the model. The workflow fills this in.
+    additive : str or None
+        The scale on which the null hypothesis has effects add, `tree` or `log-ratios`, where that
+        matters. By default it is the tree, unless the test does not assume the model.
     """
 
     value: float = attrs.field(converter=float)
@@ -41,6 +44,7 @@ class PValue:
     note: str = ""
     likelihood_ratio: float | None = None
     model_free: bool = False
+    additive: str | None = None
 
     @property
     def further_replicates(self) -> int:

@@ -12,7 +12,7 @@ from ndd.errors import FitError, NotApplicableError
 from ndd.families.scorer import Scorer
 from ndd.families.shares.tabulated_scorer import MAX_TABULATED_PARTS
 from ndd.inference.design.account import Account
-from ndd.inference.design.question import Question
+from ndd.inference.design.question import TREE, Question
 from ndd.inference.hypotheses.likelihood_ratio import LikelihoodRatio
 from ndd.inference.hypotheses.score_residuals import ScoreResiduals
 from ndd.inference.hypotheses.wild_bootstrap import Scores
@@ -118,15 +118,13 @@ class Hypothesis:
 
     @cached_property
     def scores(self) -> Scores:
-        """The score residuals, for a test that does not assume the model.
-
-        Without a given tree, a term is linear in the log ratios of the parts themselves.
-        """
+        """The score residuals, for a test that does not assume the model."""
         model = self.model
         if self.question.about == "precision":
             null = Model.of(model.family, model.layout.tree, self.question.narrow, model.sample)
             return self.residuals.of_precisions(null)
-        return self.residuals.of_tree(self.blind_layout, flat_scale=self.find_tree is not None)
+        on_tree = self.question.scale == TREE
+        return self.residuals.of_tree(model.layout if on_tree else self.blind_layout)
 
     @cached_property
     def blind_layout(self) -> Layout:
@@ -156,6 +154,8 @@ class Hypothesis:
         The list is empty where that adds nothing to the nodes' statistics, as with few parts.
         """
         many = len(self.model.layout.parts) >= _MANY_PARTS
+        if self.question.scale == TREE:  # one part's null hypothesis is in its log ratios
+            return []
         if self.question.about == "precision" or not (many or self.residuals.separated.any()):
             return []
         return [by_part.max(axis=1) for by_part in self.residuals.part_statistics(replicates)]

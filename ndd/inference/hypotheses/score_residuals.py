@@ -18,7 +18,7 @@ import pandas as pd
 from ndd.families.statistics import by_node
 from ndd.inference.design.account import Account
 from ndd.inference.design.detection import nested_f_test
-from ndd.inference.design.question import Question
+from ndd.inference.design.question import LOG_RATIOS, Question
 from ndd.inference.hypotheses.wild_bootstrap import Confirmations, Scores
 from ndd.inference.resampling import pooled_units
 from ndd.model.design import orthonormal, whitening
@@ -44,13 +44,9 @@ class ScoreResiduals:
     def question(self) -> Question:
         return self.account.question
 
-    def of_tree(self, layout: Layout, *, flat_scale: bool = False) -> Scores:
-        """The residuals of a tree's edges.
-
-        The narrow design is linear in the tree's own logits; or, with `flat_scale`, in the log
-        ratios of the parts. The two differ only where the null is not saturated.
-        """
-        if flat_scale and not self.question.has_saturated_null:
+    def of_tree(self, layout: Layout) -> Scores:
+        """The residuals of a tree's edges, from a null that is linear on the question's scale."""
+        if self.question.scale == LOG_RATIOS:
             residuals, weights = self._on_flat_scale(layout)
         else:
             residuals, weights = self._residuals(layout)
