@@ -8,21 +8,18 @@ from importlib.metadata import version
 
 SUITES = (
     *("breadth", "speed", "analyses", "peers", "workers", "twins", "scale"),
-    *("reading", "reading_mutations", "accuracy"),
-    *("search", "recovery", "clades", "counts", "censoring", "trees", "estimation", "research"),
-    *("calibration", "levels", "searched", "clusters", "effects", "constants"),
+    *("reading", "reading_mutations", "search", "censoring", "research", "families"),
+    *("size", "levels", "power", "clusters", "coverage", "searched", "alarms"),
+    *("recovery", "clades", "trees", "accuracy", "effects", "constants"),
 )
-WITHIN_CALIBRATION = ("size", "pitfalls", "power", "coverage", "alarms")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
-    parser.add_argument(
-        "suites", nargs="*", help=f"any of {', '.join(SUITES + WITHIN_CALIBRATION)}"
-    )
+    parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)}")
     parser.add_argument("--only", default="", help="time only the cases with one of these,words")
     arguments = parser.parse_args()
     chosen, os.environ["NDD_BENCHMARK_ONLY"] = arguments.suites or SUITES, arguments.only
-    if unknown := set(chosen) - {*SUITES, *WITHIN_CALIBRATION}:
+    if unknown := set(chosen) - set(SUITES):
         parser.error(f"there is no suite {unknown.pop()}")
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {libraries}")

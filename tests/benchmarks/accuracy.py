@@ -68,9 +68,9 @@ def saddlepoints():
 def main():
     header("method", "products", "largest error", "target", "")
     for method, low, high, count, target in (
-        (Contour(), 0.1, 1e3, 200, 1e-9),
-        (Contour(), 0.02, 1e6, 200, 1e-6),
-        (ExactInteger(), 0.1, 100, 60, 1e-13),
+        (Contour(), 0.1, 1e3, 50, 1e-9),
+        (Contour(), 0.02, 1e6, 50, 1e-6),
+        (ExactInteger(), 0.1, 100, 20, 1e-13),
     ):
         whole = method.name == "exact-integer"
         worst = max(

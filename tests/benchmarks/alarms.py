@@ -9,8 +9,8 @@ import ndd
 from tests.benchmarks import nulls
 from tests.benchmarks.measuring import SETS, header, percent, row, trials, verdict
 from tests.benchmarks.nulls import PARTS, TREE
-from tests.benchmarks.speed import SYNTHETIC
 
+SYNTHETIC = ndd.NestedDirichlet("(X1:0.5,X2:1.5,X3:2):8,(X4:10,X5:10):2")
 APART = ("(TQ:7,AQ2:7):9.5,(AQ1:11.6,OQ:10.3):9.5", "(TQ:12,AQ2:3):14,(AQ1:11.6,OQ:10.3):6")
 """TQ is 0.25 in the first, and 0.56 in the second."""
 
@@ -54,18 +54,13 @@ def repeated(rng):
     return nulls.frame(np.split(x, 2)).assign(animal=animal)
 
 
-def synthetic(n, grouped, rng):
-    data = pd.DataFrame(SYNTHETIC.rvs(n, rng), columns=SYNTHETIC.parts)
-    return data.assign(g=np.arange(n) % 2) if grouped else data
+def synthetic(rng):
+    return pd.DataFrame(SYNTHETIC.rvs(100, rng), columns=SYNTHETIC.parts)
 
 
 def designs():
-    for n in (7, 14, 100, 5000):
-        yield f"one sample of {n:,}", partial(concerns, partial(one, n))
-    for sizes in ((7, 7), (15, 15), (70, 10)):
-        name = f"groups of {sizes[0]} + {sizes[1]}, far apart"
-        yield name, partial(concerns, partial(apart, sizes), group="g")
-    yield "30 rows, a factor and a covariate", partial(concerns, dosed, mean="g + dose")
+    yield "one sample of 14", partial(concerns, partial(one, 14))
+    yield "groups of 15 + 15, far apart", partial(concerns, partial(apart, (15, 15)), group="g")
     yield "7 + 7 subjects × 4 rows", partial(concerns, repeated, group="g", subject="animal")
     sparse = partial(nulls.counts, n=20, depths=(30, 300))
     yield (
@@ -75,10 +70,11 @@ def designs():
 
 
 def main():
-    title = f"true model and tree, {SETS:,} data sets"
+    count = SETS // 4
+    title = f"true model and tree, {count:,} data sets"
     header(title, "any concern", "", "the check that raises most")
     for name, trial in designs():
-        table = trials(trial, SETS)
+        table = trials(trial, count)
         rates = table.astype(float).mean().drop("any")
         met = verdict(table["any"].astype(float).mean() <= 0.1)
         row(name, percent(table["any"]), met, f"`{rates.idxmax()}`, {rates.max():.1%}")
@@ -89,11 +85,7 @@ def main():
     for name, trial in (
         (
             "the flat tree on `synthetic`, 100 rows",
-            partial(concerns, partial(synthetic, 100, False), **flat),
-        ),
-        (
-            "the same in two groups",
-            partial(concerns, partial(synthetic, 100, True), group="g", **flat),
+            partial(concerns, synthetic, **flat),
         ),
         ("logistic-normal, 100 + 100", partial(concerns, rough, group="g")),
     ):

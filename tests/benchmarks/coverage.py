@@ -1,4 +1,4 @@
-"""How often 95% intervals cover the truth, in small samples and with subjects."""
+"""How often 95% intervals cover the truth, in small samples and with subjects; and bias."""
 
 from functools import partial
 
@@ -42,7 +42,24 @@ def designs():
     yield "7 + 7 subjects × 4 rows", partial(intervals, alarms.repeated, subject="animal")
 
 
+def alphas(rng):
+    truth = nulls.maze()
+    data = nulls.groups(rng, (7,)).drop(columns="g")
+    return {
+        method: (ndd.fit(data, TREE, estimation=method).params["alpha"] / truth.alpha).mean() - 1
+        for method in ("mle", "firth")
+    }
+
+
+def bias():
+    table = trials(alphas, SETS)
+    header(f"7 rows, {SETS:,} data sets", *table)
+    row("mean relative bias of the alphas", *table.mean().map("{:+.1%}".format))
+
+
 def main():
+    bias()
+    print()
     for i, (name, trial) in enumerate(designs()):
         table = trials(trial, SETS)
         if not i:

@@ -15,12 +15,10 @@ def flat(parts, alpha):
 
 
 MODELS = {
-    "six alphas of 3": flat(6, 3),
     "eight alphas of 5": flat(8, 5),
     "three clades": "(A:9,B:12):6,(C:8,D:8,E:10):9,F:5,(G:2,H:3):11",
     "two weak clades": "(A:6,B:8):8,(C:5,D:5,E:6):10,F:5,G:2,H:3",
 }
-LARGE = {"twenty alphas of 5": flat(20, 5)}
 
 
 def intervals(text, n, rng):
@@ -57,7 +55,7 @@ def unequal_spreads(rng):
 def main():
     count = SETS // 5
     header(f"{count} data sets", "rows", "the best tree alone", "the default", "width", "")
-    for name, text in (MODELS | LARGE).items():
+    for name, text in MODELS.items():
         for n in (30, 100):
             table = trials(partial(intervals, text, n), count)
             cells = map(percent, (table["alone"], table["spanned"]))

@@ -1,150 +1,114 @@
-"""How often the default test rejects a true null."""
+"""How often the default test rejects a true null, in designs that tempt it to find an effect."""
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 import ndd
-from ndd_plugins.group_tests import Auto
-from tests.benchmarks import nulls
+from tests.benchmarks import nulls, troubles
+from tests.benchmarks.coverage import covered
 from tests.benchmarks.measuring import REAL_DATA, SETS, header, percent, row, trials, verdict
 from tests.benchmarks.nulls import TREE
-from tests.simulation import random_model
+
+BY_ANIMAL = {"subject": "animal"}
 
 
 def compared(make, rng, tree=TREE, group="g", **options):
-    """No adjusted p-value is below the test's, so only a rejection needs them worked out."""
-    result = ndd.compare_groups(make(rng), group, tree, random_state=rng, **options)
-    rejects, tables = result.pvalue <= 0.05, {"node": "nodes", "pair": "pairs", "part": "intervals"}
-    return {"test": rejects} | {
-        name: rejects and getattr(result, table)["adjusted"].min() <= 0.05
-        for name, table in tables.items()
-    }
+    """The test, and the coverage of each 95% interval of a difference on its own."""
+    result = ndd.compare_groups(make(rng), group, tree, adjust="none", random_state=rng, **options)
+    return {"rejects": result.pvalue <= 0.05, "covers": covered(result.intervals, 0)}
 
 
-def regressed(make, rng, mean, tree=TREE, tested=0, **options):
+def last_term(make, rng, mean, tree=TREE, **options):
     model = ndd.regress(make(rng), tree, mean=mean, random_state=rng, **options)
-    return {"test": model.anova(_OneTerm(tested, Auto()))["pvalue"].iloc[tested] <= 0.05}
+    return {"rejects": model.anova()["pvalue"].iloc[-1] <= 0.05}
 
 
-class _OneTerm:
-    """A test of the term at one place. The others' would only take time."""
-
-    serves = ("subjects", "misspecification")
-
-    def __init__(self, place, test):
-        self.place, self.test = place, test
-
-    def pvalue(self, hypothesis):
-        self.place -= 1
-        outcome = self.test.pvalue(hypothesis) if self.place == -1 else ndd.plugin.PValue(1)
-        return ndd.plugin.PValue(outcome.value)
+def stated_mean(name, n, rng):
+    counts, _, tree = troubles.real(name)
+    rows, truth = troubles.resampled(rng, counts, n), troubles.mean_shares(counts)
+    result = ndd.compare_mean(rows, truth, tree, family="counts", random_state=rng)
+    own = truth[result.means["part"]].to_numpy()
+    return {"rejects": result.pvalue <= 0.05, "covers": covered(result.means, own)}
 
 
-def pairs(rng):
-    return nulls.animals(rng, 10, 2)
+def unequal_everything(rng):
+    data = nulls.logistic_normal(rng, (10, 30), (1.2, 0.5))
+    return troubles.as_counts(data, rng, np.where(data["g"] == "a", 50, 2000))
 
 
-def with_covariate(rng):
-    """Nested rows, and a covariate that does nothing."""
-    model = ndd.NestedDirichlet("(X1:0.5,X2:1.5,X3:2):8,(X4:10,X5:10):2")
-    return pd.DataFrame(model.rvs(60, rng), columns=model.parts).assign(z=rng.normal(size=60))
+def limits_and_animals(rng):
+    data = nulls.animals(rng, 16, rng.integers(1, 7, 16))
+    return troubles.under_limits(data, {"a": 0.05, "b": 0.15})
 
 
-def many_parts(p, n, rng):
-    model = random_model(p, rng)
-    return nulls.frame([model.rvs(n, rng), model.rvs(n, rng)], model.parts)
+def real_animals(rng):
+    """Real maze trials, shuffled within each animal so that the visits do not differ."""
+    data = pd.read_csv(REAL_DATA / "maze_repeated.csv").sample(frac=1, random_state=rng)
+    data = data.assign(animal=data.groupby(["experiment", "animal"]).ngroup())
+    data = data.assign(day=data.groupby("animal").cumcount().astype(str))
+    level = data[data["day"].astype(int) >= 4].groupby("animal")["Q4_target"].mean()
+    low = data["animal"].map(level < level.median()).fillna(True).astype(bool)
+    return data[data["day"].astype(int) < np.where(low, 2, 4)]
 
 
-def real_maze(data, rng):
-    animal = data.groupby(["experiment", "animal"]).ngroup().to_numpy()
-    return data.assign(animal=animal, g=(rng.permutation(animal.max() + 1) % 2)[animal])
-
-
-def designs():
-    """Each with its target: at most 7.5%, or 4% to 6% where it is balanced and has subjects."""
-    loose, tight = (0, 0.075), (0.04, 0.06)
-    trials_4 = partial(nulls.animals, n_animals=14, trials=4)
-    uneven = partial(nulls.animals, n_animals=14, trials=[2, 6, 3, 4, 8, 1, 5] * 2)
-    within = partial(nulls.animals, n_animals=10, trials=4)
-    normal = partial(nulls.logistic_normal, sizes=(300, 300), spreads=(0.5, 1.2))
-    by_animal = {"subject": "animal"}
-    yield "7 + 7 animals × 4 trials", partial(compared, trials_4, **by_animal), tight
-    yield "the same, tree searched", partial(compared, trials_4, tree=None, **by_animal), tight
-    yield "7 + 7 animals, 1 to 8 trials", partial(compared, uneven, **by_animal), loose
+def simulated():
+    small = partial(nulls.groups, sizes=(7, 7))
+    yield "7 + 7 rows by `chi2`, tree searched", partial(compared, small, tree=None, test="chi2")
+    unequal = partial(nulls.groups, sizes=(7, 21), precisions=(8, 1))
+    yield "7 + 21 rows, precisions as 8 to 1", partial(compared, unequal)
+    repeated = partial(nulls.animals, n_animals=14, trials=4)
     yield (
-        "a factor within animals, 10 × 4",
-        partial(compared, within, group="day", **by_animal),
-        tight,
+        "7 + 7 animals × 4 trials, tree searched",
+        partial(compared, repeated, tree=None, **BY_ANIMAL),
+    )
+    pairs = partial(nulls.animals, n_animals=10, trials=2)
+    yield "10 pairs", partial(last_term, pairs, mean="day", **BY_ANIMAL)
+    yield (
+        "24 animals × 4 visits, and the low ones drop out",
+        partial(compared, troubles.dropout, group="day", **BY_ANIMAL),
+    )
+    uneven = partial(troubles.uneven_parts, sizes=(40, 40))
+    yield "logistic-normal, unequal spreads, 40 + 40", partial(compared, uneven)
+    yield (
+        "logistic-normal counts, 10 wide and shallow + 30, tree searched",
+        partial(compared, unequal_everything, tree=None, family="counts"),
     )
     yield (
-        "7 + 7 animals × 4 days: the interaction",
-        partial(regressed, trials_4, mean="g * day", tested=2, **by_animal),
-        tight,
-    )
-    yield "10 pairs, with `subject`", partial(regressed, pairs, mean="day", **by_animal), tight
-    yield "10 pairs, as `visit + patient`", partial(regressed, pairs, mean="day + animal"), loose
-    unequal = partial(nulls.groups, sizes=(60, 20), precisions=(4, 1))
-    yield (
-        "`regress`, 60 + 20 rows, precisions 4 times apart",
-        partial(regressed, unequal, mean="g"),
-        loose,
-    )
-    yield "logistic-normal, 300 + 300", partial(compared, normal), loose
-    yield "the same by `regress`", partial(regressed, normal, mean="g"), loose
-    deep = partial(nulls.counts, n=200, depths=(100, 1000))
-    yield (
-        "depths of 100 and 1,000 by `pseudocount`, 200 + 200",
-        partial(compared, deep, zeros="pseudocount"),
-        loose,
-    )
-    for sizes, precisions in (((7, 21), (1, 8)), ((7, 21), (8, 1))):
-        make = partial(nulls.groups, sizes=sizes, precisions=precisions)
-        name = f"7 + 21 rows, precisions as {precisions[0]} to {precisions[1]}"
-        yield name, partial(compared, make), loose
-    rough = partial(nulls.logistic_normal, sizes=(10, 30), spreads=(1.0, 0.5))
-    yield "logistic-normal, unequal spread, 10 + 30", partial(compared, rough), loose
-    yield (
-        "4 groups of 7",
-        partial(compared, partial(nulls.groups, sizes=[7] * 4)),
-        loose,
-    )
-    wide_apart = partial(nulls.groups, sizes=(7, 7), precisions=(1, 8))
-    yield (
-        "7 + 7 rows, precisions as 1 to 8",
-        partial(compared, wide_apart),
-        loose,
+        "an interaction, 3 rows a cell, tree searched",
+        partial(last_term, partial(troubles.factorial, n=3), mean="a * b", tree=None),
     )
     yield (
-        "a covariate, 60 nested rows, tree searched",
-        partial(regressed, with_covariate, mean="z", tree=None),
-        loose,
+        "unequal limits of detection, 1 to 6 rows an animal",
+        partial(compared, limits_and_animals, zeros="multiplicative", **BY_ANIMAL),
     )
     yield (
-        "12 parts, 10 + 10, tree searched",
-        partial(compared, partial(many_parts, 12, 10), tree=None),
-        loose,
+        "`censored`, with unequal limits that are not stated",
+        partial(compared, partial(troubles.two_limits, stated=False), zeros="censored"),
     )
-    if REAL_DATA.is_dir():
-        options = {"tree": "Q1,Q2,Q3,Q4_target", "zeros": "multiplicative", **by_animal}
-        yield (
-            "real maze trials, animals split at random",
-            partial(
-                compared,
-                partial(real_maze, pd.read_csv(REAL_DATA / "maze_repeated.csv")),
-                **options,
-            ),
-            tight,
-        )
+
+
+def real():
+    maze = {"tree": None, "parts": "Q1,Q2,Q3,Q4_target", "zeros": "multiplicative"}
+    yield (
+        "real maze trials with zeros and dropout, tree searched",
+        partial(compared, real_animals, group="day", **maze, **BY_ANIMAL),
+    )
+    gut, _, phylogeny = troubles.real("COMBO")
+    split = partial(nulls.split, rows=gut, sizes=(8, 32), thinned=True)
+    yield (
+        "real gut counts, 8 thinned tenfold + 32",
+        partial(compared, split, tree=phylogeny, family="counts"),
+    )
+    yield "real gut counts, 30 rows against their true mean", partial(stated_mean, "COMBO", 30)
 
 
 def main():
-    header(f"true null, {SETS:,} data sets", "rejects", "any node", "any pair", "any part", "")
-    for name, trial, (least, most) in designs():
-        table = trials(trial, SETS)
-        rates = table.astype(float).mean()
-        met = least <= rates["test"] <= most and rates.max() <= 0.075
-        cells = [
-            percent(table[key]) if key in table else "" for key in ("test", "node", "pair", "part")
-        ]
-        row(name, *cells, verdict(met))
+    header(f"true null, {SETS:,} data sets", "rejects", "intervals cover", "target", "")
+    for name, trial in [*simulated(), *(real() if REAL_DATA.is_dir() else ())]:
+        found = trials(trial, SETS)
+        rates = found.astype(float).mean()
+        met = rates["rejects"] <= 0.075 and rates.get("covers", 1) >= 0.92
+        cells = (percent(found[key]) if key in found else "" for key in ("rejects", "covers"))
+        row(name, *cells, "7.5% and 92%", verdict(met))

@@ -53,12 +53,6 @@ def uneven_parts(rng, sizes, spreads=(0.3, 1.2)):
     return nulls.frame([special.softmax(own, axis=1) for own in logs])
 
 
-def equal_means_as_counts(rng, n=300):
-    """Logistic-normal shares, in which a node's total goes with the shares inside it."""
-    data = nulls.logistic_normal(rng, (n, n), (0.4, 1.5))
-    return as_counts(data, rng, rng.integers(20, 200, 2 * n))
-
-
 @cache
 def real(name):
     """The counts, the other columns, and the tree of a real table."""
