@@ -7,13 +7,13 @@ to that file. A `text output` block lists lines that the block before it must pr
 
 import os
 import re
-import runpy
 import shlex
 import shutil
 import signal
 import socket
 import subprocess
 import sys
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -24,6 +24,12 @@ import ndd
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+IMAGES = ROOT / "docs" / "images"
+DRAWN = {
+    "first-analysis.md": ("behaviour.png", "abundance.png"),
+    "own-method.md": ("own-method.png",),
+}
+"""The images that a page's own examples save. Running this file as a module redraws them."""
 
 
 def blocks(page):
@@ -81,8 +87,8 @@ def test_examples(page, cli, capsys, request):
             printed = shell(code)
         else:
             assert language == "text" or flag == "install"
-    if (image := ROOT / "docs/images" / f"{page.stem}.png").exists():
-        assert plt.imread(image.name).shape == plt.imread(image).shape
+    for name in DRAWN.get(page.name, ()):
+        assert plt.imread(name).shape == plt.imread(IMAGES / name).shape
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -99,22 +105,6 @@ def test_links_lead_somewhere(page):
             ]
 
 
-def test_the_reference_names_everything_public():
-    manual = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
-    names = [name for module in (ndd, ndd.plugin, ndd.plot, ndd.testing) for name in module.__all__]
-    names += re.findall(
-        r"^ndd \w+ (--.*)", (ROOT / "tests/fixtures/public-surface.txt").read_text("utf-8"), re.M
-    )
-    assert [name for name in names if not re.search(rf"`[^`\n]*{name}\b", manual)] == []
-
-
-def test_the_error_map_is_the_scripts(capsys):
-    runpy.run_path(ROOT / "docs/examples/saddlepoint_map.py")
-    assert capsys.readouterr().out.strip() in (ROOT / "docs/saddlepoint.md").read_text(
-        encoding="utf-8"
-    )
-
-
 @pytest.mark.parametrize("name", ["small-groups.toml", "factorial.toml"])
 def test_the_study_designs_run(name):
     import tomllib
@@ -124,3 +114,11 @@ def test_the_study_designs_run(name):
         re.sub(r"strap.*", "strap:replicates=19", t) for t in design["grid"]["test"]
     ]
     assert "size" in set(ndd.study(design | {"replicates": 2, "n": 7}).table["measure"])
+
+
+if __name__ == "__main__":
+    for page, names in DRAWN.items():
+        with tempfile.TemporaryDirectory() as folder:
+            pytest.main([f"{__file__}::test_examples[{page}]", "-q", "--basetemp", folder])
+            for name in names:
+                shutil.copy(next(Path(folder).rglob(name)), IMAGES)

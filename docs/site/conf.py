@@ -1,7 +1,9 @@
 """Sphinx's settings. The site needs no network, either to be built or to be read."""
 
+import inspect
 import logging
 import re
+import sys
 from pathlib import Path
 
 from docutils import nodes
@@ -11,10 +13,12 @@ from pygments.lexers.special import TextLexer
 import ndd
 
 DOCS = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(DOCS / "site"))
 
 project = "nested-dirichlet"
 release = ndd.__version__
 extensions = [
+    "generated",
     "matplotlib.sphinxext.plot_directive",
     "myst_parser",
     "sphinx.ext.autodoc",
@@ -26,6 +30,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+napoleon_use_param = False  # the types are words, and no links
 napoleon_custom_sections = [("Attributes", "params_style")]
 toc_object_entries_show_parents = "hide"
 plot_formats = [("png", 110)]
@@ -54,6 +59,15 @@ def escape_patterns(app, what, name, item, options, lines):
     lines[:] = [re.sub(r"'\*", r"'\\*", line) for line in lines]
 
 
+def show_choices_once(app, what, name, item, options, lines):
+    """The keywords that every job takes are described under `Workflow` alone."""
+    if what == "function" and hasattr(ndd.Workflow, name.removeprefix("ndd.")):
+        text = "\n".join(lines)
+        for shared in re.findall(r"^\w+ : .*(?:\n    .*)*", inspect.getdoc(ndd.Workflow), re.M):
+            text = text.replace(f"\n{shared}\n", "\n")
+        lines[:] = text.splitlines()
+
+
 def hide_constructors(app, what, name, item, options, signature, returned):
     """Results come from jobs, and their constructors are not public."""
     is_result = what == "class" and hasattr(item, "summary") and item is not ndd.Diagnosis
@@ -70,7 +84,8 @@ def write_mathml(translator, node):
 def setup(app):
     logging.getLogger("ndd").setLevel(logging.WARNING)  # the gallery's notes are not the build's
     app.connect("source-read", adapt_page)
-    app.connect("autodoc-process-docstring", escape_patterns)
+    for edit in (show_choices_once, escape_patterns):
+        app.connect("autodoc-process-docstring", edit, priority=100)  # before napoleon
     app.connect("autodoc-process-signature", hide_constructors)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     for language in ("csv", "tsv"):
