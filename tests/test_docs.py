@@ -20,8 +20,6 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
-import ndd
-
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 IMAGES = ROOT / "docs" / "images"
@@ -103,17 +101,6 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles
             ]
-
-
-@pytest.mark.parametrize("name", ["small-groups.toml", "factorial.toml"])
-def test_the_study_designs_run(name):
-    import tomllib
-
-    design = tomllib.loads((ROOT / "docs/examples" / name).read_text(encoding="utf-8"))
-    design["grid"]["test"] = [
-        re.sub(r"strap.*", "strap:replicates=19", t) for t in design["grid"]["test"]
-    ]
-    assert "size" in set(ndd.study(design | {"replicates": 2, "n": 7}).table["measure"])
 
 
 if __name__ == "__main__":

@@ -14,7 +14,6 @@ from sphinx.util.docutils import SphinxDirective
 import ndd
 from ndd.cli.commands import app as command_line
 from ndd.hooks.registry import installed
-from ndd.toolkit import READING
 
 MODULES = ("ndd", "ndd.plot", "ndd.plugin", "ndd.testing", "ndd.toolkit")
 
@@ -103,32 +102,17 @@ class Methods(SphinxDirective):
         return [nodes.definition_list("", *entries)]
 
 
-def commands():
-    return typer.main.get_command(command_line).commands
-
-
-def flags(command, reading):
-    """The help of its flags for reading a table, or of all its others."""
-    context, entries = typer.Context(command), []
-    for parameter in command.params:
-        if (parameter.name in READING) == reading and (found := parameter.get_help_record(context)):
-            entries.append(entry([nodes.literal(text=found[0])], paragraph(found[1])))
-    return nodes.definition_list("", *entries)
-
-
 class Commands(SphinxDirective):
+    """A section for each command, with its `--help`."""
+
     def run(self):
         sections = []
-        for name, command in commands().items():
+        for name, command in typer.main.get_command(command_line).commands.items():
+            context = typer.Context(command, info_name=f"ndd {name}", terminal_width=88)
+            text = nodes.literal_block(text=command.get_help(context), language="text")
             title = nodes.title(text=f"ndd {name}")
-            body = *prose(inspect.cleandoc(command.help)), flags(command, reading=False)
-            sections.append(nodes.section("", title, *body, ids=[f"ndd-{name}"]))
+            sections.append(nodes.section("", title, text, ids=[f"ndd-{name}"]))
         return sections
-
-
-class ReadingFlags(SphinxDirective):
-    def run(self):
-        return [flags(commands()["table"], reading=True)]
 
 
 def require_every_name(app, environment):
@@ -142,5 +126,4 @@ def setup(app):
     app.add_directive("public", Public)
     app.add_directive("methods", Methods)
     app.add_directive("commands", Commands)
-    app.add_directive("reading-flags", ReadingFlags)
     app.connect("env-check-consistency", require_every_name)
