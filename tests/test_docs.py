@@ -67,7 +67,7 @@ def test_examples(page, cli, capsys, request):
             shutil.copy(path, ".")
     namespace, printed = {"__name__": "__main__"}, ""
     for language, flag, code in blocks(page):
-        lines = code.replace("\\\n", "").splitlines()
+        lines = (code.replace("\\\n", "") if language == "sh" else code).splitlines()
         if flag.startswith("file="):
             Path(flag.removeprefix("file=")).write_text(code, encoding="utf-8")
         elif flag == "output":

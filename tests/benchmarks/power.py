@@ -11,8 +11,10 @@ from ndd.model.distribution import parameters
 from ndd.studies.generators import draw_repeated
 from tests.benchmarks import nulls
 from tests.benchmarks.coverage import covered
-from tests.benchmarks.measuring import SETS, header, percent, row, trials, verdict
+from tests.benchmarks.measuring import header, percent, row, trials, verdict
 from tests.benchmarks.nulls import PARTS, TREE
+
+DATA_SETS = 400
 
 
 def tight_pair(shift):
@@ -30,8 +32,8 @@ def with_and_without_tree(rng):
 
 
 def searched_trees():
-    header(f"{SETS:,} data sets", "true tree", "tree searched", "")
-    found = trials(with_and_without_tree, SETS)
+    header(f"{DATA_SETS:,} data sets", "true tree", "tree searched", "")
+    found = trials(with_and_without_tree, DATA_SETS)
     met = verdict(found["searched"].mean() >= 0.85 * found["true"].mean())
     row("8 parts, a tight pair shifts, 15 + 15", *map(percent, map(found.get, found)), met)
 
@@ -62,14 +64,14 @@ def weights_and_correlation(count, correlation, shift, rng):
 
 def subjects():
     header(
-        f"1 to 8 rows a subject, {SETS:,} data sets",
+        f"1 to 8 rows a subject, {DATA_SETS:,} data sets",
         "each row weighs 1",
         "weighted",
         "ρ is covered",
         "",
     )
     for count, correlation, shift in ((16, 0.3, 1.6), (16, 0.7, 1.9)):
-        found = trials(partial(weights_and_correlation, count, correlation, shift), SETS)
+        found = trials(partial(weights_and_correlation, count, correlation, shift), DATA_SETS)
         rates = found.astype(float).mean()
         met = rates["weighted"] > rates["by rows"] and rates["covers"] >= 0.92
         row(

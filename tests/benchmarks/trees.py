@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 import ndd
 from tests.benchmarks.measuring import REAL_DATA, header, percent, row, trials, verdict
@@ -55,13 +54,6 @@ def _from_models(texts, rng, rows=ROWS):
     return np.vstack([model.rvs(rows, rng) for model in models])
 
 
-def _logistic_normal(shift, rng, rows=ROWS):
-    """One random covariance for both groups. The second group's mean moves by `shift`."""
-    logs = rng.normal(size=(2 * rows, 5)) @ rng.normal(0, 0.3, (5, 5)) + rng.normal(0, 0.5, 5)
-    logs[rows:] += shift * rng.normal(size=5)
-    return special.softmax(logs, axis=1)
-
-
 def _same_tree(draw, rng):
     x = draw(rng)
     data = pd.DataFrame(x / x.sum(axis=1, keepdims=True), columns=list("ABCDEF")[: x.shape[1]])
@@ -76,11 +68,10 @@ def same_tree():
     for name, draw, least, most in (
         ("one weak tree, other alphas", partial(_from_models, WEAK), 0, 0.075),
         ("two parts swap clades", partial(_from_models, [CLEAR, SWAPPED]), 0.8, 1),
-        ("logistic-normal, other means", partial(_logistic_normal, 0.5), 0, 1),
     ):
-        target = f"≥ {least:.0%}" if least else f"≤ {most:.1%}" if most < 1 else ""
-        found = trials(partial(_same_tree, draw), DATA_SETS if target else DATA_SETS // 2)
-        met = target and verdict(least <= found["rejects"].mean() <= most)
+        target = f"≥ {least:.0%}" if least else f"≤ {most:.1%}"
+        found = trials(partial(_same_tree, draw), DATA_SETS)
+        met = verdict(least <= found["rejects"].mean() <= most)
         row(name, len(found), percent(found["rejects"]), percent(found["concern"]), target, met)
 
 
