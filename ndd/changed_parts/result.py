@@ -27,9 +27,14 @@ class Effects(Result):
     Attributes
     ----------
     table : DataFrame
-        A row for each contrast and part: the log2 fold change of a level over its reference, its
-        95% confidence interval, p-value and q-value, each side's geometric mean and what it holds,
-        and the standard error.
+        A row for each `term`, `contrast` and `part`. `log2_fold_change` is of a level over its
+        reference, with its `se` and a 95% interval from `lower` to `upper`. That leaves out 0
+        exactly when `pvalue` is below 0.05. `qvalue` allows for all of the term's rows. The level
+        has its adjusted `geometric_mean`, its arithmetic `mean_share`, its `rows`, and those in
+        which the part was `seen`. The other side has `geometric_mean_reference`,
+        `mean_share_reference`, `rows_reference` and `seen_reference`. A slope's sides are the rows
+        above and below its mean, and an interaction's are its two diagonals. `note` marks a part
+        that is absent from a side, too rare to test, or the reference.
     terms : DataFrame
         A row for each term and part, which tests all of the term's contrasts at once.
     estimator : str

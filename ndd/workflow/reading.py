@@ -62,6 +62,40 @@ def read_table(
     DataFrame
         A row for each sample. Its `attrs` hold what is known of the parts.
 
+    Notes
+    -----
+    **Headers.** Without one, the columns are X1, X2, and so on. A first row such as `1,2,3,4,5` or
+    `taxon,101,205` is taken for names. With `header`, a known export is read as a plain table.
+
+    **Types.** Factors, labelled codes and text are factors. In a formula, a date is days since
+    1970, and a time or a duration is seconds; R's `difftime` keeps its unit. `missing` and `where`
+    compare in the column's type, as in `stage>=II`, `day>=2025-03-29` or `start>12:00`.
+
+    **Several tables in a file.** Of R's objects the first table is read, and of several assays
+    the one called `counts`. `sheet` names another.
+
+    **Transposing.** Headings that span or repeat become a column `group`. A column that describes
+    the parts, such as `gene_length`, must be left out with `exclude`.
+
+    **Gathering.** `long` and `tally` keep the columns that are constant within a sample. The
+    sample may be `source`, and a count that is not listed is 0.
+
+    **Joining.** Without `on`, the row names or some column must pair the rows in just one way.
+    Names that R or a spreadsheet has changed, such as `X3001` or `7` for `007`, still match. A
+    sample without metadata gets missing cells, and one with two rows of it is refused. A second
+    column of one name becomes `NAME (metadata)`. In `from_names`, `*` is any text and `#` digits.
+
+    **Choosing rows.** `where` takes `=` or `!=` with one value or several, as in `site=gut,skin`,
+    or `<`, `<=`, `>` or `>=`. A missing cell meets no comparison. `==` keeps `WT` apart from `wt`.
+    Choosing rows does not change which columns are parts, but `keep` ranks them in those that stay.
+
+    **Excluding.** `exclude` names columns, or else rows, or else a taxon with all that is under it.
+
+    **Merging.** `rank` takes a name, or a number from 1. What is unassigned there goes by its last
+    known taxon. A table that holds parents beside their children needs a `rank`, unless it is a
+    known export, and each amount then counts once. `merge` is written `rest=A+B`. In a sum, a cell
+    below detection counts as 0, and a missing cell makes the sum missing.
+
     Examples
     --------
     >>> import ndd

@@ -1,6 +1,6 @@
 """Schwarz's criterion: −2 loglik + k log n.
 
-It finds the true tree as the rows grow, and so is the default.
+It finds the true tree as the rows grow, but with many parts it keeps needless clades.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Wilks' large-sample reference. In small groups it rejects too often: 9% at 7 + 7 rows."""
+"""Wilks' large-sample reference. In small groups it rejects too often."""
 
 import attrs
 from scipy import special

@@ -53,6 +53,16 @@ def real_animals(rng):
     return data[data["day"].astype(int) < np.where(low, 2, 4)]
 
 
+def singles_and_pools(rng):
+    """Real stools, each on its own in one group, and mixed in fours in the other."""
+    counts = pd.read_csv(REAL_DATA / "studies" / "cdiff.csv").select_dtypes("number")
+    shares = counts.div(counts.sum(axis=1), axis=0).to_numpy()
+    pools = (
+        shares[rng.integers(len(shares), size=size)].mean(axis=1) for size in ((20, 1), (30, 4))
+    )
+    return nulls.frame([rng.multinomial(5000, own) for own in pools], list(counts))
+
+
 def simulated():
     small = partial(nulls.groups, sizes=(7, 7))
     yield "7 + 7 rows by `chi2`, tree searched", partial(compared, small, tree=None, test="chi2")
@@ -101,6 +111,9 @@ def real():
         "real gut counts, 8 thinned tenfold + 32",
         partial(compared, split, tree=phylogeny, family="counts"),
     )
+    genera = list(singles_and_pools(np.random.default_rng(0)))[:-1]
+    flat = ndd.Tree(ndd.Tree(name=genus) for genus in genera)
+    yield "real stools, 20 single + 30 pooled", partial(compared, singles_and_pools, tree=flat)
     yield "real gut counts, 30 rows against their true mean", partial(stated_mean, "COMBO", 30)
 
 

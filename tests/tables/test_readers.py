@@ -16,7 +16,7 @@ from ndd.plugin import Contents, hookimpl
 
 ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "tests" / "fixtures"
-MANUAL = (ROOT / "docs" / "input.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")
 CLICKER = re.findall(r"(?s)```python file=clicker.py\n(.*?)```", MANUAL)[0]
 EXAMPLES = {
     "arrow": "tools/float32.parquet",
