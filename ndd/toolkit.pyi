@@ -15,6 +15,7 @@ from .errors import (
     warn as warn,
     whole_number as whole_number,
 )
+from .families.family import Family as Family
 from .families.shares.rosenblatt import shares_from_scores as shares_from_scores
 from .hooks.context import Context as Context
 from .hooks.extras import extras as extras, serves as serves

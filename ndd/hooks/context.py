@@ -54,7 +54,7 @@ class Context(Portable):
     """How often this check may raise a false alarm."""
     _search: Callable[[Sample, Design, str], Tree]
     _runner: Runner
-    _find_tree: Callable[[Scorer], Tree]
+    _best_by_bic: Callable[[Scorer], Tree]
     _family: Callable[[str], Family]
 
     @cached_property
@@ -148,7 +148,7 @@ class Context(Portable):
     def best_trees(
         self, tables: Floats, groups: Sequence[Ints]
     ) -> list[tuple[Tree | None, float, int]]:
-        """Run the workflow's search on each of (data sets, rows, parts).
+        """Run the workflow's search, by BIC, on each of (data sets, rows, parts).
 
         Only the rows in `groups` are used, and each group has alphas of its own. A result is the
         tree, its log-likelihood and its number of parameters; or None, NaN and 0 if none fits.
@@ -161,7 +161,7 @@ class Context(Portable):
         scorers = replicate_scorers(model, tables[usable], sizes)
         for i, scorer in zip(usable, scorers, strict=True):
             with suppress(FitError):
-                nodes = nodes_of(tree := self._find_tree(scorer), scorer.parts)
+                nodes = nodes_of(tree := self._best_by_bic(scorer), scorer.parts)
                 loglik = sums_of(scorer.exact, [nodes])[0] + scorer.constant(sum(nodes[-1]))
                 if np.isfinite(loglik):
                     n_params = sum(model.family.n_params(len(node)) for node in nodes)

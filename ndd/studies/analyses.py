@@ -14,12 +14,13 @@ from numpy.typing import ArrayLike
 
 import ndd
 from ndd import Comparison, Model, NestedDirichlet, Regression, Tree
-from ndd.studies.generators import GROUP, RandomSplit, Simulation, alpha_by_edge
+from ndd.studies.generators import GROUP, RandomSplit, Simulation, alpha_by_edge, layout_of
 from ndd.studies.saved_outcomes import Key
 from ndd.toolkit import (
     LOG_RATIOS,
     Confidence,
     Flags,
+    Floats,
     PostHoc,
     PValue,
     Question,
@@ -27,7 +28,6 @@ from ndd.toolkit import (
     fitted_alpha_bounds,
     flat_layout,
     is_partial,
-    parameters,
 )
 
 SIZE = "size"
@@ -82,15 +82,14 @@ class OneSample(Analysis):
         return None if self._has_true_tree else self._model.layout.tree
 
     def intervals(self, level: float) -> Iterator[Intervals]:
-        if self._has_true_alphas:
+        if (true := self._true_alphas) is not None:
             _, lower, upper = fitted_alpha_bounds(self._model, Confidence(level))
-            true = alpha_by_edge(self.truth.distributions[0], self._model.layout)
             yield Intervals("alpha", lower, true, upper)
 
     def errors(self) -> dict[str, float]:
         layout, errors = self._model.layout, {}
-        if self._has_true_alphas:
-            alphas = self._model.alpha[0] - alpha_by_edge(self.truth.distributions[0], layout)
+        if self._true_alphas is not None:
+            alphas = self._model.alpha[0] - self._true_alphas
             names = (f"alpha {clade_name(edge)}" for edge in layout.edges)
             errors = dict(zip(names, alphas, strict=True))
         return errors | _errors_of_means(self.truth, self._model.distribution().mean())
@@ -100,8 +99,12 @@ class OneSample(Analysis):
         return not self.searched and self._model.layout.tree == self.truth.tree
 
     @cached_property
-    def _has_true_alphas(self) -> bool:
-        return self._has_true_tree and isinstance(self._model.distribution(), NestedDirichlet)
+    def _true_alphas(self) -> Floats | None:
+        """They are there to estimate if the truth and the fit are Dirichlets on one tree."""
+        [true], model = self.truth.distributions, self._model
+        if self._has_true_tree and model.family.has_alphas and isinstance(true, NestedDirichlet):
+            return alpha_by_edge(true, model.layout)
+        return None
 
     @cached_property
     def _model(self) -> Model:
@@ -220,7 +223,7 @@ class Factorial(Analysis):
         if additive == LOG_RATIOS:
             layout = flat_layout(self.truth.parts)
         elif self.searched and self.truth.tree:
-            layout = parameters(self.truth.distributions[0])[0]
+            layout = layout_of(self.truth.distributions[0])
         logs = layout.log_branches(self.truth.means)
         logits = logs - logs[:, [layout.spans[node].start for node in layout.tails]]
         matrices = (x[question.cell[self._first_rows]] for x in question.matrices)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ndd import NestedDirichlet, OptionError, Tree
+from ndd import NestedDirichlet, NestedDistribution, OptionError, Tree
 from ndd.studies.design import StudyDesign
 from ndd.studies.grid import Baseline
 from ndd.toolkit import options_of, settings_of
@@ -49,6 +49,8 @@ def _as_json(value: Any) -> object:
             return [value.to_csv(lineterminator="\n"), [*map(repr, value.dtypes)]]
         case NestedDirichlet():
             return [str(value), value.parts]
+        case NestedDistribution():
+            return [str(value), value.parts, value.family, value.vector]
         case pd.Series():
             return value.to_frame()
         case Tree() | PurePath():

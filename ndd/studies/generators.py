@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd import FitError, NestedDirichlet, OptionError, Tree
+from ndd import FitError, NestedDirichlet, NestedDistribution, OptionError, Tree
 from ndd.toolkit import (
     SMALLEST,
     Floats,
@@ -38,9 +38,9 @@ class Subjects(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Simulation:
-    """Rows from an NDD: one sample, several groups or the cells of a factorial."""
+    """Rows from known distributions: one sample, several groups or the cells of a factorial."""
 
-    distributions: tuple[NestedDirichlet, ...]
+    distributions: tuple[NestedDirichlet | NestedDistribution, ...]
     cells: pd.DataFrame
     """The covariates of each distribution."""
     formulas: tuple[str, str] | None
@@ -107,7 +107,9 @@ class Simulation:
     def _shares(self, cell: int, scores: Floats) -> Floats:
         """Cells with one tree take one layout of it, so that a score means the same in each."""
         own = self.distributions[cell]
-        layout = parameters(next(x for x in self.distributions if x.tree == own.tree))[0]
+        first = next(x for x in self.distributions if x.tree == own.tree)
+        assert isinstance(own, NestedDirichlet)
+        layout = layout_of(first)
         return _from_scores(layout, np.tile(alpha_by_edge(own, layout), (len(scores), 1)), scores)
 
 
@@ -148,6 +150,10 @@ def group_sizes(n: int, multiples: tuple[float, ...]) -> Ints:
     if sizes.min() < 2:
         raise OptionError(f"At n = {n}, sizes leaves a group with fewer than two members.")
     return sizes
+
+
+def layout_of(distribution: NestedDirichlet | NestedDistribution) -> Layout:
+    return Layout.of(distribution.tree, distribution.parts)
 
 
 def alpha_by_edge(distribution: NestedDirichlet, layout: Layout) -> Floats:

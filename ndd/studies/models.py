@@ -12,7 +12,7 @@ from ndd import NddError, NestedDirichlet, OptionError, Tree, open_table
 from ndd.studies.entries import Functions, check_keys, function_from, listed
 from ndd.studies.generators import GROUP, RandomSplit, Simulation, Subjects, unused_name
 from ndd.studies.pilots import Pilot, simulation_of
-from ndd.toolkit import as_table, find_column, listing, number_between, whole_number
+from ndd.toolkit import Family, as_table, find_column, listing, number_between, whole_number
 
 Draw: TypeAlias = Callable[[int, np.random.Generator], pd.DataFrame]
 
@@ -23,7 +23,7 @@ _SAMPLING = ("subjects", "totals", "sizes")
 class StudyModel:
     name: str
     draw: Draw
-    family: str | None = None
+    family: str | Family | None = None
     """The family that its rows are fitted with, if the model settles that."""
     note: str = ""
 
@@ -42,22 +42,21 @@ class StudyModel:
 
 def read_model(name: str, entry: Any, functions: Functions, folder: Path) -> StudyModel:
     """The path of a table is relative to `folder`."""
-    where, note = f"[models.{name}]", ""
+    where = f"[models.{name}]"
     if not isinstance(entry, Mapping | Pilot):
         is_table = isinstance(entry, pd.DataFrame)
         entry = {"table" if is_table else "draw" if callable(entry) else "distribution": entry}
     if isinstance(entry, Pilot):
         simulation, change = simulation_of(where, entry)
         note = f"The model {name} is a pilot, and {change}"
-    elif "draw" in entry:
+        return StudyModel(name, simulation, entry.model.family, note)
+    if "draw" in entry:
         check_keys(where, entry, ("draw",), ())
         return StudyModel(name, function_from(f"{where} draw", entry["draw"], functions))
-    elif "table" in entry:
+    if "table" in entry:
         return StudyModel(name, _random_split(where, entry, folder))
-    else:
-        simulation = _simulation(where, entry)
-    family = "counts" if simulation.totals else "shares"
-    return StudyModel(name, simulation, family, note)
+    simulation = _simulation(where, entry)
+    return StudyModel(name, simulation, "counts" if simulation.totals else "shares")
 
 
 def _random_split(where: str, entry: Mapping[str, Any], folder: Path) -> RandomSplit:

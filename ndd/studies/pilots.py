@@ -12,10 +12,8 @@ from ndd.toolkit import (
     Floats,
     Layout,
     as_repeated,
-    distribution_of,
     numbered,
     overall_correlation,
-    parameters,
     unit_values,
 )
 
@@ -24,14 +22,18 @@ Pilot = Fit | Comparison | Regression
 
 def simulation_of(where: str, pilot: Pilot) -> tuple[Simulation, str]:
     """The truth that a pilot stands for, and a sentence on how it differs from the pilot's fit."""
-    if isinstance(pilot, Fit) and _is_of_independent_shares(pilot):
-        layout, alpha = parameters(pilot.distribution)
-        factors = _unbiasing(layout, np.full((1, len(alpha)), pilot.n), 1, 1)
-        fitted = Simulation((pilot.distribution,), pd.DataFrame(index=[0]), None, None, (), (1.0,))
-        alphas, counted = alpha[None], False
+    model = pilot.model
+    if alone := isinstance(pilot, Fit) and _is_of_independent_shares(pilot):
+        cells = pd.DataFrame(index=[0])
+        fitted = Simulation((model.distribution(),), cells, None, None, (), (1.0,))
     else:
-        model, fitted = pilot.model, _as_fitted(where, pilot)
-        layout, alphas, counted = model.layout, model.alpha, model.family.has_boundaries
+        fitted = _as_fitted(where, pilot)
+    if not model.family.has_alphas:
+        return fitted, f"its {model.family.name} nodes are taken as they were fitted."
+    layout, alphas = model.layout, model.alpha
+    if alone and isinstance(pilot, Fit):
+        factors = _unbiasing(layout, np.full(alphas.shape, pilot.n), 1, 1)
+    else:
         if isinstance(pilot, Regression):
             rows, columns = ([model.sample], [terms.matrix.shape[1] for terms in pilot.terms])
         else:
@@ -39,7 +41,8 @@ def simulation_of(where: str, pilot: Pilot) -> tuple[Simulation, str]:
         factors = _unbiasing(layout, np.array([x.informative_rows(layout) for x in rows]), *columns)
     if isinstance(pilot, Fit) and pilot.estimation != DEFAULT["estimation"]:
         return fitted, f"its alphas are taken as {pilot.estimation} estimated them."
-    distributions = tuple(distribution_of(layout, own, counted) for own in alphas * factors)
+    lowered = attrs.evolve(model, alpha=alphas * factors)
+    distributions = tuple(map(lowered.distribution, range(len(alphas))))
     least, most = (f"{1 - factor:.0%}" for factor in (factors.max(), factors.min()))
     return attrs.evolve(fitted, distributions=distributions), (
         f"its precisions were lowered by {f'{least} to ' * (least != most)}{most}, which takes out "
@@ -49,7 +52,7 @@ def simulation_of(where: str, pilot: Pilot) -> tuple[Simulation, str]:
 
 def _is_of_independent_shares(fit: Fit) -> bool:
     """Its alphas are then all that is needed, so a saved one, without rows, serves."""
-    return fit.family != "counts" and not (fit.model.has_rows and fit.model.sample.clustered)
+    return not (fit.model.family.counted or (fit.model.has_rows and fit.model.sample.clustered))
 
 
 def _unbiasing(layout: Layout, rows: Floats, means: int, precisions: int) -> Floats:
@@ -68,6 +71,11 @@ def _as_fitted(where: str, pilot: Pilot) -> Simulation:
     """Each of the pilot's cells has its fitted distribution, its median total and its subjects."""
     model, formulas = pilot.model, None
     sample, members = model.sample, model.design.members
+    if sample.clustered and not model.family.has_alphas:
+        raise OptionError(
+            f"{where}: subjects can be simulated only from Dirichlet nodes, and not from "
+            f"{model.family.name}. Give the model as a function that draws the rows."
+        )
     cells = sample.covariates.iloc[[rows[0] for rows in members]].reset_index(drop=True)
     if isinstance(pilot, Regression):
         mean, precision = pilot.terms

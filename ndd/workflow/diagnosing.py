@@ -77,7 +77,10 @@ def _thinned(diagnostic: Diagnostic, model: Model, seed: int) -> Model:
 
 def _context(methods: Methods, model: Model, level: float) -> Context:
     seed, find = methods.resampler.seed, partial(_named_search, methods)
-    best, rival = methods.tree_search.best, partial(_rival, methods, model.sample.counted)
+    best = attrs.evolve(
+        methods.tree_search, criterion=methods.registry.resolve(kinds.CRITERION, "bic")
+    ).best
+    rival = partial(_rival, methods, model.sample.counted)
     return Context(model, methods.approximator, seed, level, find, methods.runner, best, rival)
 
 

@@ -4,7 +4,8 @@ The statistic is the BIC of the best common tree, with separate alphas for each 
 of the model in which each group has its own best tree. The groups may differ in their alphas under
 the null, so their rows cannot be permuted as they are. Rosenblatt's transform, under each group's
 fit to the common tree, makes them exchangeable. The transformed rows are permuted between the
-groups and transformed back, and all the searches are repeated.
+groups and transformed back, and all the searches are repeated. They are by BIC, whatever the
+workflow's criterion: a stricter one takes too small a tree for the null, and doubles the size.
 
 The transform assumes the model. Where no NDD fits, the test rejects too often, so a rejection is a
 concern only if each group passes `goodness-of-fit` under its own tree.

@@ -247,3 +247,15 @@ def test_a_family_is_checked_when_it_is_given():
 
     with pytest.raises(ndd.PluginError, match=r"moments\(self, layout, alpha\)"):
         ndd.Workflow(family=Clashing())
+
+
+def test_a_pilot_of_another_family_is_a_study_s_truth(tmp_path):
+    data = rows()
+    pilot = ndd.compare_groups(data, "g", TREE, family="logistic-normal")
+    design = {"models": {"pilot": pilot}, "n": 400, "replicates": 3, "measures": ["bias"]}
+    study = ndd.study(design, checkpoint=tmp_path / "kept")
+    assert "logistic-normal nodes are taken as they were fitted" in " ".join(
+        study.summary().split()
+    )
+    assert len(study.table) == 8
+    assert study.table["estimate"].abs().max() < 0.02
