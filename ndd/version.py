@@ -1,3 +1,3 @@
 """The release's number. The package's metadata is read from here."""
 
-__version__ = "2.0.0.dev0"
+__version__ = "2.0.0"

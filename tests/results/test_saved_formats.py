@@ -39,3 +39,10 @@ def test_a_saved_regression_predicts_as_it_did_when_it_was_saved():
         expected["densities_and_covariances"]
     )
     assert model.subjects.to_numpy().ravel() == pytest.approx(expected["subjects"])
+
+
+def test_saved_logistic_normals_have_the_densities_of_the_rows_that_they_were_fitted_to():
+    for name in ("fit-format-5", "regression-format-6"):
+        path = SAVED / f"{name}-logistic-normal.json"
+        loglik = json.loads(path.read_text())["loglik"]
+        assert ndd.load(path).logpdf(ndd.example("maze")).sum() == pytest.approx(loglik)
