@@ -70,18 +70,20 @@ def keep_rows(batch: Floats, keep: Flags) -> Floats:
 
 def sums_by(labels: Ints, values: Floats, axis: int = 0) -> Floats:
     """The sum of the entries with each label, along an axis. Labels run 0, 1, 2, … with no gap."""
-    if (np.diff(labels) < 0).any():
+    if (labels[1:] < labels[:-1]).any():
         order = np.argsort(labels, kind="stable")
         labels, values = labels[order], values.take(order, axis=axis)
     if labels[-1] == len(labels) - 1:
         return values
-    return np.add.reduceat(values, np.flatnonzero(np.diff(labels, prepend=-1)), axis=axis)
+    return np.add.reduceat(values, labels.searchsorted(np.arange(labels[-1] + 1)), axis=axis)
 
 
 def distinct(*keys: Numbers) -> tuple[Ints, Ints]:
     """A row with each distinct combination of the keys, and each row's number among those."""
     order, own = np.lexsort(keys), np.empty(len(keys[0]), dtype=np.int64)
-    fresh = np.diff([key[order] for key in keys], prepend=np.nan).any(axis=0)
+    fresh = np.arange(len(order)) == 0
+    for ordered in (key[order] for key in keys):
+        fresh[1:] |= ordered[1:] != ordered[:-1]
     own[order] = fresh.cumsum() - 1
     return order[fresh], own
 

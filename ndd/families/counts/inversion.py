@@ -10,6 +10,8 @@ goes through the saddlepoint, where nothing cancels. The trapezoidal rule in t, 
 s = c + iσ sinh t, converges geometrically, and its step is halved until two results agree.
 """
 
+from functools import cached_property
+
 import attrs
 import numpy as np
 from scipy import special
@@ -25,7 +27,7 @@ _BLOCK, _LAST = 1.5, 24
 _LOG_NEGLIGIBLE = -40.0
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class CountTails:
     """Counts `y` of `total`, for 0 ≤ y < total, each with the share of its own `cell`.
 
@@ -76,31 +78,38 @@ class CountTails:
         """L′(c)."""
         # Bisection starts alike in all the rows of a cell, so many of them share their c.
         first, own = distinct(self.cell, c)
-        low, b = (x[first] for x in self._shifted(c))
-        of_share = (special.psi(low) - special.psi(low + b)).sum(axis=1)[own]
+        cells = self.cell[first]
+        which, factor = np.nonzero(self.b[cells])
+        low, b = self.a[cells[which], factor] + c[first[which]], self.b[cells[which], factor]
+        of_share = np.bincount(which, special.psi(low) - special.psi(low + b))[own]
         of_count = special.psi(self.total + 1 - c) - special.psi(self.y + 1 - c)
         return np.asarray(of_share + np.log(self.scale[self.cell]) + of_count)
 
     def _curvature(self, c: Floats) -> Floats:
         """L″(c)."""
-        low, b = self._shifted(c)
+        b = self.b[self.cell]
+        low = np.where(b > 0, self.a[self.cell] + c[:, None], 1)
         low = np.column_stack([low, self.y + 1 - c])
         b = np.column_stack([b, self.total - self.y])
         remainder = digamma_remainders(low)[1] - digamma_remainders(low + b)[1]
         return np.asarray((remainder + b / low / (low + b)).sum(axis=1))
 
-    def _shifted(self, c: Floats) -> tuple[Floats, Floats]:
-        b = self.b[self.cell]
-        return np.where(b > 0, self.a[self.cell] + c[:, None], 1), b
-
     def of_share(self, cells: Ints, s: Numbers) -> Numbers:
-        """log E[X^s], by (cells, points)."""
+        """log E[X^s], by (cells, points). Lines with the same first point are the same."""
         which, factor = np.nonzero(self.b[cells])
-        a, b = (x[cells[which], factor, None] for x in (self.a, self.b))
-        terms = log_gamma_ratio(a + s[which], b)
+        # Related parts have most of their factors in common, and often their line too.
+        line = distinct(s.real[:, 0], s.imag[:, 0])[1]
+        first, own = distinct(self._factors[cells[which], factor] * len(s) + line[which])
+        a, b = (x[cells[which[first]], factor[first], None] for x in (self.a, self.b))
+        terms = log_gamma_ratio(a + s[which[first]], b)
         terms += special.gammaln(a + b) - special.gammaln(a)
-        sums = np.add.reduceat(terms, np.searchsorted(which, np.arange(len(cells))))
+        sums = np.add.reduceat(terms[own], np.searchsorted(which, np.arange(len(cells))))
         return np.asarray(sums + s * np.log(self.scale[cells, None]))
+
+    @cached_property
+    def _factors(self) -> Ints:
+        """A number for each factor, which is the same for equal ones."""
+        return distinct(self.a.ravel(), self.b.ravel())[1].reshape(self.a.shape)
 
     def of_count(self, rows: Ints, s: Numbers) -> Numbers:
         """log E[B^−s], by (rows, points)."""

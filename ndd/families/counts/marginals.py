@@ -47,6 +47,7 @@ def marginal_cdf(
         # piles up against a `scale` below 1.
         few = np.bincount(cell[rows], minlength=len(a)) < 500
         rows = np.flatnonzero(np.isnan(cdf) & (moderate & few)[cell])
+        rows = rows[np.argsort(cell[rows], kind="stable")]  # those of one cell share their work
         for some in chunks(len(rows), a.shape[1], 32_768):
             i = rows[some]
             cdf[i] = CountTails(a, b * varies, scale, cell[i], y[i], total[i]).at_most()

@@ -105,10 +105,11 @@ class DirichletFamily(Family):
     ) -> Floats:
         result, jitter = np.empty(rows.shape), rng.random(rows.shape)
         paths, others = [layout.path(j) for j in range(rows.shape[1])], layout.sibling_sums(alpha)
-        by_depth = np.argsort([len(path) for path in paths], kind="stable")
+        # Relatives go together, since their shares have factors in common.
+        related = np.array(sorted(range(len(paths)), key=lambda j: list(paths[j])))
         for some in chunks(len(paths), len(rows), 4096):
-            parts = by_depth[some]
-            shape = len(parts), len(alpha), len(paths[parts[-1]])
+            parts = related[some]
+            shape = len(parts), len(alpha), max(len(paths[j]) for j in parts)
             a, b = np.ones(shape), np.zeros(shape)
             for i, path in enumerate(paths[j] for j in parts):
                 a[i, :, : len(path)], b[i, :, : len(path)] = alpha[:, path], others[:, path]
