@@ -125,7 +125,7 @@ class Scores:
         """
         n, columns = self.residuals.shape
         q0, q1 = self.narrow.shape[1], self.tested.shape[1]
-        single, result = n == factors.shape[1], np.empty((len(factors), columns))
+        single, result = n == factors.shape[1], np.empty((columns, len(factors)))
         for some in chunks(
             columns, (q0 + q1) * max(len(factors), n * (1 if single else q1)), 400_000
         ):
@@ -136,15 +136,18 @@ class Scores:
             s, c = sums_by(self.subjects, x * r, 1), sums_by(self.subjects, bread * r, 1)
             m = sums_by(self.subjects, bread[..., None] * x[..., None, :], 1)
             stacked = m.reshape(len(m), -1, q0 + q1)
-            beta, cross = factors @ s, factors @ (c[..., None] * m).sum(axis=2)
+            # Replicates lie on the last axis, so that one matrix product serves every column.
+            linear = np.stack([s.mT, (c[..., None] * m).sum(axis=2).mT])
+            products = linear.reshape(-1, factors.shape[1]) @ factors.T
+            beta, cross = products.reshape(*linear.shape[:3], -1)
             squares = (c**2).sum(axis=2) + _FLOOR * (s[..., q0:] ** 2).sum(axis=2)
-            variance = np.einsum("erd,erd->er", beta @ (stacked.mT @ stacked) - 2 * cross, beta)
+            variance = np.einsum("edr,edr->er", stacked.mT @ stacked @ beta - 2 * cross, beta)
             variance += squares @ factors.T if drawn else squares.sum(axis=1, keepdims=True)
             variance = variance.clip(_FLOOR / 2 * squares.sum(axis=1, keepdims=True) * drawn)
             variance += 1e-20 if floor is None else floor[some, None]
-            effect = np.einsum("erd,erd->er", beta[..., q0:], beta[..., q0:])
-            result[:, some] = (q1 * effect / variance).T
-        return result
+            effect = np.einsum("edr,edr->er", beta[:, q0:], beta[:, q0:])
+            result[some] = q1 * effect / variance
+        return result.T
 
     def _between(self) -> Floats | None:
         """The tested columns by subject, less the null's, if no subject's rows differ in them."""
