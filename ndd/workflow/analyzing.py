@@ -22,7 +22,7 @@ from ndd.workflow.diagnosing import run_checks
 from ndd.workflow.estimating import estimated, require_served
 from ndd.workflow.keywords import job
 from ndd.workflow.methods import Choices, Settings
-from ndd.workflow.modelling import solve
+from ndd.workflow.modelling import solve, with_test_of_fit
 from ndd.workflow.preparing import Parts, formulas_of, prepare
 from ndd.workflow.regressing import regression_of
 
@@ -83,12 +83,12 @@ def analyze(
             comparison = compare(methods, solution, confidence, plan=plan)
             tests = [comparison.tested]
         pooled = len(model.design.labels) != 1
-        fit = Fit.of(
-            estimated(methods.estimation, model.pooled() if pooled else model), found, pooled
-        )
+        estimate = estimated(methods.estimation, model.pooled() if pooled else model)
         # The checks, like the tests, are of the maximum.
         checks = run_checks(methods.within(found.partial_tree if found else None), model, chosen)
         diagnoses, skipped = checks.diagnoses, checks.skipped
+        found = found and with_test_of_fit(found, checks)
+        fit = Fit.of(estimate, found, pooled)
         settings: dict[str, str | int | bool | None] = {
             "tree": None if problem.tree is None else str(problem.tree),
             "group": group,

@@ -24,7 +24,7 @@ from ndd.tree.nodes import Tree
 from ndd.workflow.methods import Methods
 from ndd.workflow.searching import search
 
-_LEVEL, _JOINT_LEVEL = 0.05, 0.08
+LEVEL, _JOINT_LEVEL = 0.05, 0.08
 """How often one check may raise a false alarm, and how often any of those that run together."""
 _FEWEST_ROWS, _FEWEST_IN_A_GROUP = 300, 30
 
@@ -32,7 +32,7 @@ _FEWEST_ROWS, _FEWEST_IN_A_GROUP = 300, 30
 def run_check(methods: Methods, model: Model, diagnostic: Diagnostic) -> Diagnosis:
     """One check, on every row."""
     _require_served(diagnostic, model)
-    result = _diagnosis(diagnostic, _context(methods, model, _LEVEL))
+    result = _diagnosis(diagnostic, _context(methods, model, LEVEL))
     if (drawn := model.sample.drawn) is None or not drawn.any():
         return result
     note = f"{counted(int(drawn.sum()), 'cell')} under a limit had to be drawn from the model."
@@ -42,7 +42,7 @@ def run_check(methods: Methods, model: Model, diagnostic: Diagnostic) -> Diagnos
 def run_checks(methods: Methods, model: Model, diagnostics: Sequence[Diagnostic]) -> Checks:
     """Several together, each on as many rows as it allows. One failure stops no other."""
     diagnoses, skipped, n = {}, {}, model.sample.n
-    level = min(_LEVEL, _JOINT_LEVEL / max(1, len(diagnostics)))
+    level = min(LEVEL, _JOINT_LEVEL / max(1, len(diagnostics)))
     contexts: dict[int, Context] = {}  # those with the same rows share residuals
     for diagnostic in diagnostics:
         name = describe(diagnostic)

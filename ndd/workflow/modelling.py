@@ -1,6 +1,7 @@
 """From a problem to its fitted model: any drawing of zeros, any search, and the fit."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import partial
 from typing import NamedTuple
 
@@ -20,13 +21,13 @@ from ndd.model.fitted import Model
 from ndd.model.terms import Terms, name_cells
 from ndd.numerics.arrays import Floats
 from ndd.plumbing.settings import describe
-from ndd.results.diagnosis import Diagnosis
+from ndd.results.diagnosis import Checks, Diagnosis
 from ndd.results.search import SearchResult
 from ndd.samples.sample import Sample, as_repeated, closed
 from ndd.samples.zeros import replaced_cells
 from ndd.tree.nodes import Tree, is_partial
 from ndd.workflow.bootstrap_support import with_support
-from ndd.workflow.diagnosing import run_checks
+from ndd.workflow.diagnosing import LEVEL, run_checks
 from ndd.workflow.methods import Methods
 from ndd.workflow.preparing import Problem
 from ndd.workflow.searching import plausible_trees, provisional_tree, search, searching_within
@@ -83,6 +84,17 @@ def _test_of_fit(methods: Methods, problem: Problem, tree: Tree) -> Diagnosis | 
     with held_warnings():
         checks = run_checks(methods, _fitted(methods, problem, tree), [test])
     return checks.diagnoses.get(TEST_OF_FIT)
+
+
+def with_test_of_fit(found: SearchResult, checks: Checks) -> SearchResult:
+    """If the test of fit was among its model's checks, the search need not run it again.
+
+    There it shared its level with the others. Here it has the whole of it, as when it runs alone.
+    """
+    if (test := checks.diagnoses.get(TEST_OF_FIT)) is None:
+        return found
+    alone = attrs.evolve(test, concern=test.concern or test.table["pvalue"]["overall"] <= LEVEL)
+    return attrs.evolve(found, test_of_fit=partial(copy, alone))
 
 
 def completed(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ndd
+from ndd_plugins.diagnostics import goodness_of_fit
 
 FLAT, TRUE = "X1,X2,X3,X4,X5", "(X1,X2,X3)(X4,X5)"
 
@@ -32,3 +33,21 @@ def test_the_advice_follows_the_test_that_ran(design):
     assert "the changed parts" in sound
     assert "the likelihood ratio's p-values" in doubtful
     assert "test='robust'" in doubtful
+
+
+@pytest.mark.parametrize("pvalue", [0.005, 0.03, 0.05, 0.2])
+def test_one_test_of_fit_serves_the_checks_and_the_clades(monkeypatch, pvalue):
+    """The checks share their level, and the clades are held to 5% as in a search alone."""
+    runs = []
+
+    def pvalues(observed, null):
+        runs.append(len(null))
+        return np.full(3, pvalue)
+
+    monkeypatch.setattr(goodness_of_fit, "_pvalues", pvalues)
+    data, checks = ndd.example("synthetic").head(60), ["goodness-of-fit", "moments", "marginal-fit"]
+    analysis = ndd.analyze(data, diagnostics=checks, random_state=0)
+    assert analysis.diagnoses["goodness-of-fit"].concern == (pvalue < 0.08 / 3)
+    assert analysis.search.certainty.model_fits == (pvalue > 0.05)
+    assert len(runs) == 1
+    assert analysis.search.certainty == ndd.search(data, random_state=0).certainty
