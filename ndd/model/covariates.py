@@ -75,6 +75,8 @@ def _numbers(column: "pd.Series[Any]") -> "pd.Series[float]":
     if column.dtype.kind == "M" or pd.api.types.infer_dtype(column) in ("date", "datetime"):
         elapsed: pd.Series[pd.Timedelta] = pd.to_datetime(column, utc=True) - _EPOCH
         return elapsed.dt.total_seconds() / 86_400
+    if column.dtype.kind in "iuf":
+        return pd.Series(as_written(column).to_numpy(float, na_value=np.nan), column.index)
     codes, distinct = pd.factorize(as_written(column))
     values = pd.to_numeric(pd.Series(distinct), errors="coerce").to_numpy(float, na_value=np.nan)
     return pd.Series(values[codes], column.index)

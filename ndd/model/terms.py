@@ -86,8 +86,7 @@ class Terms:
     @property
     def levels(self) -> dict[str, list[Any]]:
         """The labels of each column that holds labels."""
-        factors = self.covariates.select_dtypes("category")
-        return {str(name): list(column.cat.categories) for name, column in factors.items()}
+        return _levels(self.covariates)
 
     def factors_of(self, term: Any) -> list[str]:
         """The columns of labels that a term crosses."""
@@ -192,9 +191,17 @@ def name_only_groups(terms: tuple[Terms, Terms], cell: Ints) -> bool:
     )
 
 
+def _levels(frame: pd.DataFrame) -> dict[str, list[Any]]:
+    return {
+        str(name): kind.categories.tolist()
+        for name, kind in frame.dtypes.items()
+        if isinstance(kind, pd.CategoricalDtype)
+    }
+
+
 def _refuse_large_interactions(formula: Formula, frame: pd.DataFrame) -> None:
     """Count each term's coefficients from the levels, before its matrix can exhaust the memory."""
-    levels = {name: len(c.cat.categories) for name, c in frame.select_dtypes("category").items()}
+    levels = {name: len(labels) for name, labels in _levels(frame).items()}
     for term in formula.terms:
         names = {
             formula.factors[f.expr].plain_column for f in term.factors if f.expr in formula.factors

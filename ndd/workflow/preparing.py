@@ -1,6 +1,7 @@
 """The first step of every job: from the user's data to a sample and its design."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import attrs
@@ -74,10 +75,9 @@ def prepare(
         sample.require_variation()
         design = Design.single(sample.n)
     if parsed:
-        terms = (
-            Terms.of(parsed[0], sample.covariates, sample.places),
-            Terms.of(parsed[1], sample.covariates, sample.places),
-        )
+        coded = partial(Terms.of, covariates=sample.covariates, places=sample.places)
+        mean = coded(parsed[0])
+        terms = mean, mean if parsed[0].text == parsed[1].text else coded(parsed[1])
         design = linear_design(terms, cells_of(sample.covariates))
         if name_only_groups(terms, design.cell):
             design = Design.of_groups(sample.covariates[names[0]])
