@@ -1,7 +1,8 @@
 """One tree, improved by solving its `regions` exactly and by `regrafts`."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import filterfalse
 from random import Random
 
 import attrs
@@ -59,7 +60,7 @@ class Climb:
             self.effort = _BY_TABLES if getattr(scorer, "approximates", False) else _BY_DUALITY
         else:
             self.effort = _COSTLY if is_costly(scorer) else _BY_FITS
-        self._steps = _FIRST_STEPS
+        self._steps, self._fruitless = _FIRST_STEPS, set[Hashable]()
         few = len(scorer.parts) <= self.effort.more_tips
         self._tips = self.effort.more_tips if few else self.effort.tips
 
@@ -161,6 +162,8 @@ class Climb:
         tree, steps = self.tree, self._steps
         nodes, sources = set(tree.values()), set(sources)
         while sources:
+            if (trial := (steps, frozenset(nodes), frozenset(sources))) in self._fruitless:
+                break
             moves, touched, price = regrafts(tree, sources, self._score, steps), set(), self._price
             gaining = [move for move in moves if move.gain - price * move.edges > _LEAST_GAIN]
             for move in sorted(gaining, key=lambda move: price * move.edges - move.gain):
@@ -169,6 +172,8 @@ class Climb:
                 elif self._accept(move.gain, move.edges):
                     nodes = nodes.difference(move.old).union(move.new)
                     touched.update(move.new)
+            if not touched:
+                self._fruitless.add(trial)
             tree, sources = {sum(node): node for node in nodes}, touched & nodes
         self._tree.reset(tree)
 
@@ -222,12 +227,13 @@ class Climb:
         return value, edges if value == math.inf else 0
 
     def _totals(self, nodes: Iterable[Node]) -> tuple[float, int]:
-        scores = self._score(list(nodes))
-        return math.fsum(scores.values()), sum(map(len, scores))
+        scores = self._score(nodes := list(nodes))
+        return math.fsum(map(scores.__getitem__, nodes)), sum(map(len, nodes))
 
     def _score(self, nodes: Sequence[Node]) -> dict[Node, float]:
-        self._known |= score_all(self._scorer, (node for node in nodes if node not in self._known))
-        return {node: self._known[node] for node in nodes}
+        """The scores of these nodes, among all that are known."""
+        self._known |= score_all(self._scorer, filterfalse(self._known.__contains__, nodes))
+        return self._known
 
 
 class _Piece:

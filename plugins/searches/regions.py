@@ -7,6 +7,7 @@ node has the other siblings as well.
 """
 
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from functools import cached_property
 from random import Random
 
 import attrs
@@ -16,7 +17,7 @@ from ndd.plugin import Dual, Floats, Ints
 from .nodes import Node, Patch
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Region:
     merges: list[int]
     tips: list[int]
@@ -29,11 +30,14 @@ class Region:
 
     def placed(self, node: Sequence[int]) -> Node:
         """A node on sets of tips, as a node of the whole tree."""
-        children = list(self.beside if sum(node) == len(self.unions) - 1 else ())
-        for tips in node:
-            single = not tips & tips - 1
-            children += self.bundles[tips.bit_length() - 1] if single else [self.unions[tips]]
-        return tuple(sorted(children))
+        beside = self.beside if sum(node) == len(self.unions) - 1 else ()
+        return tuple(sorted(sum(map(self._children.__getitem__, node), beside)))
+
+    @cached_property
+    def _children(self) -> list[Node]:
+        """What each set of tips stands for, as a child."""
+        bundles = {1 << j: bundle for j, bundle in enumerate(self.bundles)}
+        return [bundles.get(tips, (union,)) for tips, union in enumerate(self.unions)]
 
     def dual(self, of: Callable[[list[int], list[Node]], Dual]) -> Dual:
         """A bundle's row is the sum of its members', and what lies beside comes off the top's."""

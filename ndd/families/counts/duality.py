@@ -104,14 +104,12 @@ class DualGrid:
         c1, c2 = h * slope[at], h * h / 2 * bend[at]
         d0 = value[after] - value[at] - c1 - c2
         d1, d2 = h * slope[after] - c1 - 2 * c2, h * h / 2 * bend[after] - c2
-        pieces = [u[at], h, 6 * d0 - 3 * d1 + d2, 7 * d1 - 15 * d0 - 2 * d2, 10 * d0 - 4 * d1 + d2]
-        start, h, result, *others = np.repeat(
-            [*pieces, c2, c1, value[at]], points[at], axis=1
-        ).reshape(8, len(g), -1)
-        t = (self.logs - start) / h
-        for coefficient in others:
+        c5, c4, c3 = 6 * d0 - 3 * d1 + d2, 7 * d1 - 15 * d0 - 2 * d2, 10 * d0 - 4 * d1 + d2
+        piece = np.arange(len(at)).repeat(points[at]).reshape(len(g), -1)
+        t, result = (self.logs - u[at].take(piece)) / h.take(piece), c5.take(piece)
+        for coefficient in (c4, c3, c2, c1, value[at]):
             result *= t
-            result += coefficient
+            result += coefficient.take(piece)
         return np.asarray(result)
 
 

@@ -1,6 +1,7 @@
 """Node log-likelihoods for counts, from a table of each clade's conjugate function."""
 
 from collections.abc import Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -91,8 +92,10 @@ class CountScorer:
     def _table_indices(self, clades: NDArray[Any]) -> Ints:
         """The index of each clade's table. Any that is missing is computed first."""
         if self._dense is None:
-            distinct = list(dict.fromkeys(clades.ravel().tolist()))
-            fresh = [clade for clade in distinct if clade not in self._slots]
+            flat = clades.ravel().tolist()
+            slots = np.fromiter(map(self._slots.get, flat, repeat(-1)), np.int64, len(flat))
+            missing = clades.ravel()[slots < 0].tolist()
+            fresh = list(dict.fromkeys(missing))
         else:
             fresh = np.unique(clades[self._dense.take(clades) < 0]).tolist()
         if len(self._slots) + len(fresh) > self._capacity:
@@ -104,7 +107,8 @@ class CountScorer:
             self._tabulate(fresh)
         if self._dense is not None:
             return self._dense.take(clades)
-        return np.array([self._slots[c] for c in clades.ravel().tolist()]).reshape(clades.shape)
+        slots[slots < 0] = [self._slots[clade] for clade in missing]
+        return slots.reshape(clades.shape)
 
     def _tabulate(self, clades: list[int]) -> None:
         slots = range(len(self._slots), len(self._slots) + len(clades))
