@@ -22,7 +22,9 @@ def seed_from(random_state: RandomState) -> int:
     """One whole number that a result can record, and that repeats it."""
     if random_state is None:
         return secrets.randbelow(2**31)
-    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**32, dtype=np.uint32))
+    if isinstance(random_state, np.random.RandomState):
         return int.from_bytes(random_state.bytes(4), "little")
     return whole_number("random_state=", random_state, least=0)
 

@@ -101,3 +101,9 @@ def test_its_own_draws_fit_its_own_tree_in_the_order_of_its_parts():
     model = ndd.NestedDirichlet("(A:20,B:5):3,C:9", ["C", "A", "B"])
     fitted = ndd.fit(model.rvs(3000, 0), model.tree).distribution
     assert fitted.alpha.to_dict() == pytest.approx(model.alpha.to_dict(), rel=0.1)
+
+
+def test_a_generator_seeds_the_draws_with_its_next_four_bytes():
+    model, given = ndd.NestedDirichlet("(A:2,B:3):4,C:5"), np.random.default_rng(1)
+    for seed in np.frombuffer(np.random.default_rng(1).bytes(12), "<u4").tolist():
+        np.testing.assert_array_equal(model.rvs(2, given), model.rvs(2, seed))
