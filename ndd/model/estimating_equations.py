@@ -12,7 +12,7 @@ from scipy import special
 
 from ndd.errors import FitError
 from ndd.model.design import Design, whitening
-from ndd.numerics.arrays import Floats, Ints, log_softmax, sums_by
+from ndd.numerics.arrays import Floats, Ints, distinct, log_softmax, sums_by
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import flat_tree
 
@@ -21,9 +21,9 @@ _MOST_STEPS = 500
 
 def branch_means(layout: Layout, masses: Floats, cell: Ints, matrix: Floats) -> Floats:
     """For each row of masses by edge. The model matrix has a row for each cell."""
-    distinct, kind = np.unique(matrix, axis=0, return_inverse=True)
-    sums, basis = sums_by(kind[cell], masses), distinct @ whitening(distinct)
-    if basis.shape[1] == len(distinct):
+    first, kind = distinct(np.zeros(len(matrix)), *matrix.T[::-1])  # it may have no column
+    sums, basis = sums_by(kind[cell], masses), matrix[first] @ whitening(matrix[first])
+    if basis.shape[1] == len(first):
         means = sums / layout.node_sums(sums).clip(1e-300)[:, layout.tails]
     else:
         means = means_from_logits(layout, basis @ solve_logits(layout, sums, basis))

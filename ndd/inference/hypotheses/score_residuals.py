@@ -13,7 +13,6 @@ from functools import cached_property
 
 import attrs
 import numpy as np
-import pandas as pd
 
 from ndd.families.statistics import by_node
 from ndd.inference.design.account import Account
@@ -51,7 +50,7 @@ class ScoreResiduals:
         else:
             residuals, weights = self._residuals(layout)
         mirrored = [span.start + 1 for span in layout.spans if span.stop - span.start == 2]
-        columns = np.setdiff1d(np.arange(len(layout.heads)), mirrored)
+        columns = np.delete(np.arange(len(layout.heads)), mirrored)
         return self._scores(residuals[:, columns], weights[:, columns], layout.tails[columns])
 
     def of_precisions(self, null: Model) -> Scores:
@@ -213,7 +212,7 @@ class ScoreResiduals:
         clusters, cell = self.account.units, self.question.cell
         if clusters.max() >= _MOST_CLUSTERS:
             clusters = pooled_units(clusters, cell, _MOST_CLUSTERS // 2, self._rng)
-        return pd.factorize(clusters * len(self.question.level) + cell, sort=True)
+        return np.unique(clusters * len(self.question.level) + cell, return_inverse=True)[::-1]
 
     @property
     def _cluster(self) -> Ints:
