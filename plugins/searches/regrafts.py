@@ -100,7 +100,10 @@ def _turns(
 
 
 def _changed(node: Node, removed: int, *added: int) -> Node:
-    return _sorted(*[child for child in node if child != removed], *added)
+    children = [*node, *added]
+    children.remove(removed)
+    children.sort()
+    return tuple(children)
 
 
 def _sorted(*children: int) -> Node:
