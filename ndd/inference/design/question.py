@@ -16,7 +16,7 @@ from ndd.inference.design.clusters import BlockFactor, directions, varies_within
 from ndd.inference.resampling import balanced_rows, unit_values
 from ndd.model.design import Design, cells_of, orthonormal, unit_means, whitening
 from ndd.model.terms import Terms
-from ndd.numerics.arrays import Floats, Ints, sums_by
+from ndd.numerics.arrays import Floats, Ints, distinct, sums_by
 from ndd.samples.sample import Sample, numbered
 
 TREE, LOG_RATIOS = "tree", "log-ratios"
@@ -85,6 +85,8 @@ class Question:
     def tested(self) -> Floats:
         """Those columns of the wide matrix that the narrow one does not span."""
         narrow, wide = self.matrices
+        if self.wide.free:  # the groups' indicators, of which a common mean spans the last
+            return wide[:, : len(wide) - narrow.shape[1]]
         basis = narrow @ whitening(narrow)
         left = np.linalg.norm(wide - basis @ (basis.T @ wide), axis=0)
         new = wide[:, left > 1e-9 * np.linalg.norm(wide, axis=0)]
@@ -97,7 +99,7 @@ class Question:
     def has_saturated_null(self) -> bool:
         """Whether the null only says that some cells are equal, which is the same on any tree."""
         narrow = self.matrices[0]
-        return not narrow.size or len(np.unique(narrow, axis=0)) == narrow.shape[1]
+        return not narrow.size or len(distinct(*narrow.T)[0]) == narrow.shape[1]
 
     @cached_property
     def scale(self) -> str | None:
