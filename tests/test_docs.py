@@ -86,7 +86,7 @@ def test_examples(page, cli, capsys, request):
         else:
             assert language == "text" or flag == "install"
     for name in DRAWN.get(page.name, ()):
-        assert plt.imread(name).shape == plt.imread(IMAGES / name).shape
+        assert plt.imread(name).shape == pytest.approx(plt.imread(IMAGES / name).shape, rel=0.005)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -161,6 +161,11 @@ class Effects(Result):
         remarks = []
         if len(found) > most:
             remarks.append(f"These are the {most} clearest of {len(found):,} changes.")
+        if table["geometric_mean"].notna().any() and not all(c.levels for c in self.tests.reported):
+            remarks.append(
+                "Beside a slope or an interaction, the shares are of the rows that count for it "
+                "and against it, so their ratio is not the fold change."
+            )
         rare = (table["note"] == TOO_RARE).groupby(table["part"], sort=False).all()
         if rare.any():
             remarks.append(f"Too rare to test: {listing(rare.index[rare], MOST_NAMED)}.")

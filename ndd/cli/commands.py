@@ -7,7 +7,7 @@ import typer
 from ndd import __version__
 from ndd.cli.flags import as_flags, page_with_flags
 from ndd.cli.options import DATA, OUTPUT, SEARCH, TABLE, command
-from ndd.toolkit import Option
+from ndd.toolkit import LOG, Option
 
 if TYPE_CHECKING:
     from ndd.cli.job import Job
@@ -63,6 +63,8 @@ def analyze(job: "Job") -> None:
     result = job.workflow.analyze(job.table, job.tree, **job.keywords(job.workflow.analyze))
     if job["report"]:
         job.write(job["report"], page_with_flags(result.to_html()))
+    if job["output"] and result.model is not result.fit.model:
+        LOG.info("--output has one fit to all the rows. For the groups or the terms, use --json.")
     job.save(result.fit.to_dict, result.fit.params.reset_index)
     job.show(lambda: as_flags(result.summary(job["full"])), result.to_dict)
 

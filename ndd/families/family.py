@@ -132,7 +132,7 @@ class Family(NodeDistribution):
             theta = theta._replace(locations=np.broadcast_to(theta.locations, (*shape, k - 1)))
             if self.counted:
                 total = like.sum(-1) if vertex == p else branches[..., layout.entering[vertex]]
-                theta = theta._replace(total=np.broadcast_to(total, shape))
+                theta = theta._replace(total=np.broadcast_to(total, shape).astype(np.int64))
             branches[..., span] = self.rvs(theta, rng)
         return branches if self.counted else np.log(branches.clip(SMALLEST))
 

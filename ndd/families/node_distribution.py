@@ -8,13 +8,15 @@ import numpy as np
 from scipy import special
 
 from ndd.errors import NotApplicableError
-from ndd.numerics.arrays import SMALLEST, Floats, log_softmax
+from ndd.numerics.arrays import SMALLEST, Floats, Ints, log_softmax
 
 _STEP = 1e-3
 """Of a central difference. Its own error is then about 1e-6, and that from rounding 1e-10."""
 _MOST_DIFFERENCED = 120
 """The information of so many parameters takes 15,000 evaluations of the density."""
-_REFERENCE_DRAWS = 2_000
+_REFERENCE_DRAWS, _REFERENCE_CELLS = 2_000, 600_000
+"""The fewest draws for each data set, and the cells for a whole batch. So the observed rows, which
+come alone, get so many that their scores hardly depend on the seed."""
 
 
 class Parameters(NamedTuple):
@@ -30,14 +32,15 @@ class Parameters(NamedTuple):
         By (…): the larger it is, the less the branches vary.
     own : ndarray
         By (…, n_params − k): the family's further parameters.
-    total : ndarray or float
-        By (…): what the branches add up to, which is 1 unless they are counts. It is not estimated.
+    total : ndarray or int
+        By (…): the whole number that the branches add up to, which is 1 unless they are counts. It
+        is not estimated.
     """
 
     locations: Floats
     log_precision: Floats
     own: Floats
-    total: Floats | float = 1.0
+    total: Ints | int = 1
 
     @property
     def logits(self) -> Floats:
@@ -144,20 +147,20 @@ class NodeDistribution(ABC):
         The default's are only uncorrelated: it whitens the contrasts, and ranks them among those of
         draws for the same rows.
         """
-        n, copies = branches.shape[-2], max(10, _REFERENCE_DRAWS // branches.shape[-2])
+        n = branches.shape[-2]
+        copies = max(10, _REFERENCE_DRAWS // n, _REFERENCE_CELLS // branches.size)
         shape = (copies, *branches.shape[:-1], branches.shape[-1] - 1)
         drawn = self.rvs(theta._replace(locations=np.broadcast_to(theta.locations, shape)), rng)
         both, variance = np.concatenate([branches[None], drawn]), np.exp(-theta.log_precision)
         if self.counted:
             both, variance = both + rng.random(both.shape), variance + 1 / (1 + theta.total)
         ratios = (np.log(both.clip(SMALLEST)) - theta.logits) @ contrasts.mT
-        ratios = np.concatenate(list(ratios / np.sqrt(variance)[..., None]), axis=-2)
+        ratios = np.moveaxis(ratios / np.sqrt(variance)[..., None], 0, -3)
+        ratios = ratios.reshape(*ratios.shape[:-3], -1, ratios.shape[-1])
         ratios -= ratios[..., n:, :].mean(axis=-2, keepdims=True)
         root = np.linalg.cholesky(ratios[..., n:, :].mT @ ratios[..., n:, :])
-        white = ratios @ np.linalg.inv(root).mT
-        below = _ranks(white)[..., :n, :] - _ranks(white[..., :n, :])
+        white = np.linalg.inv(root) @ ratios.mT
+        columns = white.reshape(-1, white.shape[-1])
+        below = np.array([np.sort(column[n:]).searchsorted(column[:n]) for column in columns])
+        below = below.reshape(*white.shape[:-1], n).mT
         return np.asarray(special.ndtri((below + rng.random(below.shape)) / (copies * n + 1)))
-
-
-def _ranks(values: Floats) -> Floats:
-    return np.asarray(values.argsort(axis=-2).argsort(axis=-2), dtype=float)

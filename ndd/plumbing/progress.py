@@ -78,7 +78,7 @@ class _Display:
 
     def _show(self, job: _Job) -> None:
         label = " / ".join(each.label for each in self.jobs)
-        if not sys.stderr.isatty():
+        if self.bar is None and not sys.stderr.isatty():  # a bar stands in for the terminal
             self.interval = min(2 * self.interval, _LONGEST_SILENCE)
             self.due = time.monotonic() + self.interval
             print(": ".join(filter(None, [label, job.state])), file=sys.stderr, flush=True)

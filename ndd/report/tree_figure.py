@@ -58,7 +58,8 @@ def marks_of(
             _by_clade(layout, deltas(layout, shown)),
         )
     elif isinstance(source, Model):
-        tree, delta = source.layout.tree, _by_clade(source.layout, typical_deltas(source))
+        tree = source.layout.tree
+        delta = _by_clade(source.layout, typical_deltas(source)) if source.family.has_alphas else {}
     table = None if found is None else found.support
     support = (
         {}

@@ -84,7 +84,7 @@ def check_findings(
 def misfit_advice(tests: Sequence[Tested], searched: bool) -> str:
     """There may be no `tests`."""
     sound, doubtful = [], ["the estimates", "simulated rows"]
-    remedies = ["a covariate (mean=)", "merging rare parts (merge=)"]
+    remedies = ["a further covariate (mean=)", "merging rare parts (merge=)"]
     if searched:
         doubtful.insert(0, "the tree")
     else:

@@ -70,7 +70,7 @@ def family_from(document: Any, family_named: Callable[[str], Family]) -> Family:
 def _check(family: Family) -> float:
     """The log density of one row of three children, under parameters that are all different."""
     values, branches = np.linspace(0.1, 0.5, family.n_params(3)), np.array([[2.0, 3, 5]])
-    total = branches.sum() if family.counted else 1.0
+    total = int(branches.sum()) if family.counted else 1
     theta = Parameters(values[None, :2], values[None, 2], values[None, 3:], total)
     return float(family.logpdf(branches / branches.sum() * total, theta)[0])
 

@@ -194,7 +194,7 @@ class SearchResult(Result):
     def _certainty_in_words(self, chances: list[float], test: Diagnosis | None) -> str:
         given = bool(self.partial_tree)
         clade = "added clade" if given else "clade"
-        no_reason = f"no reason to {'add a clade' if given else 'leave the ordinary Dirichlet'}."
+        no_reason = f"no reason to {'add a clade' if given else 'leave the flat tree'}."
         if not chances:
             return f"The data give {no_reason}"
         sure, estimated = sum(chance >= SURE for chance in chances), not self.clades.attrs["exact"]
@@ -228,7 +228,7 @@ class SearchResult(Result):
         yield Heading("Best trees")
         yield f"{self.origin} {self.finding}"
         if self.n_groups > 1:
-            yield f"In this table, each of the {self.n_groups} groups has alphas of its own."
+            yield f"In this table, each of the {self.n_groups} groups has parameters of its own."
         if len(str(self.tree)) > 60:
             yield Verbatim(shortened(self.tree, 280))
         table = self.table.reset_index().assign(tree=_tree_column(self.trees))

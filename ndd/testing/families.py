@@ -49,6 +49,7 @@ def check_family(family: str | Family, *, tolerance: float = 1e-3) -> None:
             if k < 4:
                 _check_by_quadrature(plugin, theta, draws, tolerance)
             _check_derivatives(plugin, theta, draws[:4000])
+            _check_batches(plugin, theta, draws)
     _check_fit(plugin, draws[:200])
 
 
@@ -65,7 +66,7 @@ def _parameters(family: Family, k: int, log_precision: float) -> Parameters:
     )
     own, total = start + np.linspace(0.3, -0.2, len(start)), _TOTAL if family.counted else 1
     locations = np.linspace(0.5, -0.4, k - 1)
-    return Parameters(locations[None], np.array([log_precision]), own[None], float(total))
+    return Parameters(locations[None], np.array([log_precision]), own[None], total)
 
 
 @contextmanager
@@ -73,7 +74,7 @@ def _naming_the_sizes(family: Family, k: int) -> Iterator[None]:
     """Too few parameters show as an error in the author's own indexing."""
     try:
         yield
-    except (IndexError, ValueError) as error:
+    except (IndexError, TypeError, ValueError) as error:
         raise AssertionError(
             f"It fails at a node of {k} children, with the {family.n_params(k)} parameters that "
             f"n_params gives: {error}"
@@ -88,7 +89,9 @@ def _check_by_quadrature(
     with np.errstate(all="ignore"):
         logs = np.asarray(family.logpdf(points, theta))
     require(logs.shape == weights.shape, "logpdf must give one number for each row.")
-    masses = np.exp(logs + weights)
+    if (undefined := np.isnan(logs) & (points.min(axis=1) > 1e-12)).any():
+        raise AssertionError(f"logpdf is NaN at {points[undefined][0]}, under {theta}.")
+    masses = np.nan_to_num(np.exp(logs + weights))
     require(
         abs(masses.sum() - 1) <= tolerance,
         f"At a node of {k} children, its density integrates to {masses.sum():.4g}, and not to 1.",
@@ -141,6 +144,30 @@ def _check_derivatives(family: Family, theta: Parameters, draws: Floats) -> None
         np.allclose(own_gradients, gradients, 1e-3, 1e-4) and np.abs(gaps).max() < 0.2,
         "Its derivatives are not those of logpdf.",
     )
+
+
+def _check_batches(family: Family, theta: Parameters, draws: Floats) -> None:
+    """Seven data sets of five rows, in which each row has its locations and each set its spread."""
+    rng, branches = np.random.default_rng(2), draws[:35].reshape(7, 5, -1)
+    batch = Parameters(
+        theta.locations + rng.normal(0, 0.2, (7, 5, 1)),
+        theta.log_precision + rng.normal(0, 0.2, (7, 1)),
+        theta.own + rng.normal(0, 0.2, (7, 1, 1)),
+        np.full((7, 5), theta.total),
+    )
+    fault = (
+        "logpdf and rvs must take any leading axes. Give a log precision one more by [..., None]"
+    )
+    try:
+        together, drawn = family.logpdf(branches, batch), family.rvs(batch, rng)
+    except ValueError as error:
+        raise AssertionError(f"{fault}: {error}") from error
+    apart = [
+        family.logpdf(rows, Parameters(*(values[i] for values in map(np.asarray, batch))))
+        for i, rows in enumerate(branches)
+    ]
+    alike = np.shape(drawn) == branches.shape and np.shape(together) == (7, 5)
+    require(alike and np.allclose(together, apart), f"{fault}.")
 
 
 def _check_fit(family: Family, draws: Floats) -> None:

@@ -29,7 +29,7 @@ from ndd.workflow.methods import Methods
 Parts = str | Sequence[str] | None
 
 _IGNORED_ALPHAS = (
-    "The alphas in the given tree are ignored. Only its shape is used, and the alphas are fitted."
+    "The alphas in the given tree are ignored. Only its shape is used, and the nodes are fitted."
 )
 
 

@@ -75,7 +75,7 @@ class TreeSearch(Portable):
         if node_price(scorer, criterion.score) is None:
             raise NotApplicableError(
                 f"The criterion {describe(self.criterion)} has no fixed price for a parameter, "
-                "which a search under this family needs. Use criterion='ebic', 'bic' or 'aic'."
+                "which a search under this family needs. Use criterion='ebic' or criterion='aic'."
             )
         wider = self.criterion_for(attrs.evolve(scorer, per_edge=scorer.per_edge + 1, shared=0))
         own = self.criterion_for(attrs.evolve(scorer, shared=0))

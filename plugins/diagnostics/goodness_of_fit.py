@@ -59,6 +59,8 @@ class GoodnessOfFit:
         evidence = f"p {'≤' if overall * (1 + self.replicates) < 1.5 else '='} {pvalues[0]:.3g}"
         if plain and overall <= level:
             evidence = f"{gaps[0]:.0f} standard deviations beyond {len(null)} simulated data sets"
+        if level < overall <= 0.05:
+            evidence += f", where {level:.2g} is needed because several checks were run"
         if overall > level:
             return Diagnosis(table, f"Nothing shows that the model fits poorly ({evidence}).")
         faults = [

@@ -28,7 +28,7 @@ from ndd.hooks import kinds
 from tests.benchmarks.measuring import SEED, header, is_wanted, megabytes, row, yardstick
 from tests.simulation import random_model
 
-FAMILIES = ["shares", "counts"]
+FAMILIES = ["shares", "counts", "logistic-normal"]
 SIZES = ("small", "rows", "parts", "groups")
 LONGEST = 5
 """Work is stopped after so many T."""

@@ -98,6 +98,14 @@ def test_the_test_of_fit_tells_the_true_tree_from_the_flat_one():
     assert [check.concern for check in found] == [False, True]
 
 
+def test_the_statistic_of_the_test_of_fit_hardly_depends_on_the_seed():
+    data = rows()
+    data.loc[4, list("ABCD")] = [0.02, 0.18, 0.3, 0.5]
+    fit = ndd.fit(data, TREE, family=Dirichlet())
+    found = (ndd.diagnose(fit, "goodness-of-fit:replicates=19", random_state=s) for s in (1, 2))
+    np.testing.assert_allclose(*(check.table["statistic"] for check in found), rtol=0.15, atol=0.05)
+
+
 def test_a_marginal_from_draws_is_the_beta_far_into_its_tails():
     fit = ndd.fit(rows(), TREE, family=Dirichlet())
     alpha = fit.model.alpha[0, :3]
@@ -197,6 +205,12 @@ class NoPrecision(Dirichlet):
         return k - 1
 
 
+class Unbatched(Dirichlet):
+    def rvs(self, theta, rng):
+        gammas = rng.gamma(theta.centre * np.exp(theta.log_precision))
+        return gammas / gammas.sum(-1, keepdims=True)
+
+
 class WrongMaximum(Dirichlet):
     def maximum(self, branches, weights, x):
         sets, _, k = branches.shape
@@ -211,6 +225,7 @@ class WrongMaximum(Dirichlet):
         (TooMany, "depends on fewer parameters"),
         (TooFew, "with the 2 parameters that n_params gives"),
         (NoPrecision, r"n_params\(2\) is 1"),
+        (Unbatched, "any leading axes"),
         (WrongMaximum, "not at the maximum"),
     ],
 )

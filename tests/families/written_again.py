@@ -41,7 +41,7 @@ class DirichletMultinomial(Dirichlet):
         return term(a, branches).sum(-1) - term(a.sum(-1), theta.total)
 
     def rvs(self, theta, rng):
-        return rng.multinomial(theta.total.astype(int), super().rvs(theta, rng))
+        return rng.multinomial(theta.total, super().rvs(theta, rng))
 
 
 @hookimpl

@@ -63,7 +63,7 @@ class Counts(DirichletFamily):
 
     def rvs(self, theta: Parameters, rng: np.random.Generator) -> Floats:
         shares = closed(np.exp(log_softmax(log_gamma_draws(alphas_of(theta), rng))))
-        return rng.multinomial(np.asarray(theta.total, np.int64), shares).astype(float)
+        return rng.multinomial(theta.total, shares).astype(float)
 
     def log_density(self, layout: Layout, alpha: Floats, rows: Floats) -> Floats:
         logs = log_mass(layout, alpha, rows)

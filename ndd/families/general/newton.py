@@ -131,7 +131,7 @@ class NodeRows:
             locations + (self.offset[:, None, 1:] - self.offset[:, None, :1]),
             spread[..., 0],
             spread[..., 1:],
-            self.branches[:, level.rows].sum(axis=-1) if self.law.counted else 1.0,
+            self._branches(level).sum(axis=-1).astype(np.int64) if self.law.counted else 1,
         )
 
     def _closed_form(self) -> Floats | None:

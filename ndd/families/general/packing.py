@@ -6,6 +6,7 @@ those are the alphas. The family's own parameters follow, node by node.
 
 import numpy as np
 
+from ndd.errors import PluginError
 from ndd.families.node_distribution import NodeDistribution, Parameters
 from ndd.families.node_regression import ModelMatrices
 from ndd.numerics.arrays import Floats, Ints
@@ -14,7 +15,13 @@ from ndd.tree.layout import Layout
 
 def own_sizes(law: NodeDistribution, layout: Layout) -> Ints:
     """How many parameters each node has beyond its locations and its precision."""
-    return np.array([law.n_params(k) - k for k in np.bincount(layout.tails).tolist()])
+    sizes = np.array([law.n_params(k) - k for k in np.bincount(layout.tails).tolist()])
+    if sizes.min() < 0:
+        raise PluginError(
+            f"The family {law.name} must give a node of k children at least k parameters: k − 1 "
+            "locations and a log precision. Correct its n_params."
+        )
+    return sizes
 
 
 def width(law: NodeDistribution, layout: Layout) -> int:
@@ -37,7 +44,9 @@ def unpacked(vector: Floats, k: int, total: Floats | float = 1.0) -> Parameters:
     """From the columns of a node of k children."""
     logs = np.log(vector[..., :k])
     log_precision = np.log(vector[..., :k].sum(axis=-1))
-    return Parameters(logs[..., 1:] - logs[..., :1], log_precision, vector[..., k:], total)
+    return Parameters(
+        logs[..., 1:] - logs[..., :1], log_precision, vector[..., k:], np.asarray(total, np.int64)
+    )
 
 
 def packed(theta: Parameters) -> Floats:
