@@ -28,7 +28,6 @@ from .inference.design.question import (
     LOG_RATIOS as LOG_RATIOS,
     Question as Question,
     level_pairs as level_pairs,
-    term_questions as term_questions,
 )
 from .inference.design.unnamed_clusters import require_independence as require_independence
 from .inference.hypotheses.group_test import PValue as PValue
@@ -42,7 +41,7 @@ from .model.design import (
     cells_of as cells_of,
     whitening as whitening,
 )
-from .model.distribution import distribution_of as distribution_of, parameters as parameters
+from .model.distribution import parameters as parameters
 from .model.estimating_equations import flat_layout as flat_layout
 from .model.expression import ORDERED_CODINGS as ORDERED_CODINGS, has_order as has_order
 from .model.formula import Formula as Formula
