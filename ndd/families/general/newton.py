@@ -22,7 +22,7 @@ _CONVERGED, _NEARLY = 1e-6, 1e-3
 """The gain that Newton's step predicts at a maximum; and there, if rounding hides any further."""
 _RUNAWAY = 60.0
 """A coefficient of the spread that passes this is on its way to a likelihood without bound."""
-_FEW_LEVELS = 12
+_FEW_LEVELS, _MOST_STARTS = 64, 12
 _MOST_COEFFICIENTS = 3_000
 """Their information takes 72 MB, and seconds to invert."""
 
@@ -50,24 +50,24 @@ class NodeRows:
         arrays = {name: getattr(self, name)[sets] for name in ("branches", "weights", "offset")}
         return knowing(attrs.evolve(self, **arrays), _levels=self._levels)
 
-    def fit(self, start: Floats | None, ceiling: Floats | None) -> tuple[Floats, Floats]:
+    def fit(self, start: Floats | None, ceiling: Floats, enough: Floats) -> tuple[Floats, Floats]:
         """The coefficients and the log-likelihoods, which are NaN where no maximum was found.
 
         Where a few levels differ in spread there can be a maximum near each, so each gets a start,
-        unless the first fit is near `ceiling`, the log-likelihood of a wider design.
+        unless the first fit is near `ceiling`, the log-likelihood of a wider design. A fit stops
+        short once its log-likelihood exceeds `enough`.
         """
         with np.errstate(all="ignore"):
             if (known := self._closed_form()) is not None:
                 return known, self.loglik(known)
-            coefficients, loglik = self.ascend(self.start(1) if start is None else start)
-            if start is not None or len(self._levels) == 1:
+            coefficients, loglik = self.ascend(self.start(1) if start is None else start, enough)
+            if start is not None or not 1 < len(self._levels) <= _MOST_STARTS:
                 return coefficients, loglik
             near = 0.25 * min(len(level.rows) for level in self._levels)
-            gaps = np.full(len(loglik), np.inf) if ceiling is None else ceiling - loglik
-            far = np.flatnonzero(~(gaps < near))
+            far = np.flatnonzero(~((ceiling - loglik < near) | (loglik > enough)))
             for level in self._levels if len(far) else ():
                 some, emphasis = self.take(far), np.isin(range(len(self.cells.mean)), level.rows)
-                found, value = some.ascend(some.start(1 + 1e8 * emphasis))
+                found, value = some.ascend(some.start(1 + 1e8 * emphasis), enough[far])
                 better = value > np.nan_to_num(loglik[far], nan=-np.inf)
                 coefficients[far[better]], loglik[far[better]] = found[better], value[better]
         return coefficients, loglik
@@ -158,11 +158,11 @@ class NodeRows:
         spread = np.column_stack([theta.log_precision, theta.own])[..., None] * constant
         return np.hstack([theta.locations.mT.reshape(sets, -1), spread.reshape(sets, -1)])
 
-    def ascend(self, start: Floats) -> tuple[Floats, Floats]:
-        found = [self.take(some).newton(start[some]) for some in self.chunks()]
+    def ascend(self, start: Floats, enough: Floats) -> tuple[Floats, Floats]:
+        found = [self.take(some).newton(start[some], enough[some]) for some in self.chunks()]
         return np.concatenate([own[0] for own in found]), np.concatenate([own[1] for own in found])
 
-    def newton(self, start: Floats) -> tuple[Floats, Floats]:
+    def newton(self, start: Floats, enough: Floats) -> tuple[Floats, Floats]:
         """Damped Newton ascent. Towards a boundary, it stops when the likelihood stops rising."""
         coefficients, loglik, result = start.copy(), self.loglik(start), np.full(len(start), np.nan)
         going = np.flatnonzero(np.isfinite(loglik))
@@ -182,7 +182,7 @@ class NodeRows:
                     break
                 step[stuck] /= 2
             moved = ~np.isin(np.arange(len(going)), stuck)
-            done = gain < np.where(moved, _CONVERGED, _NEARLY)
+            done = (gain < np.where(moved, _CONVERGED, _NEARLY)) | (loglik > enough)[going]
             result[going[done]] = loglik[going[done]]
             bounded = np.abs(coefficients[going, spread]).max(axis=1) < _RUNAWAY
             going = going[~done & moved & bounded & np.isfinite(gain)]

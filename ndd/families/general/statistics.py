@@ -104,8 +104,11 @@ class RowStatistics(SufficientStatistics):
 
     def _fitted(self, batch: int, rows: NodeRows, hints: Hints, at: ModelMatrices) -> NodeFit:
         jacobian = self._jacobian(batch)
-        ceiling = None if hints.ceiling is None else hints.ceiling - jacobian
-        coefficients, loglik = rows.fit(hints.start, ceiling)
+        ceiling, enough = (
+            np.full(len(rows.branches), np.inf) if given is None else given - jacobian
+            for given in (hints.ceiling, hints.enough)
+        )
+        coefficients, loglik = rows.fit(hints.start, ceiling, enough)
         loglik = np.where(np.isfinite(loglik), loglik, np.nan)
         coefficients[np.isnan(loglik)] = np.nan
         with np.errstate(all="ignore"):
