@@ -113,7 +113,10 @@ def real():
     )
     genera = list(singles_and_pools(np.random.default_rng(0)))[:-1]
     flat = ndd.Tree(ndd.Tree(name=genus) for genus in genera)
-    yield "real stools, 20 single + 30 pooled", partial(compared, singles_and_pools, tree=flat)
+    yield (
+        "real stools, 20 single + 30 pooled",
+        partial(compared, singles_and_pools, tree=flat, family="counts"),
+    )
     yield "real gut counts, 30 rows against their true mean", partial(stated_mean, "COMBO", 30)
 
 
