@@ -130,7 +130,7 @@ class LeastSquares:
         own, shared = self._unit_sums(adjusted[:, 0] ** 2), self._unit_sums(adjusted * self._basis)
         lost = (shared**2).sum(axis=1)
         expected = own - lost
-        observed = (squares / np.maximum(variances, 1e-300)).sum(axis=1)
+        observed = (squares / np.maximum(variances, self.least_variance)).sum(axis=1)
         observed += _EQUAL_RESPONSES * expected / expected.sum()
         noise = observed / np.maximum(expected, _ROUNDING * expected.max())
         spread = noise**2 @ (own**2 - 2 * own * lost) + (((shared.T * noise) @ shared) ** 2).sum()

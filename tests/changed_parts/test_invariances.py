@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import example, given, settings, strategies as st
 
 import ndd
 
@@ -45,6 +45,7 @@ def test_the_unit_of_shares(seed, estimator, unit):
 
 @settings(max_examples=6)
 @given(SEEDS, ESTIMATORS, st.sampled_from([0, 2020, -3e4]), st.sampled_from([1e-4, 7, 1e10]))
+@example(187484, "prevalence", 0, 1e-4)  # some parts are in every row
 def test_a_covariates_origin_and_unit(seed, estimator, origin, unit):
     data = sparse_table(seed)
     tree = "(p0,p1,p2)(p3,p4,p5),p6,p7,p8,p9"
