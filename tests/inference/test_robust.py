@@ -399,3 +399,15 @@ def test_simulated_subjects_keep_each_rows_distribution():
     assert np.corrcoef(stats.norm.ppf(stats.beta(2, 4).cdf(x[:, 3])).reshape(-1, 2).T)[
         0, 1
     ] == pytest.approx(0.6, abs=0.05)
+
+
+def test_single_samples_and_pools_of_sparse_counts_have_one_mean():
+    def pvalue(rng):
+        stools = rng.dirichlet(np.r_[[1.0] * 6, [0.01] * 60], 140)
+        pools = stools[20:].reshape(30, 4, -1).mean(axis=1)
+        parts = [f"p{j}" for j in range(66)]
+        data = nulls.frame([rng.multinomial(5000, x) for x in (stools[:20], pools)], parts)
+        options = {"family": "counts", "test": "robust:replicates=99", "random_state": 0}
+        return ndd.compare_groups(data, "g", ",".join(parts), **options).pvalue
+
+    assert sum(pvalue(np.random.default_rng(seed)) <= 0.05 for seed in range(12)) <= 2

@@ -171,12 +171,17 @@ class ScoreResiduals:
         return Confirmations(not balanced, self.question.about == "mean" and self._spreads_differ())
 
     def _spreads_differ(self) -> bool:
-        """Harvey's test, at the 2% level: does the size of a residual go with the tested term?"""
+        """Harvey's test, at the 2% level: does the size of a residual go with the tested term?
+
+        A part weighs as the root of its mean share. With equal weights, the one or two rows that
+        hold each rare part would drown the others, as the benchmark `size` shows on pooled stools.
+        """
         narrow, wide = self._designs[0], orthonormal(np.hstack(self._designs))
         shares = closed(self._amounts)
         squares = (shares - wide @ (wide.T @ shares)) ** 2
         free = (1 - (wide**2).sum(axis=1)).clip(1e-6)
-        sizes = np.log((squares / squares.mean(axis=0).clip(1e-300)).mean(axis=1) / free + 1e-6)
+        relative, weights = squares / squares.mean(axis=0).clip(1e-300), shares.mean(axis=0) ** 0.5
+        sizes = np.log(relative @ weights / weights.sum() / free + 1e-6)
         return nested_f_test(narrow, wide, sizes).pvalue < 0.02
 
     @cached_property

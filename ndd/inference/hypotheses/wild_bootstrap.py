@@ -101,6 +101,9 @@ class Scores:
         Drawing with replacement keeps the skew that random signs take away. One sample may also
         lack the few rows that make up most of a rare part's mean. So against a stated mean, each
         variance gains one more row, as extreme as the most extreme in any column.
+
+        A rare part's draws run far above their degrees of freedom, and would swamp a sum over
+        columns. So each column is scaled to that mean, as in Bartlett's correction.
         """
         floor = None
         if not self.narrow.shape[1]:
@@ -108,7 +111,10 @@ class Scores:
             centred = self.residuals - self.weights * self.residuals.sum(axis=0) / totals
             floor = (centred**2).max() / totals
         observed = self._studentised(np.ones((1, times.shape[1])), floor)
-        return np.vstack([observed, self._studentised(times, floor, drawn=True)])
+        drawn = self._studentised(times, floor, drawn=True)
+        return np.asarray(
+            np.vstack([observed, drawn]) / (drawn.mean(axis=0) / self.tested.shape[1]).clip(1)
+        )
 
     def _studentised(
         self, factors: Floats, floor: Floats | None = None, *, drawn: bool = False
