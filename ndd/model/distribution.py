@@ -17,14 +17,13 @@ from ndd.errors import (
     OptionError,
     TreeError,
     listing,
-    whole_number,
 )
 from ndd.families.counts.boundaries import impossible, limiting_alphas
 from ndd.families.dirichlet.counts import draw_counts, log_mass
 from ndd.families.shares import moments
 from ndd.families.shares.density import Density, boundary_log_density, differential_entropy
 from ndd.model import algebra
-from ndd.model.rows import amounts_in, counts_in, on_simplex, totals_for
+from ndd.model.rows import amounts_in, counts_in, on_simplex, shape_of, totals_for
 from ndd.numerics.arrays import SMALLEST, Floats, chunks
 from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.marginal import Approximate, Complement, Marginal
@@ -161,7 +160,7 @@ class NestedDirichlet:
 
         At tiny alphas a share can be below the smallest double, and is raised to it.
         """
-        shape = [whole_number("size", n, 0) for n in (size if isinstance(size, tuple) else [size])]
+        shape = shape_of(size)
         rng = np.random.default_rng(seed_from(random_state))
         depths = None if totals is None else totals_for(totals, shape)
         result = np.empty((math.prod(shape), len(self.parts)), float if depths is None else int)

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ndd.errors import DataError, NotApplicableError, OptionError, whole_number
+from ndd.errors import DataError, NotApplicableError, OptionError
 from ndd.families.dirichlet.family import not_dirichlet
 from ndd.families.family import Family
 from ndd.families.general import packing
 from ndd.families.node_distribution import Parameters
 from ndd.model import algebra
 from ndd.model.distribution import NestedDirichlet
-from ndd.model.rows import counts_in, on_simplex, totals_for
+from ndd.model.rows import counts_in, on_simplex, shape_of, totals_for
 from ndd.numerics.arrays import Floats
 from ndd.numerics.marginal import Marginal
 from ndd.plumbing.display import shortened
@@ -96,7 +96,7 @@ class NestedDistribution:
         totals: ArrayLike | None = None,
     ) -> NDArray[Any]:
         """Random compositions; or, given one total or one for each row, random counts."""
-        shape = [whole_number("size", n, 0) for n in (size if isinstance(size, tuple) else [size])]
+        shape = shape_of(size)
         rng, family = np.random.default_rng(seed_from(random_state)), self.family
         rows: NDArray[Any]
         if totals is not None and family.counted:

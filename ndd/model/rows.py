@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ndd.errors import DataError, OptionError
+from ndd.errors import DataError, OptionError, whole_number
 from ndd.numerics.arrays import Floats
 from ndd.tables.names import find_column
 
@@ -37,6 +37,10 @@ def _in_order(x: ArrayLike | pd.DataFrame, parts: Sequence[str]) -> Floats:
         names = {str(name): name for name in x.keys()}  # noqa: SIM118
         x = x[[names[find_column(part, names, "The tree names")] for part in parts]]
     return amounts_in(x, len(parts), "parts")
+
+
+def shape_of(size: int | tuple[int, ...]) -> list[int]:
+    return [whole_number("size", n, 0) for n in (size if isinstance(size, tuple) else [size])]
 
 
 def totals_for(totals: ArrayLike, shape: list[int]) -> Floats:

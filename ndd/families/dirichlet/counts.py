@@ -23,9 +23,9 @@ from ndd.families.dirichlet.family import (
     BetaFactors,
     DirichletFamily,
     InverseInformation,
-    alphas_of,
 )
 from ndd.families.family import Searched
+from ndd.families.general.packing import alphas_of
 from ndd.families.node import Rows, rows_by_group
 from ndd.families.node_distribution import Parameters
 from ndd.families.scorer import Scorer

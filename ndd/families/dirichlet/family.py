@@ -9,7 +9,6 @@ import numpy as np
 from ndd.errors import NotApplicableError
 from ndd.families.family import Family
 from ndd.families.node import Rows
-from ndd.families.node_distribution import Parameters
 from ndd.families.shares import moments
 from ndd.numerics.arrays import Floats, Ints, chunks
 from ndd.numerics.beta_product import BetaProduct
@@ -118,10 +117,6 @@ class DirichletFamily(Family):
             )
             advance(len(parts) * len(alpha))
         return result
-
-
-def alphas_of(theta: Parameters) -> Floats:
-    return np.asarray(theta.centre * np.exp(theta.log_precision)[..., None])
 
 
 def dirichlet(family: Family, what: str) -> DirichletFamily:

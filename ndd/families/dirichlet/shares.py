@@ -11,10 +11,10 @@ from ndd.families.dirichlet.family import (
     BetaFactors,
     DirichletFamily,
     InverseInformation,
-    alphas_of,
 )
 from ndd.families.dirichlet.share_scorers import scorer_of_shares, scorers_of_replicates
 from ndd.families.family import Searched
+from ndd.families.general.packing import alphas_of
 from ndd.families.node import Rows
 from ndd.families.node_distribution import Parameters
 from ndd.families.scorer import Scorer

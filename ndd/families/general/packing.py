@@ -49,9 +49,13 @@ def unpacked(vector: Floats, k: int, total: Floats | float = 1.0) -> Parameters:
     )
 
 
+def alphas_of(theta: Parameters) -> Floats:
+    return np.asarray(theta.centre * np.exp(theta.log_precision)[..., None])
+
+
 def packed(theta: Parameters) -> Floats:
     """The inverse of `unpacked`, for parameters whose leading axes are alike."""
-    return np.concatenate([theta.centre * np.exp(theta.log_precision)[..., None], theta.own], -1)
+    return np.concatenate([alphas_of(theta), theta.own], -1)
 
 
 def packed_at(cells: ModelMatrices, coefficients: Floats, offset: Floats) -> Floats:
