@@ -1,10 +1,10 @@
 """The robust score test: a test of means that does not assume the model, and respects subjects.
 
 Whatever the distribution, the score residual x_A − μ_A x_S has mean zero at each edge under the
-null. Each edge's effect is divided by its cluster-robust variance, and the results are added up. A
-sum can hide one part that changes among many that do not, so the largest statistic of a single part
-is tested too, and the smaller of the two p-values is calibrated on the same replicates (Tippett's
-combination).
+null. Each edge's effect is divided by its cluster-robust variance, and the results are added up,
+both plainly and by the edges' sizes. A sum can hide one part that changes among many that do not,
+so the largest statistic of a single part is tested too, and the smaller of the two p-values is
+calibrated on the same replicates (Tippett's combination).
 
 The replicates are those of the wild cluster bootstrap. Skewed shares can mislead that, and unequal
 spreads can mislead permutation, so for counts and for unequal groups both are run. Against a stated
@@ -41,7 +41,7 @@ class Robust:
 
     def pvalue(self, hypothesis: Hypothesis) -> PValue:
         if hypothesis.scores.enough:
-            sums = [by_node.sum(axis=1) for by_node in hypothesis.scores.resample(self.replicates)]
+            sums = hypothesis.scores.overall(self.replicates)
             if largest := hypothesis.largest(self.replicates):
                 sums = [_combined(*both) for both in zip(sums, largest, strict=True)]
             return max((PValue.from_replicates(t[0], t[1:]) for t in sums), key=lambda p: p.value)

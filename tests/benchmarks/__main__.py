@@ -9,7 +9,7 @@ from importlib.metadata import version
 SUITES = (
     *("breadth", "speed", "analyses", "peers", "workers", "twins", "scale"),
     *("reading", "reading_mutations", "search", "censoring", "research", "families"),
-    *("size", "levels", "power", "clusters", "coverage", "searched", "alarms"),
+    *("size", "levels", "power", "real_power", "clusters", "coverage", "searched", "alarms"),
     *("recovery", "clades", "trees", "accuracy", "effects", "constants"),
 )
 

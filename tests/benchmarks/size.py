@@ -12,6 +12,7 @@ from tests.benchmarks.measuring import REAL_DATA, SETS, header, percent, row, tr
 from tests.benchmarks.nulls import TREE
 
 BY_ANIMAL = {"subject": "animal"}
+MANY_PARTS = [f"p{j}" for j in range(66)]
 
 
 def compared(make, rng, tree=TREE, group="g", **options):
@@ -43,6 +44,15 @@ def limits_and_animals(rng):
     return troubles.under_limits(data, {"a": 0.05, "b": 0.15})
 
 
+def rare_parts(rng):
+    """Six main parts, and 60 rare ones that are four times as precise in the second group."""
+    shares = (
+        np.hstack([9 * rng.dirichlet([3] * 6, 20), rng.dirichlet([alpha] * 60, 20)]) / 10
+        for alpha in (0.05, 0.2)
+    )
+    return nulls.frame([rng.multinomial(5000, own) for own in shares], MANY_PARTS)
+
+
 def real_animals(rng):
     """Real maze trials, shuffled within each animal so that the visits do not differ."""
     data = pd.read_csv(REAL_DATA / "maze_repeated.csv").sample(frac=1, random_state=rng)
@@ -53,14 +63,9 @@ def real_animals(rng):
     return data[data["day"].astype(int) < np.where(low, 2, 4)]
 
 
-def singles_and_pools(rng):
-    """Real stools, each on its own in one group, and mixed in fours in the other."""
+def stools(rng):
     counts = pd.read_csv(REAL_DATA / "studies" / "cdiff.csv").select_dtypes("number")
-    shares = counts.div(counts.sum(axis=1), axis=0).to_numpy()
-    pools = (
-        shares[rng.integers(len(shares), size=size)].mean(axis=1) for size in ((20, 1), (30, 4))
-    )
-    return nulls.frame([rng.multinomial(5000, own) for own in pools], list(counts))
+    return nulls.frame(troubles.singles_and_pools(counts.to_numpy(), rng, (20, 30)), list(counts))
 
 
 def simulated():
@@ -84,6 +89,10 @@ def simulated():
     yield (
         "logistic-normal counts, 10 wide and shallow + 30, tree searched",
         partial(compared, unequal_everything, tree=None, family="counts"),
+    )
+    yield (
+        "counts whose 60 rare parts alone differ in spread, 20 + 20",
+        partial(compared, rare_parts, tree=",".join(MANY_PARTS), family="counts"),
     )
     yield (
         "an interaction, 3 rows a cell, tree searched",
@@ -111,11 +120,11 @@ def real():
         "real gut counts, 8 thinned tenfold + 32",
         partial(compared, split, tree=phylogeny, family="counts"),
     )
-    genera = list(singles_and_pools(np.random.default_rng(0)))[:-1]
+    genera = list(stools(np.random.default_rng(0)))[:-1]
     flat = ndd.Tree(ndd.Tree(name=genus) for genus in genera)
     yield (
         "real stools, 20 single + 30 pooled",
-        partial(compared, singles_and_pools, tree=flat, family="counts"),
+        partial(compared, stools, tree=flat, family="counts"),
     )
     yield "real gut counts, 30 rows against their true mean", partial(stated_mean, "COMBO", 30)
 

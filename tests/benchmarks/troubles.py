@@ -75,6 +75,13 @@ def resampled(rng, counts, n):
     return counts.iloc[rng.integers(len(counts), size=n)].reset_index(drop=True)
 
 
+def singles_and_pools(counts, rng, sizes):
+    """Two groups with one mean: real rows each on its own, and mixed in fours."""
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    picks = (rng.integers(len(shares), size=shape) for shape in zip(sizes, (1, 4), strict=True))
+    return [rng.multinomial(5000, shares[own].mean(axis=1)) for own in picks]
+
+
 def factorial(rng, n=20, perturbed=False):
     """Two strong main effects that add in every log ratio of parts, and noise that is nested.
 

@@ -401,13 +401,40 @@ def test_simulated_subjects_keep_each_rows_distribution():
     ] == pytest.approx(0.6, abs=0.05)
 
 
-def test_single_samples_and_pools_of_sparse_counts_have_one_mean():
-    def pvalue(rng):
-        stools = rng.dirichlet(np.r_[[1.0] * 6, [0.01] * 60], 140)
-        pools = stools[20:].reshape(30, 4, -1).mean(axis=1)
-        parts = [f"p{j}" for j in range(66)]
-        data = nulls.frame([rng.multinomial(5000, x) for x in (stools[:20], pools)], parts)
-        options = {"family": "counts", "test": "robust:replicates=99", "random_state": 0}
-        return ndd.compare_groups(data, "g", ",".join(parts), **options).pvalue
+def rejections(draw):
+    """Of 12 data sets, whose two groups have 6 main parts and 60 rare ones."""
+    parts = [f"p{j}" for j in range(66)]
+    options = {"family": "counts", "test": "robust:replicates=99", "random_state": 0}
+    tables = (
+        nulls.frame([rng.multinomial(5000, x) for x in draw(rng)], parts)
+        for rng in map(np.random.default_rng, range(12))
+    )
+    return sum(
+        ndd.compare_groups(x, "g", ",".join(parts), **options).pvalue <= 0.05 for x in tables
+    )
 
-    assert sum(pvalue(np.random.default_rng(seed)) <= 0.05 for seed in range(12)) <= 2
+
+SPARSE = np.r_[[1.0] * 6, [0.01] * 60]
+
+
+def test_single_samples_and_pools_of_sparse_counts_have_one_mean():
+    def draw(rng):
+        return rng.dirichlet(SPARSE, 20), rng.dirichlet(SPARSE, (30, 4)).mean(axis=1)
+
+    assert rejections(draw) <= 2
+
+
+def test_groups_whose_rare_parts_alone_differ_in_spread_have_one_mean():
+    def draw(rng):
+        for alpha in (0.05, 0.2):
+            yield np.hstack([9 * rng.dirichlet([3] * 6, 20), rng.dirichlet([alpha] * 60, 20)]) / 10
+
+    assert rejections(draw) <= 2
+
+
+def test_many_rare_parts_do_not_hide_a_change_in_the_main_ones():
+    def draw(rng):
+        changed = SPARSE * np.r_[[1.8] * 3, [0.55] * 3, [1] * 60]
+        return rng.dirichlet(changed, 15), rng.dirichlet(SPARSE, (15, 4)).mean(axis=1)
+
+    assert rejections(draw) >= 10

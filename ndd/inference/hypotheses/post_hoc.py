@@ -82,13 +82,9 @@ class PostHoc:
     def pairs(self) -> pd.DataFrame:
         pvalues = adjusted = np.array([self.outcome.value])
         if len(self.estimates) > 2 and self.hypothesis.residuals.enough:
+            layout, replicates = self.hypothesis.blind_layout, self.outcome.further_replicates
             totals = [
-                [
-                    t.sum(axis=1, keepdims=True)
-                    for t in pair.residuals.of_tree(self.hypothesis.blind_layout).resample(
-                        self.outcome.further_replicates
-                    )
-                ]
+                [t[:, None] for t in pair.residuals.of_tree(layout).overall(replicates)]
                 for pair in self._pair_hypotheses()
             ]
             pvalues = np.concatenate([westfall_young(own) for own in totals])

@@ -171,18 +171,20 @@ class ScoreResiduals:
         return Confirmations(not balanced, self.question.about == "mean" and self._spreads_differ())
 
     def _spreads_differ(self) -> bool:
-        """Harvey's test, at the 2% level: does the size of a residual go with the tested term?
+        """Harvey's test: does a row's distance from its fitted mean go with the tested term?
 
-        A part weighs as the root of its mean share. With equal weights, the one or two rows that
-        hold each rare part would drown the others, as the benchmark `size` shows on pooled stools.
+        The Euclidean distance follows the main parts and the χ² distance the rare ones. Each is
+        tested at 1%.
         """
         narrow, wide = self._designs[0], orthonormal(np.hstack(self._designs))
         shares = closed(self._amounts)
-        squares = (shares - wide @ (wide.T @ shares)) ** 2
-        free = (1 - (wide**2).sum(axis=1)).clip(1e-6)
-        relative, weights = squares / squares.mean(axis=0).clip(1e-300), shares.mean(axis=0) ** 0.5
-        sizes = np.log(relative @ weights / weights.sum() / free + 1e-6)
-        return nested_f_test(narrow, wide, sizes).pvalue < 0.02
+        free = (1 - (wide**2).sum(axis=1, keepdims=True)).clip(1e-6)
+        squares = (shares - wide @ (wide.T @ shares)) ** 2 / free
+        distances = squares.sum(axis=1), squares @ (1 / shares.mean(axis=0).clip(1e-300))
+        return any(
+            nested_f_test(narrow, wide, np.log(own + 1e-6 * own.mean() + 1e-300)).pvalue < 0.01
+            for own in distances
+        )
 
     @cached_property
     def _designs(self) -> tuple[Floats, Floats]:

@@ -18,9 +18,12 @@ from ndd.inference.intervals.covariance import leverage_adjusted
 from ndd.inference.resampling import rademacher_signs, random_orders
 from ndd.model.design import whitening
 from ndd.numerics.arrays import Floats, Ints, chunks, sums_by
+from ndd.samples.sample import closed
 
 _FLOOR = 0.1
 """Each variance gains this share of the null's, since a part absent from a group has none there."""
+_ROUNDING = 1e-3
+"""A sum whose cube root varies less than this is constant, but for rounding."""
 
 
 class Confirmations(NamedTuple):
@@ -64,6 +67,23 @@ class Scores:
         The first array is from the wild bootstrap. Where that could be misled, it is followed by
         one from permutation, one from the score bootstrap, or both.
         """
+        return [sums_by(self.nodes, t, 1) for t in self._by_column(replicates)]
+
+    def overall(self, replicates: int) -> list[Floats]:
+        """One statistic for the whole tree, for the same data and replicates as `resample`.
+
+        It is the larger of two sums over the edges. In the plain one a small part counts in full.
+        In the other an edge counts by its multinomial variance, so that the noise of many rare
+        parts cannot hide a change in the main ones. The cube root of each sum is nearly normal
+        (Wilson and Hilferty, 1931), and is standardised by its replicates.
+        """
+        weights = np.stack([np.ones(len(self.nodes)), closed(self.weights.sum(axis=0) + 1e-300)])
+        roots = np.cbrt([weights @ t.T for t in self._by_column(replicates)])
+        centred = roots - roots.mean(axis=-1, keepdims=True)
+        spread = np.hypot(roots.std(axis=-1, keepdims=True), _ROUNDING)
+        return list((centred / spread).max(axis=1))
+
+    def _by_column(self, replicates: int) -> list[Floats]:
         if replicates not in self._drawn:
             rng, count = np.random.default_rng([self._seed, 1]), int(self.subjects[-1]) + 1
             signs = rademacher_signs(replicates, count, rng)
@@ -74,10 +94,10 @@ class Scores:
             if self._confirmations.score_bootstrap:
                 times = rng.multinomial(count, np.full(count, 1 / count), replicates)
                 found.append(self._score_bootstrap(times.astype(float)))
-            columns = np.bincount(self.nodes)
+            columns = np.bincount(self.nodes)[self.nodes]
             # The k columns of a node sum to zero, and so have k − 1 degrees of freedom.
             share = np.where(columns > 1, 1 - 1 / columns, 1)
-            self._drawn[replicates] = [share * sums_by(self.nodes, t, 1) for t in found]
+            self._drawn[replicates] = [share * t for t in found]
         return self._drawn[replicates]
 
     @cached_property
