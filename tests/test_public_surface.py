@@ -3,6 +3,7 @@
 A change to a line of that file needs its step in `docs/changelog.md`, unless it only adds.
 """
 
+import importlib
 import inspect
 import json
 import shutil
@@ -125,3 +126,11 @@ def test_each_function_has_the_workflows_defaults():
         assert {key: p.default for key, p in own.items()} == {
             key: {**choices, **method}[key].default for key in own
         }
+
+
+@pytest.mark.parametrize("module", ["ndd", "ndd.plugin", "ndd.testing", "ndd.toolkit"])
+def test_each_function_and_class_of_the_reference_says_what_it_is(module):
+    module = importlib.import_module(module)
+    members = {name: getattr(module, name) for name in module.__all__}
+    defined = {n: x for n, x in members.items() if inspect.isfunction(x) or inspect.isclass(x)}
+    assert [name for name, member in defined.items() if not member.__doc__] == []

@@ -46,6 +46,8 @@ class Weights(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Factor:
+    """One covariate of a design: its columns, and its levels if it has any."""
+
     name: str
     basis: Floats
     levels: tuple[str, ...] = ()

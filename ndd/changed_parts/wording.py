@@ -46,6 +46,7 @@ def move_in_words(row: "pd.Series[Any]") -> str:
 
 
 def contrast_title(term: object, contrast: object) -> str:
+    """A contrast with its term, as in `diet, fibre vs control`."""
     is_slope = re.fullmatch(rf"per (unit|step|\S+ units) of {re.escape(str(term))}", str(contrast))
     return str(contrast) if is_slope else f"{term}, {contrast}"
 

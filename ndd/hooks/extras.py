@@ -32,10 +32,12 @@ class Extras(NamedTuple):
 
 
 def extras(plugin: object) -> Extras:
+    """A plugin's optional members, with the default of each that it lacks."""
     return Extras._make(getattr(plugin, *member) for member in Extras._field_defaults.items())
 
 
 def serves(plugin: object, duty: str) -> bool:
+    """Whether a plugin declares this duty, such as `subjects`."""
     return duty in extras(plugin).serves
 
 

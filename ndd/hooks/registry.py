@@ -109,12 +109,9 @@ class Registry:
 
     def third_parties(self) -> list[str]:
         """Whoever provides a method that is not built in, with its version if it is a package."""
-        versions = {
-            point.dist.name: point.dist.version for point in entry_points(group="ndd") if point.dist
-        }
-        providers = dict.fromkeys(
-            entry.provider for entry in self.entries if entry.provider != _OWN
-        )
+        providers = dict.fromkeys(e.provider for e in self.entries if e.provider != _OWN)
+        points = entry_points(group="ndd") if providers else ()
+        versions = {point.dist.name: point.dist.version for point in points if point.dist}
         return [f"{provider} {versions.get(provider, '')}".strip() for provider in providers]
 
     def table(self) -> pd.DataFrame:

@@ -30,6 +30,7 @@ def kernel() -> Any:
 
 
 def kernel_name() -> str:
+    """Which inner loops are in use: `compiled` or `numpy`."""
     return "compiled" if kernel() else "numpy"
 
 

@@ -18,11 +18,15 @@ TEXT_ROWS, HTML_ROWS, _UNFOLDED_ROWS = 60, 600, 30
 
 @attrs.frozen
 class Heading:
+    """A block that titles those after it."""
+
     text: str
 
 
 @attrs.frozen
 class Verbatim:
+    """A block whose lines and spaces are kept, such as a drawn tree."""
+
     text: str
 
 
@@ -31,6 +35,7 @@ Block: TypeAlias = str | Heading | Verbatim | pd.DataFrame
 
 
 def shortened(text: object, width: int = 160) -> str:
+    """The text, cut with an ellipsis if it is wider."""
     return str(text) if len(str(text)) <= width else str(text)[: width - 1] + "…"
 
 
@@ -57,6 +62,7 @@ def percent_interval(mean: float, lower: float, upper: float) -> str:
 
 
 def as_text(blocks: Iterable[Block]) -> str:
+    """Blocks as lines for a terminal."""
     pieces = []
     for block in blocks:
         if isinstance(block, Heading):
@@ -75,6 +81,7 @@ def as_text(blocks: Iterable[Block]) -> str:
 
 
 def as_html(blocks: Iterable[Block]) -> str:
+    """Blocks as a fragment of a page, with all their text escaped."""
     pieces = []
     for block in blocks:
         if isinstance(block, pd.DataFrame):

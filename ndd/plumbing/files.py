@@ -27,6 +27,7 @@ _DESCRIPTOR = re.compile(r"/dev/(?:stdout|stderr)|(?:/dev|/proc/self)/fd/(\d+)")
 
 
 def as_path(path: object) -> Path:
+    """The path that a user gave; or a `FileError`, if it is none."""
     if not isinstance(path, str | os.PathLike):
         raise FileError(f"A file is named by a text or a Path, not by {path!r}.")
     return Path(path)

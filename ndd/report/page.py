@@ -99,6 +99,7 @@ def render_page(analysis: Analysis) -> str:
 def render_effects(
     effects: Effects, settings: Mapping[str, object], methods: WrittenMethods
 ) -> str:
+    """The report on the changed parts alone, as a whole page."""
     sample = effects.tests.sample
     remarks: list[_Piece] = [*sample.notes, *effects.design_in_words]
     sections = [

@@ -42,6 +42,7 @@ def _in_column(anova: pd.DataFrame, name: str) -> list[str]:
 
 
 def anova_in_words(anova: pd.DataFrame, significance: float = 0.05) -> str:
+    """The terms on which the mean and the precision depend, in sentences."""
     sentences = []
     for model, rows in anova.groupby("model", sort=False):
         subject = "The mean composition" if model == "mean" else "The precision"

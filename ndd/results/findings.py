@@ -23,6 +23,7 @@ class Finding(NamedTuple):
 
 
 def data_in_words(model: Model) -> str:
+    """How many rows and parts there are, with the sizes of any groups."""
     sample, design = model.sample, model.design
     text = f"{counted(sample.n, 'row')} of {len(sample.parts):,} parts"
     if len(design.labels) > 1:

@@ -233,6 +233,7 @@ def in_order(sample: Sample, order: Sequence[str], names: tuple[str, ...]) -> Sa
 
 
 def closed(amounts: Floats) -> Floats:
+    """Each row over its total."""
     return np.asarray(amounts / amounts.sum(axis=-1, keepdims=True))
 
 

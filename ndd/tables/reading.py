@@ -42,6 +42,7 @@ _ONE_AT_A_TIME = threading.RLock()
 
 
 def as_table(data: Data, readers: Sequence[Reader] = ()) -> Table:
+    """Any data that a job takes, as a `Table`. Files are read with these readers."""
     if isinstance(data, Table):
         return data
     return Reading(readers).read(data) if _paths(data) else from_memory(data)

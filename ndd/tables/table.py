@@ -253,4 +253,5 @@ def _from_matrix(data: object) -> pd.DataFrame:
 
 
 def has_row_names(frame: pd.DataFrame) -> bool:
+    """Whether the index is more than a count of the rows."""
     return not isinstance(frame.index, pd.RangeIndex)

@@ -174,10 +174,12 @@ def without_alphas(tree: Tree) -> Tree:
 
 
 def is_partial(tree: Tree) -> bool:
+    """Whether the tree has a clade in square brackets, which is to be searched."""
     return any(node.open for node in tree.walk())
 
 
 def require_complete(tree: Tree) -> Tree:
+    """The tree; or a `TreeError`, if some clade of it is still to be searched."""
     if is_partial(tree):
         raise TreeError(
             "Square brackets mark a clade to be searched, and a complete tree is needed here. "

@@ -129,6 +129,7 @@ def _newick_name(node: Tree) -> str:
 
 
 def as_tree(tree: Tree | str) -> Tree:
+    """A tree of two or more parts, from one or from its text."""
     if isinstance(tree, Tree) and not tree.children:
         raise TreeError("A tree needs at least two parts.")
     return tree if isinstance(tree, Tree) else parse_tree(tree)

@@ -45,6 +45,7 @@ def methods_of_analysis(
 
 
 def methods_of_effects(methods: Methods, effects: Effects) -> WrittenMethods:
+    """The paragraph of methods for the changed parts alone, with its references."""
     writer = _Writer(methods)
     sentences = [writer.software(), *_changed_parts(writer, effects)]
     return WrittenMethods(" ".join(sentences), tuple(writer.references))

@@ -54,6 +54,7 @@ _EACH = 40
 
 
 def find_example(name: str) -> Example:
+    """One of the simulated examples, by its name."""
     if name not in _EXAMPLES:
         raise OptionError(f"There is no example {name}. Choose from {listing(_EXAMPLES)}.")
     return _EXAMPLES[name]

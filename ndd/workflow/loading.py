@@ -53,6 +53,7 @@ def load(
 
 
 def fit_in(content: bytes, path: PathLike, plugins: Sequence[object] = ()) -> Fit:
+    """The fit that these bytes hold. The path is only for messages."""
     with saved.reading(content, path) as document:
         return saved_fit.decode(document, partial(_family, Settings(plugins=plugins).methods, path))
 
