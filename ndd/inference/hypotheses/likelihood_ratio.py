@@ -14,9 +14,10 @@ import numpy as np
 
 from ndd.errors import FitError
 from ndd.families.scorer import Scorer
-from ndd.families.statistics import SufficientStatistics
+from ndd.families.statistics import SufficientStatistics, by_node
 from ndd.inference.design.question import Question
 from ndd.inference.resampling import permutations
+from ndd.model.estimating_equations import flat_layout
 from ndd.model.fitted import Model
 from ndd.model.maximizing import maximize
 from ndd.numerics.arrays import Floats, Ints
@@ -106,14 +107,23 @@ class LikelihoodRatio:
         """The statistic for (data sets, rows, parts), whose rows run through groups of `sizes`."""
         model, result = self.model, np.full(len(tables), np.nan)
         cell = np.repeat(np.arange(len(sizes)), sizes)
+        # Few data sets find the same tree, so all their nodes of one width are fitted together.
+        by_width = defaultdict(list)
         for tree, sets in self._trees(tables, sizes).items():
-            layout = Layout.of(tree, model.layout.parts)
-            own = tables if len(sets) == len(tables) else tables[sets]
-            result[sets] = self._fit(model.family.statistics(layout, own, cell))[0].sum(axis=1)
+            layout = Layout.of(tree, model.parts)
+            branches, result[sets] = model.family.branches(layout, tables[sets]), 0
+            for edges in layout.batches:
+                owners = np.repeat(sets, len(edges))
+                by_width[edges.shape[1]].append((owners, by_node(branches, edges)))
+        for width, pieces in by_width.items():
+            owners, branches = map(np.concatenate, zip(*pieces, strict=True))
+            node = flat_layout(tuple(map(str, range(width))))
+            statistics = model.family.branch_statistics(node, branches, cell)
+            np.add.at(result, owners, self._fit(statistics)[0][:, 0])
         return result
 
     def _trees(self, tables: Floats, sizes: Ints) -> dict[Tree, list[int]]:
-        """Each tree that is found, with the data sets that find it, which then share a batch."""
+        """Each tree that is found, with the data sets that find it."""
         model, found = self.model, defaultdict(list)
         usable = np.flatnonzero(model.sample.can_be_fitted(tables)).tolist()
         if self.find_tree is None or not usable:
