@@ -90,7 +90,7 @@ class NodeDistribution(ABC):
 
         The branches are by (sets, rows, k), and their weights by (sets, rows). The rows differ only
         in their locations, which are x B. So the result's `locations` is B, by (sets, columns of
-        x, k − 1).
+        x, k − 1). If x has no columns, the locations are 0.
         """
         return None
 

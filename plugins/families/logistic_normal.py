@@ -8,7 +8,7 @@ tree is the usual logistic-normal, and a binary tree has a logit-normal at each 
 Chiu, Leonard and Tsui (1996), Journal of the American Statistical Association 91, 198–210.
 """
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy import special
@@ -120,6 +120,7 @@ class LogisticNormal(Family):
         return _times((np.log(branches) - theta.logits) @ contrasts.mT, np.linalg.inv(root).mT)
 
 
+@cache
 def _helmert(k: int) -> Floats:
     """Orthonormal contrasts among k things, by (k − 1, k)."""
     i = np.arange(1, k)[:, None]

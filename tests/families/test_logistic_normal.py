@@ -137,6 +137,23 @@ def test_the_likelihood_ratio_of_groups_is_behrens_and_fisher_s():
     assert "locations" in result.summary()
 
 
+@pytest.mark.parametrize(("seed", "groups"), [(0, 2), (1, 2), (0, 3), (2, 3), (5, 3)])
+def test_groups_far_apart_get_the_highest_of_their_maxima(seed, groups):
+    rng = np.random.default_rng(seed)
+    logs = rng.normal(size=(groups, 7, 4)) @ rng.normal(0, 0.4, (groups, 4, 4))
+    shares = special.softmax(logs + rng.normal(0, 2, (groups, 1, 4)), axis=-1).reshape(-1, 4)
+    data = pd.DataFrame(shares, columns=PARTS).assign(g=np.arange(groups).repeat(7))
+    ratios = log_ratios(data).reshape(groups, 7, 3)
+    means = ratios.mean(axis=1)
+
+    def loss(mean):
+        return 7 * np.linalg.slogdet((ratios - mean).mT @ (ratios - mean))[1].sum()
+
+    maxima = [optimize.minimize(loss, mean, method="Nelder-Mead").fun for mean in means]
+    result = NORMAL.compare_groups(data, "g", "A,B,C,D", test="chi2")
+    assert result.statistic == pytest.approx(min(maxima) - loss(means[:, None]), abs=1e-3)
+
+
 def test_joint_residuals_are_mahalanobis_distances():
     z = log_ratios(data := rows(30)) - log_ratios(data).mean(axis=0)
     distances = (z @ np.linalg.inv(z.T @ z / 30) * z).sum(axis=1)

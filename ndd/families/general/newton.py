@@ -12,9 +12,10 @@ import attrs
 import numpy as np
 
 from ndd.errors import NotApplicableError
+from ndd.families.general.common_location import common_location
 from ndd.families.node_distribution import NodeDistribution, Parameters
 from ndd.families.node_regression import ModelMatrices
-from ndd.numerics.arrays import Floats, Ints, chunks
+from ndd.numerics.arrays import Floats, Ints, chunks, log_softmax
 from ndd.plumbing.caching import knowing
 
 _MOST_STEPS, _MOST_HALVINGS, _LONGEST_STEP = 200, 20, 2.0
@@ -88,22 +89,32 @@ class NodeRows:
                 f"A node of {k} children has {size:,} coefficients under {self.law.name}, and the "
                 f"limit is {_MOST_COEFFICIENTS:,}. Give a tree of smaller nodes, or merge parts."
             )
-        gradients, information = np.empty((sets, n, size)), np.zeros((sets, size, size))
+        slopes, bends = np.empty((sets, n, self.law.n_params(k))), []
         for level in self._levels:
-            theta, weights = self._parameters(coefficients, level), self.weights[:, level.rows]
-            slopes, bends = self.law.derivatives(self._branches(level), theta)
-            split, ones = (k - 1) * level.x.shape[1], np.ones((len(level.rows), 1))
-            blocks = (
-                (slice(k - 1), slice(split), level.x * ones),
-                (slice(k - 1, None), slice(split, None), level.z * ones),
+            theta = self._parameters(coefficients, level)
+            slopes[:, level.rows], own_bends = self.law.derivatives(self._branches(level), theta)
+            bends.append(own_bends)
+        slopes *= self.weights[..., None]
+        blocks = (slice(k - 1), self.cells.mean), (slice(k - 1, None), self.cells.precision)
+        gradients = [(slopes[..., i, None] * u[:, None]).reshape(sets, n, -1) for i, u in blocks]
+        information = [
+            [self._summed([own[..., i, j] for own in bends], u, v) for j, v in blocks]
+            for i, u in blocks
+        ]
+        return np.concatenate(gradients, axis=-1), np.block(information)
+
+    def _summed(self, bends: list[Floats], u: Floats, v: Floats) -> Floats:
+        """Σ weight × (bends ⊗ u vᵀ) over the rows. A level's `bends` may have one row for all."""
+        sets, (i, j), a, b = len(self.weights), bends[0].shape[-2:], u.shape[1], v.shape[1]
+        outer, moments = (u[:, :, None] * v[:, None]).reshape(len(u), a * b), []
+        for level, own in zip(self._levels, bends, strict=True):
+            weights, products = self.weights[:, level.rows], outer[level.rows]
+            shared = own.shape[1] == 1
+            moments.append(
+                (weights @ products)[:, None] if shared else weights[..., None] * products
             )
-            for own, places, u in blocks:
-                products = (weights[..., None] * slopes[..., own])[..., None] * u[:, None]
-                gradients[:, level.rows, places] = products.reshape(sets, len(u), -1)
-                for other, other_places, v in blocks:
-                    block = _summed(bends[..., own, other], weights, u, v)
-                    information[:, places, other_places] += block
-        return gradients, information
+        sums = np.hstack(bends).reshape(sets, -1, i * j).mT @ np.hstack(moments)
+        return sums.reshape(sets, i, j, a, b).transpose(0, 1, 3, 2, 4).reshape(sets, i * a, j * b)
 
     def chunks(self) -> Iterator[slice]:
         """Of the data sets, so that their rows' information fits in memory."""
@@ -149,7 +160,34 @@ class NodeRows:
         squares = ((root * (ratios - x @ slopes)) ** 2).mean(axis=2).sum(axis=1)
         log_precision = -np.log(squares / (root**2).sum(axis=(1, 2)) / 2 + 1e-12)
         own = np.tile(self.law.start(k), (sets, 1))
-        return self._coefficients(Parameters(slopes, log_precision, own))
+        plain = self._coefficients(Parameters(slopes, log_precision, own))
+        near = self._start_for_groups(ratios, slopes)
+        if near is None:
+            return plain
+        return np.where(np.isfinite(near).all(axis=1, keepdims=True), near, plain)
+
+    def _start_for_groups(self, ratios: Floats, slopes: Floats) -> Floats | None:
+        """For groups that share only their location, if the family has a closed form.
+
+        The location is that of normal log ratios, and each spread is the closed form about it. For
+        the logistic-normal that is the maximum, which Newton's method has then only to confirm.
+        """
+        law, levels, x = self.law, self._levels, _one_if_alike(self.cells.mean)
+        z = np.vstack([level.z for level in levels])
+        has_closed_form = type(law).maximum is not NodeDistribution.maximum and not law.counted
+        if not has_closed_form or x.shape != (1, 1) or z.shape != (len(levels), len(levels)):
+            return None
+        rows = [level.rows for level in levels]
+        location = common_location(ratios, self.weights, rows, x[0] @ slopes)
+        left = np.pad(ratios - location[:, None], ((0, 0), (0, 0), (1, 0)))
+        centred, spreads = np.exp(log_softmax(left)), []
+        for own in rows:
+            found = law.maximum(centred[:, own], self.weights[:, own], np.empty((len(own), 0)))
+            if found is None:
+                return None
+            spreads.append(np.column_stack([found.log_precision, found.own]))
+        spread = np.stack(spreads, axis=-1) @ np.linalg.pinv(z).T
+        return np.hstack([location / x, spread.reshape(len(location), -1)])
 
     def _coefficients(self, theta: Parameters) -> Floats:
         """From the locations' slopes, and a spread that all rows share."""
@@ -196,16 +234,6 @@ def _step(gradients: Floats, information: Floats) -> tuple[Floats, Floats]:
     slopes = np.where(usable[:, None], (gradients.sum(axis=1)[:, None] @ vectors)[:, 0], np.nan)
     along = (slopes / np.abs(values).clip(1e-12)).clip(-_LONGEST_STEP, _LONGEST_STEP)
     return (vectors @ np.nan_to_num(along)[..., None])[..., 0], (slopes * along).sum(axis=1)
-
-
-def _summed(bends: Floats, weights: Floats, u: Floats, v: Floats) -> Floats:
-    """Σ weight × (bends ⊗ u vᵀ) over the rows. `bends` may have one row, which serves them all."""
-    (sets, n), (i, j), a, b = weights.shape, bends.shape[-2:], u.shape[1], v.shape[1]
-    moments = weights[..., None] * (u[:, :, None] * v[:, None]).reshape(n, a * b)
-    if bends.shape[1] == 1:
-        moments = moments.sum(axis=1, keepdims=True)
-    sums = bends.reshape(sets, -1, i * j).mT @ moments
-    return sums.reshape(sets, i, j, a, b).transpose(0, 1, 3, 2, 4).reshape(sets, i * a, j * b)
 
 
 def _one_if_alike(matrix: Floats) -> Floats:
