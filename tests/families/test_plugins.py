@@ -116,6 +116,12 @@ def test_a_marginal_from_draws_is_the_beta_far_into_its_tails():
     assert stats.kstest(share.rvs(500, 0), exact.cdf).pvalue > 0.01
 
 
+def test_the_density_of_a_marginal_from_draws_does_not_rise_again_towards_0():
+    share = ndd.marginal(ndd.fit(rows(), TREE, family="logistic-normal"), "C")
+    density = share.pdf(np.logspace(-300, -2, 50))
+    assert (np.diff(density) >= 0).all()
+
+
 @pytest.mark.parametrize(
     ("ask", "name"),
     [

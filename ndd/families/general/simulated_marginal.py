@@ -45,7 +45,8 @@ class SimulatedMarginal(Marginal):
     def log_density(self, x: Floats) -> Floats:
         logit = self._logit(x)
         with np.errstate(divide="ignore"):
-            slope = np.log(self._score(logit, 1).clip(0)) - np.log(x) - np.log1p(-x)
+            within = logit == special.logit(x)  # beyond the knots, the CDF is level
+            slope = np.log(self._score(logit, 1).clip(0) * within) - np.log(x) - np.log1p(-x)
         return np.asarray(slope - (self._score(logit) ** 2 + np.log(2 * np.pi)) / 2)
 
     def rvs(
