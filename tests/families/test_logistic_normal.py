@@ -104,6 +104,11 @@ def test_a_node_with_too_few_rows_is_refused_and_passed_over():
     assert ndd.parse_tree("A,B,C,D") not in NORMAL.search(rows(4), top=26).trees
 
 
+def test_a_node_of_two_children_is_not_told_to_be_smaller():
+    with pytest.raises(ndd.FitError, match=r"node A\+B: .* merge its two children"):
+        NORMAL.fit(rows(20).eval("B = 2 * A"), "(A,B),C,D", rescale=True)
+
+
 def test_a_regression_is_least_squares_on_the_log_ratios():
     data = rows(40).assign(u=np.linspace(0, 1, 40))
     x, z = np.column_stack([np.ones(40), data.u]), log_ratios(data)

@@ -49,12 +49,17 @@ class RowStatistics(SufficientStatistics):
     def require_maximum(self, alpha: Floats, cell: int, where: str) -> None:
         if (lost := np.isnan(alpha[: len(self.layout.heads)])).any():
             node = self.layout.tails[lost.argmax()]
-            n_params = self.law.n_params(int((self.layout.tails == node).sum()))
+            k = int((self.layout.tails == node).sum())
             rows = counted(round(self.sizes[0, self.cell == cell].sum()), "row")
+            advice = (
+                "Give a tree of smaller nodes, or search for one."
+                if k > 2
+                else "Add rows, or merge its two children if their ratio is constant."
+            )
             raise FitError(
                 f"The family {self.law.name} has no maximum at the node "
                 f"{self.layout.node_names[node]}{where}: {rows} are too few, or too alike, for its "
-                f"{n_params:,} parameters. Give a tree of smaller nodes, or search for one."
+                f"{self.law.n_params(k):,} parameters. {advice}"
             )
 
     def constants(self) -> Floats:
