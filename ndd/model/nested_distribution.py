@@ -115,7 +115,7 @@ class NestedDistribution:
 
     def var(self) -> Floats:
         """The variance of each part."""
-        return self.cov().diagonal()
+        return self._moments[1].diagonal().copy()
 
     def std(self) -> Floats:
         """The standard deviation of each part."""
