@@ -104,6 +104,11 @@ def test_a_node_with_too_few_rows_is_refused_and_passed_over():
     assert ndd.parse_tree("A,B,C,D") not in NORMAL.search(rows(4), top=26).trees
 
 
+def test_a_node_of_two_children_is_not_told_to_be_smaller():
+    with pytest.raises(ndd.FitError, match=r"node A\+B: .* merge its two children"):
+        NORMAL.fit(rows(20).eval("B = 2 * A"), "(A,B),C,D", rescale=True)
+
+
 def test_a_regression_is_least_squares_on_the_log_ratios():
     data = rows(40).assign(u=np.linspace(0, 1, 40))
     x, z = np.column_stack([np.ones(40), data.u]), log_ratios(data)
@@ -135,6 +140,23 @@ def test_the_likelihood_ratio_of_groups_is_behrens_and_fisher_s():
     expected = 2 * (wide + optimize.minimize(loss, means[0]).fun)
     assert (result.statistic, result.df) == (pytest.approx(expected, abs=1e-4), 3)
     assert "locations" in result.summary()
+
+
+@pytest.mark.parametrize(("seed", "groups"), [(0, 2), (1, 2), (0, 3), (2, 3), (5, 3)])
+def test_groups_far_apart_get_the_highest_of_their_maxima(seed, groups):
+    rng = np.random.default_rng(seed)
+    logs = rng.normal(size=(groups, 7, 4)) @ rng.normal(0, 0.4, (groups, 4, 4))
+    shares = special.softmax(logs + rng.normal(0, 2, (groups, 1, 4)), axis=-1).reshape(-1, 4)
+    data = pd.DataFrame(shares, columns=PARTS).assign(g=np.arange(groups).repeat(7))
+    ratios = log_ratios(data).reshape(groups, 7, 3)
+    means = ratios.mean(axis=1)
+
+    def loss(mean):
+        return 7 * np.linalg.slogdet((ratios - mean).mT @ (ratios - mean))[1].sum()
+
+    maxima = [optimize.minimize(loss, mean, method="Nelder-Mead").fun for mean in means]
+    result = NORMAL.compare_groups(data, "g", "A,B,C,D", test="chi2")
+    assert result.statistic == pytest.approx(min(maxima) - loss(means[:, None]), abs=1e-3)
 
 
 def test_joint_residuals_are_mahalanobis_distances():
