@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -184,3 +186,11 @@ def test_the_logistic_normal_is_left_unshrunk_where_that_predicts_better():
     normal = stats.multivariate_normal(ratios.mean(axis=0), np.cov(ratios.T, bias=True))
     expected = normal.logpdf(ratios) - np.log(shares).sum(axis=1)
     np.testing.assert_allclose(predicted(shares), expected)
+
+
+def test_a_level_with_too_few_rows_for_its_own_covariance_is_refused():
+    data = rows(33, seed=6)  # Newton's method finds a local maximum on these
+    regress = partial(NORMAL.regress, tree="A,B,C,D", precision="h")
+    with pytest.raises(ndd.FitError, match="no finite maximum"):
+        regress(data.assign(h=["few"] * 3 + ["many"] * 30))  # three points lie in a plane
+    assert np.isfinite(regress(data.assign(h=["few"] * 5 + ["many"] * 28)).loglik)

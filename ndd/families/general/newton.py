@@ -15,7 +15,7 @@ from ndd.errors import NotApplicableError
 from ndd.families.general.common_location import common_location
 from ndd.families.node_distribution import NodeDistribution, Parameters
 from ndd.families.node_regression import ModelMatrices
-from ndd.numerics.arrays import Floats, Ints, chunks, log_softmax
+from ndd.numerics.arrays import Flags, Floats, Ints, chunks, log_softmax
 from ndd.plumbing.caching import knowing
 
 _MOST_STEPS, _MOST_HALVINGS, _LONGEST_STEP = 200, 20, 2.0
@@ -72,6 +72,19 @@ class NodeRows:
                 better = value > np.nan_to_num(loglik[far], nan=-np.inf)
                 coefficients[far[better]], loglik[far[better]] = found[better], value[better]
         return coefficients, loglik
+
+    def is_unbounded(self) -> Flags:
+        """Whether the closed form shows that a level with a spread of its own has no maximum alone.
+
+        Then all the rows have none, since the locations can serve that level at a finite cost.
+        """
+        lost, z = np.zeros(len(self.branches), bool), np.vstack([own.z for own in self._levels])
+        if 1 < len(self._levels) == len(z) == np.linalg.matrix_rank(z):
+            for rows, _, _ in self._levels:
+                x = self.cells.mean[rows]
+                if found := self.law.maximum(self.branches[:, rows], self.weights[:, rows], x):
+                    lost |= np.isnan(found.log_precision)
+        return lost
 
     def loglik(self, coefficients: Floats) -> Floats:
         total = np.zeros(len(coefficients))

@@ -115,6 +115,8 @@ class RowStatistics(SufficientStatistics):
         )
         coefficients, loglik = rows.fit(hints.start, ceiling, enough)
         loglik = np.where(np.isfinite(loglik), loglik, np.nan)
+        if hints.ceiling is None:  # Newton's method may have stopped at a local maximum
+            loglik[rows.is_unbounded()] = np.nan
         coefficients[np.isnan(loglik)] = np.nan
         with np.errstate(all="ignore"):
             alpha = packing.packed_at(at, coefficients, rows.offset)
