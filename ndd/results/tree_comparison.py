@@ -22,9 +22,9 @@ class TreeComparison(Result):
     ----------
     table : DataFrame
         A row for each model. Its `n_params`, `loglik`, `aic` and `bic` are of all the rows, under
-        its `family`. `held_out` is the
-        cross-validated log-likelihood and `gap` its distance below the best, each with a standard
-        error. `pvalue` is of the likelihood ratio test against the smaller tree in `versus`.
+        its `family`. `held_out` is the cross-validated log-likelihood and `gap` its distance below
+        the best, each with a standard error. `pvalue` is of the likelihood ratio test against the
+        smaller tree in `versus`.
     trees : mapping of str to Tree
         The tree of each row. A searched tree is the one found on all the rows.
     n : int
