@@ -62,7 +62,7 @@ class StudyDesign:
         functions = baseline.workflow.methods.registry.functions
         models = [read_model(str(k), v, functions, folder) for k, v in design["models"].items()]
         measures = Measures.read(design.get("measures", [BUILT_IN]), functions)
-        sizes = [whole_number("n", n, least=2) for n in listed("n", design["n"], int)]
+        sizes = listed("n", design["n"], lambda n: whole_number("n", n, least=2))
         levels, grid = _levels(design.get("level", 0.95)), Grid.read(design, baseline)
         scenarios: dict[tuple[object, ...], Scenario] = {}
         for model in models:
@@ -96,9 +96,8 @@ def _read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def _levels(entry: Any) -> tuple[float, ...]:
-    if not (levels := entry if isinstance(entry, list | tuple) else [entry]):
-        raise OptionError("level is one number between 0 and 1, or a list of them.")
-    return tuple(dict.fromkeys(float(number_between("level", level, 0, 1)) for level in levels))
+    levels = listed("level", entry, lambda level: number_between("level", level, 0, 1))
+    return tuple(levels)
 
 
 def _default_tree(model: StudyModel, grid: Grid, measures: Measures) -> str:

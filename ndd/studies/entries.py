@@ -1,11 +1,14 @@
 """Checks of the entries in a study's design."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
 
 from ndd import OptionError
 from ndd.toolkit import listing, suggestion
 
+Value = TypeVar("Value")
 Functions: TypeAlias = Sequence[tuple[str, Callable[..., Any]]]
 """The functions of the user's plugin files, each with its name."""
 
@@ -23,12 +26,21 @@ def check_keys(where: str, table: object, needed: Sequence[str], optional: Seque
         raise OptionError(f"{where} lacks {listing(absent)}.")
 
 
-def listed(key: str, value: Any, kind: type) -> list[Any]:
-    """One value or a list of them, as a list without repeats."""
-    values = list(value) if isinstance(value, list | tuple) else [value]
-    if not values or not all(isinstance(item, kind) for item in values):
-        raise OptionError(f"{key} must be one {kind.__name__} or a list of them, not {value!r}.")
-    return list(dict.fromkeys(values))
+def is_list(entry: object) -> bool:
+    return isinstance(entry, list | tuple | range | np.ndarray)
+
+
+def as_list(entry: Any) -> list[Any]:
+    """From one value or several."""
+    entry = entry.tolist() if isinstance(entry, np.ndarray) else entry
+    return list(entry) if is_list(entry) else [entry]
+
+
+def listed(key: str, entry: Any, checked: Callable[[Any], Value]) -> list[Value]:
+    """One value or more, each checked, without repeats."""
+    if not (values := as_list(entry)):
+        raise OptionError(f"{key} needs at least one value.")
+    return list(dict.fromkeys(map(checked, values)))
 
 
 def function_from(where: str, entry: Any, functions: Functions) -> Callable[..., Any]:

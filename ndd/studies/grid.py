@@ -10,9 +10,9 @@ import attrs
 import ndd
 from ndd import OptionError, Tree, TreeError
 from ndd.studies.columns import GRID, METHOD
-from ndd.studies.entries import Functions, check_keys, function_from
+from ndd.studies.entries import Functions, as_list, check_keys, function_from, is_list
 from ndd.studies.models import StudyModel
-from ndd.toolkit import LINEAGE, PHYLOGENY, as_tree, describe
+from ndd.toolkit import DEFAULT, LINEAGE, PHYLOGENY, as_tree, describe
 
 KNOWN, SEARCHED, POOLED = "known", "searched", "pooled"
 
@@ -62,6 +62,14 @@ class Grid:
     def read(cls, design: Mapping[str, Any], baseline: Baseline) -> "Grid":
         axes, methods = design.get("grid", {}), design.get("methods", {})
         check_keys("[grid]", axes, (), list(baseline.keywords))
+        scales = axes.get("additive", [])
+        if DEFAULT["additive"] in (
+            scales.values() if isinstance(scales, Mapping) else as_list(scales)
+        ):
+            raise OptionError(
+                "additive in [grid] lists scales, and auto is whichever a test takes. To set it "
+                "beside a scale, make each one of the [methods]."
+            )
         if not isinstance(methods, Mapping):
             raise OptionError("[methods] is a table of names, each with a table of its choices.")
         for name, bundle in methods.items():
@@ -69,7 +77,7 @@ class Grid:
             for key, value in bundle.items():
                 if key in axes:
                     raise OptionError(f"[methods.{name}] and [grid] both choose {key}. Keep one.")
-                if isinstance(value, Mapping | list | tuple):
+                if isinstance(value, Mapping) or is_list(value):
                     raise OptionError(
                         f"{key} in [methods.{name}] is one value. [grid] takes lists."
                     )
@@ -103,8 +111,7 @@ class Grid:
         if isinstance(entry, Mapping):
             choices = [_Choice(str(label), value) for label, value in entry.items()]
         else:
-            values = entry if isinstance(entry, list | tuple) else [entry]
-            choices = [_Choice(_label(value), value) for value in values]
+            choices = [_Choice(_label(value), value) for value in as_list(entry)]
         if not choices:
             raise OptionError(f"{key} in [grid] needs at least one value.")
         distinct: dict[str | bool, Any] = {}

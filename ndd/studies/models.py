@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ndd import NddError, NestedDirichlet, OptionError, Tree, open_table
-from ndd.studies.entries import Functions, check_keys, function_from, listed
+from ndd.studies.entries import Functions, as_list, check_keys, function_from, is_list, listed
 from ndd.studies.generators import GROUP, RandomSplit, Simulation, Subjects, unused_name
 from ndd.studies.pilots import Pilot, simulation_of
 from ndd.toolkit import Family, as_table, find_column, listing, number_between, whole_number
@@ -70,8 +70,7 @@ def _random_split(where: str, entry: Mapping[str, Any], folder: Path) -> RandomS
             raise OptionError(
                 f"{where}: every row needs a subject, in a column that is not called {GROUP}."
             )
-    sizes = entry.get("sizes", [1, 1])
-    if not isinstance(sizes, list | tuple) or len(sizes) < 2:
+    if len(sizes := as_list(entry.get("sizes", [1, 1]))) < 2:
         raise OptionError(f"{where}: sizes lists two or more groups, each as a multiple of n.")
     groups = tuple(f"group {i + 1}" for i in range(len(sizes)))
     return RandomSplit(table, groups, _multiples(sizes), entry.get("parts"), subject)
@@ -131,13 +130,13 @@ def _cells(where: str, entry: Mapping[str, Any]) -> tuple[list[Any], pd.DataFram
 def _by_cell(where: str, entry: Mapping[str, Any], key: str, cells: pd.DataFrame) -> list[Any]:
     """A value for each cell, or none if the key is absent."""
     values = entry.get(key, [])
-    values = list(values) if isinstance(values, list | tuple) else [values] * len(cells)
+    values = as_list(values) if is_list(values) else [values] * len(cells)
     if len(values) not in (0, len(cells)):
         raise OptionError(f"{where}: {key} is one number, or one for each group or cell.")
     return values
 
 
-def _multiples(sizes: list[Any] | tuple[Any, ...]) -> tuple[float, ...]:
+def _multiples(sizes: list[Any]) -> tuple[float, ...]:
     return tuple(number_between("Each of sizes", size, 0, 1e6) for size in sizes)
 
 

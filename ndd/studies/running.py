@@ -20,7 +20,6 @@ from ndd.studies.result import Study
 from ndd.studies.saved_outcomes import Batch, Key, Outcome, without_unused
 from ndd.studies.summaries import summary_of, summed_up
 from ndd.toolkit import (
-    DEFAULT,
     LOG,
     Choices,
     Floats,
@@ -183,8 +182,7 @@ def _run_batch(
 def _columns(scenario: Scenario, key: Key) -> dict[str, Any]:
     """Unless an axis of the grid names it, `additive` is the scale that the test took."""
     row = {"model": scenario.model.name, "n": scenario.n, **scenario.labels}
-    if row.get("additive", DEFAULT["additive"]) == DEFAULT["additive"]:
-        row["additive"] = key.additive or row.get("additive")
+    row.setdefault("additive", key.additive)
     return row | {"level": key.level, "measure": key.measure, "term": key.term}
 
 

@@ -190,6 +190,13 @@ def test_groups_with_different_trees_and_one_mean_are_a_null():
     assert together["a"] > 0.1 > -0.1 > together["b"]
 
 
+def test_a_range_or_an_array_serves_as_a_list():
+    design = {"replicates": 2, "models": {"m": "A:4,B:6"}, "measures": "width"}
+    plain = ndd.study(design | {"n": [5, 9], "level": [0.5, 0.75]}).table
+    for n in (range(5, 10, 4), np.array([5, 9])):
+        assert ndd.study(design | {"n": n, "level": np.linspace(0.5, 0.75, 2)}).table.equals(plain)
+
+
 def test_the_command_writes_latex_and_replaces_only_its_own(cli):
     Path("d.toml").write_text("replicates = 2\nn = 9\nmeasures = ['bias']\nmodels.m = 'A:2,B:3'")
     for _ in range(2):
@@ -216,6 +223,8 @@ def test_the_designs_of_the_open_questions_run(name):
         ({"methods": {"a": {"tset": "chi2"}}}, r"\[methods.a\] has no key tset"),
         ({"methods": {"a": {"test": ["chi2"]}}}, "is one value"),
         ({"methods": {"a": {"test": "chi2"}}, "grid": {"test": "auto"}}, "both choose test"),
+        ({"grid": {"additive": ["auto", "tree"]}}, "lists scales"),
+        ({"n": []}, "n needs at least one value"),
         ({"grid": {"tree": "known"}}, "no known tree"),
         ({"grid": {"tree": lambda truth: truth.tree}}, "function from the truth to a tree"),
     ],
