@@ -97,6 +97,11 @@ def _read_toml(path: PathLike) -> dict[str, Any]:
 
 def _levels(entry: Any) -> tuple[float, ...]:
     levels = listed("level", entry, lambda level: number_between("level", level, 0, 1))
+    if (highest := max(levels)) < 0.5:
+        raise OptionError(
+            f"level is a confidence level, and tests reject at 1 − level. For tests at "
+            f"{highest:g}, give {1 - highest:g}."
+        )
     return tuple(levels)
 
 

@@ -26,7 +26,17 @@ BUILT_IN = "built-in"
 _OF_TREES = ("recovery", "distance")
 _OF_ESTIMATES = ("bias", "empirical_se", "rmse")
 _USUAL = ("recovery", SIZE, POWER, "coverage", FAMILYWISE)
-_NAMES = (*_USUAL, "distance", "width", *_OF_ESTIMATES)
+NEEDS = {
+    SIZE: "groups or a term whose null hypothesis holds, to nine digits of the true means",
+    POWER: "groups or a term whose true means differ",
+    FAMILYWISE: "groups with some equal means",
+    "recovery": "a search, and one true tree",
+    "distance": "a search, and known distributions",
+    **dict.fromkeys(("coverage", "width"), "groups, cells or one sample under its known tree"),
+    **dict.fromkeys(_OF_ESTIMATES, "known distributions"),
+}
+"""Each built-in measure, and where it applies."""
+_NAMES = tuple(NEEDS)
 
 
 @attrs.frozen

@@ -78,13 +78,9 @@ def _random_split(where: str, entry: Mapping[str, Any], folder: Path) -> RandomS
 
 def _simulation(where: str, entry: Mapping[str, Any]) -> Simulation:
     texts, cells = _cells(where, entry)
-    try:
-        first, *others = (NestedDirichlet(str(text)) for text in texts)
-        if any(set(other.parts) != set(first.parts) for other in others):
-            raise OptionError("all its distributions need the same parts.")
-    except NddError as error:
-        hint = " Name a function as { draw = NAME }." if str(texts[0]).isidentifier() else ""
-        raise OptionError(f"{where}:{hint} {error}") from None
+    first, *others = (_distribution(place, str(text)) for place, text in texts.items())
+    if any(set(other.parts) != set(first.parts) for other in others):
+        raise OptionError(f"{where}: all its distributions need the same parts.")
     if "groups" in entry:
         cells.columns = [unused_name(GROUP, [*first.parts])]
     if both := [name for name in cells if name in first.parts]:
@@ -103,8 +99,16 @@ def _simulation(where: str, entry: Mapping[str, Any]) -> Simulation:
     return simulation
 
 
-def _cells(where: str, entry: Mapping[str, Any]) -> tuple[list[Any], pd.DataFrame]:
-    """The text of each cell's distribution, and the cells' covariates."""
+def _distribution(where: str, text: str) -> NestedDirichlet:
+    try:
+        return NestedDirichlet(text)
+    except NddError as error:
+        hint = " Name a function as { draw = NAME }." * text.isidentifier()
+        raise OptionError(f"{where}:{hint} {error}") from None
+
+
+def _cells(where: str, entry: Mapping[str, Any]) -> tuple[dict[str, Any], pd.DataFrame]:
+    """The text of each cell's distribution, by its place in the design, and the covariates."""
     if "cells" in entry:
         check_keys(where, entry, ("cells", "mean"), ("precision", *_SAMPLING))
         rows = entry["cells"]
@@ -114,17 +118,30 @@ def _cells(where: str, entry: Mapping[str, Any]) -> tuple[list[Any], pd.DataFram
             or len(rows) < 2
         ):
             raise OptionError(f"{where}: cells is a list of tables, each with a distribution.")
-        table = pd.DataFrame(rows)
-        return [row["distribution"] for row in rows], table.drop(columns="distribution")
+        texts = {f"{where} cell {i}": row["distribution"] for i, row in enumerate(rows, 1)}
+        return texts, _covariates(where, pd.DataFrame(rows).drop(columns="distribution"))
     if "groups" in entry:
         check_keys(where, entry, ("groups",), _SAMPLING)
         groups = entry["groups"]
         if not isinstance(groups, Mapping) or len(groups) < 2:
             raise OptionError(f"{where}: groups is a table of two or more names and distributions.")
         names = pd.Categorical.from_codes(np.arange(len(groups)), pd.Index([*map(str, groups)]))
-        return list(groups.values()), pd.DataFrame({GROUP: names})
+        texts = {f"{where} group {name}": text for name, text in groups.items()}
+        return texts, pd.DataFrame({GROUP: names})
     check_keys(where, entry, ("distribution",), ("groups", "cells", "draw", "table", *_SAMPLING))
-    return [entry["distribution"]], pd.DataFrame(index=[0])
+    return {where: entry["distribution"]}, pd.DataFrame(index=[0])
+
+
+def _covariates(where: str, cells: pd.DataFrame) -> pd.DataFrame:
+    """They must tell the cells apart, or a cell's true mean would not be its rows' mean."""
+    seen: dict[tuple[object, ...], int] = {}
+    for i, cell in enumerate(cells.to_numpy(object), 1):
+        for name, value in zip(cells, cell, strict=True):
+            if not pd.api.types.is_scalar(value) or pd.isna(value):
+                raise OptionError(f"{where} cell {i} needs one value of {name}.")
+        if (first := seen.setdefault(tuple(cell), i)) != i:
+            raise OptionError(f"{where}: cells {first} and {i} have the same covariates.")
+    return cells
 
 
 def _by_cell(where: str, entry: Mapping[str, Any], key: str, cells: pd.DataFrame) -> list[Any]:

@@ -15,6 +15,7 @@ from ndd.studies.cluster import on_cluster
 from ndd.studies.design import Scenario, StudyDesign
 from ndd.studies.design_hash import design_hash
 from ndd.studies.grid import Baseline
+from ndd.studies.measures import NEEDS
 from ndd.studies.replicate import NOTHING, run_replicate
 from ndd.studies.result import Study
 from ndd.studies.saved_outcomes import Batch, Key, Outcome, without_unused
@@ -122,7 +123,8 @@ def _tabulated(design: StudyDesign, by_scenario: list[list[Outcome]]) -> Study:
             tried = sum(not outcome or key in outcome or plain in outcome for outcome in outcomes)
             rows.append(_columns(scenario, key) | row | {"failed": tried - row["replicates"]})
     if not rows:
-        raise OptionError(f"None of the measures applies to these models: {listing(built_in, 20)}.")
+        needs = " ".join(f"{name} needs {NEEDS[name]}." for name in built_in)
+        raise OptionError(f"None of the measures applies to these models. {needs}")
     table = without_unused(pd.DataFrame(rows))
     if table["failed"].any():
         warn(

@@ -166,7 +166,7 @@ def test_only_the_listed_measures_are_worked_out():
     grid = {"tree": ["searched", "pooled"], "test": Unrunnable()}
     table = ndd.study(design | {"measures": ["size", "distance"], "grid": grid}).table
     assert table[["measure", "estimate", "failed"]].values.tolist() == [["distance", 0, 0]] * 2
-    with pytest.raises(ndd.OptionError, match="None of the measures applies"):
+    with pytest.raises(ndd.OptionError, match="size needs groups"):
         ndd.study(design | {"measures": ["size"], "grid": grid})
 
 
@@ -214,6 +214,11 @@ def test_the_designs_of_the_open_questions_run(name):
     assert "size" in set(ndd.study(design | {"replicates": 2, "n": 7}).table["measure"])
 
 
+def cells(*covariates):
+    rows = [own | {"distribution": ONE} for own in covariates]
+    return {"models": {"m": {"mean": "g", "cells": rows}}}
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -225,6 +230,11 @@ def test_the_designs_of_the_open_questions_run(name):
         ({"methods": {"a": {"test": "chi2"}}, "grid": {"test": "auto"}}, "both choose test"),
         ({"grid": {"additive": ["auto", "tree"]}}, "lists scales"),
         ({"n": []}, "n needs at least one value"),
+        ({"level": [0.01, 0.05]}, "For tests at 0.05, give 0.95"),
+        ({"models": {"m": {"groups": {"a": ONE, "sizes": [1, 3]}}}}, "group sizes: "),
+        (cells({"g": 0}, {"g": 1}, {"g": 0}), "cells 1 and 3 have the same"),
+        (cells({"g": 0}, {"h": 1}), "cell 1 needs one value of h"),
+        (cells({"g": [0, 1]}, {"g": 2}), "cell 1 needs one value of g"),
         ({"grid": {"tree": "known"}}, "no known tree"),
         ({"grid": {"tree": lambda truth: truth.tree}}, "function from the truth to a tree"),
     ],
