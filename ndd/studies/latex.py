@@ -13,6 +13,9 @@ from ndd.toolkit import printable
 LATEX_MARK = "% A simulation study by nested-dirichlet."
 """By this a command knows its earlier table."""
 
+_ROUNDING = 1e-12
+"""A smaller relative error is that of summing equal values."""
+
 _GREEK = "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi"
 _MATH = dict(zip("αβγδεζηθικλμνξ", _GREEK.split(), strict=True)) | {
     "π": "pi",
@@ -34,12 +37,13 @@ _MATH = dict(zip("αβγδεζηθικλμνξ", _GREEK.split(), strict=True)) |
     "Φ": "Phi",
     "Ψ": "Psi",
     "Ω": "Omega",
-    "µ": "mu",
     "×": "times",
     "±": "pm",
     "≤": "leq",
     "≥": "geq",
     "≠": "neq",
+    "≈": "approx",
+    "√": "surd",
     "∞": "infty",
     "→": "to",
 }
@@ -56,10 +60,10 @@ _SYMBOLS = {
     "`": r"\textasciigrave{}",
     '"': r"\texttt{\char34}",
     "−": "$-$",
-    "²": "$^2$",
-    "³": "$^3$",
-    **{character: character for character in "ßæÆœŒøØłŁ°–—‘’“”…"},
+    "′": "$'$",
+    **{character: character for character in "ßæÆœŒøØłŁı°–—‘’“”…·÷§£€‰½"},
 }
+_SHIFTS = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}
 _ACCENTS = dict(
     zip(
         "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
@@ -100,6 +104,9 @@ def _character(character: str) -> str:
     """pdfLaTeX has no fonts for most scripts, and there a character is shown by its number."""
     if character in _SYMBOLS or character.isascii():
         return _SYMBOLS.get(character, character)
+    if (plain := unicodedata.normalize("NFKC", character)) != character:
+        shifted = _SHIFTS.get(unicodedata.decomposition(character).partition(" ")[0], "")
+        return f"{shifted}{{{escaped(plain)}}}"
     letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
@@ -138,7 +145,7 @@ def _header(rows: Sequence[str], heads: list[tuple[str, ...]]) -> Iterator[str]:
 
 def _cells(table: pd.DataFrame) -> Iterator[str]:
     """A measure's term has the decimals that show its typical error."""
-    errors = table["mc_error"].where(table["mc_error"] > 0)
+    errors = table["mc_error"].where(table["mc_error"] > _ROUNDING * table["estimate"].abs())
     typical = errors.groupby([table["measure"], table["term"]]).transform("median").fillna(0.02)
     for row, error in zip(table.to_dict("records"), typical.tolist(), strict=True):
         decimals = max(0, -math.floor(math.log10(error / 2)))

@@ -17,7 +17,7 @@ from ndd.studies.latex import escaped
 
 ONE, OTHER = "(A:9,B:9):6,C:3,D:3", "A:3,B:3,(C:9,D:9):6"
 """Different trees, with the same mean."""
-HOSTILE = r"[a]_ % & # $ \ { } ~ ^ <|> -- é χ² 水"
+HOSTILE = r"[a]_ % & # $ \ { } ~ ^ <|> -- é χ² H₀ n⁻¹ µ ½ ≈ 水"
 
 
 def normal(n, rng):
@@ -77,8 +77,15 @@ def test_the_table_has_every_estimate_with_its_error_and_failures(paired):
         paired.to_latex(columns="methods")
 
 
+def test_rounding_is_not_shown_as_an_error():
+    design = {"replicates": 3, "n": 2, "models": {"m": normal}}
+    assert "0.10 (0.00) " in ndd.study(design | {"measures": {"x": lambda *_: 0.1}}).to_latex()
+
+
 def test_nothing_in_a_name_is_a_command():
     assert escaped("50% of $x_1$\n& é") == r"50\% of \$x\_1\$ \& \'{e}"
+    assert escaped("H₀ χ²") == r"H\textsubscript{0} $\chi$\textsuperscript{2}"
+    assert escaped("＄ϕ") == r"{\$}{$\varphi$}"
     assert escaped(r"\input{a}") == r"\textbackslash{}input\{a\}"
 
 
