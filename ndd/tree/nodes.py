@@ -108,12 +108,13 @@ class Tree:
             for chosen in combinations(range(len(node.children)), size)
         ]
 
-    def collapse(self, clade: str | Iterable[str]) -> "Tree":
+    def collapse(self, clade: "str | Tree | Iterable[str]") -> "Tree":
         """The tree without one clade, whose children go to its parent and keep their alphas.
 
-        The clade is given by its label, as `A+B`, or as a list of its parts.
+        The clade is given by its label, as `A+B`, as a node, or as a list of its parts.
         """
         inner = [(node, child) for node in self.walk() for child in node.children if child.children]
+        clade = clade.leaves if isinstance(clade, Tree) else clade
         clade = clade if isinstance(clade, str) else list(clade)
         parts = set(clade.split("+") if isinstance(clade, str) else clade)
         found = [

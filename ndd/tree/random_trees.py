@@ -35,9 +35,9 @@ def random_tree(parts: str | Iterable[str], random_state: RandomState = None) ->
     >>> len({ndd.random_tree("A,B,C", seed) for seed in range(50)})
     4
     """
-    names = as_tree(parts).leaves if isinstance(parts, str) else tuple(parts)
-    if len(names) < 2:
-        raise TreeError("A tree needs two or more parts.")
+    names = as_tree(parts).leaves if isinstance(parts, str) else parts
+    if not isinstance(names, Iterable) or len(names := tuple(names)) < 2:
+        raise TreeError("random_tree takes the names of two or more parts, as in A,B,C.")
     tips = flat_tree(names).children
     rng = np.random.default_rng(seed_from(random_state))
     # The parts are the first vertices, and nodes are numbered after them. The root's parent is −1.

@@ -31,6 +31,7 @@ def test_a_refinement_has_one_more_clade_which_collapses_away():
         [new] = finer.clades - tree.clades
         assert finer.distance(tree) == tree.distance(finer) == 1
         assert finer.collapse(new) == finer.collapse("+".join(sorted(new))) == tree
+    assert tree.collapse(tree.children[1]) == tree.collapse("mid")
     assert str(tree.collapse("deep")) == "A,(B,C,D,E,F)mid,G,H"
     assert str(parse_tree("('CD4+','CD8+'),B").collapse("CD4++CD8+")) == "'CD4+','CD8+',B"
 
@@ -81,6 +82,7 @@ def test_the_26_trees_of_four_parts_are_equally_likely():
         (lambda _: parse_tree(",".join("ABCDEFGHIJKLMNOPQ")).refinements(), "17 children"),
         (lambda _: ndd.random_tree(["A"]), "two or more"),
         (lambda _: ndd.random_tree([]), "two"),
+        (lambda _: ndd.random_tree(4), "names of two"),
         (lambda _: ndd.random_tree(["A", "A"]), "repeats A"),
     ],
 )
