@@ -88,6 +88,7 @@ def _laid_out(figure: Figure, inches: float, points: float, folded: bool) -> Fig
     _fit_labels(sheet)
     sheet.set_figheight(sheet.get_figheight() + _margins(sheet) - before)
     sheet.draw_without_rendering()
+    sheet.set_layout_engine("none")  # so that what is written is what was checked
     return sheet
 
 
