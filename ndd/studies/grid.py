@@ -33,7 +33,12 @@ class Baseline:
         return {keyword: value for keyword, value in own.items() if keyword not in _NOT_VARIED}
 
     def varied(self, changes: Mapping[str, Any]) -> "ndd.Workflow":
-        """The workflow of one replicate. It is handed the registry, so no file is read again."""
+        """The workflow of one replicate. It is handed the registry, so no file is read again.
+
+        A plugin that stays keeps the name that chose it, since an instance is checked at each use.
+        """
+        own = self.workflow.methods.chosen
+        changes = {k: v for k, v in changes.items() if k not in own or v is not own[k]}
         fixed: dict[str, Any] = {"plugins": self.workflow.methods.registry, "progress": False}
         return attrs.evolve(self.workflow, **changes, **fixed, n_jobs=1)
 
