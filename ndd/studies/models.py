@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ndd import NddError, NestedDirichlet, OptionError, Tree, open_table
-from ndd.studies.entries import Functions, check_keys, function_from, listed
+from ndd.studies.entries import Functions, as_list, check_keys, function_from, is_list, listed
 from ndd.studies.generators import GROUP, RandomSplit, Simulation, Subjects, unused_name
 from ndd.studies.pilots import Pilot, simulation_of
 from ndd.toolkit import Family, as_table, find_column, listing, number_between, whole_number
@@ -70,8 +70,7 @@ def _random_split(where: str, entry: Mapping[str, Any], folder: Path) -> RandomS
             raise OptionError(
                 f"{where}: every row needs a subject, in a column that is not called {GROUP}."
             )
-    sizes = entry.get("sizes", [1, 1])
-    if not isinstance(sizes, list | tuple) or len(sizes) < 2:
+    if len(sizes := as_list(entry.get("sizes", [1, 1]))) < 2:
         raise OptionError(f"{where}: sizes lists two or more groups, each as a multiple of n.")
     groups = tuple(f"group {i + 1}" for i in range(len(sizes)))
     return RandomSplit(table, groups, _multiples(sizes), entry.get("parts"), subject)
@@ -79,13 +78,9 @@ def _random_split(where: str, entry: Mapping[str, Any], folder: Path) -> RandomS
 
 def _simulation(where: str, entry: Mapping[str, Any]) -> Simulation:
     texts, cells = _cells(where, entry)
-    try:
-        first, *others = (NestedDirichlet(str(text)) for text in texts)
-        if any(set(other.parts) != set(first.parts) for other in others):
-            raise OptionError("all its distributions need the same parts.")
-    except NddError as error:
-        hint = " Name a function as { draw = NAME }." if str(texts[0]).isidentifier() else ""
-        raise OptionError(f"{where}:{hint} {error}") from None
+    first, *others = (_distribution(place, str(text)) for place, text in texts.items())
+    if any(set(other.parts) != set(first.parts) for other in others):
+        raise OptionError(f"{where}: all its distributions need the same parts.")
     if "groups" in entry:
         cells.columns = [unused_name(GROUP, [*first.parts])]
     if both := [name for name in cells if name in first.parts]:
@@ -104,8 +99,16 @@ def _simulation(where: str, entry: Mapping[str, Any]) -> Simulation:
     return simulation
 
 
-def _cells(where: str, entry: Mapping[str, Any]) -> tuple[list[Any], pd.DataFrame]:
-    """The text of each cell's distribution, and the cells' covariates."""
+def _distribution(where: str, text: str) -> NestedDirichlet:
+    try:
+        return NestedDirichlet(text)
+    except NddError as error:
+        hint = " Name a function as { draw = NAME }." * text.isidentifier()
+        raise OptionError(f"{where}:{hint} {error}") from None
+
+
+def _cells(where: str, entry: Mapping[str, Any]) -> tuple[dict[str, Any], pd.DataFrame]:
+    """The text of each cell's distribution, by its place in the design, and the covariates."""
     if "cells" in entry:
         check_keys(where, entry, ("cells", "mean"), ("precision", *_SAMPLING))
         rows = entry["cells"]
@@ -115,29 +118,42 @@ def _cells(where: str, entry: Mapping[str, Any]) -> tuple[list[Any], pd.DataFram
             or len(rows) < 2
         ):
             raise OptionError(f"{where}: cells is a list of tables, each with a distribution.")
-        table = pd.DataFrame(rows)
-        return [row["distribution"] for row in rows], table.drop(columns="distribution")
+        texts = {f"{where} cell {i}": row["distribution"] for i, row in enumerate(rows, 1)}
+        return texts, _covariates(where, pd.DataFrame(rows).drop(columns="distribution"))
     if "groups" in entry:
         check_keys(where, entry, ("groups",), _SAMPLING)
         groups = entry["groups"]
         if not isinstance(groups, Mapping) or len(groups) < 2:
             raise OptionError(f"{where}: groups is a table of two or more names and distributions.")
         names = pd.Categorical.from_codes(np.arange(len(groups)), pd.Index([*map(str, groups)]))
-        return list(groups.values()), pd.DataFrame({GROUP: names})
+        texts = {f"{where} group {name}": text for name, text in groups.items()}
+        return texts, pd.DataFrame({GROUP: names})
     check_keys(where, entry, ("distribution",), ("groups", "cells", "draw", "table", *_SAMPLING))
-    return [entry["distribution"]], pd.DataFrame(index=[0])
+    return {where: entry["distribution"]}, pd.DataFrame(index=[0])
+
+
+def _covariates(where: str, cells: pd.DataFrame) -> pd.DataFrame:
+    """They must tell the cells apart, or a cell's true mean would not be its rows' mean."""
+    seen: dict[tuple[object, ...], int] = {}
+    for i, cell in enumerate(cells.to_numpy(object), 1):
+        for name, value in zip(cells, cell, strict=True):
+            if not pd.api.types.is_scalar(value) or pd.isna(value):
+                raise OptionError(f"{where} cell {i} needs one value of {name}.")
+        if (first := seen.setdefault(tuple(cell), i)) != i:
+            raise OptionError(f"{where}: cells {first} and {i} have the same covariates.")
+    return cells
 
 
 def _by_cell(where: str, entry: Mapping[str, Any], key: str, cells: pd.DataFrame) -> list[Any]:
     """A value for each cell, or none if the key is absent."""
     values = entry.get(key, [])
-    values = list(values) if isinstance(values, list | tuple) else [values] * len(cells)
+    values = as_list(values) if is_list(values) else [values] * len(cells)
     if len(values) not in (0, len(cells)):
         raise OptionError(f"{where}: {key} is one number, or one for each group or cell.")
     return values
 
 
-def _multiples(sizes: list[Any] | tuple[Any, ...]) -> tuple[float, ...]:
+def _multiples(sizes: list[Any]) -> tuple[float, ...]:
     return tuple(number_between("Each of sizes", size, 0, 1e6) for size in sizes)
 
 

@@ -17,7 +17,7 @@ from ndd.studies.latex import escaped
 
 ONE, OTHER = "(A:9,B:9):6,C:3,D:3", "A:3,B:3,(C:9,D:9):6"
 """Different trees, with the same mean."""
-HOSTILE = r"[a]_ % & # $ \ { } ~ ^ <|> -- é χ² 水"
+HOSTILE = r"[a]_ % & # $ \ { } ~ ^ <|> -- é χ² H₀ n⁻¹ µ ½ ≈ 水"
 
 
 def normal(n, rng):
@@ -77,8 +77,15 @@ def test_the_table_has_every_estimate_with_its_error_and_failures(paired):
         paired.to_latex(columns="methods")
 
 
+def test_rounding_is_not_shown_as_an_error():
+    design = {"replicates": 3, "n": 2, "models": {"m": normal}}
+    assert "0.10 (0.00) " in ndd.study(design | {"measures": {"x": lambda *_: 0.1}}).to_latex()
+
+
 def test_nothing_in_a_name_is_a_command():
     assert escaped("50% of $x_1$\n& é") == r"50\% of \$x\_1\$ \& \'{e}"
+    assert escaped("H₀ χ²") == r"H\textsubscript{0} $\chi$\textsuperscript{2}"
+    assert escaped("＄ϕ") == r"{\$}{$\varphi$}"
     assert escaped(r"\input{a}") == r"\textbackslash{}input\{a\}"
 
 
@@ -166,7 +173,7 @@ def test_only_the_listed_measures_are_worked_out():
     grid = {"tree": ["searched", "pooled"], "test": Unrunnable()}
     table = ndd.study(design | {"measures": ["size", "distance"], "grid": grid}).table
     assert table[["measure", "estimate", "failed"]].values.tolist() == [["distance", 0, 0]] * 2
-    with pytest.raises(ndd.OptionError, match="None of the measures applies"):
+    with pytest.raises(ndd.OptionError, match="size needs groups"):
         ndd.study(design | {"measures": ["size"], "grid": grid})
 
 
@@ -190,6 +197,13 @@ def test_groups_with_different_trees_and_one_mean_are_a_null():
     assert together["a"] > 0.1 > -0.1 > together["b"]
 
 
+def test_a_range_or_an_array_serves_as_a_list():
+    design = {"replicates": 2, "models": {"m": "A:4,B:6"}, "measures": "width"}
+    plain = ndd.study(design | {"n": [5, 9], "level": [0.5, 0.75]}).table
+    for n in (range(5, 10, 4), np.array([5, 9])):
+        assert ndd.study(design | {"n": n, "level": np.linspace(0.5, 0.75, 2)}).table.equals(plain)
+
+
 def test_the_command_writes_latex_and_replaces_only_its_own(cli):
     Path("d.toml").write_text("replicates = 2\nn = 9\nmeasures = ['bias']\nmodels.m = 'A:2,B:3'")
     for _ in range(2):
@@ -207,6 +221,11 @@ def test_the_designs_of_the_open_questions_run(name):
     assert "size" in set(ndd.study(design | {"replicates": 2, "n": 7}).table["measure"])
 
 
+def cells(*covariates):
+    rows = [own | {"distribution": ONE} for own in covariates]
+    return {"models": {"m": {"mean": "g", "cells": rows}}}
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -216,6 +235,13 @@ def test_the_designs_of_the_open_questions_run(name):
         ({"methods": {"a": {"tset": "chi2"}}}, r"\[methods.a\] has no key tset"),
         ({"methods": {"a": {"test": ["chi2"]}}}, "is one value"),
         ({"methods": {"a": {"test": "chi2"}}, "grid": {"test": "auto"}}, "both choose test"),
+        ({"grid": {"additive": ["auto", "tree"]}}, "lists scales"),
+        ({"n": []}, "n needs at least one value"),
+        ({"level": [0.01, 0.05]}, "For tests at 0.05, give 0.95"),
+        ({"models": {"m": {"groups": {"a": ONE, "sizes": [1, 3]}}}}, "group sizes: "),
+        (cells({"g": 0}, {"g": 1}, {"g": 0}), "cells 1 and 3 have the same"),
+        (cells({"g": 0}, {"h": 1}), "cell 1 needs one value of h"),
+        (cells({"g": [0, 1]}, {"g": 2}), "cell 1 needs one value of g"),
         ({"grid": {"tree": "known"}}, "no known tree"),
         ({"grid": {"tree": lambda truth: truth.tree}}, "function from the truth to a tree"),
     ],
