@@ -395,9 +395,6 @@ def size(study: Study, *, fig: Figure | None = None) -> Figure:
 def save(figure: Figure | Axes, path: PathLike, *, width: float = COLUMN) -> None:
     """Write any figure as a PDF at a journal's column width, with TrueType fonts.
 
-    A copy is laid out again, so that its text has at least 7 points. If the figure is too crowded
-    for that, the text is smaller, and a warning names the width that would do.
-
     Parameters
     ----------
     figure : matplotlib.figure.Figure or matplotlib.axes.Axes

@@ -111,14 +111,13 @@ def render(figure: Figure, kind: str, width: float = COLUMN) -> bytes:
     """
     for text in figure.findobj(Text):
         text.set_usetex(False)  # LaTeX may be missing, and cannot set our Greek letters as typed
+    buffer = io.BytesIO()
     # By this a command knows its earlier figure.
     metadata = {"Software" if kind == "png" else "Creator": f"nested-dirichlet {__version__}"}
     if kind == "pdf":
-        from ndd.report.pdf import as_pdf
-
-        with _RENDERING:
-            return as_pdf(figure, width, metadata)
-    buffer = io.BytesIO()
+        with _RENDERING, rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
+            _write_pdf(figure, buffer, width / 25.4 / figure.get_figwidth(), metadata)
+        return buffer.getvalue()
     for ax in figure.axes:
         _settle(ax)
     if kind != "svg":
@@ -135,6 +134,28 @@ def render(figure: Figure, kind: str, width: float = COLUMN) -> bytes:
         canvas: Any = FigureCanvasSVG(figure)  # `savefig` would draw it twice
         canvas.print_svg(buffer, metadata=metadata | {"Date": None})
     return buffer.getvalue()
+
+
+def _write_pdf(figure: Figure, buffer: io.BytesIO, scale: float, metadata: dict[str, str]) -> None:
+    """The whole drawing is scaled, which `savefig` cannot do, so no label comes to hit another."""
+    from matplotlib.backends import backend_mixed, backend_pdf
+
+    pdf: Any = backend_pdf
+    mixed: Any = backend_mixed
+    (width, height), dpi = figure.get_size_inches(), figure.dpi
+    file = pdf.PdfFile(buffer, metadata | {"CreationDate": None})
+    file.newPage(scale * width, scale * height)
+    file.width, file.height = width, height  # lines are cut to these, before they are scaled
+    file.output(scale, 0, 0, scale, 0, 0, pdf.Op.concat_matrix)
+    figure.dpi = 72  # a PDF's unit is the point
+    try:
+        vectors = pdf.RendererPdf(file, 300, height, width)
+        figure.draw(mixed.MixedModeRenderer(figure, width, height, 300, vectors))
+        vectors.finalize()
+        file.finalize()
+    finally:
+        figure.dpi = dpi
+        file.close()
 
 
 def _settle(ax: Axes) -> None:
