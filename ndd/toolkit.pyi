@@ -33,6 +33,7 @@ from .inference.design.unnamed_clusters import require_independence as require_i
 from .inference.hypotheses.group_test import PValue as PValue
 from .inference.hypotheses.post_hoc import PostHoc as PostHoc
 from .inference.intervals.alphas import fitted_alpha_bounds as fitted_alpha_bounds
+from .inference.intervals.coefficients import Coefficients as Coefficients
 from .inference.multiplicity import benjamini_hochberg as benjamini_hochberg, simes as simes
 from .inference.resampling import unit_values as unit_values
 from .model.design import (

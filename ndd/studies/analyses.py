@@ -13,11 +13,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import ndd
-from ndd import Comparison, Model, NestedDirichlet, Regression, Tree
+from ndd import Comparison, Model, NestedDirichlet, NestedDistribution, Regression, Tree
 from ndd.studies.generators import GROUP, RandomSplit, Simulation, alpha_by_edge, layout_of
 from ndd.studies.saved_outcomes import Key
 from ndd.toolkit import (
     LOG_RATIOS,
+    Coefficients,
     Confidence,
     Flags,
     Floats,
@@ -85,6 +86,9 @@ class OneSample(Analysis):
         if (true := self._true_alphas) is not None:
             _, lower, upper = fitted_alpha_bounds(self._model, Confidence(level))
             yield Intervals("alpha", lower, true, upper)
+        elif (true := self._true_parameters) is not None:
+            found = Coefficients.of(self._on_a_constant).estimates(Confidence(level))
+            yield Intervals("parameters", found.lower, true, found.upper)
 
     def errors(self) -> dict[str, float]:
         layout, errors = self._model.layout, {}
@@ -107,11 +111,26 @@ class OneSample(Analysis):
         return None
 
     @cached_property
+    def _true_parameters(self) -> Floats | None:
+        """The same for another family, whose parameters follow the order of the children."""
+        [true], model = self.truth.distributions, self._model
+        if not (self._has_true_tree and isinstance(true, NestedDistribution)):
+            return None
+        if str(true) != str(model.distribution()):  # its family, and its tree as written
+            return None
+        return np.hstack([np.hstack(own[:3]) for own in true.nodes.values()])
+
+    @cached_property
     def _model(self) -> Model:
+        if self.truth.subject:
+            return self._on_a_constant.pooled()
+        return self.workflow.fit(self.data, parts=self.truth.parts).model
+
+    @cached_property
+    def _on_a_constant(self) -> Model:
+        """A regression is the one-sample job that takes subjects, and has coefficients."""
         parts, subject = self.truth.parts, self.truth.subject
-        if subject:  # a regression on a constant is the one-sample job that takes subjects
-            return self.workflow.regress(self.data, parts=parts, subject=subject).model.pooled()
-        return self.workflow.fit(self.data, parts=parts).model
+        return self.workflow.regress(self.data, parts=parts, subject=subject).model
 
 
 @attrs.frozen(eq=False, slots=False)

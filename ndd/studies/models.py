@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ndd import NddError, NestedDirichlet, OptionError, Tree, open_table
+from ndd import NddError, NestedDirichlet, NestedDistribution, OptionError, Tree, open_table
 from ndd.studies.entries import Functions, as_list, check_keys, function_from, is_list, listed
 from ndd.studies.generators import GROUP, RandomSplit, Simulation, Subjects, unused_name
 from ndd.studies.pilots import Pilot, simulation_of
@@ -78,7 +78,7 @@ def _random_split(where: str, entry: Mapping[str, Any], folder: Path) -> RandomS
 
 def _simulation(where: str, entry: Mapping[str, Any]) -> Simulation:
     texts, cells = _cells(where, entry)
-    first, *others = (_distribution(place, str(text)) for place, text in texts.items())
+    first, *others = (_distribution(place, text) for place, text in texts.items())
     if any(set(other.parts) != set(first.parts) for other in others):
         raise OptionError(f"{where}: all its distributions need the same parts.")
     if "groups" in entry:
@@ -99,9 +99,11 @@ def _simulation(where: str, entry: Mapping[str, Any]) -> Simulation:
     return simulation
 
 
-def _distribution(where: str, text: str) -> NestedDirichlet:
+def _distribution(where: str, given: object) -> NestedDirichlet:
+    if isinstance(given, NestedDistribution):
+        raise OptionError(f"{where} takes alphas. Under another family, give a fit as the model.")
     try:
-        return NestedDirichlet(text)
+        return NestedDirichlet(text := str(given))
     except NddError as error:
         hint = " Name a function as { draw = NAME }." * text.isidentifier()
         raise OptionError(f"{where}:{hint} {error}") from None

@@ -250,3 +250,17 @@ def test_mistakes_are_named(change, message):
     design = {"replicates": 2, "n": 5, "models": {"m": {"groups": {"a": ONE, "b": OTHER}}}}
     with pytest.raises(ndd.OptionError, match=message):
         ndd.study(design | change)
+
+
+def test_one_sample_of_another_family_has_the_coverage_of_its_parameters():
+    pilot = ndd.fit(ndd.example("synthetic"), "(X5,X4),X3,X1,X2", family="logistic-normal")
+    design = {"models": {"m": pilot}, "n": 60, "replicates": 25, "level": [0.5, 0.95]}
+    table = ndd.study(design, random_state=0).table
+    assert set(table["term"]) == {"parameters"}
+    assert table["estimate"].tolist() == pytest.approx([0.5, 0.95], abs=0.07)
+
+
+def test_a_distribution_without_alphas_is_given_as_a_fit():
+    pilot = ndd.fit(ndd.example("maze"), "TQ,AQ1,OQ,AQ2", family="logistic-normal")
+    with pytest.raises(ndd.OptionError, match="give a fit as the model"):
+        ndd.study({"models": {"m": pilot.distribution}, "n": 20, "replicates": 2})
