@@ -10,6 +10,7 @@ from ndd.families.node import Rows
 from ndd.numerics.arrays import Floats
 from ndd.plumbing.progress import Advance, unwatched
 from ndd.tree.clade_masks import Nodes
+from ndd.tree.nodes import Tree
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -41,6 +42,8 @@ class Scorer:
     """Whether each node takes a fit of its own, such as a regression."""
     rough: bool = False
     """Whether any good tree will do, so that a heuristic search may skip its costliest stage."""
+    start: Tree | None = None
+    """A good tree that is already known, from which a heuristic search may set out."""
     penalised: bool = False
     """Whether `score` has already paid for its parameters, as a marginal likelihood has."""
     shared: int = 0

@@ -23,7 +23,7 @@ from ndd.results.fit import MOST_EDGES, Fit
 from ndd.results.parameters import boundaries_in_words
 from ndd.results.regression import Regression
 from ndd.results.result import COMPLETED, Document, Result
-from ndd.results.search import SearchResult
+from ndd.results.search import TEST_OF_FIT, SearchResult
 from ndd.tree.drawing import draw
 from ndd.tree.nodes import Tree
 
@@ -123,7 +123,7 @@ class Analysis(Result):
             yield Finding("Terms", anova_in_words(self.anova))
         if self.regression and self.regression.changed_parts:
             yield Finding(CHANGED_PARTS, self.regression.changed_parts)
-        yield tree_finding(model, self.search)
+        yield tree_finding(model, self.search, self.diagnoses.get(TEST_OF_FIT))
         if model.family.has_boundaries and not self.regression:
             fits = self.comparison.fits if self.comparison else {None: fit}
             each = [

@@ -11,7 +11,7 @@ from ndd.inference.hypotheses.term_tests import Tested
 from ndd.model.fitted import Model
 from ndd.numerics.arrays import Floats
 from ndd.results.diagnosis import Diagnosis
-from ndd.results.search import GIVEN_TREE, SearchResult
+from ndd.results.search import GIVEN_TREE, SearchResult, after_misfit
 from ndd.tree.drawing import deltas
 from ndd.tree.nodes import clade_name
 
@@ -45,9 +45,11 @@ def typical_deltas(model: Model) -> Floats:
     return np.asarray(np.where(np.ptp(signs, axis=0) < 2, np.sign(signs.sum(axis=0)), 0))
 
 
-def tree_finding(model: Model, found: SearchResult | None) -> Finding:
-    """Of a searched tree, only the clades that are sure are named as fact."""
-    layout, certainty = model.layout, found.certainty if found else GIVEN_TREE
+def tree_finding(model: Model, found: SearchResult | None, test: Diagnosis | None) -> Finding:
+    """Of a searched tree, only sure clades are named as fact. `test` is the test of fit."""
+    layout, certainty = model.layout, GIVEN_TREE
+    if found:
+        certainty = after_misfit(found) if test and test.concern else found.certainty
     origin = "The given tree" if not found else "The best tree" + " found" * (not found.proven)
     if len(layout.nodes) == 1:
         shape = "is flat, with no part nested with another"

@@ -18,6 +18,9 @@ from ndd.tree.nodes import Tree, flat_tree, joined
 
 _CLOSE_GAP = 2.0
 """A difference in criterion below which the data hardly prefer one tree to another."""
+TEST_OF_FIT = "goodness-of-fit"
+"""The check that must pass before a clade is stated as a fact."""
+_FAILS = "fails its test of fit"
 
 
 def _as_tuple(items: Iterable[Tree]) -> tuple[Tree, ...]:
@@ -164,11 +167,7 @@ class SearchResult(Result):
     @property
     def origin(self) -> str:
         """How the best tree was found, in words."""
-        return describe_search(self.search, self.criterion, self.proven) + self._scope
-
-    @property
-    def _scope(self) -> str:
-        return " Only trees that keep the given clades were searched." * bool(self.partial_tree)
+        return describe_search(self.search, self.criterion, self.proven) + _scope(self)
 
     @cached_property
     def plausible(self) -> list[Tree]:
@@ -179,13 +178,13 @@ class SearchResult(Result):
     def certainty(self) -> Certainty:
         """The probability of each of the best tree's `clades`, and a `finding` on them."""
         chances = {}
-        if self.tree.clades - (self.partial_tree or flat_tree(self.tree.leaves)).clades:
+        if _searched_clades(self):
             own = _searched(self, self.clades[self.clades["in_best"]])
             chances = dict(zip(map(frozenset, own["parts"]), own["probability"], strict=True))
         test = None
         if self._test_of_fit and max(chances.values(), default=0) >= SURE:
             test = self._test_of_fit()
-        words = f"{self._scope} {self._certainty_in_words(list(chances.values()), test)}"
+        words = f"{_scope(self)} {self._certainty_in_words(list(chances.values()), test)}"
         return Certainty(chances, words.strip(), test is not None and not test.concern)
 
     def __repr__(self) -> str:
@@ -208,8 +207,7 @@ class SearchResult(Result):
                 "nesting fits better than none."
             )
         if test is None or test.concern:
-            reason = "has not been tested" if test is None else "fails its test of fit"
-            return f"No {clade} is established: the probabilities assume the model, which {reason}."
+            return _unestablished(self, _FAILS if test else "has not been tested")
         if sure == len(chances):
             return f"{f'Its {clade}' if sure == 1 else f'Each of its {clade}s'} has {bar} or more."
         verb = "reaches" if sure == 1 else "reach"
@@ -266,6 +264,27 @@ class SearchResult(Result):
 def probability_in_words(chance: float) -> str:
     """Rounded down, so that 0.897 does not read as sure, nor 0.998 as certain."""
     return f"{min(math.floor(100 * chance), 99) / 100:.2f}" + "+" * (chance >= 0.995)
+
+
+def after_misfit(found: SearchResult) -> Certainty:
+    """Once the model has failed its test, probabilities would establish nothing, and are NaN."""
+    if not (clades := _searched_clades(found)):
+        return found.certainty
+    words = f"{_scope(found)} {_unestablished(found, _FAILS)}"
+    return Certainty(dict.fromkeys(clades, math.nan), words.strip(), False)
+
+
+def _scope(found: SearchResult) -> str:
+    return " Only trees that keep the given clades were searched." * bool(found.partial_tree)
+
+
+def _unestablished(found: SearchResult, reason: str) -> str:
+    clade = "added clade" if found.partial_tree else "clade"
+    return f"No {clade} is established: the probabilities assume the model, which {reason}."
+
+
+def _searched_clades(found: SearchResult) -> frozenset[frozenset[str]]:
+    return found.tree.clades - (found.partial_tree or flat_tree(found.tree.leaves)).clades
 
 
 def _searched(found: SearchResult, clades: pd.DataFrame) -> pd.DataFrame:

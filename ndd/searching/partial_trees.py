@@ -38,6 +38,7 @@ class OpenNode:
             constant=lambda _clade: 0.0,
             sample=self._sample,
             dual=self._dual if whole.dual else None,
+            start=None,
         )
 
     def _score(self, nodes: Nodes) -> Floats:

@@ -22,7 +22,7 @@ from ndd.model.terms import Terms, name_cells
 from ndd.numerics.arrays import Floats
 from ndd.plumbing.settings import describe
 from ndd.results.diagnosis import Checks, Diagnosis
-from ndd.results.search import SearchResult
+from ndd.results.search import TEST_OF_FIT, SearchResult
 from ndd.samples.sample import Sample, as_repeated, closed
 from ndd.samples.zeros import replaced_cells
 from ndd.tree.nodes import Tree, is_partial
@@ -31,9 +31,6 @@ from ndd.workflow.diagnosing import LEVEL, run_checks
 from ndd.workflow.methods import Methods
 from ndd.workflow.preparing import Problem
 from ndd.workflow.searching import plausible_trees, provisional_tree, search, searching_within
-
-TEST_OF_FIT = "goodness-of-fit"
-"""The check that must pass before a clade is stated as a fact."""
 
 
 class Solution(NamedTuple):
@@ -65,7 +62,7 @@ def searched(methods: Methods, problem: Problem, top: int, support: int) -> Sear
     found = search(methods, sample, design, top)
     found = attrs.evolve(
         found,
-        plausible=partial(plausible_trees, methods, sample, design),
+        plausible=partial(plausible_trees, methods, sample, design, found.tree),
         test_of_fit=partial(_test_of_fit, methods, problem, found.tree),
     )
     return with_support(methods, found, sample, design, support) if support else found

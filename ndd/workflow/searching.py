@@ -54,7 +54,9 @@ class _Scored(NamedTuple):
     criterion: float
 
 
-def search(methods: Methods, sample: Sample, design: Design, top: int) -> SearchResult:
+def search(
+    methods: Methods, sample: Sample, design: Design, top: int, start: Tree | None = None
+) -> SearchResult:
     whole_number("top", top)
     sample.require_variation()
     rows, design = as_searched(sample, design, methods.tree_search.by_rows)
@@ -62,7 +64,7 @@ def search(methods: Methods, sample: Sample, design: Design, top: int) -> Search
         LOG.info(f"The search, a regression for each node, uses {rows.n:,} evenly spaced rows.")
     family = methods.family(sample.counted)
     candidates = partial(scorers, family, rows, design, n_jobs=methods.runner.n_jobs)
-    scorer, ranking, error = _exact_enough(methods, candidates, top)
+    scorer, ranking, error = _exact_enough(methods, candidates, top, start)
     if error > _MOST_ERROR:
         warn(f"At these totals the scores are off by {error:.2g}, so the search may miss a tree.")
     scores = list(_scored(methods, scorer, list(dict.fromkeys(ranking.trees))))
@@ -87,7 +89,7 @@ def search(methods: Methods, sample: Sample, design: Design, top: int) -> Search
     )
 
 
-def plausible_trees(methods: Methods, sample: Sample, design: Design) -> list[Tree]:
+def plausible_trees(methods: Methods, sample: Sample, design: Design, best: Tree) -> list[Tree]:
     """Occam's window (Madigan and Raftery, 1994), by the trees' probabilities.
 
     Those are by the default criterion, unless the chosen one scores the nodes itself. A search that
@@ -99,7 +101,7 @@ def plausible_trees(methods: Methods, sample: Sample, design: Design) -> list[Tr
     if not extras(methods.search).weigh:
         methods = attrs.evolve(methods, search=resolve(kinds.SEARCH, DEFAULT["search"]))
     with held_warnings():  # the first search has given them
-        found = search(methods, sample, design, _MOST_PLAUSIBLE)
+        found = search(methods, sample, design, _MOST_PLAUSIBLE, best)
     return list(found.trees[: (found.gaps <= 2 * math.log(_WINDOW)).sum()])
 
 
@@ -156,11 +158,15 @@ def resampled_tree(methods: Methods, sample: Sample, design: Design) -> Tree | N
 
 
 def _exact_enough(
-    methods: Methods, candidates: Callable[[Advance], Iterable[Scorer]], top: int
+    methods: Methods,
+    candidates: Callable[[Advance], Iterable[Scorer]],
+    top: int,
+    start: Tree | None,
 ) -> tuple[Scorer, Ranking, float]:
     """Search with each scorer in turn, until one's error at its own best tree is small."""
     with methods.runner.meter("Searching; nodes tried") as advance:
         for likelihood in candidates(advance):
+            likelihood = attrs.evolve(likelihood, start=start)
             scorer = cached(methods.tree_search.scorer_for(likelihood, advance))
             ranking = methods.tree_search.ranking(scorer, top)
             if (error := _error(scorer, ranking)) < _TOLERANCE:

@@ -39,7 +39,9 @@ class Local:
     def search(self, scorer: NodeScorer, criterion: Criterion, top: int) -> Ranking:
         require_at_most(1000, scorer, self.name, "Merge rare parts, or give a tree=.")
         groups, show = scorer.sample(_START_ROWS), getattr(scorer, "advance", lambda _amount: None)
-        climb = Climb(scorer, criterion, start := agglomerate(groups, show), groups)
+        known = getattr(scorer, "start", None)
+        start = nodes_of(known, scorer.parts) if known else agglomerate(groups, show)
+        climb = Climb(scorer, criterion, start, groups)
         climb.prune()
         first, p = climb.worth, len(scorer.parts)
         climb.restart(start)

@@ -227,3 +227,12 @@ def test_a_shift_between_groups_is_not_taken_for_correlation():
     assert len(ndd.search(data).tree.clades) > 1
     for search in ("exact", "local"):
         assert str(ndd.search(data, group="g", search=search).tree) == "A,B,C,D"
+
+
+def test_the_intervals_search_sets_out_from_the_best_tree(monkeypatch):
+    rows = np.random.default_rng(0).dirichlet(np.linspace(2, 9, 24), 40)
+    fit = ndd.fit(rows)
+    monkeypatch.delattr("ndd_plugins.searches.local.agglomerate")
+    params, alone = fit.params, ndd.fit(rows, fit.tree).params
+    assert (params["lower"] <= alone["lower"]).all()
+    assert (params["upper"] > alone["upper"]).any()

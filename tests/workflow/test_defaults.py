@@ -9,6 +9,7 @@ import pytest
 from scipy import special
 
 import ndd
+from ndd_plugins.searches.exact import Exact
 from tests.simulation import draw
 
 TABLES = Path(__file__).parents[1] / "fixtures" / "defaults"
@@ -179,6 +180,18 @@ def test_a_clade_is_a_fact_only_where_the_model_fits():
     summary = " ".join(ndd.fit(special.softmax(logs, axis=1)).summary().split())
     assert "No clade is established" in summary
     assert "uncertain: probability 0.99" in summary
+
+
+def test_an_analysis_weighs_no_trees_for_a_finding_that_the_test_of_fit_has_settled():
+    class Unweighed(Exact):
+        def weigh(self, scorer, price, best):
+            raise AssertionError
+
+    logs = np.random.default_rng(0).normal(0, [0.2, 0.2, 2, 2], (300, 4))
+    options = {"search": Unweighed(), "diagnostics": ["goodness-of-fit"], "random_state": 0}
+    findings = ndd.analyze(special.softmax(logs, axis=1), **options).findings
+    [text] = (own.text for own in findings if own.topic == "Tree")
+    assert text.endswith("the probabilities assume the model, which fails its test of fit.")
 
 
 # Tests
