@@ -31,6 +31,11 @@ def counts(name, **keywords):
     return data, keywords
 
 
+def gastrectomy():
+    data = pd.read_csv(REAL_DATA / "studies" / "gastrectomy.csv", index_col=0)
+    return data, {"group": "group", "parts": list(data.select_dtypes("integer"))}
+
+
 REAL = {
     "hearts, by stage": (0.5, partial(counts, "heart", group="stage")),
     "intestines, by condition": (0.7, partial(counts, "haber", group="Condition")),
@@ -38,6 +43,7 @@ REAL = {
     "blood, `cmv + age + sex`": (1.5, partial(counts, "gong", mean="cmv + age + sex")),
     "COMBO's phylogeny, `sex + bmi`": (1, partial(counts, "combo", mean="sex + bmi")),
     "the throat's phylogeny, by smoking": (2.5, partial(counts, "throat", group="SmokingStatus")),
+    "stools, by gastrectomy": (None, gastrectomy),
 }
 
 
@@ -54,15 +60,15 @@ def whole_analyses():
     for name, (most, _) in REAL.items():
         if is_wanted(f"tables: {name}"):
             time, peak = alone(analysis, name)
-            met = verdict(time <= most * unit)
-            row(name, f"{time:.1f} s", f"{time / unit:.2f}", most, met, f"{peak:.0f} MB")
+            met = verdict(time <= most * unit) if most else ""
+            row(name, f"{time:.1f} s", f"{time / unit:.2f}", most or "", met, f"{peak:.0f} MB")
 
 
 def stopping():
     """How often a true model lies 8 standard deviations beyond 20 other data sets from it."""
     header("table", "stops", "and 199 replicates would have raised no concern")
     rng = np.random.default_rng(SEED)
-    for name, (_, load) in [*REAL.items()][3:]:
+    for name, (_, load) in [*REAL.items()][3:6]:
         data, keywords = load()
         ndd.analyze(data, random_state=0, diagnostics=[probe := Statistics()], **keywords)
         drawn = np.array([rng.choice(probe.values, 200, replace=False) for _ in range(20_000)])
