@@ -28,8 +28,6 @@ from ndd.tree.nodes import Tree
 _MOST_SEARCHED_ROWS = 5_000
 _ROUGHLY_SEARCHED = 10
 """The test is valid under any blind tree, and with more parts the very best one is slow to find."""
-_MANY_PARTS = 7
-"""From here, a change in one part can be lost in a sum over all of them."""
 
 
 class Designs(NamedTuple):
@@ -153,7 +151,7 @@ class Hypothesis:
 
         The list is empty where that adds nothing to the nodes' statistics, as with few parts.
         """
-        many = len(self.model.layout.parts) >= _MANY_PARTS
+        many = self.residuals.many_parts
         if self.question.scale == TREE:  # one part's null hypothesis is in its log ratios
             return []
         if self.question.about == "precision" or not (many or self.residuals.separated.any()):

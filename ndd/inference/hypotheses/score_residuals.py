@@ -30,6 +30,7 @@ from ndd.tree.layout import Layout
 _MOST_CLUSTERS = 1_000
 _FEWEST_IN_A_GROUP, _FEWEST = 4, 6
 """With fewer subjects, the smallest p-value that resampling can give is above 5%."""
+_MANY_PARTS = 7
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -42,6 +43,11 @@ class ScoreResiduals:
     @property
     def question(self) -> Question:
         return self.account.question
+
+    @property
+    def many_parts(self) -> bool:
+        """Whether a change in one part, or in the main ones, can be lost in a sum over all."""
+        return len(self.account.sample.parts) >= _MANY_PARTS
 
     def of_tree(self, layout: Layout) -> Scores:
         """The residuals of a tree's edges, from a null that is linear on the question's scale."""
@@ -155,6 +161,7 @@ class ScoreResiduals:
             self._cluster,
             nodes,
             self.enough,
+            self.many_parts,
             self._confirmations,
             self.seed,
         )

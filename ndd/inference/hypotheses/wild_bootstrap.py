@@ -58,6 +58,7 @@ class Scores:
     """The node of each column."""
     enough: bool
     """Whether there are subjects enough for resampling to reach the 5% level."""
+    _many_parts: bool
     _confirmations: Confirmations
     _seed: int
 
@@ -72,12 +73,13 @@ class Scores:
     def overall(self, replicates: int) -> list[Floats]:
         """One statistic for the whole tree, for the same data and replicates as `resample`.
 
-        It is the larger of two sums over the edges. In the plain one a small part counts in full.
-        In the other an edge counts by its multinomial variance, so that the noise of many rare
-        parts cannot hide a change in the main ones. The cube root of each sum is nearly normal
-        (Wilson and Hilferty, 1931), and is standardised by its replicates.
+        It is the sum over the edges. With many parts it is the larger of that and a sum in which an
+        edge counts by its multinomial variance, so that the noise of rare parts cannot hide a
+        change in the main ones. The cube root of each sum is nearly normal (Wilson and Hilferty,
+        1931), and is standardised by its replicates.
         """
-        weights = np.stack([np.ones(len(self.nodes)), closed(self.weights.sum(axis=0) + 1e-300)])
+        by_size = closed(self.weights.sum(axis=0) + 1e-300)
+        weights = np.array([np.ones(len(by_size)), *[by_size] * self._many_parts])
         roots = np.cbrt([weights @ t.T for t in self._by_column(replicates)])
         centred = roots - roots.mean(axis=-1, keepdims=True)
         spread = np.hypot(roots.std(axis=-1, keepdims=True), _ROUNDING)
