@@ -3,8 +3,8 @@
 Whatever the distribution, the score residual x_A − μ_A x_S has mean zero at each edge under the
 null. Each edge's effect is divided by its cluster-robust variance, and the results are added up. A
 sum over many parts can hide a change in the main ones, or in a single one. So it is also weighted
-by the edges' sizes, and the largest statistic of a single part is tested too. The smaller p-value is
-calibrated on the same replicates (Tippett's combination).
+by the edges' sizes, and the largest statistic of a single part is tested too. The smaller p-value
+is calibrated on the same replicates (Tippett's combination).
 
 The replicates are those of the wild cluster bootstrap. Skewed shares can mislead that, and unequal
 spreads can mislead permutation, so for counts and for unequal groups both are run. Against a stated
