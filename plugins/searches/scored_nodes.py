@@ -29,12 +29,12 @@ def likeliest(scores: dict[Node, float], price: float, root: int, top: int) -> l
     by_clade = defaultdict(list)
     for node, score in scores.items():
         if score > NO_MAXIMUM:
-            by_clade[sum(node)].append((score - price, node))
+            by_clade[sum(node)].append(node)
     best = defaultdict(lambda: -math.inf, {1 << j: 0.0 for j in range(root.bit_length())})
     ranked: dict[int, list[tuple[float, Node]]] = {}
     of_child = best.__getitem__
     for clade in sorted(by_clade):  # as numbers, children come before their parents
-        options = [(own + sum(map(of_child, node)), node) for own, node in by_clade[clade]]
+        options = [(scores[one] - price + sum(map(of_child, one)), one) for one in by_clade[clade]]
         if (first := max(options))[0] > -math.inf:
             best[clade] = first[0]
             ranked[clade] = [first] if top == 1 else sorted(options, reverse=True)[:top]
