@@ -22,6 +22,8 @@ from ..options import whole
 from .goodness_of_fit import GoodnessOfFit
 
 _FEWEST_ROWS = 5
+_SETTLING = 10
+"""So many replicates that reach the statistic give its p-value to about a third of itself."""
 
 
 @attrs.frozen
@@ -46,9 +48,9 @@ class SameTree:
         index = pd.Index(context.group_names, name="group")
         table = pd.DataFrame({"rows": [*map(len, context.groups)], "tree": [*map(str, own)]}, index)
         # No permutation can give less than 0, so none is needed when the groups find one tree.
-        null = self._null(context.under(common)) if statistic else np.zeros(self.replicates)
+        null = self._null(context.under(common), statistic) if statistic else np.zeros(1)
         if failed := int(np.isnan(null).sum()):
-            warn(f"{failed} of {self.replicates} replicates could not be fitted.")
+            warn(f"{failed} of {len(null)} replicates could not be fitted.")
         pvalue = PValue.from_replicates(statistic, null).value
         table = table.assign(common_tree=str(common), statistic=statistic, pvalue=pvalue)
         smallest = 1 / (1 + self.replicates - failed)
@@ -65,18 +67,21 @@ class SameTree:
         finding = f"The groups have different trees ({evidence}). The test assumes the model."
         return Diagnosis(table, finding, concern=True)
 
-    def _null(self, common: Context) -> Floats:
+    def _null(self, common: Context, observed: float) -> Floats:
+        """It stops once all the replicates could not reject (Besag and Clifford, 1991)."""
         scores, rng = common.scores.to_numpy(), np.random.default_rng([common.seed, 3])
-        statistics = []
+        null, settling = np.empty(0), max(_SETTLING, int(common.level * (self.replicates + 1)))
         with common.meter("Permuting", self.replicates) as advance:
             # A search of many parts is slow, so those go one at a time, and progress is seen.
             for some in chunks(
                 self.replicates, max(scores.size, scores.shape[1] ** 5, 4000), 200_000
             ):
                 permuted = np.array([rng.permutation(scores) for _ in range(some.start, some.stop)])
-                statistics.append(_gain_in_bic(common, common.shares_from(permuted))[0])
+                null = np.append(null, _gain_in_bic(common, common.shares_from(permuted))[0])
+                if len(reached := np.flatnonzero(null >= observed)) >= settling:
+                    return null[: reached[settling - 1] + 1]
                 advance(len(permuted))
-        return np.concatenate(statistics)
+        return null
 
 
 def _gain_in_bic(

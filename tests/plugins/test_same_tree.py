@@ -5,6 +5,7 @@ import pytest
 import ndd
 
 ONE, OTHER = "(A:20,B:20):4,C:4,D:5", "(A:20,C:20):4,B:4,D:5"
+WEAK = "(A:4,B:4):5,C:4,D:5"
 
 
 def compared(*texts, n=60, change=lambda x: x):
@@ -66,3 +67,15 @@ def test_it_runs_only_when_named_and_needs_groups():
     assert "same-tree" not in {*analysis.diagnoses, *analysis.skipped}
     with pytest.raises(ndd.NotApplicableError, match="two or more groups"):
         ndd.diagnose(analysis.fit, "same-tree")
+
+
+def test_it_stops_at_the_tenth_replicate_that_reaches_the_statistic(monkeypatch):
+    comparison = ndd.compare_groups(compared(WEAK, WEAK, n=12), "group", test="chi2")
+    early = ndd.diagnose(comparison, "same-tree", random_state=1)
+    monkeypatch.setattr("ndd_plugins.diagnostics.same_tree._SETTLING", 200)
+    whole = ndd.diagnose(comparison, "same-tree", random_state=1)
+    short, full = (own.table["pvalue"]["u"] for own in (early, whole))
+    assert short != full
+    assert 11 / short == pytest.approx(round(11 / short))
+    assert short == pytest.approx(full, rel=0.6)
+    assert not early.concern
