@@ -34,7 +34,7 @@ from ndd.numerics.beta_product import BetaProduct
 from ndd.numerics.marginal import Marginal
 from ndd.numerics.special import digamma_remainders
 from ndd.results.diagnosis import Diagnosis
-from ndd.results.search import Ranking
+from ndd.results.ranking import Ranking
 from ndd.samples.zeros import RawAmounts
 from ndd.searching.scorer import NodeScorer, build_tree, node_price
 from ndd.tables.files.reader import Contents, File, Reader

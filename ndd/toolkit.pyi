@@ -95,17 +95,17 @@ from .results.analysis import (
     WrittenMethods as WrittenMethods,
 )
 from .results.anova import anova_blocks as anova_blocks, anova_in_words as anova_in_words
+from .results.certainty import (
+    GIVEN_TREE as GIVEN_TREE,
+    Certainty as Certainty,
+    probability_in_words as probability_in_words,
+)
 from .results.findings import (
     Finding as Finding,
     data_in_words as data_in_words,
     typical_deltas as typical_deltas,
 )
 from .results.result import Document as Document, Result as Result, records as records
-from .results.search import (
-    GIVEN_TREE as GIVEN_TREE,
-    Certainty as Certainty,
-    probability_in_words as probability_in_words,
-)
 from .samples.given_tree import LINEAGE as LINEAGE, PHYLOGENY as PHYLOGENY
 from .samples.sample import (
     Sample as Sample,

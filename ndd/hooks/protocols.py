@@ -12,7 +12,7 @@ from ndd.hooks.context import Approximator as Approximator, Context
 from ndd.inference.hypotheses.group_test import GroupTest as GroupTest
 from ndd.numerics.arrays import Floats
 from ndd.results.diagnosis import Diagnosis
-from ndd.results.search import Ranking
+from ndd.results.ranking import Ranking
 from ndd.samples.zeros import RawAmounts
 from ndd.searching.scorer import NodeScorer
 

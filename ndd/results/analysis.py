@@ -12,6 +12,7 @@ from ndd.model.fitted import Model
 from ndd.plumbing.display import Block, Heading, Verbatim, as_text, shortened
 from ndd.plumbing.files import PathLike, write_atomically
 from ndd.results.anova import anova_blocks, anova_in_words
+from ndd.results.certainty import TEST_OF_FIT
 from ndd.results.comparison import (
     Comparison,
     means_caption,
@@ -23,7 +24,7 @@ from ndd.results.fit import MOST_EDGES, Fit
 from ndd.results.parameters import boundaries_in_words
 from ndd.results.regression import Regression
 from ndd.results.result import COMPLETED, Document, Result
-from ndd.results.search import TEST_OF_FIT, SearchResult
+from ndd.results.search import SearchResult
 from ndd.tree.drawing import draw
 from ndd.tree.nodes import Tree
 

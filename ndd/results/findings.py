@@ -10,8 +10,9 @@ from ndd.families.counts.boundaries import limiting_alphas
 from ndd.inference.hypotheses.term_tests import Tested
 from ndd.model.fitted import Model
 from ndd.numerics.arrays import Floats
+from ndd.results.certainty import GIVEN_TREE
 from ndd.results.diagnosis import Diagnosis
-from ndd.results.search import GIVEN_TREE, SearchResult, after_misfit
+from ndd.results.search import SearchResult, after_misfit
 from ndd.tree.drawing import deltas
 from ndd.tree.nodes import clade_name
 

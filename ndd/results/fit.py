@@ -23,6 +23,7 @@ from ndd.plumbing.files import PathLike, write_atomically
 from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.settings import describe
 from ndd.results import saved
+from ndd.results.certainty import Certainty
 from ndd.results.new_rows import NewRows, as_frame, row_densities
 from ndd.results.parameters import (
     boundaries_in_words,
@@ -31,7 +32,7 @@ from ndd.results.parameters import (
     parameter_table,
 )
 from ndd.results.result import COMPLETED, REPLACED, Document, Scored, records, scores_in_words
-from ndd.results.search import Certainty, SearchResult, describe_search
+from ndd.results.search import SearchResult, describe_search
 from ndd.samples.zeros import ZeroTreatment
 from ndd.tree.drawing import draw
 from ndd.tree.nodes import Tree

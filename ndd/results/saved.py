@@ -15,8 +15,8 @@ from ndd.families.node_distribution import Parameters
 from ndd.model.fitted import Model
 from ndd.plumbing.files import PathLike
 from ndd.plumbing.settings import describe
+from ndd.results.certainty import Certainty
 from ndd.results.result import plain
-from ndd.results.search import Certainty
 from ndd.samples.zeros import ZeroTreatment
 
 FIT_VERSION, REGRESSION_VERSION = 5, 6

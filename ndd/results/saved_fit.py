@@ -20,10 +20,10 @@ from ndd.model.fitted import Estimation, Model
 from ndd.plumbing.caching import knowing
 from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.settings import describe
+from ndd.results.certainty import Certainty
 from ndd.results.fit import Fit
 from ndd.results.parameters import GENERAL_COLUMNS, general_table, parameter_table
 from ndd.results.saved import family_from, field, items, zeros_from
-from ndd.results.search import Certainty
 from ndd.tree.layout import Layout
 from ndd.tree.nodes import Tree
 from ndd.tree.parser import parse_tree

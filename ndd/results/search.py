@@ -1,15 +1,15 @@
-"""What a search returns, and what the user is shown of it."""
+"""The result of a search, and what the user is shown of it."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import attrs
 import pandas as pd
 
 from ndd.errors import counted, listing
 from ndd.plumbing.display import Block, Heading, Verbatim, shortened
+from ndd.results.certainty import Certainty, probability_in_words
 from ndd.results.diagnosis import Diagnosis
 from ndd.results.result import Document, Result, records
 from ndd.samples.zeros import ZeroTreatment
@@ -18,55 +18,7 @@ from ndd.tree.nodes import Tree, flat_tree, joined
 
 _CLOSE_GAP = 2.0
 """A difference in criterion below which the data hardly prefer one tree to another."""
-TEST_OF_FIT = "goodness-of-fit"
-"""The check that must pass before a clade is stated as a fact."""
 _FAILS = "fails its test of fit"
-
-
-def _as_tuple(items: Iterable[Tree]) -> tuple[Tree, ...]:
-    """`tuple` itself would hide the items' type from type checkers."""
-    return tuple(items)
-
-
-@attrs.frozen
-class Ranking:
-    """What a search plugin returns.
-
-    Attributes
-    ----------
-    trees : tuple of Tree
-        The best trees, best first.
-    proven : bool
-        Whether no tree on the scorer's parts has a better criterion value than the first.
-    search : str or None
-        The search that ran, if it was not the one that was called.
-    """
-
-    trees: tuple[Tree, ...] = attrs.field(converter=_as_tuple)
-    proven: bool = False
-    search: str | None = None
-
-
-class Certainty(NamedTuple):
-    """How sure a search is of its best tree."""
-
-    clades: Mapping[frozenset[str], float]
-    """The probability of each of the tree's clades, except any that were given."""
-    finding: str
-    model_fits: bool
-    """Whether the test of fit passed. The probabilities assume the model."""
-
-    def is_fact(self, clade: frozenset[str]) -> bool:
-        return clade not in self.clades or (self.model_fits and self.clades[clade] >= SURE)
-
-    def remarks(self) -> dict[frozenset[str], str]:
-        """The words beside each clade in a drawing of the tree."""
-        words = {c: f"probability {probability_in_words(p)}" for c, p in self.clades.items()}
-        return {c: own if self.is_fact(c) else f"uncertain: {own}" for c, own in words.items()}
-
-
-GIVEN_TREE = Certainty({}, "", False)
-"""A tree that was given has nothing to be unsure of."""
 
 
 def describe_search(search: str, criterion: str, proven: bool) -> str:
@@ -259,11 +211,6 @@ class SearchResult(Result):
                 f"has the clade. Seed {self.seed}."
             )
             yield from _first(_with_names(_searched(self, self.support)), most)
-
-
-def probability_in_words(chance: float) -> str:
-    """Rounded down, so that 0.897 does not read as sure, nor 0.998 as certain."""
-    return f"{min(math.floor(100 * chance), 99) / 100:.2f}" + "+" * (chance >= 0.995)
 
 
 def after_misfit(found: SearchResult) -> Certainty:

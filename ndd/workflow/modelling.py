@@ -21,8 +21,9 @@ from ndd.model.fitted import Model
 from ndd.model.terms import Terms, name_cells
 from ndd.numerics.arrays import Floats
 from ndd.plumbing.settings import describe
+from ndd.results.certainty import TEST_OF_FIT
 from ndd.results.diagnosis import Checks, Diagnosis
-from ndd.results.search import TEST_OF_FIT, SearchResult
+from ndd.results.search import SearchResult
 from ndd.samples.sample import Sample, as_repeated, closed
 from ndd.samples.zeros import replaced_cells
 from ndd.tree.nodes import Tree, is_partial

@@ -15,7 +15,7 @@ import attrs
 
 from ndd.families.scorer import Scorer
 from ndd.hooks.protocols import Criterion
-from ndd.results.search import Ranking
+from ndd.results.ranking import Ranking
 from ndd.searching.partial_trees import Decomposition
 from ndd.searching.scorer import node_price, sums_of
 from ndd.tree.clade_masks import nodes_of

@@ -26,7 +26,8 @@ from ndd.model.design import Design
 from ndd.plumbing.options import DEFAULT
 from ndd.plumbing.progress import Advance
 from ndd.plumbing.settings import describe
-from ndd.results.search import Ranking, SearchResult
+from ndd.results.ranking import Ranking
+from ndd.results.search import SearchResult
 from ndd.samples.sample import Sample
 from ndd.samples.zeros import ZeroTreatment
 from ndd.searching.clade_probabilities import CladePosterior

@@ -12,7 +12,7 @@ from ndd.hooks.extras import extras, serves
 from ndd.plumbing.portable import Portable
 from ndd.plumbing.progress import Advance, unwatched
 from ndd.plumbing.settings import describe
-from ndd.results.search import Ranking
+from ndd.results.ranking import Ranking
 from ndd.searching.row_scorer import by_rows
 from ndd.searching.scorer import NodeScorer, charged, node_price
 from ndd.tree.nodes import Tree
