@@ -80,3 +80,8 @@ def multinomial_loglik(counts: Floats, design: Design) -> tuple[float, int]:
 def flat_layout(parts: Sequence[str]) -> Layout:
     """The flat tree, on which the logits are the log ratios of the parts themselves."""
     return Layout.of(flat_tree(parts), parts)
+
+
+def node_layout(children: int) -> Layout:
+    """One node on its own, as which the nodes of many trees can be fitted in a batch."""
+    return flat_layout(tuple(map(str, range(children))))

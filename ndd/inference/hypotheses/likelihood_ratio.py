@@ -17,7 +17,7 @@ from ndd.families.scorer import Scorer
 from ndd.families.statistics import SufficientStatistics, by_node
 from ndd.inference.design.question import Question
 from ndd.inference.resampling import permutations
-from ndd.model.estimating_equations import flat_layout
+from ndd.model.estimating_equations import node_layout
 from ndd.model.fitted import Model
 from ndd.model.maximizing import maximize
 from ndd.numerics.arrays import Floats, Ints
@@ -117,8 +117,7 @@ class LikelihoodRatio:
                 by_width[edges.shape[1]].append((owners, by_node(branches, edges)))
         for width, pieces in by_width.items():
             owners, branches = map(np.concatenate, zip(*pieces, strict=True))
-            node = flat_layout(tuple(map(str, range(width))))
-            statistics = model.family.branch_statistics(node, branches, cell)
+            statistics = model.family.branch_statistics(node_layout(width), branches, cell)
             np.add.at(result, owners, self._fit(statistics)[0][:, 0])
         return result
 

@@ -12,7 +12,7 @@ import numpy as np
 from ndd.families.general.packing import columns
 from ndd.families.statistics import by_node
 from ndd.model.design import Design
-from ndd.model.estimating_equations import flat_layout
+from ndd.model.estimating_equations import node_layout
 from ndd.model.fitted import Model
 from ndd.model.maximizing import maximize
 from ndd.numerics.arrays import Flags, Floats, Ints, chunks, sums_by
@@ -100,7 +100,7 @@ def _refitted(
 ) -> Floats:
     """Each data set is one node, and loses one row. It is NaN where one step must serve."""
     design, (sets, n, k) = model.design, branches.shape
-    layout = flat_layout(tuple(map(str, range(k))))
+    layout = node_layout(k)
     alike = np.ones((sets, n))
     if design.free:  # only the row's own group is moved
         alike, design = 1.0 * (design.cell == design.cell[rows, None]), Design.single(n)
